@@ -1,0 +1,1 @@
+//! American equity option prices, Greeks and exercise boundaries, to a stated error.
