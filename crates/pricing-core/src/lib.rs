@@ -1,1 +1,52 @@
 //! American equity option prices, Greeks and exercise boundaries, to a stated error.
+//!
+//! Describe a [`Contract`] and a [`Market`], and hand both to a [`Pricer`]. Times are in years
+//! from valuation, and rates are continuously compounded.
+//!
+//! ```
+//! use pricing_core::{Contract, Curve, Dividend, Market, Method, OptionType, Pricer};
+//!
+//! // The example of Whaley (1981).
+//! let call = Contract::new(OptionType::Call, 100.0, 2.0)?;
+//! let market = Market::builder(100.0, 0.2, Curve::flat(0.04)?)
+//!     .dividends([Dividend::cash(1.0, 5.0)])
+//!     .build()?;
+//! let option = Pricer::new().prepare(&call, &market)?;
+//!
+//! let price = option.price()?;
+//! assert_eq!(price.method, Method::RollGeskeWhaley);
+//! assert!((price.value - 12.1113).abs() < 1e-4);
+//!
+//! let critical = option.critical_price()?.value.critical_price;
+//! assert!(critical.is_some_and(|price| (price - 123.582).abs() < 1e-3));
+//! # Ok::<(), pricing_core::Error>(())
+//! ```
+//!
+//! [`Method::tolerance`] gives the error that each method promises. An answer that may miss it
+//! carries [`WarningKind::AccuracyNotMet`].
+
+mod analytics;
+mod cancel;
+mod engines;
+mod error;
+mod inputs;
+mod keyword;
+mod math;
+mod method;
+mod pricer;
+mod problem;
+mod results;
+
+pub use cancel::Cancel;
+pub use error::{Error, Fault, FaultKind};
+pub use inputs::{
+    Contract, Curve, Dividend, DividendModel, Input, KornRogers, MAX_CURVE_NODES, MAX_DIVIDENDS,
+    Market, MarketBuilder, OptionType, RateModel, Style,
+};
+pub use keyword::UnknownKeyword;
+pub use method::{Accuracy, Method};
+pub use pricer::{Pricer, Task, Valuation};
+pub use results::{
+    Answer, BoundaryPoint, CriticalPrice, Decision, Delta, DeskGreeks, EarlyExercise, ExDate,
+    Greeks, ImpliedVolatility, NextExDate, Replication, Warning, WarningKind,
+};

@@ -1,0 +1,101 @@
+//! Sensitivities by repricing, for the engines that have no better way.
+
+use std::ops::RangeInclusive;
+
+use super::{Run, solve};
+use crate::engines::{DateRisk, Risks, Settings, Want};
+use crate::inputs::Payment;
+use crate::problem::Problem;
+use crate::{Error, RateModel};
+
+/// The bump for a closed form: truncation and rounding are both near 1e-10 of the price.
+const FINE: f64 = 1e-5;
+/// The bump for a lattice, wide enough to smooth over its nodes.
+const COARSE: f64 = 2e-3;
+
+struct Bumper<'a> {
+    run: &'a Run<'a>,
+    settings: Settings,
+    size: f64,
+}
+
+impl<'a> Bumper<'a> {
+    fn new(run: &'a Run<'a>) -> Self {
+        let settings = Settings { level: run.solution.level, ..run.valuation.settings.clone() };
+        let lattice = settings.steps > 0 || settings.level.is_some();
+        Self { run, settings, size: if lattice { COARSE } else { FINE } }
+    }
+
+    fn reprice(&self, bumped: Option<Problem>) -> Result<Option<f64>, Error> {
+        let method = self.run.method;
+        let covered = bumped.filter(|bumped| method.engine().covers(bumped).is_ok());
+        covered.map(|p| Ok(solve(method, &p, &self.settings, Want::Price)?.price)).transpose()
+    }
+
+    /// Central where both sides are valid inputs that the method covers.
+    fn slope(&self, step: f64, bump: impl Fn(f64) -> Option<Problem>) -> Result<f64, Error> {
+        let step = step * self.size;
+        Ok(match (self.reprice(bump(step))?, self.reprice(bump(-step))?) {
+            (Some(up), Some(down)) => (up - down) / (2.0 * step),
+            (Some(up), None) => (up - self.run.solution.price) / step,
+            (None, Some(down)) => (self.run.solution.price - down) / step,
+            (None, None) => 0.0,
+        })
+    }
+
+    /// The slope in one field, which must stay within `range`.
+    fn field(
+        &self,
+        step: f64,
+        range: RangeInclusive<f64>,
+        field: impl Fn(&mut Problem) -> Option<&mut f64>,
+    ) -> Result<f64, Error> {
+        self.slope(step, |step| {
+            let mut bumped = self.run.problem.clone();
+            let value = field(&mut bumped)?;
+            *value += step;
+            range.contains(value).then(|| bumped.with_escrow())
+        })
+    }
+}
+
+pub(super) fn vega(run: &Run) -> Result<f64, Error> {
+    let step = 5.0 * run.problem.volatility.max(0.01);
+    Bumper::new(run).field(step, 0.0..=f64::MAX, |p| Some(&mut p.volatility))
+}
+
+pub(super) fn risks(run: &Run) -> Result<Risks, Error> {
+    let (problem, bumper) = (run.problem, Bumper::new(run));
+    let mut dates = vec![DateRisk::default(); problem.dates.len()];
+    for (index, (date, risk)) in problem.dates.iter().zip(&mut dates).enumerate() {
+        let given = || run.valuation.market.dividends.iter().filter(|d| d.ex_date == date.time);
+        if given().any(|dividend| matches!(dividend.payment, Payment::Cash(_))) {
+            let step = problem.lognormal_spot() / 2.0;
+            risk.cash = bumper.field(step, 0.0..=f64::MAX, |p| Some(&mut p.dates[index].cash))?;
+        }
+        if given().any(|dividend| matches!(dividend.payment, Payment::Proportion(_))) {
+            risk.keep =
+                bumper.field(date.keep / 2.0, 0.0..=1.0, |p| Some(&mut p.dates[index].keep))?;
+        }
+    }
+    let rate_model = match problem.rate_model {
+        Some(RateModel::HullWhite { .. }) => Some((
+            bumper.field(0.25, 0.0..=f64::MAX, |p| Some(p.rate_model.as_mut()?.parameters().0))?,
+            bumper.field(10.0, -1.0..=1.0, |p| Some(p.rate_model.as_mut()?.parameters().1))?,
+        )),
+        _ => None,
+    };
+    // The calendar moves less than half-way to the next change of dividend or forward rate.
+    let horizon = problem.dates.first().map_or(problem.expiry, |date| date.time);
+    let horizon = problem.curve.changes(0.0, horizon).next().unwrap_or(horizon);
+    let time_step = problem.expiry.min(0.5 * horizon / bumper.size);
+    let theta = bumper.slope(time_step, |step| Some(problem.advanced(step, problem.spot)))?;
+    Ok(Risks {
+        vega: vega(run)?,
+        rho: bumper.slope(0.5, |step| Some(problem.rate_shifted(step)))?,
+        yield_rho: bumper.field(0.5, f64::MIN..=f64::MAX, |p| Some(&mut p.carry))?,
+        theta: Some(if run.solution.exercise_now { 0.0 } else { theta }),
+        dates,
+        rate_model,
+    })
+}

@@ -1,0 +1,60 @@
+//! A scale on which any option's price is nearly proportional to its volatility.
+//!
+//! A price is read as the Black volatility of an out-of-the-money European that has the same time
+//! value and about the same room to grow. For a European the reading is the volatility itself, and
+//! for an American it is close enough for two or three secant steps to finish the job. It works
+//! on the log of the time value, so a tiny premium keeps all its digits.
+
+use crate::math::{normal, roots};
+use crate::problem::Problem;
+
+pub(super) struct Scale {
+    floor: f64,
+    /// The most time value that any volatility can give.
+    room: f64,
+    /// |ln(forward/strike)| of the European.
+    moneyness: f64,
+    root_time: f64,
+}
+
+impl Scale {
+    /// `floor` is the price at zero volatility.
+    pub fn new(problem: &Problem, floor: f64) -> Self {
+        let carried = (-problem.carry * problem.expiry).exp();
+        let mut share = problem.lognormal_spot() * problem.kept() * carried;
+        let mut cash = problem.strike * problem.curve.discount(problem.expiry);
+        let forward_moneyness = (share / cash).ln().abs();
+        if problem.is_american() {
+            share = problem.lognormal_spot() * carried.max(1.0);
+            cash = cash.max(problem.strike);
+        }
+        let room = if problem.is_call() { share + problem.escrow } else { cash } - floor;
+        let room = room.min(share).max(f64::MIN_POSITIVE);
+        let moneyness = if floor > 0.0 { (floor / room).ln_1p() } else { forward_moneyness };
+        Self { floor, room, moneyness: moneyness.min(300.0), root_time: problem.expiry.sqrt() }
+    }
+
+    /// The reading of `price`, and the slope of price against reading there. `near` is a reading
+    /// close to it, if one is known. `None` at either end of the scale.
+    pub fn read(&self, price: f64, near: Option<f64>) -> Option<(f64, f64)> {
+        let (target, m) = ((price - self.floor) / self.room, self.moneyness);
+        if !(target > 0.0 && target < 1.0) {
+            return None;
+        }
+        let (log_target, growth) = (target.ln(), m.exp());
+        let guess = near.map_or_else(
+            || (target / normal::PEAK + 0.4 * m).max(m / (-2.0 * log_target).sqrt()),
+            |reading| reading * self.root_time,
+        );
+        // Halley's method cubes the error, so a step of 2e-5 leaves none.
+        let log_deviation = roots::rising((-60.0, 6.0), guess.ln(), 2e-5, |x| {
+            let s = x.exp();
+            let (d1, d2) = (0.5 * s - m / s, -0.5 * s - m / s);
+            let value = (normal::cdf(d1) - growth * normal::cdf(d2)).max(0.0);
+            let (miss, slope) = (value.ln() - log_target, s * normal::pdf(d1) / value);
+            (miss, roots::halley_step(miss, slope, slope * (1.0 + d1 * d2 - slope)))
+        });
+        let s = log_deviation.exp();
+        Some((s / self.root_time, self.room * normal::pdf(0.5 * s - m / s) * self.root_time))
+    }
+}

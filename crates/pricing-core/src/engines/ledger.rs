@@ -1,0 +1,107 @@
+//! Every first-order sensitivity from one account of how the option pays out.
+//!
+//! The exercise policy is optimal, so to first order it can stay fixed, path by path, while an
+//! input moves (the envelope theorem). A sensitivity is then the expected change in the payoff,
+//! which a few moments of each payout determine. The cost does not grow with the number of
+//! dividends, and there is no bump to add noise.
+
+use super::{DateRisk, Risks};
+use crate::problem::Problem;
+
+/// Discounted expectations over the paths that exercise at one time. All are of the payoff
+/// `Y + escrow − K`, and so change sign for a put.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Moments {
+    /// Of 1.
+    pub cash: f64,
+    /// Of Y.
+    pub share: f64,
+    /// Of `Y · (W − σt)`, where W drives the share under the risk-neutral measure.
+    pub noise: f64,
+}
+
+/// Sums over the payouts between two ex-dates.
+#[derive(Clone, Copy, Default)]
+struct Period {
+    /// Of the derivative in the log of Y.
+    share: f64,
+    /// Of the derivative in the escrow, grown from valuation at r − q; and the same times t.
+    escrow: f64,
+    escrow_time: f64,
+    /// Of the derivative in the cash that comes off Y at the period's end.
+    jump: f64,
+}
+
+pub(crate) struct Ledger<'a> {
+    problem: &'a Problem,
+    periods: Vec<Period>,
+    vega: f64,
+    /// The derivatives in the drift of Y, and in the rate of discount.
+    drift: f64,
+    discount: f64,
+}
+
+impl<'a> Ledger<'a> {
+    pub fn new(problem: &'a Problem) -> Self {
+        let periods = vec![Period::default(); problem.dates.len() + 1];
+        Self { problem, periods, vega: 0.0, drift: 0.0, discount: 0.0 }
+    }
+
+    /// Books exercise at `time`, when `next` is the index of the first date still to come.
+    pub fn exercise(&mut self, time: f64, next: usize, moments: Moments) {
+        let (problem, sign) = (self.problem, self.problem.sign());
+        let mut net_strike = problem.strike;
+        let period = &mut self.periods[next];
+        if next < problem.dates.len() && problem.model == crate::DividendModel::Escrowed {
+            let grown = sign * moments.cash * problem.log_growth(time).exp();
+            period.escrow += grown;
+            period.escrow_time += grown * time;
+            net_strike -= problem.escrow_at(time, next);
+        }
+        period.share += sign * moments.share;
+        self.vega += sign * moments.noise;
+        self.drift += sign * moments.share * time;
+        self.discount -= sign * (moments.share - net_strike * moments.cash) * time;
+    }
+
+    /// Books a cash drop under the spot model. Over the paths that live through it, `delta` is the
+    /// discounted expectation of the option's delta after the drop, and `noise` that of the same
+    /// times `W − σt`.
+    pub fn cash_drop(&mut self, index: usize, delta: f64, noise: f64) {
+        let date = &self.problem.dates[index];
+        self.periods[index].jump -= delta;
+        self.periods[index + 1].share += date.cash * delta;
+        self.vega += date.cash * noise;
+        self.drift += date.cash * delta * date.time;
+    }
+
+    /// The sensitivities, given the option's delta.
+    pub fn risks(self, delta: f64) -> Risks {
+        let Self { problem, periods, vega, mut drift, discount } = self;
+        let escrowed = problem.model == crate::DividendModel::Escrowed;
+        let mut dates = vec![DateRisk::default(); problem.dates.len()];
+        // Cash raises the escrow at each earlier exercise, and lowers Y at valuation.
+        let (mut kept, mut held, mut held_time) = (1.0, -delta, 0.0);
+        for ((date, risk), period) in problem.dates.iter().zip(&mut dates).zip(&periods) {
+            risk.cash = period.jump;
+            if escrowed {
+                held += period.escrow * kept;
+                held_time += period.escrow_time * kept;
+                kept *= date.keep;
+                let unit = (-problem.log_growth(date.time)).exp() / kept;
+                risk.cash = held * unit;
+                drift -= date.cash * unit * (held * date.time - held_time);
+                // A proportion grosses up the escrow held before it.
+                risk.keep = -held * unit * date.escrow;
+            }
+        }
+        let (mut later_share, mut stochastic) = (0.0, 0.0);
+        for ((date, risk), after) in problem.dates.iter().zip(&mut dates).zip(&periods[1..]).rev() {
+            later_share += after.share;
+            risk.keep += later_share / date.keep;
+            stochastic -= risk.keep * date.keep * date.interval;
+        }
+        let rho = drift + discount + stochastic;
+        Risks { vega, rho, yield_rho: -drift, theta: None, dates, rate_model: None }
+    }
+}

@@ -1,0 +1,99 @@
+//! The pricing methods, one a file or folder, behind one trait.
+
+pub(crate) mod black_scholes;
+mod ledger;
+mod solution;
+
+pub(crate) use black_scholes::BlackScholes;
+pub(crate) use solution::{Band, DateExercise, DateRisk, Policy, Risks, Solution};
+
+use crate::problem::Problem;
+use crate::{Accuracy, Cancel, Error, Method, Warning};
+
+/// A pricing method. It must not panic on any [`Problem`] that it covers, zero volatility
+/// included. The analytics answer for an option at expiry, so `solve` never sees one.
+pub(crate) trait Engine {
+    /// `Err` completes the sentence "The method x …", as in "prices only calls". The result must
+    /// not depend on the spot or the volatility.
+    fn covers(&self, problem: &Problem) -> Result<(), &'static str>;
+
+    /// Roughly how many microseconds [`Self::solve`] takes, bumps by the analytics included.
+    fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64;
+
+    /// The price, which is the same whatever is wanted, and at least what is wanted besides.
+    fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error>;
+
+    /// What every answer of this method should say.
+    fn warning(&self, _problem: &Problem) -> Option<Warning> {
+        None
+    }
+}
+
+/// What a caller needs of a [`Solution`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Want {
+    Price,
+    /// Also `delta` and `gamma`.
+    Delta,
+    /// Those, and `risks` if the engine has a better way than bumping its inputs.
+    Greeks,
+    /// Also `policy`, whose probabilities can be left out.
+    Boundary,
+    /// Also `policy`, whose `boundary` can be left out.
+    Exercise,
+}
+
+impl Want {
+    pub fn policy(self) -> bool {
+        matches!(self, Self::Boundary | Self::Exercise)
+    }
+}
+
+/// The caller's choices.
+#[derive(Debug, Clone)]
+pub(crate) struct Settings {
+    pub accuracy: Accuracy,
+    /// For the trees.
+    pub steps: usize,
+    pub cancel: Option<Cancel>,
+    /// The [`Solution::level`] of an earlier run, to be used again so that a bump sees no jump.
+    pub level: Option<u8>,
+}
+
+impl Settings {
+    /// Call this at least every few milliseconds.
+    pub fn proceed(&self) -> Result<(), Error> {
+        let cancelled = self.cancel.as_ref().is_some_and(Cancel::is_cancelled);
+        if cancelled { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// The error that `method` promises on this option, in money.
+    pub fn tolerance(&self, method: Method, problem: &Problem) -> f64 {
+        method.tolerance(self.accuracy).map_or(f64::INFINITY, |e| e * problem.scale() / 100.0)
+    }
+}
+
+/// `Ok` if `holds`; otherwise the reason, for [`Engine::covers`].
+pub(crate) fn require(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
+    if holds { Ok(()) } else { Err(otherwise) }
+}
+
+pub(crate) fn require_deterministic_rates(problem: &Problem) -> Result<(), &'static str> {
+    require(problem.rate_model.is_none(), "needs deterministic rates, with no rate model")
+}
+
+pub(crate) struct Pending;
+
+impl Engine for Pending {
+    fn covers(&self, _: &Problem) -> Result<(), &'static str> {
+        Err("is not built yet")
+    }
+
+    fn cost(&self, _: &Problem, _: &Settings, _: Want) -> f64 {
+        0.0
+    }
+
+    fn solve(&self, _: &Problem, _: &Settings, _: Want) -> Result<Solution, Error> {
+        Err(Error::Cancelled)
+    }
+}

@@ -1,0 +1,81 @@
+//! What an engine hands to the analytics.
+
+use crate::Replication;
+
+/// An engine's result. Parts that were not wanted may keep their defaults.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Solution {
+    pub price: f64,
+    pub delta: f64,
+    pub gamma: f64,
+    /// The estimated error of `price`, in money. Past the promise, the answer is flagged.
+    pub error: f64,
+    /// Whether exercise at valuation is optimal.
+    pub exercise_now: bool,
+    /// How far the engine refined, in its own terms: see [`super::Settings::level`].
+    pub level: Option<u8>,
+    pub risks: Option<Risks>,
+    pub policy: Option<Policy>,
+}
+
+/// Derivatives of the price with the quoted spot fixed, so that the escrow moves too.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Risks {
+    pub vega: f64,
+    /// As [`Problem::rate_shifted`](crate::problem::Problem::rate_shifted) shifts.
+    pub rho: f64,
+    pub yield_rho: f64,
+    /// `None` to have it from the Black–Scholes equation, which needs deterministic rates.
+    pub theta: Option<f64>,
+    /// One for each of the problem's dates.
+    pub dates: Vec<DateRisk>,
+    /// To the rate's volatility and to the correlation, under Hull–White.
+    pub rate_model: Option<(f64, f64)>,
+}
+
+/// Derivatives of the price in a [`Payout`](crate::problem::Payout)'s fields.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct DateRisk {
+    pub cash: f64,
+    pub keep: f64,
+}
+
+/// When the option is exercised early. The default, with no dates, is never.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Policy {
+    /// One for each of the problem's dates, or none if no date has exercise.
+    pub dates: Vec<DateExercise>,
+    /// The exercise region at times other than the ex-dates, in time order: some tens of points,
+    /// the first of them as early as exercise can be optimal.
+    pub boundary: Vec<(f64, Band)>,
+    /// Of any early exercise, at the ex-dates included.
+    pub probability: f64,
+    /// The method has no distribution behind it, so its probabilities mean nothing.
+    pub no_distribution: bool,
+    pub replication: Option<Replication>,
+    pub correlation_limit: Option<f64>,
+}
+
+/// Exercise at an ex-date: a call just before the drop, a put just after it.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct DateExercise {
+    pub band: Option<Band>,
+    pub probability: f64,
+}
+
+/// The share prices, escrow included, at which to exercise. An open end is 0 or infinity.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Band {
+    pub lower: f64,
+    pub upper: f64,
+}
+
+impl Band {
+    pub fn above(lower: f64) -> Self {
+        Self { lower, upper: f64::INFINITY }
+    }
+
+    pub fn below(upper: f64) -> Self {
+        Self { lower: 0.0, upper }
+    }
+}

@@ -1,0 +1,16 @@
+//! What is priced, and in what market. Each type is valid once constructed.
+
+mod contract;
+mod curve;
+mod dividends;
+mod market;
+mod ranges;
+mod rate_model;
+
+pub use contract::{Contract, OptionType, Style};
+pub use curve::{Curve, MAX_CURVE_NODES};
+pub(crate) use dividends::Payment;
+pub use dividends::{Dividend, DividendModel, KornRogers, MAX_DIVIDENDS};
+pub use market::{Market, MarketBuilder};
+pub use ranges::Input;
+pub use rate_model::RateModel;

@@ -1,0 +1,186 @@
+//! The name and accepted range of every input.
+
+use std::ops::RangeInclusive;
+
+use crate::{Fault, FaultKind, MAX_CURVE_NODES, MAX_DIVIDENDS};
+
+/// An input that a [`Fault`] can point at. An index counts the list as it was given.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Input {
+    /// The share price.
+    Spot,
+    /// The strike.
+    Strike,
+    /// The time to expiry.
+    Expiry,
+    /// The share's volatility.
+    Volatility,
+    /// The flat rate, or the curve as a whole.
+    Rate,
+    /// The number of curve nodes.
+    CurveNodes,
+    /// The time of a curve node.
+    CurveTime(usize),
+    /// The zero rate of a curve node.
+    CurveRate(usize),
+    /// The continuous dividend yield.
+    Yield,
+    /// The stock borrow cost.
+    Borrow,
+    /// The dividends as a whole; as a number, their count.
+    Dividends,
+    /// The ex-date of a dividend.
+    ExDate(usize),
+    /// The amount of a cash dividend.
+    Amount(usize),
+    /// The size of a proportional dividend.
+    Proportion(usize),
+    /// The share of a cash dividend by which the price falls.
+    DropRatio,
+    /// The first Korn–Rogers ex-date.
+    KornRogersFirstExDate,
+    /// The years between Korn–Rogers ex-dates.
+    KornRogersInterval,
+    /// The growth rate of Korn–Rogers dividends.
+    KornRogersGrowth,
+    /// The rate model as a whole.
+    RateModel,
+    /// The rate model's mean reversion.
+    MeanReversion,
+    /// The rate model's volatility.
+    RateVolatility,
+    /// The correlation between the share and the rate model's factor.
+    Correlation,
+    /// The method.
+    Method,
+    /// The steps of a tree.
+    Steps,
+    /// The quote from which a volatility is implied.
+    Price,
+}
+
+impl Input {
+    /// The accepted values, both ends included. Unbounded for an input that is not a number.
+    pub fn range(self) -> RangeInclusive<f64> {
+        match self {
+            Self::Spot | Self::Strike => 1e-8..=1e12,
+            Self::Expiry => 0.0..=50.0,
+            Self::Volatility => 0.0..=10.0,
+            Self::Rate | Self::CurveRate(_) | Self::Yield => -0.5..=2.0,
+            Self::CurveNodes => 1.0..=MAX_CURVE_NODES as f64,
+            Self::CurveTime(_) => 1e-12..=1000.0,
+            Self::Borrow => -0.5..=5.0,
+            Self::Dividends => 0.0..=MAX_DIVIDENDS as f64,
+            Self::ExDate(_) | Self::KornRogersFirstExDate => -1000.0..=1000.0,
+            Self::Amount(_) => 0.0..=1e12,
+            Self::Proportion(_) => 0.0..=1.0_f64.next_down(),
+            Self::DropRatio => 0.0..=2.0,
+            Self::KornRogersInterval => 1e-6..=50.0,
+            Self::KornRogersGrowth => -2.0..=2.0,
+            Self::MeanReversion => 0.0..=1000.0,
+            Self::RateVolatility => 0.0..=1.0,
+            Self::Correlation => -1.0..=1.0,
+            Self::Steps => 1.0..=50_000.0,
+            Self::RateModel | Self::Method | Self::Price => f64::MIN..=f64::MAX,
+        }
+    }
+
+    /// Checks one value alone, as the constructors do.
+    ///
+    /// # Errors
+    /// The value is not finite, or is outside [`Self::range`].
+    #[inline]
+    pub fn check(self, value: f64) -> Result<f64, Fault> {
+        if self.range().contains(&value) { Ok(value) } else { Err(self.refuse(value)) }
+    }
+
+    #[cold]
+    fn refuse(self, value: f64) -> Fault {
+        let (label, range) = (self.label(), self.range());
+        if !value.is_finite() {
+            let detail = format!("The {label} is {value}; it must be a finite number.");
+            return Fault::new(FaultKind::InvalidValue, self, detail);
+        }
+        if self == Self::Expiry && value < 0.0 {
+            let years = Short(-value);
+            let detail = format!("The option expired {years} years before valuation.");
+            return Fault::new(FaultKind::Expired, self, detail);
+        }
+        let rule = match self {
+            Self::Proportion(_) => "at least 0 and below 1".to_owned(),
+            Self::CurveTime(_) => format!("after valuation, by at most {} years", range.end()),
+            _ => format!("from {} to {}", Short(*range.start()), Short(*range.end())),
+        };
+        let shown = Short(value);
+        let hint = match self {
+            Self::Expiry => " Times are in years, not days.".to_owned(),
+            _ if self.is_fraction() && range.contains(&(value / 100.0)) => {
+                // Twelve digits hide the rounding of the division.
+                let fraction = (value * 1e10).round() / 1e12;
+                format!(" If you mean {shown}%, give {fraction}.")
+            }
+            _ => String::new(),
+        };
+        let detail = format!("The {label} is {shown}; it must be {rule}.{hint}");
+        Fault::new(FaultKind::OutOfRange, self, detail)
+    }
+
+    /// Whether people often write this input as a percentage.
+    fn is_fraction(self) -> bool {
+        use Input::*;
+        matches!(
+            self,
+            Volatility
+                | Rate
+                | CurveRate(_)
+                | Yield
+                | Borrow
+                | Proportion(_)
+                | DropRatio
+                | KornRogersGrowth
+                | RateVolatility
+                | Correlation
+        )
+    }
+
+    fn label(self) -> &'static str {
+        match self {
+            Self::Spot => "spot",
+            Self::Strike => "strike",
+            Self::Expiry => "time to expiry",
+            Self::Volatility => "volatility",
+            Self::Rate => "rate",
+            Self::CurveNodes => "number of curve nodes",
+            Self::CurveTime(_) => "curve node's time",
+            Self::CurveRate(_) => "curve node's rate",
+            Self::Yield => "yield",
+            Self::Borrow => "borrow cost",
+            Self::Dividends => "number of dividends",
+            Self::ExDate(_) => "time to the ex-date",
+            Self::Amount(_) => "dividend's amount",
+            Self::Proportion(_) => "dividend's proportion",
+            Self::DropRatio => "drop ratio",
+            Self::KornRogersFirstExDate => "time to the first stochastic ex-date",
+            Self::KornRogersInterval => "interval between stochastic dividends, in years,",
+            Self::KornRogersGrowth => "growth of stochastic dividends",
+            Self::RateModel => "rate model",
+            Self::MeanReversion => "mean reversion",
+            Self::RateVolatility => "rate model's volatility",
+            Self::Correlation => "correlation",
+            Self::Method => "method",
+            Self::Steps => "number of steps",
+            Self::Price => "price",
+        }
+    }
+}
+
+/// Shows a very large or very small number with an exponent.
+struct Short(f64);
+
+impl std::fmt::Display for Short {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let plain = self.0 == 0.0 || (1e-5..1e10).contains(&self.0.abs());
+        if plain { write!(f, "{}", self.0) } else { write!(f, "{:e}", self.0) }
+    }
+}

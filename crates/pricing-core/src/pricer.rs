@@ -1,0 +1,207 @@
+//! The entry points: choose a method, then ask for results.
+
+use std::time::Duration;
+
+use crate::engines::{Settings, Want};
+use crate::problem::Problem;
+use crate::{
+    Accuracy, Answer, Cancel, Contract, CriticalPrice, Delta, EarlyExercise, Error, Fault,
+    FaultKind, Greeks, ImpliedVolatility, Input, Market, Method, Warning, analytics,
+};
+
+/// How to price. It holds no state, so one can serve any number of options and threads.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Pricer {
+    method: Option<Method>,
+    accuracy: Accuracy,
+    steps: Option<u32>,
+    days_per_year: u16,
+    cancel: Option<Cancel>,
+}
+
+impl Default for Pricer {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Pricer {
+    /// Takes the fastest method that keeps its promise, at standard accuracy.
+    pub const fn new() -> Self {
+        Self {
+            method: None,
+            accuracy: Accuracy::Standard,
+            steps: None,
+            days_per_year: 365,
+            cancel: None,
+        }
+    }
+
+    /// Insists on one method.
+    pub fn method(self, method: Method) -> Self {
+        Self { method: Some(method), ..self }
+    }
+
+    /// Sets how far the numerical methods refine.
+    pub fn accuracy(self, accuracy: Accuracy) -> Self {
+        Self { accuracy, ..self }
+    }
+
+    /// Sets the steps of a tree. Other methods refuse it.
+    pub fn steps(self, steps: u32) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// Sets the days in a year, for theta per day; 365 by default.
+    pub fn days_per_year(self, days: u16) -> Self {
+        Self { days_per_year: days.max(1), ..self }
+    }
+
+    /// Lets another thread stop the computations.
+    pub fn cancel_on(self, cancel: Cancel) -> Self {
+        Self { cancel: Some(cancel), ..self }
+    }
+
+    /// Checks the contract against the market and chooses the method. This is cheap.
+    ///
+    /// # Errors
+    /// The dividends exceed the spot, the method does not cover the option, or `steps` is out of
+    /// range or set for a method that is no tree.
+    pub fn prepare<'a>(
+        &self,
+        contract: &Contract,
+        market: &'a Market,
+    ) -> Result<Valuation<'a>, Error> {
+        let mut warnings = Vec::new();
+        let problem = Problem::new(contract, market, &mut warnings)?;
+        let method = match self.method {
+            Some(method) => method.checked(&problem)?,
+            None => Method::automatic(&problem)?,
+        };
+        if let Some(steps) = self.steps {
+            Input::Steps.check(steps.into())?;
+            if method.default_steps().is_none() {
+                let detail = format!(
+                    "Only the trees take steps, and {method} sizes itself. Leave steps out, or \
+                     choose the method binomial."
+                );
+                return Err(Fault::new(FaultKind::InvalidValue, Input::Steps, detail).into());
+            }
+        }
+        warnings.extend(method.engine().warning(&problem));
+        let settings = Settings {
+            accuracy: self.accuracy,
+            steps: self.steps.or(method.default_steps()).unwrap_or_default() as usize,
+            cancel: self.cancel.clone(),
+            level: None,
+        };
+        Ok(Valuation {
+            market,
+            problem,
+            method,
+            automatic: self.method.is_none(),
+            settings,
+            days_per_year: self.days_per_year.into(),
+            warnings,
+        })
+    }
+
+    /// The price alone: [`Self::prepare`], then [`Valuation::price`].
+    ///
+    /// # Errors
+    /// Those of the two steps.
+    pub fn price(&self, contract: &Contract, market: &Market) -> Result<Answer<f64>, Error> {
+        self.prepare(contract, market)?.price()
+    }
+}
+
+/// A result that a [`Valuation`] can give, for [`Valuation::cost`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Task {
+    /// [`Valuation::price`].
+    Price,
+    /// [`Valuation::delta`].
+    Delta,
+    /// [`Valuation::greeks`].
+    Greeks,
+    /// [`Valuation::critical_price`].
+    CriticalPrice,
+    /// [`Valuation::early_exercise`].
+    EarlyExercise,
+    /// [`Valuation::implied_volatility`].
+    ImpliedVolatility,
+}
+
+/// One option with its method chosen, ready to give results.
+///
+/// Each result is an error if the computation is cancelled, or if the inputs are so extreme
+/// together that it overflows.
+#[derive(Debug, Clone)]
+pub struct Valuation<'a> {
+    pub(crate) market: &'a Market,
+    pub(crate) problem: Problem,
+    pub(crate) method: Method,
+    pub(crate) automatic: bool,
+    pub(crate) settings: Settings,
+    pub(crate) days_per_year: f64,
+    pub(crate) warnings: Vec<Warning>,
+}
+
+impl Valuation<'_> {
+    /// The chosen method. An automatic choice that proves too coarse gives way to a slower
+    /// method, which the [`Answer`] then names.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// A rough estimate of the processor time that a result takes, for scheduling.
+    pub fn cost(&self, task: Task) -> Duration {
+        let cost = |want| self.method.engine().cost(&self.problem, &self.settings, want);
+        let microseconds = match task {
+            Task::Price => cost(Want::Price),
+            Task::Delta => cost(Want::Delta),
+            Task::Greeks => cost(Want::Greeks),
+            Task::CriticalPrice => cost(Want::Boundary),
+            Task::EarlyExercise => cost(Want::Exercise) + 3.0 * cost(Want::Price),
+            Task::ImpliedVolatility => 6.0 * cost(Want::Price),
+        };
+        Duration::from_nanos((microseconds * 1e3) as u64)
+    }
+
+    /// The option's value.
+    pub fn price(&self) -> Result<Answer<f64>, Error> {
+        analytics::price(self)
+    }
+
+    /// The price, delta and gamma.
+    pub fn delta(&self) -> Result<Answer<Delta>, Error> {
+        analytics::delta(self)
+    }
+
+    /// The price and all its sensitivities.
+    pub fn greeks(&self) -> Result<Answer<Greeks>, Error> {
+        analytics::greeks(self)
+    }
+
+    /// S* and the exercise boundary.
+    pub fn critical_price(&self) -> Result<Answer<CriticalPrice>, Error> {
+        analytics::critical_price(self)
+    }
+
+    /// What the right to exercise early is worth, and when it is used.
+    pub fn early_exercise(&self) -> Result<Answer<EarlyExercise>, Error> {
+        analytics::early_exercise(self)
+    }
+
+    /// The volatility at which this method and model give `price`. The market's own volatility
+    /// plays no part.
+    ///
+    /// # Errors
+    /// No volatility in its [`Input::range`] gives the price, or many do. [`Fault::bound`] has
+    /// the bound.
+    pub fn implied_volatility(&self, price: f64) -> Result<Answer<ImpliedVolatility>, Error> {
+        analytics::implied_volatility(self, price)
+    }
+}
