@@ -92,8 +92,8 @@ impl Method {
     pub(crate) fn engine(self) -> &'static dyn Engine {
         match self {
             Self::BlackScholes => &engines::BlackScholes,
-            Self::RollGeskeWhaley => &engines::Pending,
-            Self::MultiDividend => &engines::Pending,
+            Self::RollGeskeWhaley => &engines::RollGeskeWhaley,
+            Self::MultiDividend => &engines::MultiDividend,
             Self::IntegralEquation => &engines::Pending,
             Self::FiniteDifference => &engines::Pending,
 

@@ -2,6 +2,7 @@
 
 use super::{Run, solve};
 use crate::engines::black_scholes::least_dividends;
+use crate::engines::roll_geske_whaley::replication;
 use crate::engines::{Band, Policy, Settings, Want};
 use crate::problem::Problem;
 use crate::{
@@ -56,6 +57,7 @@ pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExerci
         None => None,
     };
     let next_ex_date = next_ex_date(&run)?;
+    let replication = policy.replication.or_else(|| replication(problem).filter(|_| promised));
     let result = EarlyExercise {
         price,
         european_price,
@@ -65,7 +67,7 @@ pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExerci
         probability: (!policy.no_distribution).then_some(policy.probability.clamp(0.0, 1.0) + 0.0),
         ex_dates: ex_dates(valuation, &policy, !policy.no_distribution),
         next_ex_date,
-        replication: policy.replication,
+        replication,
         correlation_limit: policy.correlation_limit,
         stochastic_rate_effect,
     };
@@ -75,7 +77,7 @@ pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExerci
         Some(european_price),
         result.probability,
         next_ex_date.map(|next| next.hold_value),
-        policy.replication.map(|r| r.long_call + r.short_compound + r.long_call_to_ex_date),
+        replication.map(|r| r.long_call + r.short_compound + r.long_call_to_ex_date),
         policy.correlation_limit,
         stochastic_rate_effect,
     ];

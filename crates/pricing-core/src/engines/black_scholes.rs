@@ -45,13 +45,9 @@ pub(crate) fn european(problem: &Problem, want: Want) -> Solution {
     solution.gamma = black.curvature() / (spot * spot);
     if want == Want::Greeks {
         let mut ledger = Ledger::new(problem);
-        let moments = Moments {
-            cash: discount * black.cash_odds,
-            share: share * black.share_odds,
-            noise: black.sign * black.vega() * expiry.sqrt(),
-        };
+        let moments = Moments { cash: discount * black.cash_odds, share: share * black.share_odds };
         ledger.exercise(expiry, problem.dates.len(), moments);
-        solution.risks = Some(ledger.risks(delta));
+        solution.risks = Some(ledger.risks(delta, black.vega() * expiry.sqrt()));
     }
     solution.policy = want.policy().then(Policy::default);
     solution

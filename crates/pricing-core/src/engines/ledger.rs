@@ -1,4 +1,4 @@
-//! Every first-order sensitivity from one account of how the option pays out.
+//! The sensitivities to rates and dividends, from one account of how the option pays out.
 //!
 //! The exercise policy is optimal, so to first order it can stay fixed, path by path, while an
 //! input moves (the envelope theorem). A sensitivity is then the expected change in the payoff,
@@ -16,8 +16,6 @@ pub(crate) struct Moments {
     pub cash: f64,
     /// Of Y.
     pub share: f64,
-    /// Of `Y · (W − σt)`, where W drives the share under the risk-neutral measure.
-    pub noise: f64,
 }
 
 /// Sums over the payouts between two ex-dates.
@@ -35,7 +33,6 @@ struct Period {
 pub(crate) struct Ledger<'a> {
     problem: &'a Problem,
     periods: Vec<Period>,
-    vega: f64,
     /// The derivatives in the drift of Y, and in the rate of discount.
     drift: f64,
     discount: f64,
@@ -44,7 +41,7 @@ pub(crate) struct Ledger<'a> {
 impl<'a> Ledger<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let periods = vec![Period::default(); problem.dates.len() + 1];
-        Self { problem, periods, vega: 0.0, drift: 0.0, discount: 0.0 }
+        Self { problem, periods, drift: 0.0, discount: 0.0 }
     }
 
     /// Books exercise at `time`, when `next` is the index of the first date still to come.
@@ -59,25 +56,22 @@ impl<'a> Ledger<'a> {
             net_strike -= problem.escrow_at(time, next);
         }
         period.share += sign * moments.share;
-        self.vega += sign * moments.noise;
         self.drift += sign * moments.share * time;
         self.discount -= sign * (moments.share - net_strike * moments.cash) * time;
     }
 
     /// Books a cash drop under the spot model. Over the paths that live through it, `delta` is the
-    /// discounted expectation of the option's delta after the drop, and `noise` that of the same
-    /// times `W − σt`.
-    pub fn cash_drop(&mut self, index: usize, delta: f64, noise: f64) {
+    /// discounted expectation of the option's delta after the drop.
+    pub fn cash_drop(&mut self, index: usize, delta: f64) {
         let date = &self.problem.dates[index];
         self.periods[index].jump -= delta;
         self.periods[index + 1].share += date.cash * delta;
-        self.vega += date.cash * noise;
         self.drift += date.cash * delta * date.time;
     }
 
-    /// The sensitivities, given the option's delta.
-    pub fn risks(self, delta: f64) -> Risks {
-        let Self { problem, periods, vega, mut drift, discount } = self;
+    /// The sensitivities, given the option's delta and vega.
+    pub fn risks(self, delta: f64, vega: f64) -> Risks {
+        let Self { problem, periods, mut drift, discount } = self;
         let escrowed = problem.model == crate::DividendModel::Escrowed;
         let mut dates = vec![DateRisk::default(); problem.dates.len()];
         // Cash raises the escrow at each earlier exercise, and lowers Y at valuation.

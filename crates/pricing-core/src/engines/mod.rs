@@ -1,10 +1,16 @@
 //! The pricing methods, one a file or folder, behind one trait.
 
 pub(crate) mod black_scholes;
+mod deterministic;
 mod ledger;
+mod multi_dividend;
+mod reach;
+pub(crate) mod roll_geske_whaley;
 mod solution;
 
 pub(crate) use black_scholes::BlackScholes;
+pub(crate) use multi_dividend::MultiDividend;
+pub(crate) use roll_geske_whaley::RollGeskeWhaley;
 pub(crate) use solution::{Band, DateExercise, DateRisk, Policy, Risks, Solution};
 
 use crate::problem::Problem;

@@ -75,6 +75,12 @@ impl Band {
         Self { lower, upper: f64::INFINITY }
     }
 
+    /// The band in the share's price, from that in its lognormal part. Open ends stay open.
+    pub fn shifted(self, escrow: f64) -> Self {
+        let lower = if self.lower > 0.0 { self.lower + escrow } else { 0.0 };
+        Self { lower, upper: self.upper + escrow }
+    }
+
     pub fn below(upper: f64) -> Self {
         Self { lower: 0.0, upper }
     }

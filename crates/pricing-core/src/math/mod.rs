@@ -1,5 +1,6 @@
 //! Numerical tools that know nothing of options.
 
+pub(crate) mod chebyshev;
 pub(crate) mod normal;
 pub(crate) mod quadrature;
 pub(crate) mod roots;

@@ -140,10 +140,10 @@ pub fn pdf<S: Simd>(x: Vector<S>) -> Vector<S> {
     exp((x * x * -0.5).max(-345.0)) * PEAK
 }
 
-/// The normal distribution function at x, given the density there; good to 5e-15 of its size.
+/// Mills' ratio: the normal tail beyond |x| over the density at x.
 #[inline(always)]
-pub fn cdf_from_pdf<S: Simd>(x: Vector<S>, density: Vector<S>) -> Vector<S> {
-    // A rational least-squares fit of Mills' ratio on [0, 39], with a relative error of 3.2e-15.
+pub fn mills<S: Simd>(x: Vector<S>) -> Vector<S> {
+    // A rational least-squares fit with a relative error of 3.2e-15 up to 39, and the right limit.
     const ABOVE: [f64; 9] = [
         2.008858338391966e-05,
         0.0004608544927022772,
@@ -167,8 +167,14 @@ pub fn cdf_from_pdf<S: Simd>(x: Vector<S>, density: Vector<S>) -> Vector<S> {
         2.2341554140165836,
         1.0,
     ];
-    let size = x.abs().min(39.0);
-    let tail = density * horner(size, &ABOVE) / horner(size, &BELOW);
+    let size = x.abs().min(1e20);
+    horner(size, &ABOVE) / horner(size, &BELOW)
+}
+
+/// The normal distribution function at x, given the density there; good to 5e-15 of its size.
+#[inline(always)]
+pub fn cdf_from_pdf<S: Simd>(x: Vector<S>, density: Vector<S>) -> Vector<S> {
+    let tail = density * mills(x);
     x.simd_lt(0.0).select(tail, splat(x.simd, 1.0) - tail)
 }
 

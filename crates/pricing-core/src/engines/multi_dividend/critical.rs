@@ -1,0 +1,97 @@
+//! The prices at which exercise beats holding, on one ex-date.
+//!
+//! The gain from exercise is concave in the share, so they are one band.
+
+use super::layout::Hold;
+use super::stage::Line;
+use crate::math::roots::halley_step;
+
+/// Enough for the capped steps to cross the limits, and then for bisection to end.
+const MAX_PROBES: usize = 150;
+
+pub(super) struct Search<'a> {
+    pub hold: &'a Hold<'a>,
+    pub exercise: Line,
+    /// The values of u between which to look.
+    pub limits: (f64, f64),
+    /// Set when the held value is known only where the share can reach: the top of that range,
+    /// and a deviation. Near its ends the held value is too low, so the search starts in the middle
+    /// and goes outward in short steps, to meet a true root before any false one.
+    pub trusted: Option<(f64, f64)>,
+    /// A step of Halley's method this small is the last.
+    pub tolerance: f64,
+}
+
+impl Search<'_> {
+    /// Each end of the band with the jump in delta there. An end beyond the limits is infinite.
+    pub fn band(&self, guess: f64, may_close: bool) -> Option<[(f64, f64); 2]> {
+        let lower = self.end(1.0, guess, self.limits)?;
+        if !may_close {
+            return Some([lower, (f64::INFINITY, 0.0)]);
+        }
+        let from = lower.0.max(self.limits.0);
+        let upper = self.end(-1.0, from + self.hold.kernel.deviation, (from, self.limits.1))?;
+        (upper.0 > lower.0).then_some([lower, upper])
+    }
+
+    /// The lower end if `side` is 1, and the upper if it is −1. In x = side · u, it is the first
+    /// point at which the gain is positive.
+    fn end(&self, side: f64, guess: f64, (low, high): (f64, f64)) -> Option<(f64, f64)> {
+        if high <= low {
+            return None;
+        }
+        let middle = |(top, deviation): (f64, f64)| (top - 8.5 * deviation, top - 3.8 * deviation);
+        let start = self.trusted.map(middle).map_or(guess, |(from, to)| guess.max(from).min(to));
+        let mut x = side * start.max(low).min(high);
+        let (first, last) = if side > 0.0 { (low, high) } else { (-high, -low) };
+        // The nearest probes on either side, how far the tangent of the earlier one stays negative,
+        // and whether the later one had a gain.
+        let (mut before, mut after) = (f64::NEG_INFINITY, f64::INFINITY);
+        let (mut barren, mut gained, mut last_step) = (f64::NEG_INFINITY, false, f64::INFINITY);
+        for count in 0..MAX_PROBES {
+            let u = side * x;
+            let held = self.hold.at(u);
+            let gain =
+                self.exercise.share - self.exercise.cash * (-u).min(690.0).exp() - held.value;
+            let jump = self.exercise.share - held.delta;
+            let slope = side * jump;
+            let mut step = if slope > 0.0 {
+                halley_step(gain, slope, jump - held.bend)
+            } else {
+                f64::NEG_INFINITY
+            };
+            let tolerance = self.tolerance.max(4.0 * f64::EPSILON * u.abs());
+            if step.abs() <= tolerance {
+                return Some((u + side * step, slope - held.bend * step));
+            }
+            if gain <= 0.0 && slope > 0.0 {
+                (before, barren) = (x, x + side * (-gain / jump).max(-1.0).ln_1p());
+            } else {
+                (after, gained) = (x, gain > 0.0);
+            }
+            if before == last || (!gained && (after == first || barren > after.min(last))) {
+                return None;
+            }
+            if after == first {
+                return Some((-side * f64::INFINITY, 0.0));
+            }
+            if after - before <= tolerance * 1e-3 + 4.0 * f64::EPSILON * u.abs() {
+                return gained.then_some((u, slope.max(0.0)));
+            }
+            if let Some(trusted @ (_, deviation)) = self.trusted.filter(|_| count < 40) {
+                let (from, to) = middle(trusted);
+                let longest = deviation * if (from..=to).contains(&u) { 1.5 } else { 0.4 };
+                step = step.clamp(-longest, longest);
+            }
+            let mut next = (x + step).max(first).min(last);
+            let slow = step.abs() > 0.7 * last_step;
+            if (after - before).is_finite() && (slow || next <= before || next >= after) {
+                next = 0.5 * (before + after);
+            } else if slow && count > 20 && self.trusted.is_none() {
+                next = if step > 0.0 { last } else { first };
+            }
+            (last_step, x) = ((next - x).abs(), next);
+        }
+        gained.then_some((side * after, 0.0))
+    }
+}

@@ -1,0 +1,160 @@
+//! The value of holding through one ex-date, and where to put the nodes that describe it.
+
+use super::stage::{Block, Jet, Kernel, Panel, Stage};
+use crate::math::chebyshev::{self, FIT_NODES, Fit};
+use crate::math::quadrature::gauss_legendre;
+use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, Vector, vectorized};
+
+/// Up to this many nodes one direct rule is cheaper than panels.
+const MAX_DIRECT: f64 = 72.0;
+/// A direct rule this small is cheaper than a panel that may fail.
+const SMALL_DIRECT: f64 = 32.0;
+/// Each date's features are a small multiple of their distance from the boundary wide.
+const PANEL_GROWTH: f64 = 1.8;
+/// Far more than any input needs; past it the answer is flagged.
+const MAX_PANELS: usize = 4000;
+
+/// The value, just before a drop, of holding the option through it.
+pub(super) struct Hold<'a> {
+    pub next: &'a Stage,
+    /// The step from just after the drop to the next stage.
+    pub kernel: Kernel,
+    /// The cash drop as a value of u; −∞ if there is none.
+    pub drop: f64,
+}
+
+impl Hold<'_> {
+    pub fn at(&self, u: f64) -> Jet<f64> {
+        let left = if self.drop.is_finite() { -(self.drop - u).exp_m1() } else { 1.0 };
+        if left <= 0.0 {
+            return Jet::default();
+        }
+        let after = if left < 1.0 { u + left.ln() } else { u };
+        let jet = vectorized!(simd => self.next.expect_one(simd, &self.kernel, after));
+        Jet { value: left * jet.value, delta: jet.delta, bend: jet.bend / left }
+    }
+
+    /// Fills in a block whose places and weights are set, and returns the values there.
+    #[inline(always)]
+    fn evaluate<S: Simd>(&self, simd: S, block: &mut Block) -> Vector<S> {
+        let (mut after, mut left) = (v::load(simd, &block.at, 0), v::splat(simd, 1.0));
+        if self.drop.is_finite() {
+            left = (left - v::exp(-after + self.drop)).max(1e-30);
+            after += v::ln(left);
+        }
+        let jet = self.next.expect(simd, &self.kernel, after);
+        let value = left * jet.value;
+        (block.after, block.left) = (after.to_array(), left.to_array());
+        block.mass = (value * v::load(simd, &block.weight, 0)).to_array();
+        block.held = Jet {
+            value: jet.value.to_array(),
+            delta: jet.delta.to_array(),
+            bend: jet.bend.to_array(),
+        };
+        value
+    }
+}
+
+/// Places the nodes of one stage.
+pub(super) struct Layout<'a> {
+    pub hold: &'a Hold<'a>,
+    /// The deviation of the step that leads to this stage.
+    pub incoming: f64,
+    /// Gauss–Legendre nodes per deviation, and the number added to each rule.
+    pub density: (f64, f64),
+    /// The error allowed in a panel.
+    pub tolerance: f64,
+}
+
+impl Layout<'_> {
+    /// Describes the held value from `from` to `to`. False if it ran out of panels.
+    pub fn cover(&self, stage: &mut Stage, from: f64, to: f64) -> bool {
+        if to <= from {
+            return true;
+        }
+        if self.direct_order(from, to) <= MAX_DIRECT {
+            self.direct(stage, from, to);
+            return true;
+        }
+        // The sharpest features are the later dates' boundaries, which lie near this one's.
+        let mut length = 12.0 * self.incoming.min(self.hold.kernel.deviation);
+        length = length.max((to - from) / 300.0);
+        let mut top = to;
+        while top > from {
+            let bottom = if top - from < 1.3 * length { from } else { top - length };
+            if !self.refine(stage, bottom, top) {
+                return false;
+            }
+            (top, length) = (bottom, PANEL_GROWTH * (to - bottom));
+        }
+        true
+    }
+
+    /// The nodes that a Gauss–Legendre rule needs for the held value times the incoming Gaussian.
+    fn direct_order(&self, from: f64, to: f64) -> f64 {
+        // Rounding a node's place would upset the weights of a narrower Gaussian.
+        if self.incoming < 1e-5 * from.abs().max(to.abs()) {
+            return f64::INFINITY;
+        }
+        let (mut feature, mut singular) = (self.hold.kernel.deviation, 0.0);
+        if self.hold.drop.is_finite() {
+            // A cash drop squeezes the value's features, and makes it singular where it takes all.
+            let clearance = (from - self.hold.drop).max(0.0);
+            feature *= -(-clearance).exp_m1();
+            singular = 4.0 * ((to - from) / clearance).sqrt();
+        }
+        let sharpness = (self.incoming.powi(-2) + feature.powi(-2) + 0.1).sqrt();
+        (self.density.0 * (to - from) * sharpness).max(singular) + self.density.1
+    }
+
+    fn direct(&self, stage: &mut Stage, from: f64, to: f64) {
+        let rule = gauss_legendre((self.direct_order(from, to) as usize).next_multiple_of(LANES));
+        let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
+        let first = stage.blocks.len();
+        stage.blocks.resize(first + rule.nodes.len() / LANES, Block::default());
+        let parts =
+            rule.nodes.as_chunks::<LANES>().0.iter().zip(rule.weights.as_chunks::<LANES>().0);
+        vectorized!(simd => for (block, (nodes, weights)) in stage.blocks[first..].iter_mut().zip(parts) {
+            block.at = v::load(simd, nodes, 0).mul_add(half, middle).to_array();
+            block.weight = (v::load(simd, weights, 0) * half).to_array();
+            self.hold.evaluate(simd, block);
+        });
+    }
+
+    /// One panel if that is accurate enough; otherwise two halves.
+    fn refine(&self, stage: &mut Stage, from: f64, to: f64) -> bool {
+        if self.direct_order(from, to) <= SMALL_DIRECT {
+            self.direct(stage, from, to);
+            return true;
+        }
+        let (middle, length) = (0.5 * (from + to), to - from);
+        // Probabilities can vary on this scale where the value itself has levelled off.
+        if length <= (2.0 * self.hold.kernel.deviation).max(4.0) {
+            let (panel, size) = vectorized!(simd => self.panel(simd, from, to));
+            // A panel shorter than the Gaussian carries only part of its weight.
+            let error = panel.fit.tail * (length / self.incoming).min(1.0);
+            if error <= self.tolerance * size || length <= 1e-13 * middle.abs().max(1e-3) {
+                stage.panels.push(panel);
+                return stage.panels.len() < MAX_PANELS;
+            }
+            if !error.is_finite() {
+                return false;
+            }
+        }
+        self.refine(stage, from, middle) && self.refine(stage, middle, to)
+    }
+
+    /// The panel, and the size against which its error counts.
+    #[inline(always)]
+    fn panel<S: Simd>(&self, simd: S, from: f64, to: f64) -> (Panel, f64) {
+        let mut blocks = [Block::default(); FIT_NODES / LANES];
+        let mut values = [0.0; FIT_NODES];
+        for (index, block) in blocks.iter_mut().enumerate() {
+            let nodes = v::load(simd, &*chebyshev::NODES, index * LANES);
+            block.at = nodes.mul_add(0.5 * (to - from), 0.5 * (from + to)).to_array();
+            v::store(self.hold.evaluate(simd, block), &mut values, index * LANES);
+        }
+        let size = values[0].abs().max(values[FIT_NODES - 1].abs()).max(1.0);
+        (Panel { from, to, fit: Fit::new(&values), blocks }, size)
+    }
+}

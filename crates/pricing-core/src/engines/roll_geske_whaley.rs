@@ -1,0 +1,227 @@
+//! The call with one date worth exercising at: equation (1) of Whaley (1981).
+//!
+//! A proportional dividend makes it Theorem 3.1 of Kruse and Müller. With a negative carry, holding
+//! wins again at high prices, and the formula is the difference of two such terms.
+
+use super::black_scholes::{self, Black, waits_between_dates, worthwhile_dates};
+use super::ledger::{Ledger, Moments};
+use super::{
+    Band, DateExercise, Engine, Policy, Settings, Solution, Want, require,
+    require_deterministic_rates,
+};
+use crate::math::normal::{bivariate_cdf, cdf, pdf, quantile, standardized};
+use crate::math::roots;
+use crate::problem::Problem;
+use crate::{DividendModel, Error, Replication};
+
+/// The log of the highest critical price. One beyond it is never reached, and counts as none.
+const HIGHEST: f64 = 600.0;
+
+pub(crate) struct RollGeskeWhaley;
+
+impl Engine for RollGeskeWhaley {
+    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
+        require_deterministic_rates(problem)?;
+        require(problem.is_call() && problem.is_american(), "prices only American calls")?;
+        require(problem.model == DividendModel::Escrowed, "needs the escrowed dividend model")?;
+        require_exercise_at_dates(problem)?;
+        require(
+            problem.dates.len() < 2 || worthwhile_dates(problem).nth(1).is_none(),
+            "allows only one ex-date worth exercising at",
+        )
+    }
+
+    fn cost(&self, problem: &Problem, _: &Settings, _: Want) -> f64 {
+        1.5 + 0.1 * problem.dates.len() as f64
+    }
+
+    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
+        Ok(solve(problem, want))
+    }
+}
+
+pub(crate) fn require_exercise_at_dates(problem: &Problem) -> Result<(), &'static str> {
+    require(
+        waits_between_dates(problem),
+        "allows exercise only at ex-dates, but a yield, borrow cost or negative rate makes it pay \
+         between them",
+    )
+}
+
+/// The three options that replicate a call with one dividend, if this formula covers it.
+pub(crate) fn replication(problem: &Problem) -> Option<Replication> {
+    let covered = problem.dates.len() == 1 && RollGeskeWhaley.covers(problem).is_ok();
+    covered.then(|| solve_at(problem, 0, Want::Exercise).policy?.replication)?
+}
+
+fn solve(problem: &Problem, want: Want) -> Solution {
+    let only = if problem.dates.len() == 1 { Some(0) } else { worthwhile_dates(problem).next() };
+    match only {
+        Some(index) => solve_at(problem, index, want),
+        None => black_scholes::european(problem, want),
+    }
+}
+
+/// The escrowed call that can be exercised just before the date `index` and at expiry, whatever
+/// the carry. No other date may have a proportional dividend.
+pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution {
+    let (date, expiry, sigma) = (&problem.dates[index], problem.expiry, problem.volatility);
+    let (t, spot) = (date.time, problem.lognormal_spot());
+    let interest = problem.curve.integral(expiry) - problem.curve.integral(t);
+    let carried =
+        |time: f64| if problem.carry == 0.0 { 1.0 } else { (-problem.carry * time).exp() };
+    let choice = Choice {
+        net_strike: problem.strike - date.escrow,
+        later_strike: problem.strike * (-interest).exp(),
+        excess: date.escrow + problem.strike * (-interest).exp_m1(),
+        retained: date.keep * carried(expiry - t),
+        deviation: sigma * (expiry - t).sqrt(),
+    };
+    let band = choice.band();
+
+    // Present values of the share's lognormal part at t and at expiry, and of cash then.
+    let (share, discount) = (spot * carried(t), problem.curve.discount(t));
+    let (late_share, late_cash) = (share * choice.retained, choice.later_strike * discount);
+    let (v, total, rho) = (sigma * t.sqrt(), sigma * expiry.sqrt(), (t / expiry).sqrt());
+    let european = Black::new(1.0, late_share, late_cash, total);
+    let a1 = standardized((late_share / late_cash).ln(), total) + total / 2.0;
+    let ends = band.into_iter().flat_map(|band| [(band.lower, 1.0), (band.upper, -1.0)]);
+
+    // Probabilities of the band, and of the band and then ending in the money, in both measures.
+    let (mut n_b1, mut n_b2, mut n_a1_b1, mut n_a2_b2) = (0.0, 0.0, 0.0, 0.0);
+    // Y²Γσ, in the parts that arise at t and at expiry.
+    let (mut kink, mut late_kink) = (0.0, european.vega());
+    for (critical, side) in ends.filter(|(critical, _)| critical.is_finite()) {
+        let b1 = standardized((share / (critical * discount)).ln(), v) + v / 2.0;
+        n_b1 += side * cdf(b1);
+        n_b2 += side * cdf(b1 - v);
+        n_a1_b1 += side * bivariate_cdf(a1, b1, rho);
+        n_a2_b2 += side * bivariate_cdf(a1 - total, b1 - v, rho);
+        if want != Want::Price && sigma > 0.0 {
+            let given =
+                |x: f64, y: f64| cdf(standardized(x - rho * y, ((expiry - t) / expiry).sqrt()));
+            kink += side * pdf(b1) * (share - late_share * given(a1, b1));
+            late_kink -= side * european.vega() * given(b1, a1);
+        }
+    }
+    let given_up = late_share * n_a1_b1 - late_cash * n_a2_b2;
+    let premium = share * n_b1 - choice.net_strike * discount * n_b2 - given_up;
+    let held_share = late_share * (european.share_odds - n_a1_b1);
+    let delta = ((share * n_b1 + held_share) / spot).max(0.0);
+    let (kink, late_kink) = (kink.max(0.0), late_kink.max(0.0));
+    let mut solution = Solution {
+        price: european.price() + premium.max(0.0),
+        delta,
+        gamma: (standardized(kink, v) + standardized(late_kink, total)) / (spot * spot),
+        ..Solution::default()
+    };
+    if sigma == 0.0 {
+        solution.gamma = 0.0;
+    }
+    if want == Want::Greeks {
+        let mut ledger = Ledger::new(problem);
+        ledger.exercise(t, index, Moments { cash: discount * n_b2, share: share * n_b1 });
+        let cash = late_cash / problem.strike * (european.cash_odds - n_a2_b2);
+        ledger.exercise(expiry, problem.dates.len(), Moments { cash, share: held_share });
+        solution.risks = Some(ledger.risks(delta, kink * t.sqrt() + late_kink * expiry.sqrt()));
+    }
+    if want.policy() {
+        let critical = band.map_or(0.0, |band| band.lower);
+        let mut dates = vec![DateExercise::default(); problem.dates.len()];
+        dates[index] =
+            DateExercise { band: band.map(|b| b.shifted(date.escrow)), probability: n_b2 };
+        let replication = Replication {
+            long_call: european.price(),
+            short_compound: given_up - (critical - choice.net_strike) * discount * n_b2,
+            long_call_to_ex_date: share * n_b1 - critical * discount * n_b2,
+        };
+        let replication = Some(replication);
+        solution.policy =
+            Some(Policy { dates, probability: n_b2, replication, ..Policy::default() });
+    }
+    solution
+}
+
+/// The holder's choice just before the drop, as a function of the lognormal part x of the share:
+/// `x − net_strike` now, or a European call on `retained · x` struck at `later_strike`.
+struct Choice {
+    net_strike: f64,
+    later_strike: f64,
+    /// `later_strike − net_strike`, without the cancellation.
+    excess: f64,
+    retained: f64,
+    deviation: f64,
+}
+
+impl Choice {
+    /// The values of x at which exercise is better. The gain is concave, so they are one band.
+    fn band(&self) -> Option<Band> {
+        let Self { net_strike, later_strike, excess, retained, deviation: s } = *self;
+        if retained >= 1.0 && excess <= 0.0 {
+            return None;
+        }
+        let at_d1 = |d1: f64| (later_strike / retained).ln() + s * (d1 - s / 2.0);
+        let high = match retained.total_cmp(&1.0) {
+            std::cmp::Ordering::Less => (net_strike / (1.0 - retained)).ln() + 1e-9,
+            std::cmp::Ordering::Equal => at_d1(s + 39.0),
+            // The gain peaks where the call's delta is 1.
+            std::cmp::Ordering::Greater => at_d1(quantile(1.0 / retained).clamp(-39.0, 39.0)),
+        };
+        let high = high.min(HIGHEST);
+        let unsure = retained > 1.0 || high == HIGHEST;
+        if net_strike > 0.0 && unsure && self.probe(high).0 <= 0.0 {
+            return None;
+        }
+        // Halley's method cubes the error, so a step this small leaves none.
+        let tolerance = (1e-6 * s.min(1.0)).max(2e-15);
+        let mut band = Band::above(0.0);
+        if net_strike > 0.0 {
+            // Near the money a put is worth about s·(0.4 − d/2) of its strike.
+            let size = excess.max(0.0) + (1.0 - retained) * later_strike;
+            let ratio = size / (later_strike * s * crate::math::normal::PEAK);
+            let d = if ratio < 1.0 {
+                (0.7 - 1.6 * ratio.ln()).sqrt() - 0.84
+            } else {
+                0.5 * (1.0 - ratio)
+            };
+            let bracket = (net_strike.ln(), high);
+            band.lower = roots::rising(bracket, at_d1(d + s), tolerance, |y| self.probe(y)).exp();
+        }
+        if retained > 1.0 {
+            let beyond = (excess / (retained - 1.0)).ln();
+            let falling = |y: f64| {
+                let (gain, step) = self.probe(y);
+                (-gain, step)
+            };
+            band.upper =
+                roots::rising((high.min(beyond), beyond + 1e-9), beyond - 1e-9, tolerance, falling)
+                    .exp();
+        }
+        Some(band)
+    }
+
+    /// A number with the sign of the gain from exercise at x = eʸ, and Halley's step to its root.
+    fn probe(&self, y: f64) -> (f64, f64) {
+        let (x, s) = (y.exp(), self.deviation);
+        let held = self.retained * x;
+        let d1 = standardized((held / self.later_strike).ln(), s) + s / 2.0;
+        let bend = if s > 0.0 { held * pdf(d1) / s } else { 0.0 };
+        if d1 < 0.0 {
+            let delta = held * cdf(d1);
+            let gain = x - self.net_strike - (delta - self.later_strike * cdf(d1 - s));
+            return (gain, roots::halley_step(gain, x - delta, x - delta - bend));
+        }
+        // In the money the gain is a small difference of large numbers. By put-call parity it is
+        // what is captured less the put given up, and their logs are nearly straight.
+        let delta = held * cdf(-d1);
+        let put = (self.later_strike * cdf(s - d1) - delta).max(0.0);
+        let shed = (1.0 - self.retained) * x;
+        let captured = shed + self.excess;
+        if captured <= 0.0 || put <= 0.0 || self.retained != 1.0 {
+            let gain = captured - put;
+            return (gain, roots::halley_step(gain, shed + delta, shed + delta - bend));
+        }
+        let (miss, slope) = ((captured / put).ln(), delta / put);
+        (miss, roots::halley_step(miss, slope, slope * (1.0 + slope) - bend / put))
+    }
+}
