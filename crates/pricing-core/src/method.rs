@@ -99,9 +99,9 @@ impl Method {
 
             Self::LiuLiu => &engines::Pending,
             Self::TwoFactor => &engines::Pending,
-            Self::Binomial => &engines::Pending,
-            Self::BlackApproximation => &engines::Pending,
-            Self::BaroneAdesiWhaley => &engines::Pending,
+            Self::Binomial => &engines::Binomial,
+            Self::BlackApproximation => &engines::BlackApproximation,
+            Self::BaroneAdesiWhaley => &engines::BaroneAdesiWhaley,
             Self::MenkveldVorst => &engines::Pending,
             Self::MenkveldVorstTwoPoint => &engines::Pending,
         }

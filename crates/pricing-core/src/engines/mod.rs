@@ -1,5 +1,8 @@
 //! The pricing methods, one a file or folder, behind one trait.
 
+mod barone_adesi_whaley;
+mod binomial;
+mod black_approximation;
 pub(crate) mod black_scholes;
 mod deterministic;
 mod ledger;
@@ -8,6 +11,9 @@ mod reach;
 pub(crate) mod roll_geske_whaley;
 mod solution;
 
+pub(crate) use barone_adesi_whaley::BaroneAdesiWhaley;
+pub(crate) use binomial::Binomial;
+pub(crate) use black_approximation::BlackApproximation;
 pub(crate) use black_scholes::BlackScholes;
 pub(crate) use multi_dividend::MultiDividend;
 pub(crate) use roll_geske_whaley::RollGeskeWhaley;
@@ -82,6 +88,12 @@ impl Settings {
 /// `Ok` if `holds`; otherwise the reason, for [`Engine::covers`].
 pub(crate) fn require(holds: bool, otherwise: &'static str) -> Result<(), &'static str> {
     if holds { Ok(()) } else { Err(otherwise) }
+}
+
+/// The warning of a method that is an approximation, from a sentence on its flaw.
+fn approximation(flaw: &str) -> Option<Warning> {
+    let detail = format!("{flaw} Leave the method out for a price with a stated error.");
+    Some(Warning::new(crate::WarningKind::Approximation, detail))
 }
 
 pub(crate) fn require_deterministic_rates(problem: &Problem) -> Result<(), &'static str> {

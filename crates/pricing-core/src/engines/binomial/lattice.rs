@@ -1,0 +1,211 @@
+//! The nodes of the tree, and the operations on their values.
+//!
+//! A node at level k has M = e^(ks). Even steps use the even levels and odd steps the odd ones.
+//! A value is kept discounted to valuation and divided by 1 + M, so that neither a call nor a put
+//! can overflow. The two outermost levels hold on to the paths that reach them.
+
+use std::ops::Range;
+
+use crate::Error;
+use crate::engines::Settings;
+use crate::engines::black_scholes::Black;
+use crate::math::vector::{LANES, Simd, SimdBase, SimdFloat, load, store, vectorized};
+
+/// Values stop here on their way to zero, short of the slow subnormal numbers.
+pub(super) const FLOOR: f64 = 1e-250;
+/// A log price beyond which M or 1 is nothing beside the other.
+const FAR: f64 = 200.0;
+
+/// Exercise pays `share · M + cash · discount`, seen from valuation.
+#[derive(Clone, Copy)]
+pub(super) struct Payoff {
+    pub share: f64,
+    pub cash: f64,
+    pub discount: f64,
+}
+
+/// Where exercise beats holding on.
+pub(super) struct Region {
+    pub nodes: Range<usize>,
+    /// The values of M at its ends; 0 or infinity where it reaches the edge of the tree.
+    pub ends: [f64; 2],
+}
+
+/// The nodes of one parity. The vectors run on past `count`, for whole vector loads.
+struct Row {
+    count: usize,
+    /// ln M at the first node, and its rise from one node to the next.
+    bottom: f64,
+    gap: f64,
+    /// M/(1 + M) and 1/(1 + M).
+    share: Vec<f64>,
+    cash: Vec<f64>,
+    /// The probability of a move up, with 1 + M as numeraire.
+    up: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl Row {
+    fn new(spacing: f64, reach: usize) -> Self {
+        let (count, bottom, gap) = (reach + 1, -spacing * reach as f64, 2.0 * spacing);
+        let martingale = |node: usize| (bottom + gap * node as f64).clamp(-FAR, FAR).exp();
+        let (share, cash): (Vec<_>, Vec<_>) =
+            (0..count + LANES).map(martingale).map(|m| (m / (1.0 + m), 1.0 / (1.0 + m))).unzip();
+        let rise = chance_of_rise(spacing);
+        let up = share.iter().zip(&cash).map(|(s, c)| rise * c + (1.0 - rise) * s).collect();
+        Self { count, bottom, gap, share, cash, up, values: vec![FLOOR; count + LANES] }
+    }
+
+    fn log_martingale(&self, node: usize) -> f64 {
+        self.bottom + self.gap * node as f64
+    }
+
+    /// The place among the nodes, as a fractional index, to which a cash drop takes this node.
+    fn after_drop(&self, node: usize, scale: f64, cash: f64) -> f64 {
+        let left = scale - cash * (-self.log_martingale(node)).min(FAR).exp();
+        node as f64 + left.max(0.0).ln() / self.gap
+    }
+
+    /// The value at `place`, in the units of `node`: quadratic in M inside the tree, and linear
+    /// beyond it.
+    fn interpolate(&self, place: f64, node: usize, ruin: f64) -> f64 {
+        let (share, cash) = (self.share[node], self.cash[node]);
+        let ratio = |from: f64, to: f64| ((to - from) * self.gap).min(FAR).exp();
+        let value = |at: usize| self.values[at] * (cash + share * ratio(node as f64, at as f64));
+        if place < 0.0 {
+            return ruin * cash + (value(0) - ruin * cash) * ratio(0.0, place);
+        }
+        let low = (place as usize).min(self.count - 2);
+        let (x, growth) = (ratio(low as f64, place), self.gap.exp());
+        let (first, second) = (value(low), value(low + 1));
+        let slope = (second - first) / (growth - 1.0);
+        if low == 0 || x > growth {
+            return first + slope * (x - 1.0);
+        }
+        let slope_before = (first - value(low - 1)) / (1.0 - 1.0 / growth);
+        let bend = (slope - slope_before) / (growth - 1.0 / growth);
+        let curved = first + (x - 1.0) * (slope + bend * (x - growth));
+        curved.max(first.min(second)).min(first.max(second))
+    }
+}
+
+/// The risk-neutral probability of a move up.
+pub(super) fn chance_of_rise(spacing: f64) -> f64 {
+    1.0 / (1.0 + spacing.exp())
+}
+
+pub(super) struct Lattice {
+    /// The even levels, then the odd.
+    rows: [Row; 2],
+}
+
+impl Lattice {
+    /// The levels from `-reach` to `reach`, which is even.
+    pub fn new(spacing: f64, reach: usize) -> Self {
+        Self { rows: [Row::new(spacing, reach), Row::new(spacing, reach - 1)] }
+    }
+
+    /// Sets the values to those of a European with this deviation left to run.
+    pub fn start(&mut self, payoff: Payoff, sign: f64, deviation: f64) {
+        let (share, strike) = (payoff.share.abs(), payoff.cash.abs() * payoff.discount);
+        for row in &mut self.rows {
+            for node in 0..row.count {
+                let black =
+                    Black::new(sign, share * row.share[node], strike * row.cash[node], deviation);
+                row.values[node] = black.price().max(FLOOR);
+            }
+        }
+    }
+
+    /// Takes expectations from step `from` back to step `to`.
+    pub fn step_back(&mut self, from: usize, to: usize, settings: &Settings) -> Result<(), Error> {
+        for step in (to..from).rev() {
+            settings.proceed()?;
+            let [even, odd] = &mut self.rows;
+            if step % 2 == 1 {
+                vectorized!(simd => average(simd, even, odd, 0));
+            } else {
+                let top = even.values[odd.count];
+                vectorized!(simd => average(simd, odd, even, 1));
+                even.values[odd.count] = top;
+            }
+        }
+        Ok(())
+    }
+
+    /// Exercises where that pays. An ex-date, unlike a step, must not pass the outermost levels by.
+    pub fn exercise(&mut self, step: usize, payoff: Payoff, ex_date: bool) {
+        for (parity, row) in self.rows.iter_mut().enumerate() {
+            if ex_date || parity == step % 2 {
+                vectorized!(simd => raise(simd, row, payoff));
+            }
+        }
+    }
+
+    /// Carries the values back across a drop from M to `scale · M − cash`. `ruin` is the value at 0.
+    pub fn drop_cash(&mut self, scale: f64, cash: f64, ruin: f64) {
+        for row in &mut self.rows {
+            let before = |node| row.interpolate(row.after_drop(node, scale, cash), node, ruin);
+            let before: Vec<_> = (0..row.count).map(|node| before(node).max(FLOOR)).collect();
+            row.values[..row.count].copy_from_slice(&before);
+        }
+    }
+
+    /// Where each node of this step goes in a cash drop, as a fractional index.
+    pub fn places(&self, step: usize, scale: f64, cash: f64) -> impl Iterator<Item = f64> {
+        let row = &self.rows[step % 2];
+        let top = (row.count - 1) as f64;
+        (0..row.count).map(move |node| row.after_drop(node, scale, cash).clamp(0.0, top))
+    }
+
+    /// The values in money at levels −2, 0 and 2.
+    pub fn around_spot(&self) -> [f64; 3] {
+        let row = &self.rows[0];
+        [row.count / 2 - 1, row.count / 2, row.count / 2 + 1].map(|node| {
+            if row.values[node] > 2.0 * FLOOR { row.values[node] / row.cash[node] } else { 0.0 }
+        })
+    }
+
+    pub fn region(&self, step: usize, payoff: Payoff) -> Option<Region> {
+        let row = &self.rows[step % 2];
+        // The margin keeps rounding from breaking a tie in favour of exercise.
+        let gain = |node: usize| {
+            payoff.share * row.share[node] + payoff.cash * payoff.discount * row.cash[node]
+                - row.values[node] * (1.0 + 1e-12)
+        };
+        let first = (0..row.count).find(|&node| gain(node) > 0.0)?;
+        let last = (first..row.count).rfind(|&node| gain(node) > 0.0)?;
+        let crossing = |inside: usize, outside: usize| {
+            let part = gain(inside) / (gain(inside) - gain(outside));
+            let (from, to) = (row.log_martingale(inside), row.log_martingale(outside));
+            (from + part * (to - from)).clamp(-FAR, FAR).exp()
+        };
+        let lower = if first == 0 { 0.0 } else { crossing(first, first - 1) };
+        let upper = if last + 1 == row.count { f64::INFINITY } else { crossing(last, last + 1) };
+        Some(Region { nodes: first..last + 1, ends: [lower, upper] })
+    }
+}
+
+/// Sets node `j + offset` of `earlier` from nodes `j` and `j + 1` of `later`.
+#[inline(always)]
+fn average<S: Simd>(simd: S, later: &Row, earlier: &mut Row, offset: usize) {
+    let length = (later.count - 1).next_multiple_of(LANES);
+    let (below, above) = (&later.values[..length], &later.values[1..=length]);
+    let inputs = below.chunks_exact(LANES).zip(above.chunks_exact(LANES));
+    let up = earlier.up[offset..].chunks_exact(LANES);
+    let outputs = earlier.values[offset..].chunks_exact_mut(LANES).zip(up);
+    for ((below, above), (value, up)) in inputs.zip(outputs) {
+        let (below, above) = (load(simd, below, 0), load(simd, above, 0));
+        store((above - below).mul_add(load(simd, up, 0), below), value, 0);
+    }
+}
+
+#[inline(always)]
+fn raise<S: Simd>(simd: S, row: &mut Row, payoff: Payoff) {
+    let weights = row.share.chunks_exact(LANES).zip(row.cash.chunks_exact(LANES));
+    for (value, (share, cash)) in row.values.chunks_exact_mut(LANES).zip(weights) {
+        let cash = load(simd, cash, 0) * (payoff.cash * payoff.discount);
+        let paid = load(simd, share, 0).mul_add(payoff.share, cash);
+        store(load(simd, value, 0).max(paid), value, 0);
+    }
+}

@@ -1,0 +1,204 @@
+//! The binomial tree of Cox, Ross and Rubinstein (1979), centred on the forward.
+//!
+//! The lognormal part of the share is its forward times a martingale M, which moves by e^±s. So
+//! the probabilities lie between 0 and 1 on any input, and the curve, the yield and the escrow
+//! enter only the exercise value. An ex-date takes the nodes of the nearest step but keeps its own
+//! discount factor. The last step is Black's formula (Broadie and Detemple, 1996), which takes the
+//! sawtooth out of the price and the Greeks.
+
+mod lattice;
+mod policy;
+
+use lattice::{Lattice, Payoff};
+
+use super::{Engine, Settings, Solution, Want, require_deterministic_rates};
+use crate::Error;
+use crate::problem::Problem;
+
+/// Nodes closer than this in log price give a delta that is mostly rounding.
+const MIN_SPACING_FOR_DELTA: f64 = 1e-6;
+/// The most by which cash drops widen the tree.
+const MAX_WIDENING: f64 = 16.0;
+
+pub(crate) struct Binomial;
+
+impl Engine for Binomial {
+    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
+        require_deterministic_rates(problem)
+    }
+
+    fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
+        let tree = Tree::new(problem, settings.steps);
+        let drops = problem.dates.iter().filter(|date| problem.jump(date) > 0.0).count();
+        let per_node = 4e-4 * settings.steps as f64 + 0.1 * (1 + drops) as f64;
+        let runs = match want {
+            Want::Price | Want::Delta => 1,
+            Want::Greeks => 7 + 2 * problem.dates.len(),
+            Want::Boundary | Want::Exercise => 6,
+        };
+        runs as f64 * (per_node * tree.reach() as f64 + 0.04 * settings.steps as f64)
+    }
+
+    fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
+        let tree = Tree::new(problem, settings.steps);
+        let mut solution = tree.roll_back(settings, None)?;
+        if want != Want::Price && tree.spacing < MIN_SPACING_FOR_DELTA {
+            let bump = 1e-6 * problem.lognormal_spot();
+            let price = |spot| {
+                let moved = Problem { spot, ..problem.clone() };
+                Ok::<_, Error>(Tree::new(&moved, settings.steps).roll_back(settings, None)?.price)
+            };
+            let rise = price(problem.spot + bump)? - price(problem.spot - bump)?;
+            (solution.delta, solution.gamma) = (rise / (2.0 * bump), 0.0);
+        }
+        if want.policy() {
+            solution.policy = Some(policy::policy(&tree, settings, want)?);
+        }
+        Ok(solution)
+    }
+}
+
+/// What happens on the nodes of one step.
+#[derive(Clone, Copy)]
+enum Event {
+    /// A chance to exercise at `time`, which is that of the problem's `date` if there is one.
+    Exercise { time: f64, date: Option<usize>, payoff: Payoff },
+    /// A cash dividend under the spot model: M becomes `scale · M − cash`, or 0.
+    Drop { scale: f64, cash: f64 },
+}
+
+struct Tree<'a> {
+    problem: &'a Problem,
+    steps: usize,
+    /// s, the move in log price at each step.
+    spacing: f64,
+    /// How much the cash drops spread the log price.
+    widening: f64,
+    /// With the step of each, in time order.
+    events: Vec<(usize, Event)>,
+    at_expiry: Payoff,
+}
+
+impl<'a> Tree<'a> {
+    fn new(problem: &'a Problem, steps: usize) -> Self {
+        let interval = problem.expiry / steps as f64;
+        let spacing = Some(problem.volatility * interval.sqrt()).filter(|s| *s > 1e-13);
+        let least_left = (problem.volatility * problem.expiry.sqrt()).min(0.3);
+        // `centre` is the lognormal part at M = 1, less its growth since valuation.
+        let payoff = |time: f64, next: usize, centre: f64| Payoff {
+            share: problem.sign() * centre * (-problem.carry * time).exp(),
+            cash: problem.sign() * (problem.escrow_at(time, next) - problem.strike),
+            discount: problem.curve.discount(time),
+        };
+        let (mut centre, mut without_cash) = (problem.lognormal_spot(), problem.lognormal_spot());
+        let (mut events, mut next) = (Vec::with_capacity(steps + 2 * problem.dates.len()), 0);
+        for step in 0..=steps {
+            let now = if step == steps { problem.expiry } else { step as f64 * interval };
+            while let Some(date) = problem.dates.get(next).filter(|date| date.time <= now) {
+                let (time, nearest) = (date.time, (date.time / interval).round() as usize);
+                let exercise =
+                    |payoff| (nearest, Event::Exercise { time, date: Some(next), payoff });
+                if problem.is_american() && problem.is_call() {
+                    events.push(exercise(payoff(time, next, centre)));
+                }
+                (centre, without_cash) = (centre * date.keep, without_cash * date.keep);
+                let cash = problem.jump(date) * (-problem.log_growth(time)).exp();
+                let left = (centre - cash).max(least_left * without_cash);
+                if cash > 0.0 && spacing.is_some() {
+                    events.push((nearest, Event::Drop { scale: centre / left, cash: cash / left }));
+                }
+                centre = left;
+                if problem.is_american() && !problem.is_call() {
+                    events.push(exercise(payoff(time, next + 1, centre)));
+                }
+                next += 1;
+            }
+            if problem.is_american() && step < steps {
+                let payoff = payoff(now, next, centre);
+                events.push((step, Event::Exercise { time: now, date: None, payoff }));
+            }
+        }
+        Self {
+            problem,
+            steps,
+            spacing: spacing.unwrap_or(0.0),
+            widening: spacing.map_or(1.0, |_| (without_cash / centre).min(MAX_WIDENING)),
+            events,
+            at_expiry: payoff(problem.expiry, next, centre),
+        }
+    }
+
+    /// The highest level kept, which is even. Paths that pass it, eight deviations beyond their
+    /// drift, are too few to change a digit.
+    fn reach(&self) -> usize {
+        let steps = self.steps as f64;
+        let levels = steps * (0.5 * self.spacing).tanh() + 8.0 * steps.sqrt() * self.widening;
+        2 * (0.5 * levels) as usize + 4
+    }
+
+    fn lattice(&self) -> Lattice {
+        Lattice::new(self.spacing, self.reach())
+    }
+
+    /// Values the option, and adds to `regions` where each event, last first, has exercise.
+    fn roll_back(
+        &self,
+        settings: &Settings,
+        mut regions: Option<&mut Vec<Option<lattice::Region>>>,
+    ) -> Result<Solution, Error> {
+        let problem = self.problem;
+        let mut lattice = self.lattice();
+        let dividend_in_last_step = self.events.last().is_some_and(|(step, _)| *step == self.steps);
+        let deviation = if dividend_in_last_step { 0.0 } else { self.spacing };
+        let mut step = self.steps - usize::from(!dividend_in_last_step);
+        lattice.start(self.at_expiry, problem.sign(), deviation);
+        let mut hold = f64::INFINITY;
+        for &(at, event) in self.events.iter().rev() {
+            lattice.step_back(step, at, settings)?;
+            step = at;
+            if let Some(regions) = &mut regions {
+                regions.push(match event {
+                    Event::Exercise { payoff, .. } => lattice.region(step, payoff),
+                    Event::Drop { .. } => None,
+                });
+            }
+            match event {
+                Event::Exercise { time, date, payoff } => {
+                    if time == 0.0 {
+                        hold = lattice.around_spot()[1];
+                    }
+                    lattice.exercise(step, payoff, date.is_some());
+                }
+                Event::Drop { scale, cash } => {
+                    settings.proceed()?;
+                    lattice.drop_cash(scale, cash, self.worth_of_ruin(step));
+                }
+            }
+        }
+        lattice.step_back(step, 0, settings)?;
+        if problem.intrinsic() > 0.0 && hold <= problem.intrinsic() {
+            let (price, delta) = (problem.intrinsic(), problem.sign());
+            return Ok(Solution { price, delta, exercise_now: true, ..Solution::default() });
+        }
+        let [low, price, high] = lattice.around_spot();
+        let spot = problem.lognormal_spot();
+        let below = -spot * (-2.0 * self.spacing).exp_m1();
+        let above = spot * (2.0 * self.spacing).exp_m1();
+        let (left, right) = ((price - low) / below, (high - price) / above);
+        Ok(Solution {
+            price,
+            delta: (left * above + right * below) / (below + above),
+            gamma: 2.0 * (right - left) / (below + above),
+            ..Solution::default()
+        })
+    }
+
+    /// The option's worth at valuation if the share is zero from this step on.
+    fn worth_of_ruin(&self, step: usize) -> f64 {
+        let Problem { curve, expiry, strike, .. } = self.problem;
+        let now = expiry * step as f64 / self.steps as f64;
+        let early = curve.changes(now, *expiry).chain([now]).filter(|_| self.problem.is_american());
+        let best = early.map(|time| curve.integral(time)).fold(curve.integral(*expiry), f64::min);
+        if self.problem.is_call() { 0.0 } else { strike * (-best).exp() }
+    }
+}

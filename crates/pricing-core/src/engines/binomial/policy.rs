@@ -1,0 +1,103 @@
+//! Where the tree exercises, and with what probability.
+
+use super::lattice::{FLOOR, Region, chance_of_rise};
+use super::{Event, Tree};
+use crate::Error;
+use crate::engines::{Band, DateExercise, Policy, Settings, Want};
+use crate::problem::Problem;
+
+/// About how many steps are reported in the boundary.
+const BOUNDARY_POINTS: usize = 40;
+
+pub(super) fn policy(tree: &Tree, settings: &Settings, want: Want) -> Result<Policy, Error> {
+    let problem = tree.problem;
+    let dates = vec![DateExercise::default(); problem.dates.len()];
+    let mut policy = Policy { dates, ..Policy::default() };
+    // The boundary does not depend on the spot, and a tree around the strike is likelier to hold it.
+    let at_strike = Problem { spot: problem.strike + problem.escrow, ..problem.clone() };
+    add_bands(&Tree::new(&at_strike, tree.steps), settings, &mut policy)?;
+    if want == Want::Exercise {
+        add_probabilities(tree, settings, &mut policy)?;
+    }
+    Ok(policy)
+}
+
+/// The region of each event, in time order.
+fn regions(tree: &Tree, settings: &Settings) -> Result<Vec<Option<Region>>, Error> {
+    let mut regions = Vec::with_capacity(tree.events.len());
+    tree.roll_back(settings, Some(&mut regions))?;
+    regions.reverse();
+    Ok(regions)
+}
+
+fn add_bands(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<(), Error> {
+    let (problem, stride) = (tree.problem, tree.steps.div_ceil(BOUNDARY_POINTS));
+    for (&(step, event), region) in tree.events.iter().zip(regions(tree, settings)?) {
+        let (Event::Exercise { time, date, payoff }, Some(region)) = (event, region) else {
+            continue;
+        };
+        let [lower, upper] = region.ends.map(|martingale| {
+            let paid = payoff.share * martingale / payoff.discount + payoff.cash;
+            problem.strike + problem.sign() * paid
+        });
+        let lower = if region.ends[0] > 0.0 { lower } else { 0.0 };
+        let band = if problem.is_call() {
+            Band { lower: lower.max(problem.strike), upper }
+        } else {
+            Band { lower, upper: upper.min(problem.strike) }
+        };
+        match date {
+            Some(index) => policy.dates[index].band = Some(band),
+            None if step % stride == 0 || policy.boundary.is_empty() => {
+                policy.boundary.push((time, band));
+            }
+            None => {}
+        }
+    }
+    Ok(())
+}
+
+/// Carries the probability of each node forward, taking out the paths that exercise.
+fn add_probabilities(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<(), Error> {
+    let (lattice, rise, reach) = (tree.lattice(), chance_of_rise(tree.spacing), tree.reach());
+    let (mut mass, mut moved) = (vec![0.0; reach + 2], vec![0.0; reach + 2]);
+    mass[reach / 2] = 1.0;
+    let mut step = 0;
+    for (&(at, event), region) in tree.events.iter().zip(regions(tree, settings)?) {
+        settings.proceed()?;
+        while step < at {
+            // Node j of an odd step lies between nodes j and j + 1 of an even one.
+            for (sum, pair) in moved[step % 2..].iter_mut().zip(mass.windows(2)) {
+                let arriving = rise * pair[0] + (1.0 - rise) * pair[1];
+                *sum = if arriving > FLOOR { arriving } else { 0.0 };
+            }
+            if step % 2 == 1 {
+                moved[0] = 0.0;
+                moved[1] += (1.0 - rise) * mass[0];
+            } else {
+                moved[0] += (1.0 - rise) * mass[0];
+            }
+            std::mem::swap(&mut mass, &mut moved);
+            step += 1;
+        }
+        match (event, region) {
+            (Event::Exercise { date, .. }, Some(region)) => {
+                let exercised: f64 = mass[region.nodes].iter_mut().map(std::mem::take).sum();
+                policy.probability += exercised;
+                if let Some(index) = date {
+                    policy.dates[index].probability = exercised;
+                }
+            }
+            (Event::Drop { scale, cash }, _) => {
+                moved.fill(0.0);
+                for (place, mass) in lattice.places(step, scale, cash).zip(&mass) {
+                    moved[place as usize] += mass * (1.0 - place.fract());
+                    moved[place as usize + 1] += mass * place.fract();
+                }
+                std::mem::swap(&mut mass, &mut moved);
+            }
+            (Event::Exercise { .. }, None) => {}
+        }
+    }
+    Ok(())
+}

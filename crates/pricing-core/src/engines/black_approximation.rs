@@ -1,0 +1,94 @@
+//! The approximation of Black (1975): the best exercise date that can be chosen today.
+//!
+//! Each candidate is a European on the lognormal part of the share, struck at K less the escrow
+//! then. So the price is a lower bound on that of the escrowed model.
+
+use super::black_scholes::Black;
+use super::ledger::{Ledger, Moments};
+use super::{
+    Band, DateExercise, Engine, Policy, Settings, Solution, Want, approximation, require,
+    require_deterministic_rates,
+};
+use crate::problem::Problem;
+use crate::{DividendModel, Error, Warning};
+
+pub(crate) struct BlackApproximation;
+
+/// The promise to exercise at `time`, just before the date `next`, if in the money.
+struct Candidate {
+    time: f64,
+    next: usize,
+    /// The present value of the lognormal part then.
+    share: f64,
+    black: Black,
+}
+
+impl Engine for BlackApproximation {
+    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
+        require_deterministic_rates(problem)?;
+        require(problem.is_call() && problem.is_american(), "prices only American calls")?;
+        require(
+            problem.model == DividendModel::Escrowed,
+            "takes cash dividends only under the escrowed model",
+        )
+    }
+
+    fn cost(&self, problem: &Problem, _: &Settings, _: Want) -> f64 {
+        0.3 + 0.2 * problem.dates.len() as f64
+    }
+
+    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
+        let Candidate { time, next, share, black } = best_candidate(problem);
+        let spot = problem.lognormal_spot();
+        let mut solution = Solution {
+            price: black.price(),
+            delta: black.share_odds * share / spot,
+            gamma: black.curvature() / (spot * spot),
+            exercise_now: time == 0.0,
+            ..Solution::default()
+        };
+        if want == Want::Greeks {
+            let mut ledger = Ledger::new(problem);
+            let moments = Moments {
+                cash: problem.curve.discount(time) * black.cash_odds,
+                share: share * black.share_odds,
+            };
+            ledger.exercise(time, next, moments);
+            solution.risks = Some(ledger.risks(solution.delta, black.vega() * time.sqrt()));
+        }
+        if want.policy() {
+            let dates = vec![DateExercise::default(); problem.dates.len()];
+            let mut policy = Policy { dates, ..Policy::default() };
+            let band = Band::above(problem.strike);
+            if solution.exercise_now {
+                (policy.boundary, policy.probability) = (vec![(0.0, band)], 1.0);
+            } else if let Some(date) = policy.dates.get_mut(next) {
+                *date = DateExercise { band: Some(band), probability: black.cash_odds };
+                policy.probability = black.cash_odds;
+            }
+            solution.policy = Some(policy);
+        }
+        Ok(solution)
+    }
+
+    fn warning(&self, _: &Problem) -> Option<Warning> {
+        approximation("Black's approximation fixes the exercise date today, so it underprices.")
+    }
+}
+
+fn best_candidate(problem: &Problem) -> Candidate {
+    let candidate = |time: f64, next: usize, kept: f64| {
+        let share = problem.lognormal_spot() * kept * (-problem.carry * time).exp();
+        let cash = (problem.strike - problem.escrow_at(time, next)) * problem.curve.discount(time);
+        let black = Black::new(1.0, share, cash, problem.volatility * time.sqrt());
+        Candidate { time, next, share, black }
+    };
+    let at_dates = problem.dates.iter().enumerate().scan(1.0, |kept, (index, date)| {
+        let before = std::mem::replace(kept, *kept * date.keep);
+        Some(candidate(date.time, index, before))
+    });
+    let at_expiry = candidate(problem.expiry, problem.dates.len(), problem.kept());
+    at_dates.chain([candidate(0.0, 0, 1.0)]).fold(at_expiry, |best, other| {
+        if other.black.price() > best.black.price() { other } else { best }
+    })
+}
