@@ -27,10 +27,7 @@ pub fn parse(text: &str) -> Result<Option<Symbol>, String> {
         (_, Some(head)) => (head, "put"),
         _ => return Ok(None),
     };
-    let Some((root, date)) = head
-        .len()
-        .checked_sub(6)
-        .and_then(|at| head.split_at_checked(at))
+    let Some((root, date)) = head.len().checked_sub(6).and_then(|at| head.split_at_checked(at))
     else {
         return Ok(None);
     };
@@ -40,22 +37,14 @@ pub fn parse(text: &str) -> Result<Option<Symbol>, String> {
     let pair = |at: usize| date[at..at + 2].parse::<i8>().unwrap_or(0);
     let expiry = Date::new(2000 + i16::from(pair(0)), pair(2), pair(4))
         .map_err(|_| format!("its expiry {date} is not a date as YYMMDD"))?;
-    Ok(Some(Symbol {
-        option_type,
-        expiry,
-        strike: read_strike(strike)?,
-    }))
+    Ok(Some(Symbol { option_type, expiry, strike: read_strike(strike)? }))
 }
 
 fn is_root(text: &str) -> bool {
-    let bare = ["O:", "o:", ".", "-"]
-        .iter()
-        .find_map(|prefix| text.strip_prefix(prefix));
+    let bare = ["O:", "o:", ".", "-"].iter().find_map(|prefix| text.strip_prefix(prefix));
     let root = bare.unwrap_or(text).trim();
     (1..=LONGEST_ROOT).contains(&root.len())
-        && root
-            .bytes()
-            .all(|byte| byte.is_ascii_alphanumeric() || b"./-_$^".contains(&byte))
+        && root.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"./-_$^".contains(&byte))
 }
 
 /// Eight digits are thousandths, as the OCC writes them. Up to five whole digits are a plain strike.
@@ -78,11 +67,8 @@ mod tests {
 
     #[test]
     fn every_spelling_names_the_same_option() {
-        let call = Symbol {
-            option_type: "call",
-            expiry: jiff::civil::date(2027, 6, 18),
-            strike: 1200.0,
-        };
+        let call =
+            Symbol { option_type: "call", expiry: jiff::civil::date(2027, 6, 18), strike: 1200.0 };
         for text in [
             "XYZ   270618C01200000",
             "XYZ270618C01200000",
@@ -107,28 +93,16 @@ mod tests {
 
     #[test]
     fn other_text_is_not_a_symbol() {
-        for text in [
-            "",
-            "XYZ",
-            "C",
-            "BRK.B",
-            "7203",
-            "270618C1200",
-            "é70618C1",
-            "XYZ270618C",
-        ] {
+        for text in ["", "XYZ", "C", "BRK.B", "7203", "270618C1200", "é70618C1", "XYZ270618C"] {
             assert_eq!(parse(text), Ok(None), "{text}");
         }
     }
 
     #[test]
     fn a_damaged_symbol_is_refused() {
-        for text in [
-            "XYZ271318C01200000",
-            "XYZ270618C0120000",
-            "XYZ270618C1200000",
-            "XYZ270618C1.2.3",
-        ] {
+        for text in
+            ["XYZ271318C01200000", "XYZ270618C0120000", "XYZ270618C1200000", "XYZ270618C1.2.3"]
+        {
             assert!(parse(text).is_err(), "{text}");
         }
     }

@@ -1,0 +1,5 @@
+//! The `pricing-api` program.
+
+fn main() -> std::process::ExitCode {
+    pricing_api::main()
+}

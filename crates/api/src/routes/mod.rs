@@ -1,0 +1,149 @@
+//! The routes, each registered together with its OpenAPI entry, and the layers around them.
+
+mod documentation;
+mod examples;
+mod operations;
+mod pricing;
+pub mod spec;
+
+use std::ops::Deref;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use axum::http::{HeaderValue, Method, Uri, header};
+use axum::response::IntoResponse;
+use axum::{Router, middleware};
+use metrics_exporter_prometheus::PrometheusHandle;
+use tower::ServiceBuilder;
+use tower_http::catch_panic::CatchPanicLayer;
+use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
+use tower_http::validate_request::ValidateRequestHeaderLayer;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::compute::Compute;
+use crate::keys::Keys;
+use crate::settings::Settings;
+use crate::telemetry;
+use crate::wire::{Code, Problem, nearest, shortened};
+
+/// How long a browser may remember that its origin is allowed.
+const PREFLIGHT_LIFE: Duration = Duration::from_secs(600);
+
+/// What every handler shares. Cloning it is cheap.
+#[derive(Clone)]
+pub struct AppState(Arc<Shared>);
+
+pub struct Shared {
+    pub settings: Settings,
+    pub compute: Compute,
+    metrics: PrometheusHandle,
+    shutting_down: AtomicBool,
+}
+
+impl AppState {
+    pub fn new(settings: Settings, metrics: PrometheusHandle) -> Self {
+        Self(Arc::new(Shared {
+            compute: Compute::new(&settings),
+            settings,
+            metrics,
+            shutting_down: false.into(),
+        }))
+    }
+
+    pub fn begin_shutdown(&self) {
+        self.shutting_down.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_shutting_down(&self) -> bool {
+        self.shutting_down.load(Ordering::Relaxed)
+    }
+}
+
+impl Deref for AppState {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.0
+    }
+}
+
+/// The routes that need a key, where keys are set.
+fn guarded_routes() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new().merge(pricing::routes()).routes(routes!(operations::metrics))
+}
+
+/// The probes and the static pages.
+fn open_routes() -> OpenApiRouter<AppState> {
+    OpenApiRouter::new()
+        .routes(routes!(operations::healthz))
+        .routes(routes!(operations::readyz))
+        .merge(documentation::routes())
+}
+
+/// The spec, as it is served, printed and committed.
+pub fn openapi_json() -> &'static str {
+    static JSON: LazyLock<String> = LazyLock::new(|| {
+        let spec = spec::describe(guarded_routes().into_openapi(), open_routes().into_openapi());
+        spec.to_pretty_json().unwrap_or_default() + "\n"
+    });
+    &JSON
+}
+
+pub fn router(state: &AppState, keys: Option<Keys>) -> Router {
+    let mut guarded = Router::from(guarded_routes());
+    if let Some(keys) = keys {
+        guarded = guarded.route_layer(ValidateRequestHeaderLayer::custom(keys));
+    }
+    let (open, mut spec) = open_routes().split_for_parts();
+    spec.merge(guarded_routes().into_openapi());
+    let paths: Arc<[String]> = spec.paths.paths.into_keys().collect();
+
+    let mut router = guarded
+        .merge(open)
+        .fallback(move |uri: Uri| std::future::ready(not_found(uri.path(), &paths)))
+        .method_not_allowed_fallback(method_not_allowed);
+    if let Some(cors) = cors(&state.settings) {
+        router = router.layer(cors);
+    }
+    let layers = ServiceBuilder::new()
+        .layer(middleware::from_fn(telemetry::observe))
+        .layer(CatchPanicLayer::custom(|_| Problem::internal().into_response()));
+    router.layer(layers).with_state(state.clone())
+}
+
+fn cors(settings: &Settings) -> Option<CorsLayer> {
+    let origins: Vec<HeaderValue> = settings.cors_origins.iter().flatten().cloned().collect();
+    if origins.is_empty() {
+        return None;
+    }
+    let origins = if origins.iter().any(|origin| origin == "*") {
+        AllowOrigin::any()
+    } else {
+        AllowOrigin::list(origins)
+    };
+    let layer = CorsLayer::new()
+        .allow_origin(origins)
+        .allow_methods([Method::GET, Method::POST])
+        .allow_headers(AllowHeaders::mirror_request())
+        .expose_headers([telemetry::REQUEST_ID, header::RETRY_AFTER])
+        .max_age(PREFLIGHT_LIFE);
+    Some(layer)
+}
+
+fn not_found(path: &str, known: &[String]) -> Problem {
+    let advice = match nearest(path, known.iter().map(String::as_str)) {
+        Some(near) => format!("Did you mean {near}?"),
+        None => "/docs lists the routes.".to_owned(),
+    };
+    Problem::new(Code::NotFound, format!("There is nothing at {}. {advice}", shortened(path)))
+}
+
+async fn method_not_allowed(method: Method, uri: Uri) -> Problem {
+    let (method, path) = (shortened(method.as_str()), shortened(uri.path()));
+    Problem::new(
+        Code::MethodNotAllowed,
+        format!("{path} does not take {method}. The Allow header says what it takes."),
+    )
+}

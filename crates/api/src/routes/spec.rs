@@ -1,0 +1,266 @@
+//! The parts of the OpenAPI description that the handlers share.
+//!
+//! The request's schemas and parameters come from the tables that the reader uses.
+
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+
+use pricing_core::{Input, MAX_CURVE_NODES, MAX_DIVIDENDS};
+use serde_json::{Value, json};
+use utoipa::openapi::header::HeaderBuilder;
+use utoipa::openapi::path::{Operation, Parameter, ParameterBuilder, ParameterIn};
+use utoipa::openapi::schema::{
+    AdditionalProperties, AnyOfBuilder, ArrayBuilder, ObjectBuilder, Schema, Type,
+};
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::{
+    Content, InfoBuilder, License, OpenApi, Ref, RefOr, Required, Response, ResponseBuilder,
+};
+use utoipa::{IntoParams, IntoResponses, PartialSchema, ToSchema};
+
+use super::examples;
+use crate::wire::answer::{
+    Context, CriticalPrice, Delta, EarlyExercise, Greeks, ImpliedVolatility, Price,
+};
+use crate::wire::shapes::{self, Field, Kind, Request, Shape};
+use crate::wire::{PROBLEM_JSON, Problem};
+
+type Schemas = Vec<(String, RefOr<Schema>)>;
+
+const DESCRIPTION: &str = "Prices American equity options, with their Greeks and exercise boundaries, to a stated error.
+
+One request shape serves every endpoint. Keywords match in any letter case, a number may come as text, and a rate, \
+yield, volatility or proportion as `\"20%\"`. `null` means absent. An unknown, repeated or unused field is refused.
+
+Every error is `application/problem+json` (RFC 9457) with a stable `code`. A key is needed only where the service was \
+started with some. An `X-Request-Id` header is accepted and returned.";
+
+/// Joins the routes' entries into one document.
+pub fn describe(mut guarded: OpenApi, open: OpenApi) -> OpenApi {
+    let operations =
+        guarded.paths.paths.values_mut().flat_map(|item| [&mut item.get, &mut item.post]).flatten();
+    for operation in operations {
+        let key = SecurityRequirement::new("key", [""; 0]);
+        operation.security = Some(vec![key, SecurityRequirement::default()]);
+        operation.responses.responses.insert(
+            "401".into(),
+            refusal("`unauthorized`: the key is missing or wrong").build().into(),
+        );
+        add_examples(operation);
+    }
+    let mut spec = guarded.merge_from(open);
+    spec.info = InfoBuilder::new()
+        .title(env!("CARGO_PKG_NAME"))
+        .version(env!("CARGO_PKG_VERSION"))
+        .description(Some(DESCRIPTION))
+        .license(Some(License::builder().name("MIT").identifier(Some("MIT")).build()))
+        .build();
+
+    let mut schemas = Schemas::new();
+    AnswerOf::<Price>::add_to(&mut schemas);
+    AnswerOf::<Delta>::add_to(&mut schemas);
+    AnswerOf::<Greeks>::add_to(&mut schemas);
+    AnswerOf::<CriticalPrice>::add_to(&mut schemas);
+    AnswerOf::<EarlyExercise>::add_to(&mut schemas);
+    AnswerOf::<ImpliedVolatility>::add_to(&mut schemas);
+    let components = spec.components.get_or_insert_default();
+    components.schemas.extend(schemas);
+    components.add_security_scheme("key", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    spec
+}
+
+fn add_examples(operation: &mut Operation) {
+    let Some(RefOr::T(body)) = &mut operation.request_body else { return };
+    let Some(RefOr::T(content)) = body.content.get_mut("application/json") else { return };
+    for (name, quoted) in [(OptionRequest::name(), false), (QuoteRequest::name(), true)] {
+        if content.schema == Some(Ref::from_schema_name(name).into()) {
+            content.examples.extend(
+                examples::requests(quoted).map(|(name, example)| (name.to_owned(), example.into())),
+            );
+        }
+    }
+}
+
+/// The 200 response whose values are a `T`. Its schema is named like `PriceAnswer`.
+pub struct AnswerOf<T>(PhantomData<T>);
+
+impl<T: ToSchema> AnswerOf<T> {
+    fn name() -> String {
+        format!("{}Answer", T::name())
+    }
+
+    /// One flat object, which client generators handle better than `allOf`.
+    fn add_to(schemas: &mut Schemas) {
+        if let (RefOr::T(Schema::Object(mut answer)), RefOr::T(Schema::Object(context))) =
+            (T::schema(), Context::schema())
+        {
+            answer.properties.extend(context.properties);
+            answer.required.extend(context.required);
+            schemas.push((Self::name(), answer.into()));
+        }
+        T::schemas(schemas);
+        Context::schemas(schemas);
+    }
+}
+
+impl<T: ToSchema> IntoResponses for AnswerOf<T> {
+    fn responses() -> BTreeMap<String, RefOr<Response>> {
+        let content = Content::new(Some(Ref::from_schema_name(Self::name())));
+        [(
+            "200".into(),
+            ResponseBuilder::new()
+                .description("The answer")
+                .content("application/json", content)
+                .into(),
+        )]
+        .into()
+    }
+}
+
+/// The errors of a route that prices.
+pub struct Refusals;
+
+impl IntoResponses for Refusals {
+    fn responses() -> BTreeMap<String, RefOr<Response>> {
+        let seconds = ObjectBuilder::new().schema_type(Type::Integer);
+        let retry_after =
+            HeaderBuilder::new().schema(Some(seconds)).description(Some("Seconds to wait")).build();
+        let refusals = [
+            ("400", refusal("`malformed`: the body cannot be read; `line` and `column` say where")),
+            ("408", refusal("`request_timeout`: the request arrived too slowly")),
+            ("413", refusal("`too_large`: the body is over its limit")),
+            (
+                "415",
+                refusal(
+                    "`unsupported_media_type`: the body's format or encoding is not one that this route reads",
+                ),
+            ),
+            ("422", refusal("`invalid_request`: `errors` lists all that is wrong")),
+            (
+                "431",
+                refusal("`headers_too_large`: the request line and headers are over their limit"),
+            ),
+            ("500", refusal("`internal_error`: a fault in the service")),
+            ("503", refusal("`overloaded`: the queue is full").header("Retry-After", retry_after)),
+            ("504", refusal("`deadline_exceeded`: the computation was stopped")),
+        ];
+        refusals.into_iter().map(|(status, response)| (status.into(), response.into())).collect()
+    }
+}
+
+fn refusal(description: &str) -> ResponseBuilder {
+    ResponseBuilder::new()
+        .description(description)
+        .content(PROBLEM_JSON, Content::new(Some(Ref::from_schema_name(Problem::name()))))
+}
+
+macro_rules! request_schema {
+    ($name:ident without $left_out:literal) => {
+        #[doc = concat!("The schema of a request that has no `", $left_out, "`.")]
+        pub struct $name;
+
+        impl PartialSchema for $name {
+            fn schema() -> RefOr<Schema> {
+                object(Request::FIELDS.iter().filter(|field| field.name != $left_out))
+            }
+        }
+
+        impl ToSchema for $name {
+            fn schemas(schemas: &mut Schemas) {
+                add_nested_schemas(schemas);
+            }
+        }
+    };
+}
+
+request_schema!(OptionRequest without "price");
+request_schema!(QuoteRequest without "volatility");
+
+fn add_nested_schemas(schemas: &mut Schemas) {
+    let objects = Request::FIELDS.iter().filter_map(|field| match field.kind {
+        Kind::Object { schema, fields } => Some((schema, fields)),
+        _ => None,
+    });
+    let items = [("Dividend", shapes::Dividend::FIELDS), ("CurveNode", shapes::CurveNode::FIELDS)];
+    schemas.extend(
+        objects.chain(items).map(|(name, fields)| (name.to_owned(), object(fields.iter()))),
+    );
+}
+
+fn object<'a>(fields: impl Iterator<Item = &'a Field>) -> RefOr<Schema> {
+    let closed =
+        ObjectBuilder::new().additional_properties(Some(AdditionalProperties::FreeForm(false)));
+    let add = |object: ObjectBuilder, field: &Field| {
+        let object = object.property(field.name, property(field));
+        if field.required { object.required(field.name) } else { object }
+    };
+    fields.fold(closed, add).into()
+}
+
+fn property(field: &Field) -> RefOr<Schema> {
+    let description = Some(field.description);
+    let list =
+        |item, most| ArrayBuilder::new().items(Ref::from_schema_name(item)).max_items(Some(most));
+    let either = AnyOfBuilder::new().description(description);
+    match field.kind {
+        Kind::Time(input) => {
+            Schema::AnyOf(either.item(number(input)).item(moment()).build()).into()
+        }
+        Kind::Rate => {
+            let curve = list("CurveNode", MAX_CURVE_NODES).min_items(Some(1));
+            Schema::AnyOf(either.item(number(Input::Rate)).item(curve).build()).into()
+        }
+        Kind::Dividends => list("Dividend", MAX_DIVIDENDS).description(description).into(),
+        Kind::Object { schema, .. } => {
+            Ref::builder().ref_location_from_schema_name(schema).description(description).into()
+        }
+        kind => scalar(kind).description(description).into(),
+    }
+}
+
+/// The schema of a value that has one type, or that a query writes as text.
+fn scalar(kind: Kind) -> ObjectBuilder {
+    match kind {
+        Kind::Number(input) | Kind::Fraction(input) => number(input),
+        Kind::Whole(input) => number(input).schema_type(Type::Integer),
+        Kind::Keyword(names) => text().enum_values(Some(names.iter().copied())),
+        Kind::Method => text().enum_values(Some(shapes::method_names())),
+        Kind::Moment => moment(),
+        _ => text(),
+    }
+}
+
+fn text() -> ObjectBuilder {
+    ObjectBuilder::new().schema_type(Type::String)
+}
+
+fn moment() -> ObjectBuilder {
+    text().pattern(Some(r"^\d{4}-\d{2}-\d{2}([Tt ].+)?$"))
+}
+
+fn number(input: Input) -> ObjectBuilder {
+    let (least, most) = input.range().into_inner();
+    let limit = |end: f64| Some(end).filter(|end| end.abs() < f64::MAX);
+    ObjectBuilder::new().schema_type(Type::Number).minimum(limit(least)).maximum(limit(most))
+}
+
+/// The fields as the parameters of `GET /delta`. Their examples make up Whaley's call.
+pub struct QueryFields;
+
+impl IntoParams for QueryFields {
+    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
+        let examples = json!({"type": "call", "spot": 100, "strike": 100, "expiry": "2", "volatility": 0.2, "rate": "0.04", "dividends": "5@1"});
+        let parameter = |(name, field): (String, &Field)| {
+            let required = field.required && name == field.name;
+            ParameterBuilder::new()
+                .example(examples.get(&name).map(Value::clone))
+                .name(name)
+                .parameter_in(ParameterIn::Query)
+                .required(if required { Required::True } else { Required::False })
+                .description(Some(field.description))
+                .schema(Some(scalar(field.kind)))
+                .build()
+        };
+        shapes::flat_fields().filter(|(name, _)| name != "price").map(parameter).collect()
+    }
+}

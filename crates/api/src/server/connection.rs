@@ -1,0 +1,150 @@
+//! One HTTP/1.1 connection, from its first byte to its close.
+
+use std::convert::Infallible;
+use std::future::poll_fn;
+use std::time::Duration;
+
+use axum::Router;
+use axum::http::{HeaderValue, Request, header};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncWriteExt, copy, sink};
+use tokio::net::TcpStream;
+use tokio::sync::watch;
+use tokio::time::{Instant, interval_at, timeout};
+use tower::Service;
+
+use super::watched::{Phase, Status, Watch, WatchedBody, WatchedStream};
+use crate::routes::AppState;
+use crate::settings::Settings;
+use crate::telemetry;
+use crate::wire::{Code, PROBLEM_JSON, Problem};
+
+/// The request line and headers: room for a query string with 1,000 dividends.
+const MAX_HEADER_BYTES: usize = 64 << 10;
+const MAX_HEADERS: usize = 100;
+/// How often a connection is checked against its time limits.
+const CHECK_EVERY: Duration = Duration::from_millis(250);
+/// How long a closing connection is still read. Closing over unread bytes resets it, and a
+/// client that is still sending would lose its answer.
+const LINGER: Duration = Duration::from_secs(2);
+
+enum Ending {
+    Close,
+    Refuse(Problem),
+    Abandon,
+}
+
+pub async fn serve(
+    stream: TcpStream,
+    router: Router,
+    state: AppState,
+    stopped: watch::Receiver<()>,
+) {
+    // Small answers must not wait for an acknowledgement. Failing to say so costs only speed.
+    let _ = stream.set_nodelay(true);
+    let watch = Watch::new();
+    let service = service_fn(|request: Request<Incoming>| {
+        watch.status().phase = Phase::Answering;
+        let response = router.clone().call(request);
+        let (watch, state) = (watch.clone(), &state);
+        Box::pin(async move {
+            let Ok(mut response) = response.await;
+            if state.is_shutting_down() {
+                response
+                    .headers_mut()
+                    .insert(header::CONNECTION, HeaderValue::from_static("close"));
+            }
+            Ok::<_, Infallible>(response.map(|body| WatchedBody { body, watch }))
+        })
+    });
+    let mut connection = http1::Builder::new()
+        .header_read_timeout(None)
+        .max_header_size(MAX_HEADER_BYTES)
+        .max_headers(MAX_HEADERS)
+        .serve_connection(TokioIo::new(WatchedStream { stream, watch: watch.clone() }), service);
+
+    let mut checks = interval_at(Instant::now() + CHECK_EVERY, CHECK_EVERY);
+    let mut stopping = false;
+    let ending = loop {
+        tokio::select! {
+            biased;
+            outcome = poll_fn(|cx| connection.poll_without_shutdown(cx)) => break match outcome {
+                Ok(()) => Ending::Close,
+                Err(error) if watch.status().refusal_held => Ending::Refuse(bad_http(&error)),
+                Err(_) => Ending::Abandon,
+            },
+            _ = checks.tick() => {
+                if let Some(ending) = overdue(*watch.status(), &state.settings) {
+                    break ending;
+                }
+                // Looked for only here, so that a connection just accepted still gets its answer.
+                if !stopping && stopped.has_changed().unwrap_or(true) {
+                    stopping = true;
+                    std::pin::Pin::new(&mut connection).graceful_shutdown();
+                }
+            }
+        }
+    };
+    let stream = connection.into_parts().io.into_inner().stream;
+    match ending {
+        Ending::Close => close(stream, &[]).await,
+        Ending::Refuse(problem) => refuse(stream, problem).await,
+        Ending::Abandon => {}
+    }
+}
+
+fn overdue(status: Status, settings: &Settings) -> Option<Ending> {
+    if status.unread_since.is_some_and(|since| since.elapsed() > settings.idle_timeout) {
+        telemetry::count_refusal("answer_unread");
+        return Some(Ending::Abandon);
+    }
+    match status.phase {
+        Phase::Idle(since) if since.elapsed() > settings.idle_timeout => Some(Ending::Abandon),
+        Phase::Headers(since) if since.elapsed() > settings.header_timeout => {
+            let detail =
+                format!("The headers took more than {:?} to arrive.", settings.header_timeout);
+            Some(Ending::Refuse(Problem::new(Code::RequestTimeout, detail)))
+        }
+        _ => None,
+    }
+}
+
+fn bad_http(error: &hyper::Error) -> Problem {
+    if error.is_parse_too_large() {
+        let detail =
+            format!("The limits are {} KiB and {MAX_HEADERS} headers.", MAX_HEADER_BYTES >> 10);
+        Problem::new(Code::HeadersTooLarge, detail)
+    } else {
+        Problem::new(Code::Malformed, format!("The request is not valid HTTP/1.1: {error}."))
+    }
+}
+
+/// Answers with a problem where there is no request for a handler to answer, and closes.
+pub async fn refuse(stream: TcpStream, problem: Problem) {
+    telemetry::count_refusal(problem.code.name());
+    tracing::info!(code = problem.code.name(), "connection refused");
+    let body = problem.to_json();
+    let extra = problem
+        .extra_header()
+        .map(|(name, value)| format!("{name}: {value}\r\n"))
+        .unwrap_or_default();
+    let head = format!(
+        "HTTP/1.1 {}\r\ncontent-type: {PROBLEM_JSON}\r\ncontent-length: {}\r\n{extra}connection: close\r\n\r\n",
+        problem.code.status(),
+        body.len(),
+    );
+    close(stream, &[head.as_bytes(), &body].concat()).await;
+}
+
+async fn close(mut stream: TcpStream, last_words: &[u8]) {
+    let farewell = async {
+        stream.write_all(last_words).await?;
+        stream.shutdown().await?;
+        copy(&mut stream, &mut sink()).await
+    };
+    // However this ends, the socket is closed next.
+    let _ = timeout(LINGER, farewell).await;
+}

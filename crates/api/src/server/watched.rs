@@ -1,0 +1,146 @@
+//! A socket and a response body that record what their connection is waiting for, and since when.
+
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, ready};
+use std::time::Instant;
+
+use axum::body::{Body, Bytes, HttpBody};
+use hyper::body::{Frame, SizeHint};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Phase {
+    /// No byte of the next request has come, since this time.
+    Idle(Instant),
+    /// A request's headers began to arrive at this time.
+    Headers(Instant),
+    /// A handler has the request, or its answer is being produced.
+    Answering,
+    /// The whole answer is produced, but not all written.
+    Flushing,
+}
+
+#[derive(Clone, Copy)]
+pub struct Status {
+    pub phase: Phase,
+    /// Since when the client has taken no byte of its answer.
+    pub unread_since: Option<Instant>,
+    /// Whether hyper's own bare refusal was held back, for a problem to be sent in its place.
+    pub refusal_held: bool,
+}
+
+#[derive(Clone)]
+pub struct Watch(Arc<Mutex<Status>>);
+
+impl Watch {
+    pub fn new() -> Self {
+        let status =
+            Status { phase: Phase::Idle(Instant::now()), unread_since: None, refusal_held: false };
+        Self(Arc::new(Mutex::new(status)))
+    }
+
+    pub fn status(&self) -> MutexGuard<'_, Status> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub struct WatchedStream {
+    pub stream: TcpStream,
+    pub watch: Watch,
+}
+
+impl AsyncRead for WatchedStream {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        ready!(Pin::new(&mut self.stream).poll_read(cx, buf))?;
+        let mut status = self.watch.status();
+        if let Phase::Idle(_) = status.phase {
+            status.phase = Phase::Headers(Instant::now());
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for WatchedStream {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(cx, &[IoSlice::new(buf)])
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let Self { stream, watch } = self.get_mut();
+        let mut status = watch.status();
+        // With no request in hand, all that hyper writes is its empty answer to bad HTTP.
+        if matches!(status.phase, Phase::Idle(_) | Phase::Headers(_))
+            && bufs.first().is_some_and(|head| head.starts_with(b"HTTP/1.1 4"))
+        {
+            status.refusal_held = true;
+            return Poll::Ready(Ok(bufs.iter().map(|buf| buf.len()).sum()));
+        }
+        let written = Pin::new(stream).poll_write_vectored(cx, bufs);
+        status.unread_since =
+            written.is_pending().then(|| status.unread_since.unwrap_or_else(Instant::now));
+        written
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        ready!(Pin::new(&mut self.stream).poll_flush(cx))?;
+        let mut status = self.watch.status();
+        if status.phase == Phase::Flushing {
+            status.phase = Phase::Idle(Instant::now());
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(cx)
+    }
+}
+
+pub struct WatchedBody {
+    pub body: Body,
+    pub watch: Watch,
+}
+
+impl HttpBody for WatchedBody {
+    type Data = Bytes;
+    type Error = axum::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, axum::Error>>> {
+        Pin::new(&mut self.body).poll_frame(cx)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+impl Drop for WatchedBody {
+    fn drop(&mut self) {
+        self.watch.status().phase = Phase::Flushing;
+    }
+}

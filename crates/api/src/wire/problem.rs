@@ -1,0 +1,219 @@
+//! Errors as RFC 9457 problems, and the one table of their codes and statuses.
+
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::raw::shortened;
+
+pub const PROBLEM_JSON: &str = "application/problem+json";
+
+macro_rules! codes {
+    ($($variant:ident $name:literal $status:ident $title:literal,)*) => {
+        /// Why a request was refused. Later releases may add codes.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+        #[schema(as = ProblemCode)]
+        pub enum Code {
+            $(#[serde(rename = $name)] $variant,)*
+        }
+
+        impl Code {
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+
+            pub fn status(self) -> StatusCode {
+                match self { $(Self::$variant => StatusCode::$status,)* }
+            }
+
+            pub fn title(self) -> &'static str {
+                match self { $(Self::$variant => $title,)* }
+            }
+        }
+    };
+}
+
+codes! {
+    Malformed "malformed" BAD_REQUEST "The request cannot be read",
+    Unauthorized "unauthorized" UNAUTHORIZED "A valid API key is needed",
+    NotFound "not_found" NOT_FOUND "No such route",
+    MethodNotAllowed "method_not_allowed" METHOD_NOT_ALLOWED "The route does not take this HTTP method",
+    NotAcceptable "not_acceptable" NOT_ACCEPTABLE "No acceptable format is on offer",
+    RequestTimeout "request_timeout" REQUEST_TIMEOUT "The request arrived too slowly",
+    TooLarge "too_large" PAYLOAD_TOO_LARGE "The request is too large",
+    UnsupportedMediaType "unsupported_media_type" UNSUPPORTED_MEDIA_TYPE "The body's format or encoding is not supported",
+    InvalidRequest "invalid_request" UNPROCESSABLE_ENTITY "The request is not valid",
+    HeadersTooLarge "headers_too_large" REQUEST_HEADER_FIELDS_TOO_LARGE "The request line and headers are too large",
+    Internal "internal_error" INTERNAL_SERVER_ERROR "The service failed on this request",
+    Overloaded "overloaded" SERVICE_UNAVAILABLE "The service is overloaded",
+    ShuttingDown "shutting_down" SERVICE_UNAVAILABLE "The service is shutting down",
+    DeadlineExceeded "deadline_exceeded" GATEWAY_TIMEOUT "The deadline passed before the answer was ready",
+}
+
+/// What is wrong with one field. Later releases may add codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FaultCode {
+    MissingField,
+    UnknownField,
+    InvalidValue,
+    OutOfRange,
+    Expired,
+    DividendsExceedSpot,
+    MethodNotApplicable,
+    PriceBelowMinimum,
+    PriceAboveMaximum,
+    VolatilityNotUnique,
+}
+
+/// One thing that is wrong with a request.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+pub struct Fault {
+    pub code: FaultCode,
+    /// A JSON pointer to the field.
+    #[schema(example = "/dividends/0/amount")]
+    pub pointer: String,
+    /// The value, the rule it breaks and the likely fix.
+    pub detail: String,
+    /// For a quote that gives no implied volatility, the price bound that it meets or passes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub bound: Option<f64>,
+}
+
+impl Fault {
+    pub fn new(code: FaultCode, pointer: impl Into<String>, detail: impl Into<String>) -> Self {
+        Self { code, pointer: pointer.into(), detail: detail.into(), bound: None }
+    }
+}
+
+/// The JSON pointer to a field that a client named.
+pub fn pointer_to(name: &str) -> String {
+    format!("/{}", shortened(name).replace('~', "~0").replace('/', "~1"))
+}
+
+/// An error, as RFC 9457 describes. Match on `code`: the texts may change.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+pub struct Problem {
+    /// The kind of problem, as a URI.
+    #[serde(rename = "type")]
+    #[schema(value_type = String, example = "urn:pricing-api:problem:invalid_request")]
+    kind: Kind,
+    title: &'static str,
+    /// The HTTP status.
+    status: u16,
+    pub code: Code,
+    pub detail: String,
+    /// Where in the body the trouble is, counted from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub line: Option<u32>,
+    /// Where on that line, counted from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub column: Option<u32>,
+    /// For `invalid_request`, all that is wrong.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub errors: Vec<Fault>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Kind(Code);
+
+impl Serialize for Kind {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(&format_args!("urn:pricing-api:problem:{}", self.0.name()))
+    }
+}
+
+impl Problem {
+    pub fn new(code: Code, detail: impl Into<String>) -> Self {
+        Self {
+            kind: Kind(code),
+            title: code.title(),
+            status: code.status().as_u16(),
+            code,
+            detail: detail.into(),
+            line: None,
+            column: None,
+            errors: Vec::new(),
+        }
+    }
+
+    /// A 422 that lists these faults.
+    pub fn invalid(errors: Vec<Fault>) -> Self {
+        let detail = match errors.as_slice() {
+            [] => String::new(),
+            [only] => only.detail.clone(),
+            [first, ..] => {
+                format!("{} There is more in `errors`: {} in all.", first.detail, errors.len())
+            }
+        };
+        Self { errors, ..Self::new(Code::InvalidRequest, detail) }
+    }
+
+    pub fn malformed_json(error: &serde_json::Error) -> Self {
+        // The parser quotes a whole string where it wanted an object.
+        let cause = match error.classify() {
+            serde_json::error::Category::Data if error.to_string().starts_with("invalid type") => {
+                format!(
+                    "expected an object of fields at line {} column {}",
+                    error.line(),
+                    error.column()
+                )
+            }
+            _ => error.to_string(),
+        };
+        Self::new(Code::Malformed, format!("The JSON cannot be read: {cause}."))
+            .at(error.line(), error.column())
+    }
+
+    /// The answer to a request whose computation panicked.
+    pub fn internal() -> Self {
+        Self::new(
+            Code::Internal,
+            "This is a fault in the service. Please report it, with the request.",
+        )
+    }
+
+    /// Says where in the body the trouble is.
+    pub fn at(mut self, line: usize, column: usize) -> Self {
+        let from_one = |n: usize| Some(u32::try_from(n.max(1)).unwrap_or(u32::MAX));
+        (self.line, self.column) = (from_one(line), from_one(column));
+        self
+    }
+
+    pub fn to_json(&self) -> Vec<u8> {
+        serde_json::to_vec(self).unwrap_or_default()
+    }
+
+    /// The header that HTTP asks for beside this status.
+    pub fn extra_header(&self) -> Option<(header::HeaderName, &'static str)> {
+        match self.code {
+            Code::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer")),
+            Code::Overloaded | Code::ShuttingDown => Some((header::RETRY_AFTER, "1")),
+            _ => None,
+        }
+    }
+}
+
+impl From<Fault> for Problem {
+    fn from(fault: Fault) -> Self {
+        Self::invalid(vec![fault])
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let content_type = [(header::CONTENT_TYPE, HeaderValue::from_static(PROBLEM_JSON))];
+        let mut response = (self.code.status(), content_type, self.to_json()).into_response();
+        if let Some((name, value)) = self.extra_header() {
+            response.headers_mut().insert(name, HeaderValue::from_static(value));
+        }
+        // For the log and the count of refusals.
+        response.extensions_mut().insert(self.code);
+        response
+    }
+}

@@ -1,0 +1,262 @@
+//! A request's fields as they were sent, before any is given a meaning.
+//!
+//! JSON, a query string and a CSV row all become this one tree. It borrows its text from the
+//! request, and keeps a repeated name so that the repeat can be refused.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::de::{self, Deserialize, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
+
+use super::problem::Problem;
+use super::shapes::is_nested_field;
+
+/// The deepest nesting that is read. A request needs three levels.
+pub const MAX_DEPTH: usize = 16;
+
+/// Characters of a client's text that an error quotes back.
+const QUOTED_CHARS: usize = 60;
+
+/// One value as it was sent.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Raw<'a> {
+    Null,
+    Bool(bool),
+    Number(f64),
+    Text(Cow<'a, str>),
+    List(Vec<Raw<'a>>),
+    Object(Fields<'a>),
+}
+
+/// Named values, in the order sent.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Fields<'a>(Vec<(Cow<'a, str>, Raw<'a>)>);
+
+impl<'a> Fields<'a> {
+    /// Reads one JSON object, with or without a byte-order mark.
+    pub fn from_json(bytes: &'a [u8]) -> Result<Self, Problem> {
+        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+        // Checking the encoding once is quicker than the parser's check of each string.
+        match str::from_utf8(bytes) {
+            Ok(text) => serde_json::from_str(text),
+            Err(_) => serde_json::from_slice(bytes),
+        }
+        .map_err(|error| Problem::malformed_json(&error))
+    }
+
+    /// Reads a query string. A parameter with no value is absent.
+    pub fn from_query(query: &'a str) -> Self {
+        let mut fields = Self::default();
+        for (name, text) in form_urlencoded::parse(query.as_bytes()) {
+            let value = if text.is_empty() { Raw::Null } else { Raw::Text(text) };
+            fields.push_dotted(name, value);
+        }
+        fields
+    }
+
+    pub fn push(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
+        self.0.push((name.into(), value));
+    }
+
+    /// Adds a value, nesting it if its name is dotted like `rate_model.name`.
+    pub fn push_dotted(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
+        let name = name.into();
+        let Some(dot) = name.find('.') else {
+            return self.push(name, value);
+        };
+        if value == Raw::Null && is_nested_field(&name[..dot], &name[dot + 1..]) {
+            return;
+        }
+        let (outer, inner): (Cow<'a, str>, Cow<'a, str>) = match name {
+            Cow::Borrowed(name) => (name[..dot].into(), name[dot + 1..].into()),
+            Cow::Owned(name) => (name[..dot].to_owned().into(), name[dot + 1..].to_owned().into()),
+        };
+        let nested = self.0.iter_mut().find_map(|(name, value)| match value {
+            Raw::Object(nested) if *name == outer => Some(nested),
+            _ => None,
+        });
+        match nested {
+            Some(nested) => nested.push(inner, value),
+            None => self.push(outer, Raw::Object(Self(vec![(inner, value)]))),
+        }
+    }
+
+    /// The first value of this name that is not `null`.
+    pub fn get(&self, name: &str) -> Option<&Raw<'a>> {
+        self.iter()
+            .find(|(key, value)| *key == name && **value != Raw::Null)
+            .map(|(_, value)| value)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Raw<'a>)> {
+        self.0.iter().map(|(name, value)| (name.as_ref(), value))
+    }
+}
+
+/// Shows a value in an error message, cut short if it is long.
+impl fmt::Display for Raw<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Raw::Null => f.write_str("null"),
+            Raw::Bool(value) => value.fmt(f),
+            Raw::Number(value) => Shown(*value).fmt(f),
+            Raw::Text(text) => write!(f, "\"{}\"", shortened(text)),
+            Raw::List(_) => f.write_str("a list"),
+            Raw::Object(_) => f.write_str("an object"),
+        }
+    }
+}
+
+/// A number as a person would write it: `5.25` and `1e300`, never three hundred zeros.
+pub struct Shown(pub f64);
+
+impl fmt::Display for Shown {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0 == 0.0 || (1e-5..1e11).contains(&self.0.abs()) {
+            write!(f, "{}", self.0)
+        } else {
+            write!(f, "{:e}", self.0)
+        }
+    }
+}
+
+/// A client's text, cut to a length fit for an error message.
+pub fn shortened(text: &str) -> Cow<'_, str> {
+    match text.char_indices().nth(QUOTED_CHARS) {
+        Some((end, _)) => format!("{}…", &text[..end]).into(),
+        None => text.into(),
+    }
+}
+
+impl<'de: 'a, 'a> Deserialize<'de> for Fields<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Object;
+        impl<'de> Visitor<'de> for Object {
+            type Value = Fields<'de>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a JSON object with the option's fields")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
+                // Room for a usual request, so that the list is allocated once.
+                Depth(0).entries(map, 12)
+            }
+        }
+        deserializer.deserialize_map(Object)
+    }
+}
+
+/// Reads a value that has this many lists and objects around it.
+#[derive(Clone, Copy)]
+struct Depth(usize);
+
+impl Depth {
+    fn inner<E: de::Error>(self) -> Result<Self, E> {
+        if self.0 < MAX_DEPTH {
+            Ok(Self(self.0 + 1))
+        } else {
+            Err(E::custom(format_args!("values are nested more than {MAX_DEPTH} deep")))
+        }
+    }
+
+    fn entries<'de, A: MapAccess<'de>>(
+        self,
+        mut map: A,
+        room: usize,
+    ) -> Result<Fields<'de>, A::Error> {
+        let inner = self.inner()?;
+        let mut entries = Vec::with_capacity(room);
+        while let Some(Raw::Text(name)) = map.next_key_seed(inner)? {
+            entries.push((name, map.next_value_seed(inner)?));
+        }
+        Ok(Fields(entries))
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Depth {
+    type Value = Raw<'de>;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Depth {
+    type Value = Raw<'de>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a JSON value")
+    }
+
+    fn visit_unit<E>(self) -> Result<Self::Value, E> {
+        Ok(Raw::Null)
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<Self::Value, E> {
+        Ok(Raw::Bool(value))
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Self::Value, E> {
+        Ok(Raw::Number(value as f64))
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Self::Value, E> {
+        Ok(Raw::Number(value as f64))
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Self::Value, E> {
+        Ok(Raw::Number(value))
+    }
+
+    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Self::Value, E> {
+        Ok(Raw::Text(text.into()))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Self::Value, E> {
+        Ok(Raw::Text(text.to_owned().into()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Self::Value, A::Error> {
+        let inner = self.inner()?;
+        let mut items = Vec::new();
+        while let Some(item) = seq.next_element_seed(inner)? {
+            items.push(item);
+        }
+        Ok(Raw::List(items))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
+        self.entries(map, 0).map(Raw::Object)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_repeated_name_is_kept() {
+        let fields = Fields::from_json(br#"{"spot":1,"spot":2}"#).unwrap();
+        assert_eq!(fields.iter().count(), 2);
+    }
+
+    #[test]
+    fn dotted_parameters_nest_like_json() {
+        let json = br#"{"rate_model":{"name":"liu_liu","volatility":"1%"},"spot":"5"}"#;
+        let query = "rate_model.name=liu_liu&spot=5&rate_model.volatility=1%25";
+        assert_eq!(Fields::from_query(query), Fields::from_json(json).unwrap());
+    }
+
+    #[test]
+    fn empty_nested_parameters_make_no_object() {
+        assert_eq!(Fields::from_query("rate_model.name=&korn_rogers.growth="), Fields::default());
+    }
+
+    #[test]
+    fn nesting_is_limited() {
+        let nested = |depth| format!("{{\"a\":{}{}}}", "[".repeat(depth), "]".repeat(depth));
+        assert!(Fields::from_json(nested(MAX_DEPTH - 1).as_bytes()).is_ok());
+        assert!(Fields::from_json(nested(MAX_DEPTH).as_bytes()).is_err());
+    }
+}

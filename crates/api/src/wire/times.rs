@@ -1,0 +1,229 @@
+//! Turns dates and timestamps into years from valuation.
+
+use std::sync::LazyLock;
+
+use jiff::Timestamp;
+use jiff::civil::{Date, DateTime, Time as WallTime, time};
+use jiff::tz::TimeZone;
+use serde::Serialize;
+
+use super::names::nearest;
+
+pub const DEFAULT_ZONE: &str = "America/New_York";
+
+const DATE_LENGTH: usize = "2027-06-18".len();
+const SECONDS_PER_DAY: f64 = 86_400.0;
+
+/// A time as a request gives it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Time {
+    Years(f64),
+    At(Moment),
+}
+
+/// A point in the calendar.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Moment {
+    Date(Date),
+    Instant(Timestamp),
+}
+
+/// The hour that a bare date stands for when valuation is an instant.
+#[derive(Clone, Copy)]
+pub enum Hour {
+    /// 00:00: a share opens without its dividend on the ex-date.
+    Midnight,
+    /// 16:00, when listed options stop trading.
+    Close,
+}
+
+impl Hour {
+    fn wall_time(self) -> WallTime {
+        match self {
+            Hour::Midnight => WallTime::midnight(),
+            Hour::Close => time(16, 0, 0, 0),
+        }
+    }
+}
+
+impl Moment {
+    /// Whether the text starts like `2027-06-18`.
+    pub fn has_date(text: &str) -> bool {
+        let fits = |(place, byte): (usize, &u8)| {
+            if place == 4 || place == 7 { *byte == b'-' } else { byte.is_ascii_digit() }
+        };
+        text.as_bytes().get(..DATE_LENGTH).is_some_and(|date| date.iter().enumerate().all(fits))
+    }
+
+    /// Reads `2027-06-18` or an RFC 3339 timestamp, whose offset may be left to a zone that the
+    /// request names. The error says what is wrong with the text.
+    pub fn parse(text: &str, zone: Option<&TimeZone>) -> Result<Self, &'static str> {
+        if !Self::has_date(text) {
+            return Err("write a date as 2027-06-18, and a timestamp as 2027-06-18T16:00:00-04:00");
+        }
+        let date =
+            text[..DATE_LENGTH].parse().map_err(|_| "there is no such day in the calendar")?;
+        if text.len() == DATE_LENGTH {
+            return Ok(Self::Date(date));
+        }
+        if !text.contains('[') {
+            if let Ok(instant) = text.parse() {
+                return Ok(Self::Instant(instant));
+            }
+            if let Ok(wall_time) = text.parse::<DateTime>() {
+                let zone = zone.ok_or("a timestamp needs its offset from UTC, such as Z or -04:00, or else a `time_zone`")?;
+                let instant = zone.to_ambiguous_timestamp(wall_time).unambiguous();
+                return instant
+                    .map(Self::Instant)
+                    .map_err(|_| "the zone skips or repeats that time, so give its offset");
+            }
+        }
+        Err(if text.get(DATE_LENGTH + 1..).is_some_and(|rest| rest.contains(' ')) {
+            "a timestamp has no space before its offset, and in a query + is written %2B"
+        } else {
+            "write a timestamp as RFC 3339 does: 2027-06-18T16:00:00-04:00"
+        })
+    }
+}
+
+impl std::fmt::Display for Moment {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Date(date) => date.fmt(f),
+            Self::Instant(instant) => instant.fmt(f),
+        }
+    }
+}
+
+impl Serialize for Moment {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+/// The present, to the microsecond: the finest that most clients can read back and send again.
+pub fn now() -> Timestamp {
+    let now = Timestamp::now();
+    Timestamp::from_microsecond(now.as_microsecond()).unwrap_or(now)
+}
+
+/// Finds an IANA zone. The error is the nearest name, if one is near.
+pub fn zone(name: &str) -> Result<TimeZone, Option<String>> {
+    match TimeZone::get(name) {
+        Ok(zone) if !zone.is_unknown() => Ok(zone),
+        _ => {
+            let names: Vec<String> =
+                jiff::tz::db().available().map(|name| name.to_string()).collect();
+            Err(nearest(name, names.iter().map(String::as_str)).map(str::to_owned))
+        }
+    }
+}
+
+/// The valuation time and the conventions that count years from it.
+pub struct Clock {
+    pub valuation: Moment,
+    /// `None` is the default zone, which is loaded only when a date needs it.
+    pub zone: Option<TimeZone>,
+    pub days_per_year: u16,
+}
+
+impl Clock {
+    /// Years from valuation, negative for the past. `None` at the very ends of the calendar.
+    pub fn years_to(&self, moment: Moment, hour: Hour) -> Option<f64> {
+        let elapsed = match (self.valuation, moment) {
+            (Moment::Date(from), Moment::Date(to)) => to.duration_since(from),
+            (from, to) => {
+                self.instant(to, hour)?.duration_since(self.instant(from, Hour::Midnight)?)
+            }
+        };
+        Some(elapsed.as_secs_f64() / SECONDS_PER_DAY / f64::from(self.days_per_year))
+    }
+
+    /// The day on which an instant falls, in the request's zone.
+    pub fn date_of(&self, moment: Moment) -> Option<Date> {
+        match moment {
+            Moment::Date(date) => Some(date),
+            Moment::Instant(instant) => Some(self.zone()?.to_datetime(instant).date()),
+        }
+    }
+
+    fn instant(&self, moment: Moment, hour: Hour) -> Option<Timestamp> {
+        match moment {
+            Moment::Instant(instant) => Some(instant),
+            Moment::Date(date) => {
+                self.zone()?.to_timestamp(date.to_datetime(hour.wall_time())).ok()
+            }
+        }
+    }
+
+    fn zone(&self) -> Option<&TimeZone> {
+        static DEFAULT: LazyLock<Option<TimeZone>> =
+            LazyLock::new(|| TimeZone::get(DEFAULT_ZONE).ok());
+        self.zone.as_ref().or_else(|| DEFAULT.as_ref())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn hours(valuation: &str, to: &str, hour: Hour, zone_name: Option<&str>) -> f64 {
+        let clock = Clock {
+            valuation: Moment::parse(valuation, None).unwrap(),
+            zone: zone_name.map(|name| zone(name).unwrap()),
+            days_per_year: 365,
+        };
+        let years = clock.years_to(Moment::parse(to, None).unwrap(), hour).unwrap();
+        (years * 365.0 * 24.0 * 1e6).round() / 1e6
+    }
+
+    #[test]
+    fn dates_count_in_whole_days_across_a_change_of_clocks() {
+        assert_eq!(hours("2027-03-13", "2027-03-15", Hour::Close, None), 48.0);
+    }
+
+    #[test]
+    fn from_an_instant_a_date_means_its_hour_in_the_zone() {
+        assert_eq!(hours("2027-06-18T09:30:00-04:00", "2027-06-18", Hour::Close, None), 6.5);
+        assert_eq!(hours("2027-06-18T09:30:00-04:00", "2027-06-19", Hour::Midnight, None), 14.5);
+        assert_eq!(
+            hours("2027-06-18T00:00:00Z", "2027-06-18", Hour::Close, Some("Asia/Tokyo")),
+            7.0
+        );
+    }
+
+    #[test]
+    fn from_an_instant_the_lost_hour_of_spring_is_not_counted() {
+        assert_eq!(hours("2027-03-13T16:00:00-05:00", "2027-03-14", Hour::Close, None), 23.0);
+    }
+
+    #[test]
+    fn a_timestamp_counts_from_the_start_of_a_valuation_date() {
+        assert_eq!(hours("2027-06-18", "2027-06-18T16:00:00-04:00", Hour::Close, None), 16.0);
+    }
+
+    #[test]
+    fn each_bad_form_gets_its_own_advice() {
+        for (text, advice) in [
+            ("6/18/2027", "2027-06-18"),
+            ("2027-02-30", "no such day"),
+            ("2027-06-18T16:00:00", "offset"),
+            ("2027-06-18T16:00:00 02:00", "%2B"),
+            ("2027-06-18é", "RFC 3339"),
+        ] {
+            assert!(Moment::parse(text, None).unwrap_err().contains(advice), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_named_zone_supplies_the_offset_unless_its_clocks_are_changing() {
+        let parse = |text| Moment::parse(text, zone("Europe/Paris").ok().as_ref());
+        assert_eq!(parse("2027-06-18T16:00"), parse("2027-06-18T14:00:00Z"));
+        assert!(parse("2027-03-28T02:30:00").is_err() && parse("2027-10-31T02:30:00").is_err());
+    }
+
+    #[test]
+    fn a_misspelt_zone_gets_the_nearest_name() {
+        assert_eq!(zone("America/New York").unwrap_err().as_deref(), Some(DEFAULT_ZONE));
+    }
+}

@@ -1,0 +1,104 @@
+//! Limits on sizes, times and connections: each has a clear refusal.
+
+use std::io::{Read, Write};
+
+use crate::harness::{Reply, Service, eventually, whaley};
+
+const MIB: usize = 1 << 20;
+const HEALTH: &str = "GET /healthz HTTP/1.1\r\nhost: test\r\n\r\n";
+
+fn padded(length: usize) -> String {
+    let request = whaley().to_string();
+    " ".repeat(length - request.len()) + &request
+}
+
+#[test]
+fn a_body_may_fill_one_mebibyte_and_no_more() {
+    let service = Service::start();
+    service.post_bytes("/price", padded(MIB)).ok();
+    service.post_bytes("/price", padded(MIB + 1)).problem(413, "too_large");
+}
+
+#[test]
+fn a_declared_size_is_refused_before_the_body_comes() {
+    let service = Service::start();
+    let stream = service
+        .send_raw("POST /price HTTP/1.1\r\nhost: test\r\ncontent-length: 99999999999\r\n\r\n");
+    Reply::from_raw(stream).problem(413, "too_large");
+}
+
+#[test]
+fn a_client_that_sends_a_large_chunked_body_to_its_end_still_reads_the_refusal() {
+    let service = Service::start();
+    let chunks = format!("{MIB:x}\r\n{}\r\n", " ".repeat(MIB)).repeat(8);
+    let stream = service.send_raw(format!(
+        "POST /price HTTP/1.1\r\nhost: test\r\ntransfer-encoding: chunked\r\n\r\n{chunks}0\r\n\r\n"
+    ));
+    Reply::from_raw(stream).problem(413, "too_large");
+}
+
+#[test]
+fn deep_nesting_is_malformed() {
+    let problem = Service::start()
+        .post_bytes("/price", format!("{{\"dividends\":{}", "[".repeat(100_000)))
+        .problem(400, "malformed");
+    assert!(problem["detail"].as_str().unwrap().contains("nested"));
+}
+
+#[test]
+fn slow_headers_and_slow_bodies_time_out() {
+    let service = Service::with(&["--header-timeout", "100ms", "--body-timeout", "100ms"]);
+    let headers = service.send_raw("POST /price HTTP/1.1\r\nhost: te");
+    let body =
+        service.send_raw("POST /price HTTP/1.1\r\nhost: test\r\ncontent-length: 100\r\n\r\n{");
+    Reply::from_raw(headers).problem(408, "request_timeout");
+    Reply::from_raw(body).problem(408, "request_timeout");
+}
+
+#[test]
+fn an_idle_connection_outlives_the_header_timeout_and_is_closed_at_its_own() {
+    let service = Service::with(&["--header-timeout", "50ms", "--idle-timeout", "700ms"]);
+    let mut all = String::new();
+    service.send_raw(HEALTH).read_to_string(&mut all).unwrap();
+    assert!(all.starts_with("HTTP/1.1 200") && !all.contains("HTTP/1.1 408"), "{all}");
+}
+
+#[test]
+fn a_client_that_never_reads_is_dropped() {
+    let service = Service::with(&["--idle-timeout", "1s"]);
+    let _unread = service
+        .send_raw("GET /docs/swagger-ui-bundle.js HTTP/1.1\r\nhost: test\r\n\r\n".repeat(100));
+    service.await_metric("pricing_refusals_total{code=\"answer_unread\"}", 1.0);
+}
+
+#[test]
+fn bad_http_gets_a_problem_too() {
+    let service = Service::start();
+    Reply::from_raw(service.send_raw("what is the price?\r\n\r\n")).problem(400, "malformed");
+    let long = format!("GET /delta?id={} HTTP/1.1\r\nhost: test\r\n\r\n", "x".repeat(100_000));
+    Reply::from_raw(service.send_raw(long)).problem(431, "headers_too_large");
+}
+
+#[test]
+fn pipelined_requests_are_all_answered_errors_included() {
+    let service = Service::start();
+    let mut stream =
+        service.send_raw(format!("{HEALTH}GET /nowhere HTTP/1.1\r\nhost: test\r\n\r\n"));
+    stream.write_all(b"GET /delta HTTP/1.1\r\nhost: test\r\nconnection: close\r\n\r\n").unwrap();
+    let mut all = String::new();
+    stream.read_to_string(&mut all).unwrap();
+    let statuses: Vec<_> = all.split("HTTP/1.1 ").skip(1).map(|answer| &answer[..3]).collect();
+    assert_eq!(statuses, ["200", "404", "422"]);
+}
+
+#[test]
+fn a_connection_over_the_limit_is_refused_until_another_closes() {
+    let service = Service::with(&["--max-connections", "1"]);
+    let mut first = service.send_raw(HEALTH);
+    first.read_exact(&mut [0; 12]).unwrap();
+    let refused = service.get("/healthz");
+    refused.problem(503, "overloaded");
+    assert_eq!(refused.header("retry-after"), Some("1"));
+    drop(first);
+    eventually("a free connection", || (service.get("/healthz").status == 200).then_some(()));
+}
