@@ -1,9 +1,13 @@
 //! Tests of the running service. Each starts its own process on a free loopback port.
 
+mod answers;
 mod harness;
 mod keys;
 mod limits;
+mod observability;
 mod overload;
+mod program;
 mod reference;
+mod refusals;
 mod spec;
 mod times;
