@@ -97,13 +97,13 @@ impl Method {
             Self::IntegralEquation => &engines::Pending,
             Self::FiniteDifference => &engines::Pending,
 
-            Self::LiuLiu => &engines::Pending,
+            Self::LiuLiu => &engines::LiuLiu,
             Self::TwoFactor => &engines::Pending,
             Self::Binomial => &engines::Binomial,
             Self::BlackApproximation => &engines::BlackApproximation,
             Self::BaroneAdesiWhaley => &engines::BaroneAdesiWhaley,
-            Self::MenkveldVorst => &engines::Pending,
-            Self::MenkveldVorstTwoPoint => &engines::Pending,
+            Self::MenkveldVorst => &engines::MenkveldVorst::Tree,
+            Self::MenkveldVorstTwoPoint => &engines::MenkveldVorst::TwoPoint,
         }
     }
 

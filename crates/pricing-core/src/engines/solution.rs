@@ -18,6 +18,16 @@ pub(crate) struct Solution {
     pub policy: Option<Policy>,
 }
 
+impl Solution {
+    /// From the prices at `spot` and at two neighbours, which lie `gaps` from it in log price.
+    pub fn from_neighbours(spot: f64, gaps: [f64; 2], [before, price, after]: [f64; 3]) -> Self {
+        let [back, on] = gaps.map(|gap| spot * gap.exp_m1());
+        let (first, second) = ((before - price) / back, (after - price) / on);
+        let (delta, gamma) = (first * on - second * back, 2.0 * (second - first));
+        Self { price, delta: delta / (on - back), gamma: gamma / (on - back), ..Self::default() }
+    }
+}
+
 /// Derivatives of the price with the quoted spot fixed, so that the escrow moves too.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Risks {

@@ -6,11 +6,9 @@
 //! discount factor. The last step is Black's formula (Broadie and Detemple, 1996), which takes the
 //! sawtooth out of the price and the Greeks.
 
-mod lattice;
 mod policy;
 
-use lattice::{Lattice, Payoff};
-
+use super::lattice::{self, Lattice, Payoff};
 use super::{Engine, Settings, Solution, Want, require_deterministic_rates};
 use crate::Error;
 use crate::problem::Problem;
@@ -128,12 +126,8 @@ impl<'a> Tree<'a> {
         }
     }
 
-    /// The highest level kept, which is even. Paths that pass it, eight deviations beyond their
-    /// drift, are too few to change a digit.
     fn reach(&self) -> usize {
-        let steps = self.steps as f64;
-        let levels = steps * (0.5 * self.spacing).tanh() + 8.0 * steps.sqrt() * self.widening;
-        2 * (0.5 * levels) as usize + 4
+        lattice::reach(self.spacing, self.steps, self.widening)
     }
 
     fn lattice(&self) -> Lattice {
@@ -180,17 +174,8 @@ impl<'a> Tree<'a> {
             let (price, delta) = (problem.intrinsic(), problem.sign());
             return Ok(Solution { price, delta, exercise_now: true, ..Solution::default() });
         }
-        let [low, price, high] = lattice.around_spot();
-        let spot = problem.lognormal_spot();
-        let below = -spot * (-2.0 * self.spacing).exp_m1();
-        let above = spot * (2.0 * self.spacing).exp_m1();
-        let (left, right) = ((price - low) / below, (high - price) / above);
-        Ok(Solution {
-            price,
-            delta: (left * above + right * below) / (below + above),
-            gamma: 2.0 * (right - left) / (below + above),
-            ..Solution::default()
-        })
+        let gaps = [-2.0 * self.spacing, 2.0 * self.spacing];
+        Ok(Solution::from_neighbours(problem.lognormal_spot(), gaps, lattice.around_spot()))
     }
 
     /// The option's worth at valuation if the share is zero from this step on.

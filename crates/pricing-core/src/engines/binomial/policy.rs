@@ -1,9 +1,9 @@
 //! Where the tree exercises, and with what probability.
 
-use super::lattice::{FLOOR, Region, chance_of_rise};
 use super::{Event, Tree};
 use crate::Error;
-use crate::engines::{Band, DateExercise, Policy, Settings, Want};
+use crate::engines::lattice::{FLOOR, Region, chance_of_rise};
+use crate::engines::{DateExercise, Policy, Settings, Want};
 use crate::problem::Problem;
 
 /// About how many steps are reported in the boundary.
@@ -36,16 +36,7 @@ fn add_bands(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<()
         let (Event::Exercise { time, date, payoff }, Some(region)) = (event, region) else {
             continue;
         };
-        let [lower, upper] = region.ends.map(|martingale| {
-            let paid = payoff.share * martingale / payoff.discount + payoff.cash;
-            problem.strike + problem.sign() * paid
-        });
-        let lower = if region.ends[0] > 0.0 { lower } else { 0.0 };
-        let band = if problem.is_call() {
-            Band { lower: lower.max(problem.strike), upper }
-        } else {
-            Band { lower, upper: upper.min(problem.strike) }
-        };
+        let band = region.band(payoff, problem.strike);
         match date {
             Some(index) => policy.dates[index].band = Some(band),
             None if step % stride == 0 || policy.boundary.is_empty() => {

@@ -1,4 +1,4 @@
-//! The nodes of the tree, and the operations on their values.
+//! The nodes of a binomial tree on a martingale M, and the operations on their values.
 //!
 //! A node at level k has M = e^(ks). Even steps use the even levels and odd steps the odd ones.
 //! A value is kept discounted to valuation and divided by 1 + M, so that neither a call nor a put
@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
+use super::black_scholes::Black;
+use super::{Band, Settings};
 use crate::Error;
-use crate::engines::Settings;
-use crate::engines::black_scholes::Black;
-use crate::math::vector::{LANES, Simd, SimdBase, SimdFloat, load, store, vectorized};
+use crate::math::vector::{self, LANES, Simd, SimdBase, SimdFloat, load, ramp, store, vectorized};
 
 /// Values stop here on their way to zero, short of the slow subnormal numbers.
 pub(super) const FLOOR: f64 = 1e-250;
@@ -24,11 +24,34 @@ pub(super) struct Payoff {
     pub discount: f64,
 }
 
+/// A payoff's cash is lognormal at each node: its mean is `e^shift · M^slope` times the payoff's.
+#[derive(Clone, Copy)]
+pub(super) struct Uncertainty {
+    pub slope: f64,
+    pub shift: f64,
+    pub deviation: f64,
+}
+
 /// Where exercise beats holding on.
 pub(super) struct Region {
     pub nodes: Range<usize>,
     /// The values of M at its ends; 0 or infinity where it reaches the edge of the tree.
-    pub ends: [f64; 2],
+    ends: [f64; 2],
+}
+
+impl Region {
+    /// The same in share prices, for the option with this payoff and strike.
+    pub fn band(&self, payoff: Payoff, strike: f64) -> Band {
+        let sign = payoff.share.signum();
+        let [lower, upper] =
+            self.ends.map(|m| strike + sign * (payoff.share * m / payoff.discount + payoff.cash));
+        let lower = if self.ends[0] > 0.0 { lower } else { 0.0 };
+        if sign > 0.0 {
+            Band { lower: lower.max(strike), upper }
+        } else {
+            Band { lower, upper: upper.min(strike) }
+        }
+    }
 }
 
 /// The nodes of one parity. The vectors run on past `count`, for whole vector loads.
@@ -94,6 +117,14 @@ pub(super) fn chance_of_rise(spacing: f64) -> f64 {
     1.0 / (1.0 + spacing.exp())
 }
 
+/// The highest level to keep, which is even. Paths that pass it, eight deviations times `widening`
+/// beyond their drift, are too few to change a digit.
+pub(super) fn reach(spacing: f64, steps: usize, widening: f64) -> usize {
+    let steps = steps as f64;
+    let levels = steps * (0.5 * spacing).tanh() + 8.0 * steps.sqrt() * widening;
+    2 * (0.5 * levels) as usize + 4
+}
+
 pub(super) struct Lattice {
     /// The even levels, then the odd.
     rows: [Row; 2],
@@ -140,6 +171,12 @@ impl Lattice {
                 vectorized!(simd => raise(simd, row, payoff));
             }
         }
+    }
+
+    /// Adds to a put the expected gain from exercise, when the holder sees the cash before choosing.
+    pub fn exercise_uncertain(&mut self, step: usize, payoff: Payoff, uncertainty: Uncertainty) {
+        let row = &mut self.rows[step % 2];
+        vectorized!(simd => add_expected_gain(simd, row, payoff, uncertainty));
     }
 
     /// Carries the values back across a drop from M to `scale · M − cash`. `ruin` is the value at 0.
@@ -207,5 +244,23 @@ fn raise<S: Simd>(simd: S, row: &mut Row, payoff: Payoff) {
         let cash = load(simd, cash, 0) * (payoff.cash * payoff.discount);
         let paid = load(simd, share, 0).mul_add(payoff.share, cash);
         store(load(simd, value, 0).max(paid), value, 0);
+    }
+}
+
+#[inline(always)]
+fn add_expected_gain<S: Simd>(simd: S, row: &mut Row, payoff: Payoff, uncertainty: Uncertainty) {
+    let deviation = uncertainty.deviation.max(1e-30);
+    for at in (0..row.count).step_by(LANES) {
+        let log_martingale = ramp(simd, row.log_martingale(at), row.gap).max(-FAR).min(FAR);
+        let exponent = log_martingale.mul_add(uncertainty.slope, uncertainty.shift);
+        let received = vector::exp(exponent.max(-FAR).min(FAR))
+            * load(simd, &row.cash, at)
+            * (payoff.cash * payoff.discount);
+        let held = load(simd, &row.values, at);
+        let given_up = load(simd, &row.share, at).mul_add(-payoff.share, held);
+        let ratio = (received / given_up).max(FLOOR).min(1.0 / FLOOR);
+        let d1 = vector::ln(ratio).mul_add(1.0 / deviation, 0.5 * deviation);
+        let gain = received * vector::cdf(d1) - given_up * vector::cdf(d1 - deviation);
+        store(held + gain.max(0.0), &mut row.values, at);
     }
 }

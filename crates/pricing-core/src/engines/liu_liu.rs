@@ -1,0 +1,81 @@
+//! Equation (6) of Liu and Liu, as published: the formula of Roll, Geske and Whaley with an extra
+//! drift 2ρσ_Qσ_S on the lognormal part of the share, but not on the escrow.
+
+use super::roll_geske_whaley::{require_exercise_at_dates, solve_at};
+use super::{Engine, Settings, Solution, Want, black_scholes, require};
+use crate::math::{normal, roots};
+use crate::problem::Problem;
+use crate::{DividendModel, Error, RateModel, Warning, WarningKind};
+
+pub(crate) struct LiuLiu;
+
+/// σ_Q and ρ.
+fn parameters(problem: &Problem) -> Option<(f64, f64)> {
+    match problem.rate_model? {
+        RateModel::LiuLiu { volatility, correlation } => Some((volatility, correlation)),
+        RateModel::HullWhite { .. } => None,
+    }
+}
+
+impl Engine for LiuLiu {
+    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
+        require(parameters(problem).is_some(), "needs the liu_liu rate model")?;
+        require(problem.is_call(), "prices only calls")?;
+        require(
+            problem.dates.len() < 2 && problem.kept() == 1.0,
+            "allows only one dividend, in cash",
+        )?;
+        require(problem.model == DividendModel::Escrowed, "needs the escrowed dividend model")?;
+        if problem.is_american() { require_exercise_at_dates(problem) } else { Ok(()) }
+    }
+
+    fn cost(&self, _: &Problem, _: &Settings, want: Want) -> f64 {
+        if want == Want::Greeks { 30.0 } else { 2.5 }
+    }
+
+    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
+        let (sigma_q, rho) = parameters(problem).unwrap_or_default();
+        let carry = problem.carry - 2.0 * rho * sigma_q * problem.volatility;
+        let drifted = Problem { carry, ..problem.clone() };
+        // The formula's own risks would give the escrow the extra drift, so bumps take over.
+        let want = if want == Want::Greeks { Want::Delta } else { want };
+        if !problem.is_american() || problem.dates.is_empty() {
+            return Ok(black_scholes::european(&drifted, want));
+        }
+        let mut solution = solve_at(&drifted, 0, want);
+        if let Some(policy) = &mut solution.policy {
+            policy.correlation_limit = correlation_limit(problem, sigma_q);
+        }
+        Ok(solution)
+    }
+
+    fn warning(&self, problem: &Problem) -> Option<Warning> {
+        let detail = "As published, the Liu–Liu model gives the share an extra drift of twice its \
+                      covariance with the discount factor, so a call struck at zero is not worth \
+                      the share. The hull_white model with zero mean reversion is Ho–Lee without \
+                      that flaw.";
+        let flawed = problem.rate_model.is_some_and(|model| !model.is_idle());
+        flawed.then(|| Warning::new(WarningKind::NotArbitrageFree, detail))
+    }
+}
+
+/// ρ* of Corollary 2: the correlation at which the call held past the ex-date has a delta of 1,
+/// with the share then at today's spot. It can exceed 1.
+fn correlation_limit(problem: &Problem, sigma_q: f64) -> Option<f64> {
+    let ex_date = problem.dates.first()?.time;
+    let left = problem.expiry - ex_date;
+    let s = problem.volatility * left.sqrt();
+    let growth = problem.log_growth(problem.expiry) - problem.log_growth(ex_date);
+    let moneyness = (problem.spot / problem.strike).ln() + growth;
+    let carried = problem.carry * left;
+    // The log of that delta, where u is the extra drift over the time left.
+    let probe = |u: f64| {
+        let d1 = normal::standardized(moneyness + u, s) + s / 2.0;
+        let log_odds = if d1 > 0.0 { (-normal::cdf(-d1)).ln_1p() } else { normal::cdf(d1).ln() };
+        let miss = u - carried + log_odds;
+        (miss, -miss / (1.0 + normal::pdf(d1) / (s * normal::cdf(d1))))
+    };
+    let bracket = (carried, (carried + 1.0).max(-moneyness));
+    let u = roots::rising(bracket, f64::NAN, 1e-15, probe);
+    Some(u / (2.0 * sigma_q * problem.volatility * left)).filter(|limit| limit.is_finite())
+}
