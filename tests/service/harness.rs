@@ -146,6 +146,13 @@ impl Service {
         eventually(series, || (self.metric(series) == Some(value)).then_some(()));
     }
 
+    /// The most memory that the process has held, in bytes, where the system tells.
+    pub fn peak_memory(&self) -> Option<usize> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).ok()?;
+        let kibibytes = status.split("VmHWM:").nth(1)?.split_whitespace().next()?;
+        Some(kibibytes.parse::<usize>().ok()? << 10)
+    }
+
     pub fn logs(&self) -> Vec<Value> {
         self.logs.lock().unwrap().clone()
     }

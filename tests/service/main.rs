@@ -1,6 +1,7 @@
 //! Tests of the running service. Each starts its own process on a free loopback port.
 
 mod answers;
+mod batch;
 mod harness;
 mod keys;
 mod limits;

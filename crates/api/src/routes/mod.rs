@@ -71,7 +71,10 @@ impl Deref for AppState {
 
 /// The routes that need a key, where keys are set.
 fn guarded_routes() -> OpenApiRouter<AppState> {
-    OpenApiRouter::new().merge(pricing::routes()).routes(routes!(operations::metrics))
+    OpenApiRouter::new()
+        .merge(pricing::routes())
+        .merge(crate::batch::routes())
+        .routes(routes!(operations::metrics))
 }
 
 /// The probes and the static pages.
@@ -127,7 +130,7 @@ fn cors(settings: &Settings) -> Option<CorsLayer> {
         .allow_origin(origins)
         .allow_methods([Method::GET, Method::POST])
         .allow_headers(AllowHeaders::mirror_request())
-        .expose_headers([telemetry::REQUEST_ID, header::RETRY_AFTER])
+        .expose_headers([telemetry::REQUEST_ID, header::RETRY_AFTER, crate::batch::BATCH_ROWS])
         .max_age(PREFLIGHT_LIFE);
     Some(layer)
 }

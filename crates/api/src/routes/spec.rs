@@ -148,7 +148,7 @@ impl IntoResponses for Refusals {
     }
 }
 
-fn refusal(description: &str) -> ResponseBuilder {
+pub fn refusal(description: &str) -> ResponseBuilder {
     ResponseBuilder::new()
         .description(description)
         .content(PROBLEM_JSON, Content::new(Some(Ref::from_schema_name(Problem::name()))))

@@ -12,7 +12,7 @@ mod raw;
 mod reader;
 mod request;
 pub mod shapes;
-mod symbol;
+pub mod symbol;
 mod times;
 
 pub use answer::Answer;

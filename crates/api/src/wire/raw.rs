@@ -54,6 +54,30 @@ impl<'a> Fields<'a> {
         fields
     }
 
+    pub fn with_capacity(fields: usize) -> Self {
+        Self(Vec::with_capacity(fields))
+    }
+
+    /// The same fields, with their own copies of all text.
+    pub fn into_owned(self) -> Fields<'static> {
+        fn owned(value: Raw) -> Raw<'static> {
+            match value {
+                Raw::Null => Raw::Null,
+                Raw::Bool(value) => Raw::Bool(value),
+                Raw::Number(value) => Raw::Number(value),
+                Raw::Text(text) => Raw::Text(text.into_owned().into()),
+                Raw::List(items) => Raw::List(items.into_iter().map(owned).collect()),
+                Raw::Object(fields) => Raw::Object(fields.into_owned()),
+            }
+        }
+        Fields(
+            self.0
+                .into_iter()
+                .map(|(name, value)| (name.into_owned().into(), owned(value)))
+                .collect(),
+        )
+    }
+
     pub fn push(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
         self.0.push((name.into(), value));
     }
