@@ -8,6 +8,7 @@
 mod batch;
 mod body;
 mod compute;
+mod explorer;
 mod keys;
 mod routes;
 mod server;

@@ -83,6 +83,7 @@ fn open_routes() -> OpenApiRouter<AppState> {
         .routes(routes!(operations::healthz))
         .routes(routes!(operations::readyz))
         .merge(documentation::routes())
+        .merge(crate::explorer::routes())
 }
 
 /// The spec, as it is served, printed and committed.

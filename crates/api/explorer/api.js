@@ -1,0 +1,74 @@
+// Calls to the public API, with a bearer key once the service has asked for one.
+
+import { byId, find } from "./dom.js";
+
+/** Kept for this tab only, and never put in the URL. */
+const KEY_ITEM = "pricing-api-key";
+
+/** @param {Problem} problem */
+export const explain = (problem) => problem.errors?.map((fault) => fault.detail).join("\n") || problem.detail;
+
+/**
+ * Posts a batch. Throws an error fit to show if the service refuses it whole.
+ * @param {string} path The endpoint, and any query.
+ * @param {BodyInit} body
+ * @param {string} type
+ * @param {AbortSignal} signal
+ */
+export async function postBatch(path, body, type, signal) {
+  const key = sessionStorage.getItem(KEY_ITEM);
+  const headers = { "Content-Type": type, ...(key && { Authorization: `Bearer ${key}` }) };
+  const response = await fetch(`batch/${path}`, { method: "POST", headers, body, signal }).catch((error) => {
+    throw signal.aborted ? error : new Error("The service did not answer. Is it running?");
+  });
+  if (response.ok) return response;
+  if (response.status === 401) {
+    byId("key-prompt").textContent = key ? "The service refused that key. Try another:" : "This service asks for a key:";
+    if (byId("key-form").hidden) {
+      byId("key-form").hidden = false;
+      byId("key").focus();
+    }
+    throw new Error("Enter a key above to get prices.");
+  }
+  throw new Error(await response.json().then(explain, () => `The service answered ${response.status}.`));
+}
+
+/**
+ * Asks one endpoint about variations of a request. A row that fails has `error`.
+ * @template {keyof Answers} E
+ * @param {E} endpoint
+ * @param {OptionRequest} request
+ * @param {OptionRequest[]} changes
+ * @param {AbortSignal} signal
+ * @returns {Promise<Row<Answers[E]>[]>}
+ */
+export async function ask(endpoint, request, changes, signal) {
+  const body = JSON.stringify(changes.map((change) => ({ ...request, ...change })));
+  return (await (await postBatch(endpoint, body, "application/json", signal)).json()).results;
+}
+
+/**
+ * @template T
+ * @param {Row<T>} row
+ * @returns {T | undefined}
+ */
+export const answered = (row) => (row.error ? undefined : row);
+
+/** @param {OptionRequest} request */
+export function curl(request) {
+  const quoted = (/** @type {string} */ text) => `'${text.replaceAll("'", "'\\''")}'`;
+  const key = sessionStorage.getItem(KEY_ITEM) ? ' -H "Authorization: Bearer $PRICING_API_KEY"' : "";
+  return `curl ${quoted(new URL("greeks", location.href).href)}${key} -d ${quoted(JSON.stringify(request))}`;
+}
+
+/** @param {() => void} retry Called when the user has entered a key. */
+export function onKey(retry) {
+  byId("key-form").addEventListener("submit", (event) => {
+    event.preventDefault();
+    const input = find("key", HTMLInputElement);
+    sessionStorage.setItem(KEY_ITEM, input.value.trim());
+    input.value = "";
+    byId("key-form").hidden = true;
+    retry();
+  });
+}

@@ -1,0 +1,112 @@
+// A chart in the page's colours that follows its box and the theme.
+
+import { byId } from "./dom.js";
+import { fixed, short } from "./format.js";
+
+/**
+ * @typedef {{ label: string, colour: string, values: (number | null)[], dashed?: boolean, hidden?: boolean }} Line
+ * @typedef {{ label: string, colour: string, x?: number, y?: number }} Rule A line across the chart.
+ * @typedef {object} Chart
+ * @property {string} description For a reader who cannot see it.
+ * @property {string} axis What `xs` are.
+ * @property {number[]} xs
+ * @property {Line[]} lines
+ * @property {Rule[]} rules
+ * @property {[number, number]} [xRange]
+ * @property {[number, number]} [yRange]
+ * @property {(plot: import("uplot")) => void} [paint] Draws under the rules.
+ */
+
+const HEIGHT = 225;
+const FONT = "11px system-ui, sans-serif";
+
+/** @type {Map<Element, import("uplot")>} */
+const plots = new Map();
+
+/** @param {string} name A colour of style.css. */
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+const resizer = new ResizeObserver((entries) => {
+  for (const { target } of entries) plots.get(target)?.setSize({ width: target.clientWidth, height: HEIGHT });
+});
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+  for (const plot of plots.values()) {
+    plot.redraw();
+    for (const [index, marker] of [...plot.root.querySelectorAll(".u-marker")].entries()) {
+      const stroke = plot.series[index].stroke;
+      if (index && marker instanceof HTMLElement && typeof stroke === "function") marker.style.borderColor = String(stroke(plot, index));
+    }
+  }
+});
+
+/** @param {import("uplot")} plot @param {Rule[]} rules */
+function drawRules(plot, rules) {
+  const { ctx, bbox: { left, top, width, height } } = plot;
+  const px = devicePixelRatio;
+  Object.assign(ctx, { font: FONT.replace("11", String(11 * px)), textBaseline: "top", lineWidth: px });
+  ctx.setLineDash([3 * px, 3 * px]);
+  let labelsAbove = 0;
+  for (const rule of rules) {
+    const x = rule.x === undefined ? undefined : plot.valToPos(rule.x, "x", true);
+    const y = plot.valToPos(rule.y ?? 0, "y", true);
+    if (x !== undefined && (x < left || x > left + width)) continue;
+    ctx.strokeStyle = ctx.fillStyle = colour(rule.colour);
+    ctx.stroke(new Path2D(x === undefined ? `M${left} ${y}h${width}` : `M${x} ${top}v${height}`));
+    if (!rule.label) continue;
+    ctx.textAlign = x !== undefined && x > left + width * 0.55 ? "right" : "left";
+    const labelX = (x ?? left) + (ctx.textAlign === "right" ? -4 : 4) * px;
+    ctx.fillText(rule.label, labelX, x === undefined ? y - 13 * px : top + (2 + 13 * labelsAbove++) * px);
+  }
+}
+
+/** @param {string} id @param {Chart} chart */
+export function draw(id, { description, axis, xs, lines, rules, xRange, yRange, paint }) {
+  const box = byId(id);
+  /** @type {import("uplot").Axis} */
+  const style = {
+    font: FONT,
+    stroke: () => colour("muted"),
+    grid: { stroke: () => colour("line"), width: 1 },
+    ticks: { show: false },
+    values: (_, ticks) => ticks.map((tick) => short(tick, 7)),
+  };
+  const value = (/** @type {unknown} */ _, /** @type {number | null} */ shown) => (shown === null ? "" : fixed(shown));
+  /** @type {import("uplot").Options} */
+  const options = {
+    width: box.clientWidth,
+    height: HEIGHT,
+    padding: [8, 12, 0, 0],
+    cursor: { y: false, drag: { x: false, y: false } },
+    scales: { x: { time: false, range: xRange }, y: yRange ? { range: yRange } : {} },
+    axes: [{ ...style, size: 24 }, { ...style, size: (_, labels) => 14 + 7 * Math.max(3, ...(labels ?? []).map((label) => label.length)) }],
+    series: [
+      { label: axis, value },
+      ...lines.map((line) => ({
+        label: line.label,
+        value,
+        stroke: () => colour(line.colour),
+        width: line.dashed ? 1.25 : 2,
+        dash: line.dashed ? [6, 4] : undefined,
+        points: { show: false },
+        ...(line.hidden && { paths: () => null }),
+      })),
+    ],
+    hooks: {
+      draw: [(plot) => {
+        plot.ctx.save();
+        plot.ctx.beginPath();
+        plot.ctx.rect(plot.bbox.left - 4, plot.bbox.top, plot.bbox.width + 8, plot.bbox.height);
+        plot.ctx.clip();
+        plot.ctx.setLineDash([]);
+        paint?.(plot);
+        drawRules(plot, rules);
+        plot.ctx.restore();
+      }],
+    },
+  };
+  plots.get(box)?.destroy();
+  plots.set(box, new uPlot(options, [xs, ...lines.map((line) => line.values)], box));
+  box.setAttribute("role", "img");
+  box.setAttribute("aria-label", description);
+  resizer.observe(box);
+}

@@ -1,0 +1,32 @@
+// Each preset is a form state, written as in the page's URL. The first is the one the page opens on.
+
+export const PRESETS = [
+  {
+    name: "Whaley (1981): one dividend",
+    state: "type=call&spot=100&strike=100&expiry=2&volatility=20%25&rate=4%25&dividends=5@1",
+  },
+  {
+    name: "Textbook: a late dividend",
+    state: "type=call&spot=100&strike=100&expiry=1&volatility=20%25&rate=4%25&dividends=2@0.75",
+  },
+  {
+    name: "Kruse–Müller: stochastic dividends",
+    state: "type=call&spot=100&strike=90&expiry=1&volatility=20%25&rate=5%25&dividends=2@0.2"
+      + "&korn_rogers.first_ex_date=0.45&korn_rogers.interval=0.25&korn_rogers.growth=-3%25",
+  },
+  {
+    name: "Liu–Liu: correlated rates",
+    state: "type=call&spot=30&strike=25&expiry=0.5&volatility=50%25&rate=15%25&dividends=1.5@0.25"
+      + "&rate_model.name=liu_liu&rate_model.volatility=0.01&rate_model.correlation=-0.4",
+  },
+  {
+    name: "Menkveld–Vorst: Hull–White put",
+    state: "type=put&spot=100&strike=100&expiry=1&volatility=20%25&rate=8%25"
+      + "&rate_model.name=hull_white&rate_model.volatility=0.0595&rate_model.correlation=-0.3&rate_model.mean_reversion=0.1",
+  },
+  {
+    name: "Put with quarterly dividends",
+    state: "type=put&spot=100&strike=100&expiry=1&volatility=25%25&rate=5%25"
+      + "&dividends=0.5@0.125|0.5@0.375|0.5@0.625|0.5@0.875&dividend_model=spot",
+  },
+];
