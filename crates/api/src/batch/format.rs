@@ -42,12 +42,16 @@ impl Format {
 
     /// The format of a body that does not declare one.
     pub fn sniff(text: &str) -> Format {
-        let text = text.trim_start();
-        let first_line = text.split(['\n', '\r']).next().unwrap_or(text).trim_end();
-        match text.as_bytes().first() {
+        // JSON below a comment or a code fence is still JSON, and is best refused as such.
+        let is_aside = |line: &str| ["//", "#", "```"].iter().any(|mark| line.starts_with(mark));
+        let mut lines = text.split(['\n', '\r']).map(str::trim);
+        let first_line = lines.find(|line| !line.is_empty() && !is_aside(line)).unwrap_or("");
+        match first_line.as_bytes().first() {
             Some(b'{') if first_line.ends_with('}') && !first_line.contains("\"options\"") => {
                 Format::Ndjson
             }
+            // A sheet's title may be in square brackets.
+            Some(b'[') if first_line[1..].starts_with(char::is_alphabetic) => Format::Csv,
             Some(b'{' | b'[') => Format::Json,
             _ => Format::Csv,
         }
@@ -181,6 +185,18 @@ fn items(headers: &HeaderMap, name: HeaderName) -> Vec<Item> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_body_shows_its_format_below_any_comment() {
+        for (text, format) in [
+            ("// book\n{\n", Format::Json),
+            ("```json\n{\"spot\": 1}\n", Format::Ndjson),
+            ("# book\nspot,strike\n", Format::Csv),
+            ("[Positions]\nspot,strike\n", Format::Csv),
+        ] {
+            assert_eq!(Format::sniff(text), format, "{text}");
+        }
+    }
 
     #[test]
     fn accept_is_followed_by_weight_then_exactness_then_the_requests_format() {

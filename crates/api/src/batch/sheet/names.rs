@@ -38,7 +38,7 @@ const fn field(
 pub static FIELDS: [Field; 26] = [
     field("id", Kind::Id, "", "tradeid positionid optionid"),
     field("type", Kind::OptionType, "putcall callput putorcall callorput cp pc cpflag optiontype opttype", "right"),
-    field("style", Kind::Word, "exercisestyle exercisetype optionstyle", ""),
+    field("style", Kind::Word, "exercisestyle exercisetype optionstyle", "exercise"),
     field("spot", Kind::Number, "spotprice spotpx underlyingprice underlyingpx underlyinglast underlyingspot \
         undprice stockprice shareprice", "s s0"),
     field("strike", Kind::Number, "strikeprice strikepx exerciseprice", "k"),
@@ -261,7 +261,7 @@ mod tests {
         for field in &FIELDS {
             assert_eq!(field_of(&field.name.to_uppercase().replace('_', " ")), Some(field.name));
         }
-        for (name, field) in [("IV", "volatility"), ("Put/Call", "type"), ("Strike ($)", "strike")]
+        for (name, field) in [("IV", "volatility"), ("Exercise", "style"), ("Put/Call", "type"), ("Strike ($)", "strike")]
         {
             assert_eq!(field_of(name), Some(field));
         }
