@@ -12,7 +12,7 @@ use crate::wire::{Code, Fault, FaultCode, Fields, Problem, nearest, pointer_to, 
 
 /// Parses one row. A problem's place is within the row.
 pub fn row(text: &str) -> Result<Fields<'_>, Problem> {
-    serde_json::from_str(text).map_err(|error| {
+    crate::wire::json::read(text).map_err(|error| {
         let mut problem = Problem::malformed_json(&error);
         // The parser counts from the row's start, which would mislead beside the place in the body.
         problem.detail = problem

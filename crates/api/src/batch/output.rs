@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::format::Format;
 use super::sheet::{Dialect, Sheet, key};
 use crate::wire::answer::Cell;
+use crate::wire::json::Json;
 use crate::wire::{Answer, Endpoint, Problem};
 
 /// The columns after an endpoint's own values.
@@ -88,10 +89,10 @@ impl Output {
         answer: &Answer,
     ) {
         if self.format != Format::Csv {
-            return self.json(out, index, answer);
+            return self.json(out, index, |out| answer.write(out));
         }
         let (dialect, context) = (self.dialect, &answer.context);
-        self.input(out, cells, context.id.as_deref());
+        self.input(out, cells, context.id.0.as_deref());
         answer.values.cells(|cell| match cell {
             Cell::Empty => dialect.word(out, ""),
             Cell::Number(number) => dialect.number(out, number),
@@ -101,7 +102,8 @@ impl Output {
         dialect.word(out, context.method);
         dialect.word(out, context.dividend_model);
         dialect.number(out, context.expiry_years);
-        dialect.text(out, &context.valuation_time.map(|time| time.to_string()).unwrap_or_default());
+        dialect
+            .text(out, &context.valuation_time.0.map(|time| time.to_string()).unwrap_or_default());
         let warnings: Vec<_> = context
             .warnings
             .iter()
@@ -122,7 +124,8 @@ impl Output {
         column: &dyn Fn(&str) -> Option<String>,
     ) {
         if self.format != Format::Csv {
-            return self.json(out, index, failure);
+            // Writing to memory cannot fail.
+            return self.json(out, index, |out| drop(serde_json::to_writer(out, failure)));
         }
         self.input(out, cells, failure.id.as_deref());
         (self.input_columns + 1..self.header.len()).for_each(|_| self.dialect.word(out, ""));
@@ -131,12 +134,11 @@ impl Output {
     }
 
     /// One result a line, in JSON too.
-    fn json(&self, out: &mut Vec<u8>, index: usize, result: &impl Serialize) {
+    fn json(&self, out: &mut Vec<u8>, index: usize, write: impl FnOnce(&mut Vec<u8>)) {
         if self.format == Format::Json {
             out.extend_from_slice(if index == 0 { b"\n" } else { b",\n" });
         }
-        // Writing to memory cannot fail.
-        let _ = serde_json::to_writer(&mut *out, result);
+        write(out);
         out.extend((self.format == Format::Ndjson).then_some(b'\n'));
     }
 

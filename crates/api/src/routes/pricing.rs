@@ -15,6 +15,7 @@ use crate::body::{self, MIB, SMALL_BODY};
 use crate::compute::INLINE_COST;
 use crate::telemetry::{PricedBy, REQUEST_ID};
 use crate::wire::answer::{CriticalPrice, Delta, EarlyExercise, Greeks, ImpliedVolatility, Price};
+use crate::wire::json::Json;
 use crate::wire::{
     self, Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Problem, shortened,
 };
@@ -144,20 +145,20 @@ async fn answer(job: Job, size: usize, state: &AppState) -> Result<Response, Pro
         let prepared = job.prepare(None)?;
         match prepared.cost() {
             cost if cost > INLINE_COST => cost,
-            _ => return respond(&prepared.run()?),
+            _ => return Ok(respond(&prepared.run()?)),
         }
     };
     let _reservation = state.compute.reserve_for_waiting(cost, size)?;
-    state.compute.run(cost, move |cancel| respond(&job.prepare(Some(cancel))?.run()?)).await
+    state.compute.run(cost, move |cancel| Ok(respond(&job.prepare(Some(cancel))?.run()?))).await
 }
 
-fn respond(answer: &Answer) -> Result<Response, Problem> {
+fn respond(answer: &Answer) -> Response {
     let mut json = Vec::with_capacity(256);
-    serde_json::to_writer(&mut json, answer).map_err(|_| Problem::internal())?;
+    answer.write(&mut json);
     let mut response = Response::new(Body::from(json));
     response
         .headers_mut()
         .insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));
     response.extensions_mut().insert(PricedBy(answer.context.method));
-    Ok(response)
+    response
 }

@@ -16,6 +16,7 @@ use tokio::sync::watch;
 use tokio::time::{Instant, interval_at, timeout};
 use tower::Service;
 
+use super::eager::Eager;
 use super::watched::{Phase, Status, Watch, WatchedBody, WatchedStream};
 use crate::routes::AppState;
 use crate::settings::Settings;
@@ -67,11 +68,12 @@ pub async fn serve(
         .serve_connection(TokioIo::new(WatchedStream { stream, watch: watch.clone() }), service);
 
     let mut checks = interval_at(Instant::now() + CHECK_EVERY, CHECK_EVERY);
+    let eager = Eager::for_this_task().await;
     let mut stopping = false;
     let ending = loop {
         tokio::select! {
             biased;
-            outcome = poll_fn(|cx| connection.poll_without_shutdown(cx)) => break match outcome {
+            outcome = poll_fn(|_| eager.poll(|cx| connection.poll_without_shutdown(cx))) => break match outcome {
                 Ok(()) => Ending::Close,
                 Err(error) if watch.status().refusal_held => Ending::Refuse(bad_http(&error)),
                 Err(_) => Ending::Abandon,

@@ -1,6 +1,7 @@
 //! Listening, limits on connections, and shutting down without losing a request.
 
 mod connection;
+mod eager;
 mod probe;
 mod watched;
 

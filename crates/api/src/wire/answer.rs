@@ -1,22 +1,28 @@
 //! Answers, as JSON and as columns. The comments on their fields are their OpenAPI descriptions.
 
 use pricing_core as core;
-use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::endpoint::Endpoint;
+use super::json::{Members, Optional, members};
 use super::times::Moment;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub struct Answer {
-    #[serde(flatten)]
     pub values: Values,
-    #[serde(flatten)]
     pub context: Context,
 }
 
+/// One flat object.
+impl Members for Answer {
+    fn write_members(&self, out: &mut Vec<u8>) {
+        self.values.write_members(out);
+        self.context.write_members(out);
+    }
+}
+
 /// What every answer carries.
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, ToSchema)]
 pub struct Context {
     /// The method that gave the answer; never `auto`.
     #[schema(example = "roll_geske_whaley")]
@@ -27,18 +33,18 @@ pub struct Context {
     /// Years from valuation to expiry.
     pub expiry_years: f64,
     /// The valuation date, or its instant in UTC. Present if it was sent or a date needed it.
-    #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = String, required = false)]
-    pub valuation_time: Option<Moment>,
+    pub valuation_time: Optional<Moment>,
     /// The request's `id`, if it had one.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    pub id: Option<String>,
+    #[schema(value_type = String, required = false)]
+    pub id: Optional<String>,
     pub warnings: Vec<Warning>,
 }
 
+members!(Context { method, dividend_model, expiry_years, valuation_time, id, warnings });
+
 /// Something to know about an answer.
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, ToSchema)]
 pub struct Warning {
     /// `dividend_ignored`, `dividends_merged`, `escrowed_understates`, `expires_today`,
     /// `looks_like_percent`, `approximation`, `upward_bias`, `not_arbitrage_free` or
@@ -47,6 +53,8 @@ pub struct Warning {
     pub code: &'static str,
     pub detail: String,
 }
+
+members!(Warning { code, detail });
 
 impl Warning {
     pub const EXPIRES_TODAY: &str = "expires_today";
@@ -58,10 +66,12 @@ impl Warning {
 macro_rules! mirror {
     ($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty $(= $convert:expr)?,)* }) => {
         $(#[$meta])*
-        #[derive(Clone, Debug, Serialize, ToSchema)]
+        #[derive(Clone, Debug, ToSchema)]
         pub struct $name {
             $($(#[$field_meta])* pub $field: $type,)*
         }
+
+        members!($name { $($field),* });
 
         impl From<core::$name> for $name {
             fn from(result: core::$name) -> Self {
@@ -82,14 +92,16 @@ fn if_any<A: Into<B>, B>(value: Option<A>) -> Option<B> {
 }
 
 fn without_probabilities(dates: Vec<core::ExDate>) -> Vec<ExDate> {
-    dates.into_iter().map(|date| ExDate { probability: None, ..date.into() }).collect()
+    dates.into_iter().map(|date| ExDate { probability: Optional(None), ..date.into() }).collect()
 }
 
-#[derive(Clone, Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, ToSchema)]
 pub struct Price {
     /// The option's value, per share.
     pub price: f64,
 }
+
+members!(Price { price });
 
 impl From<f64> for Price {
     fn from(price: f64) -> Self {
@@ -174,9 +186,8 @@ mirror!(
         #[schema(required)]
         min_dividend: Option<f64>,
         /// On `/early-exercise`, the risk-neutral probability of exercising there and not before.
-        #[serde(skip_serializing_if = "Option::is_none")]
         #[schema(value_type = Option<f64>)]
-        probability: Option<Option<f64>> = Some,
+        probability: Optional<Option<f64>> = |probability| Optional(Some(probability)),
     }
 );
 
@@ -282,8 +293,7 @@ impl From<Option<f64>> for Cell {
 macro_rules! values {
     ($($endpoint:ident($result:ty) |$it:ident| { $($column:literal $cell:expr,)* })*) => {
         /// The part of an answer that depends on the endpoint.
-        #[derive(Clone, Debug, Serialize)]
-        #[serde(untagged)]
+        #[derive(Clone, Debug)]
         pub enum Values {
             $($endpoint($endpoint),)*
         }
@@ -298,6 +308,12 @@ macro_rules! values {
             /// The names of the scalars in this endpoint's [`Values`].
             pub fn columns(self) -> &'static [&'static str] {
                 match self { $(Self::$endpoint => &[$($column),*],)* }
+            }
+        }
+
+        impl Members for Values {
+            fn write_members(&self, out: &mut Vec<u8>) {
+                match self { $(Self::$endpoint(values) => values.write_members(out),)* }
             }
         }
 

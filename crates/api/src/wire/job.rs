@@ -9,6 +9,7 @@ use pricing_core::{
 
 use super::answer::{Answer, Context, Values, Warning};
 use super::endpoint::Endpoint;
+use super::json::Optional;
 use super::problem::{Code, Fault, FaultCode, Problem};
 use super::times::Moment;
 
@@ -82,8 +83,8 @@ impl Prepared<'_> {
             method: result.method.name(),
             dividend_model: job.dividend_model.name(),
             expiry_years: job.contract.expiry(),
-            valuation_time: job.valuation_time,
-            id: job.id.clone(),
+            valuation_time: Optional(job.valuation_time),
+            id: Optional(job.id.clone()),
             warnings,
         };
         Ok(Answer { values: result.value.into(), context })

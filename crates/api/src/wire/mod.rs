@@ -6,6 +6,7 @@
 pub mod answer;
 mod endpoint;
 mod job;
+pub mod json;
 mod names;
 mod problem;
 mod raw;

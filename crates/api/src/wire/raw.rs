@@ -6,13 +6,9 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use serde::de::{self, Deserialize, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
-
+use super::json;
 use super::problem::Problem;
 use super::shapes::is_nested_field;
-
-/// The deepest nesting that is read. A request needs three levels.
-pub const MAX_DEPTH: usize = 16;
 
 /// Characters of a client's text that an error quotes back.
 const QUOTED_CHARS: usize = 60;
@@ -36,9 +32,9 @@ impl<'a> Fields<'a> {
     /// Reads one JSON object, with or without a byte-order mark.
     pub fn from_json(bytes: &'a [u8]) -> Result<Self, Problem> {
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-        // Checking the encoding once is quicker than the parser's check of each string.
         match str::from_utf8(bytes) {
-            Ok(text) => serde_json::from_str(text),
+            Ok(text) => json::read(text),
+            // Only for the place of the bad byte.
             Err(_) => serde_json::from_slice(bytes),
         }
         .map_err(|error| Problem::malformed_json(&error))
@@ -78,6 +74,7 @@ impl<'a> Fields<'a> {
         )
     }
 
+    #[inline]
     pub fn push(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
         self.0.push((name.into(), value));
     }
@@ -152,109 +149,6 @@ pub fn shortened(text: &str) -> Cow<'_, str> {
     }
 }
 
-impl<'de: 'a, 'a> Deserialize<'de> for Fields<'a> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Object;
-        impl<'de> Visitor<'de> for Object {
-            type Value = Fields<'de>;
-
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("a JSON object with the option's fields")
-            }
-
-            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
-                // Room for a usual request, so that the list is allocated once.
-                Depth(0).entries(map, 12)
-            }
-        }
-        deserializer.deserialize_map(Object)
-    }
-}
-
-/// Reads a value that has this many lists and objects around it.
-#[derive(Clone, Copy)]
-struct Depth(usize);
-
-impl Depth {
-    fn inner<E: de::Error>(self) -> Result<Self, E> {
-        if self.0 < MAX_DEPTH {
-            Ok(Self(self.0 + 1))
-        } else {
-            Err(E::custom(format_args!("values are nested more than {MAX_DEPTH} deep")))
-        }
-    }
-
-    fn entries<'de, A: MapAccess<'de>>(
-        self,
-        mut map: A,
-        room: usize,
-    ) -> Result<Fields<'de>, A::Error> {
-        let inner = self.inner()?;
-        let mut entries = Vec::with_capacity(room);
-        while let Some(Raw::Text(name)) = map.next_key_seed(inner)? {
-            entries.push((name, map.next_value_seed(inner)?));
-        }
-        Ok(Fields(entries))
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for Depth {
-    type Value = Raw<'de>;
-
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
-        deserializer.deserialize_any(self)
-    }
-}
-
-impl<'de> Visitor<'de> for Depth {
-    type Value = Raw<'de>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a JSON value")
-    }
-
-    fn visit_unit<E>(self) -> Result<Self::Value, E> {
-        Ok(Raw::Null)
-    }
-
-    fn visit_bool<E>(self, value: bool) -> Result<Self::Value, E> {
-        Ok(Raw::Bool(value))
-    }
-
-    fn visit_i64<E>(self, value: i64) -> Result<Self::Value, E> {
-        Ok(Raw::Number(value as f64))
-    }
-
-    fn visit_u64<E>(self, value: u64) -> Result<Self::Value, E> {
-        Ok(Raw::Number(value as f64))
-    }
-
-    fn visit_f64<E>(self, value: f64) -> Result<Self::Value, E> {
-        Ok(Raw::Number(value))
-    }
-
-    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Self::Value, E> {
-        Ok(Raw::Text(text.into()))
-    }
-
-    fn visit_str<E>(self, text: &str) -> Result<Self::Value, E> {
-        Ok(Raw::Text(text.to_owned().into()))
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Self::Value, A::Error> {
-        let inner = self.inner()?;
-        let mut items = Vec::new();
-        while let Some(item) = seq.next_element_seed(inner)? {
-            items.push(item);
-        }
-        Ok(Raw::List(items))
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
-        self.entries(map, 0).map(Raw::Object)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -275,12 +169,5 @@ mod tests {
     #[test]
     fn empty_nested_parameters_make_no_object() {
         assert_eq!(Fields::from_query("rate_model.name=&korn_rogers.growth="), Fields::default());
-    }
-
-    #[test]
-    fn nesting_is_limited() {
-        let nested = |depth| format!("{{\"a\":{}{}}}", "[".repeat(depth), "]".repeat(depth));
-        assert!(Fields::from_json(nested(MAX_DEPTH - 1).as_bytes()).is_ok());
-        assert!(Fields::from_json(nested(MAX_DEPTH).as_bytes()).is_err());
     }
 }

@@ -1,12 +1,13 @@
 //! Turns dates and timestamps into years from valuation.
 
+use std::io::Write;
 use std::sync::LazyLock;
 
 use jiff::Timestamp;
 use jiff::civil::{Date, DateTime, Time as WallTime, time};
 use jiff::tz::TimeZone;
-use serde::Serialize;
 
+use super::json::Json;
 use super::names::nearest;
 
 pub const DEFAULT_ZONE: &str = "America/New_York";
@@ -95,9 +96,10 @@ impl std::fmt::Display for Moment {
     }
 }
 
-impl Serialize for Moment {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+impl Json for Moment {
+    fn write(&self, out: &mut Vec<u8>) {
+        // Writing to memory cannot fail.
+        let _ = write!(out, "\"{self}\"");
     }
 }
 
