@@ -4,6 +4,7 @@
 //! settle its dates and numbers, and serves a client that reads nothing until it has sent everything.
 
 mod book;
+mod brackets;
 mod format;
 mod gzip;
 mod json;

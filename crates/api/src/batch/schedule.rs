@@ -21,7 +21,7 @@ use crate::body::MIB;
 use crate::compute::{Compute, Turn};
 
 /// A turn's usual length: long beside the cost of handing it out, short beside any wait that matters.
-const TURN: Duration = Duration::from_millis(4);
+const TURN: Duration = Duration::from_millis(8);
 /// A batch that waited long for a turn gets a quarter of that wait, up to this, so that heavy
 /// requests cannot starve it.
 const LONGEST_TURN: Duration = Duration::from_millis(100);
@@ -86,7 +86,7 @@ impl Schedule {
                 () = &mut expiry, if !self.cancel.is_cancelled() => self.cancel.cancel(),
                 (granted, waited) = &mut turn, if wants_turn => {
                     turn.set(next_turn());
-                    self.start_run(granted, (waited / 4).clamp(TURN, LONGEST_TURN));
+                    self.start_run(granted, compute.workers(), (waited / 4).clamp(TURN, LONGEST_TURN));
                 }
                 Some(run) = self.running.join_next() => {
                     let Ok(Some((piece, end, took))) = run else { return };
@@ -109,9 +109,11 @@ impl Schedule {
         self.running.len() < workers && self.waiting.keys().next().is_some_and(has_room)
     }
 
-    fn start_run(&mut self, turn: Option<Turn>, length: Duration) {
-        let Some(rows) = self.take_rows((self.rows_per_second * length.as_secs_f64()) as usize)
-        else {
+    fn start_run(&mut self, turn: Option<Turn>, workers: usize, length: Duration) {
+        let in_a_turn = (self.rows_per_second * length.as_secs_f64()) as usize;
+        // Runs shorten toward the end, so that the workers finish together.
+        let left: usize = self.waiting.iter().map(|(start, end)| end - start).sum();
+        let Some(rows) = self.take_rows((left / workers).clamp(in_a_turn / 8, in_a_turn)) else {
             return;
         };
         let (book, cancel, gzip) = (self.book.clone(), self.cancel.clone(), self.gzip);

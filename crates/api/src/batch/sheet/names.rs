@@ -19,6 +19,7 @@ pub enum Kind {
 pub struct Field {
     /// Dotted if nested.
     pub name: &'static str,
+    pub nested: bool,
     pub kind: Kind,
     aliases: &'static str,
     /// Names that often mean something else. They count only where no other column gives the field.
@@ -31,7 +32,11 @@ const fn field(
     aliases: &'static str,
     loose: &'static str,
 ) -> Field {
-    Field { name, kind, aliases, loose }
+    let mut rest = name.as_bytes();
+    while let [b'a'..=b'z' | b'_', after @ ..] = rest {
+        rest = after;
+    }
+    Field { name, nested: !rest.is_empty(), kind, aliases, loose }
 }
 
 #[rustfmt::skip]
@@ -261,8 +266,12 @@ mod tests {
         for field in &FIELDS {
             assert_eq!(field_of(&field.name.to_uppercase().replace('_', " ")), Some(field.name));
         }
-        for (name, field) in [("IV", "volatility"), ("Exercise", "style"), ("Put/Call", "type"), ("Strike ($)", "strike")]
-        {
+        for (name, field) in [
+            ("IV", "volatility"),
+            ("Exercise", "style"),
+            ("Put/Call", "type"),
+            ("Strike ($)", "strike"),
+        ] {
             assert_eq!(field_of(name), Some(field));
         }
         assert_eq!(PRICING.meaning("Div 2 Amount").unwrap().role, Role::Amount(2));

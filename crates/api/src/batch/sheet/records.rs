@@ -111,6 +111,9 @@ fn is_padding(c: char) -> bool {
 /// What a cell holds, without padding or the guards (`'…`, `="…"`) that keep it text in a spreadsheet.
 /// `None` if it is empty, or holds one of the marks that stand for empty.
 pub fn content(cell: &str) -> Option<&str> {
+    if let [b'0'..=b'9'] | [b'0'..=b'9', .., b'!'..=b'~'] = cell.as_bytes() {
+        return Some(cell);
+    }
     let cell = cell.trim_matches(is_padding);
     let guarded = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
     let cell = guarded.or_else(|| cell.strip_prefix('\'')).unwrap_or(cell);

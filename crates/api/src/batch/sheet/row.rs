@@ -67,7 +67,11 @@ impl Sheet {
                     continue;
                 }
             };
-            fields.push_dotted(field.name, value);
+            if field.nested {
+                fields.push_dotted(field.name, value);
+            } else {
+                fields.push(field.name, value);
+            }
         }
         for &(amount, ex_date) in &self.header.dividends {
             let percent = self.header.columns[amount].meaning.percent;

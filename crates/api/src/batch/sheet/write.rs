@@ -17,6 +17,10 @@ impl Dialect {
 
     /// Writes a cell and the separator after it.
     pub fn text(self, out: &mut Vec<u8>, cell: &str) {
+        let plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'%' | b'_');
+        if cell.bytes().all(plain) {
+            return self.word(out, cell);
+        }
         // A spreadsheet in another locale splits at another separator, which must not start a new cell.
         let special = |byte: u8| {
             byte == self.separator || matches!(byte, b'"' | b'\n' | b'\r' | b'\t' | b';')
@@ -34,8 +38,8 @@ impl Dialect {
         out.push(self.separator);
     }
 
-    /// Writes one of the service's own words, which need no guarding, and the separator after it.
-    pub fn word(self, out: &mut Vec<u8>, word: &'static str) {
+    /// Writes a word that needs no quotes or guard, and the separator after it.
+    pub fn word(self, out: &mut Vec<u8>, word: &str) {
         out.extend_from_slice(word.as_bytes());
         out.push(self.separator);
     }
@@ -65,7 +69,11 @@ fn runs_as_formula(cell: &str) -> bool {
     let shown = cell.trim_start_matches(|c: char| c.is_whitespace() || c.is_control());
     let starts = shown.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
         || cell.starts_with(['\t', '\r']);
-    starts && Number::parse(shown).is_none() && !cell.bytes().all(|byte| byte == b'-')
+    // After a sign, `C$5` or `EUR5` would name a cell.
+    let has_code = || shown.bytes().any(|byte| byte.is_ascii_alphabetic() && byte | 0x20 != b'e');
+    starts
+        && (Number::parse(shown).is_none() || has_code())
+        && !cell.bytes().all(|byte| byte == b'-')
 }
 
 #[cfg(test)]
@@ -81,7 +89,7 @@ mod tests {
 
     #[test]
     fn a_formula_stays_text() {
-        for cell in ["=1+1", "+A1", "-1+1", "@SUM(A1)", " =1", "-XYZ270618C1200", "＝1"] {
+        for cell in ["=1+1", "+A1", "-1+1", "@SUM(A1)", " =1", "-XYZ270618C1200", "-C$5", "＝1"] {
             assert_eq!(written(cell), format!("'{cell}"));
         }
         assert_eq!(written("=A(\"b\")"), "\"'=A(\"\"b\"\")\"");
