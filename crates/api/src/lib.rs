@@ -9,6 +9,8 @@ mod batch;
 mod body;
 mod compute;
 mod explorer;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod keys;
 mod routes;
 mod server;

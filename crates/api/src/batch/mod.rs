@@ -33,8 +33,8 @@ use crate::body::{self, MIB};
 use crate::compute::CancelOnDrop;
 use crate::routes::AppState;
 use crate::wire::{self, Endpoint, Problem};
-use book::{Allowance, Book};
-use format::Negotiation;
+pub use book::{Allowance, Book};
+pub use format::Negotiation;
 use piece::{Piece, Stream};
 use schedule::Schedule;
 

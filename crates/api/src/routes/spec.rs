@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
 use pricing_core::{Input, MAX_CURVE_NODES, MAX_DIVIDENDS};
-use serde_json::{Value, json};
+use serde_json::json;
 use utoipa::openapi::header::HeaderBuilder;
 use utoipa::openapi::path::{Operation, Parameter, ParameterBuilder, ParameterIn};
 use utoipa::openapi::schema::{
@@ -253,7 +253,7 @@ impl IntoParams for QueryFields {
         let parameter = |(name, field): (String, &Field)| {
             let required = field.required && name == field.name;
             ParameterBuilder::new()
-                .example(examples.get(&name).map(Value::clone))
+                .example(examples.get(&name).cloned())
                 .name(name)
                 .parameter_in(ParameterIn::Query)
                 .required(if required { Required::True } else { Required::False })

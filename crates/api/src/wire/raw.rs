@@ -74,7 +74,7 @@ impl<'a> Fields<'a> {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
         self.0.push((name.into(), value));
     }

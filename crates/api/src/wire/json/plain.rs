@@ -65,7 +65,12 @@ impl<'a> Cursor<'a> {
         self.items(b'}', |cursor| {
             let name = cursor.string()?;
             cursor.take(b':')?;
-            fields.push(name, cursor.value(depth)?);
+            // Most values are numbers, which are stored quickest if never wrapped on the way.
+            if let b'0'..=b'9' = cursor.token()? {
+                fields.push(name, Raw::Number(cursor.number()?));
+            } else {
+                fields.push(name, cursor.value(depth)?);
+            }
             Some(())
         })?;
         Some(fields)
