@@ -94,8 +94,8 @@ impl Method {
             Self::BlackScholes => &engines::BlackScholes,
             Self::RollGeskeWhaley => &engines::RollGeskeWhaley,
             Self::MultiDividend => &engines::MultiDividend,
-            Self::IntegralEquation => &engines::Pending,
-            Self::FiniteDifference => &engines::Pending,
+            Self::IntegralEquation => &engines::IntegralEquation,
+            Self::FiniteDifference => &engines::FiniteDifference,
 
             Self::LiuLiu => &engines::LiuLiu,
             Self::TwoFactor => &engines::Pending,

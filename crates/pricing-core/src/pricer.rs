@@ -15,6 +15,7 @@ use crate::{
 pub struct Pricer {
     method: Option<Method>,
     accuracy: Accuracy,
+    refinement: u8,
     steps: Option<u32>,
     days_per_year: u16,
     cancel: Option<Cancel>,
@@ -32,6 +33,7 @@ impl Pricer {
         Self {
             method: None,
             accuracy: Accuracy::Standard,
+            refinement: 0,
             steps: None,
             days_per_year: 365,
             cancel: None,
@@ -46,6 +48,12 @@ impl Pricer {
     /// Sets how far the numerical methods refine.
     pub fn accuracy(self, accuracy: Accuracy) -> Self {
         Self { accuracy, ..self }
+    }
+
+    /// Has the methods that size themselves refine up to four `times` more than the accuracy needs,
+    /// to check their convergence. Each time costs four to eight times as much.
+    pub fn refine(self, times: u8) -> Self {
+        Self { refinement: times.min(4), ..self }
     }
 
     /// Sets the steps of a tree. Other methods refuse it.
@@ -92,6 +100,7 @@ impl Pricer {
         warnings.extend(method.engine().warning(&problem));
         let settings = Settings {
             accuracy: self.accuracy,
+            refinement: self.refinement,
             steps: self.steps.or(method.default_steps()).unwrap_or_default() as usize,
             cancel: self.cancel.clone(),
             level: None,

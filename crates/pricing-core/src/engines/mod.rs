@@ -5,12 +5,15 @@ mod binomial;
 mod black_approximation;
 pub(crate) mod black_scholes;
 mod deterministic;
+mod finite_difference;
 mod hull_white;
+mod integral_equation;
 mod lattice;
 mod ledger;
 mod liu_liu;
 mod menkveld_vorst;
 mod multi_dividend;
+mod prices;
 mod reach;
 pub(crate) mod roll_geske_whaley;
 mod solution;
@@ -19,6 +22,8 @@ pub(crate) use barone_adesi_whaley::BaroneAdesiWhaley;
 pub(crate) use binomial::Binomial;
 pub(crate) use black_approximation::BlackApproximation;
 pub(crate) use black_scholes::BlackScholes;
+pub(crate) use finite_difference::FiniteDifference;
+pub(crate) use integral_equation::IntegralEquation;
 pub(crate) use liu_liu::LiuLiu;
 pub(crate) use menkveld_vorst::MenkveldVorst;
 pub(crate) use multi_dividend::MultiDividend;
@@ -71,6 +76,8 @@ impl Want {
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {
     pub accuracy: Accuracy,
+    /// How many times more than the accuracy needs a method that sizes itself halves its steps.
+    pub refinement: u8,
     /// For the trees.
     pub steps: usize,
     pub cancel: Option<Cancel>,

@@ -1,6 +1,7 @@
 //! Numerical tools that know nothing of options.
 
 pub(crate) mod chebyshev;
+pub(crate) mod convolve;
 pub(crate) mod normal;
 pub(crate) mod quadrature;
 pub(crate) mod roots;

@@ -85,29 +85,55 @@ pub fn horner<S: Simd, const N: usize>(x: Vector<S>, coefficients: &[f64; N]) ->
 const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
 /// ln 2 in two parts, the first so short that its products with integers are exact.
 const LN_2: [f64; 2] = [0.693_145_751_953_125, 1.428_606_820_309_417_3e-6];
+/// A Chebyshev fit of (eʳ − 1 − r)/r² for |r| ≤ ln 2 / 2.
+const EXP_TAIL: [f64; 10] = [
+    2.510038549551032e-08,
+    2.7620088445409746e-07,
+    2.7557268459997064e-06,
+    2.4801521295954376e-05,
+    0.00019841269863053618,
+    0.0013888888917213717,
+    0.008333333333330062,
+    0.04166666666662413,
+    0.16666666666666669,
+    0.5000000000000001,
+];
 
 /// eˣ to 2 ulp. It saturates at e^±690, which keeps products clear of slow subnormal numbers.
 #[inline(always)]
 pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
-    // A Chebyshev fit of (eʳ − 1 − r)/r² for |r| ≤ ln 2 / 2.
-    const TAIL: [f64; 10] = [
-        2.510038549551032e-08,
-        2.7620088445409746e-07,
-        2.7557268459997064e-06,
-        2.4801521295954376e-05,
-        0.00019841269863053618,
-        0.0013888888917213717,
-        0.008333333333330062,
-        0.04166666666662413,
-        0.16666666666666669,
-        0.5000000000000001,
-    ];
-    let x = x.max(-690.0).min(690.0);
+    exp_within(x.max(-690.0).min(690.0))
+}
+
+/// eˣ for |x| ≤ 690.
+#[inline(always)]
+fn exp_within<S: Simd>(x: Vector<S>) -> Vector<S> {
+    let (fraction, exponent) = exp_parts(x);
+    ((fraction + 1.0).bitcast::<u64x8<S>>() + exponent).bitcast()
+}
+
+/// eˣ as (1 + f)·2ᵏ: f, and k in the place of a number's exponent.
+#[inline(always)]
+fn exp_parts<S: Simd>(x: Vector<S>) -> (Vector<S>, u64x8<S>) {
     let shifted = x.mul_add(std::f64::consts::LOG2_E, ROUNDER);
     let power = shifted - ROUNDER;
     let r = power.mul_add(-LN_2[1], power.mul_add(-LN_2[0], x));
-    let mantissa = horner(r, &TAIL).mul_add(r * r, r) + 1.0;
-    (mantissa.bitcast::<u64x8<S>>() + (shifted.bitcast::<u64x8<S>>() << 52)).bitcast()
+    (horner(r, &EXP_TAIL).mul_add(r * r, r), shifted.bitcast::<u64x8<S>>() << 52)
+}
+
+/// eˣ − 1, to a few ulp even where it is small.
+#[inline(always)]
+pub fn exp_m1<S: Simd>(x: Vector<S>) -> Vector<S> {
+    let (fraction, exponent) = exp_parts(x.max(-690.0).min(690.0));
+    let power: Vector<S> = (exponent + 1.0_f64.to_bits()).bitcast();
+    fraction.mul_add(power, power - 1.0)
+}
+
+/// ln(1 + x), to a few ulp even where it is small.
+#[inline(always)]
+pub fn ln_1p<S: Simd>(x: Vector<S>) -> Vector<S> {
+    let sum = x + 1.0;
+    ln(sum) + (x - (sum - 1.0)) / sum
 }
 
 /// ln x to 2 ulp, for positive normal x.
@@ -137,7 +163,7 @@ pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
 /// The normal density. Far tails give 1e-150 rather than 0, so that products stay normal numbers.
 #[inline(always)]
 pub fn pdf<S: Simd>(x: Vector<S>) -> Vector<S> {
-    exp((x * x * -0.5).max(-345.0)) * PEAK
+    exp_within((x * x * -0.5).max(-345.0)) * PEAK
 }
 
 /// Mills' ratio: the normal tail beyond |x| over the density at x.

@@ -36,7 +36,7 @@ impl Resolution {
         near_spot: false,
     };
 
-    pub fn for_price(problem: &Problem) -> Self {
+    pub fn for_price(problem: &Problem, settings: &Settings) -> Self {
         let standard = Self {
             deviations: 6.3,
             density: (1.55, 6.0),
@@ -46,8 +46,9 @@ impl Resolution {
         };
         // A negative carry makes the share's units, and so the errors, larger than the spot.
         let inflated = problem.carry * problem.expiry < -0.5;
+        let finer = inflated || settings.refinement > 0;
         let mut resolution =
-            if inflated { Self { near_spot: true, ..Self::EVERYWHERE } } else { standard };
+            if finer { Self { near_spot: true, ..Self::EVERYWHERE } } else { standard };
         // Far out of the money the paths that pay are rare. Following them keeps the premium's digits.
         let distance =
             (problem.strike / problem.spot).ln() - problem.log_growth(problem.expiry).min(0.0);

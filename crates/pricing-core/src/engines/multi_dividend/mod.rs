@@ -45,7 +45,7 @@ impl Engine for MultiDividend {
         if deterministic::applies(problem) {
             return deterministic::solve(self, problem, settings, want);
         }
-        let chain = Chain::new(problem, settings, Resolution::for_price(problem))?;
+        let chain = Chain::new(problem, settings, Resolution::for_price(problem, settings))?;
         let mut solution = forward::value(&chain);
         if want == Want::Greeks {
             solution.risks = Some(forward::risks(&chain, settings, &solution)?);

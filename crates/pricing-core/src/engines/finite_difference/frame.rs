@@ -1,0 +1,225 @@
+//! The coordinates in which every option is a put on a Brownian motion without drift.
+//!
+//! A put is valued under the risk-neutral measure, with z rising in the share. A call is valued
+//! under the share's measure, with z falling in it. Either way the discounted value obeys the heat
+//! equation, and exercise pays `level − slope · eᶻ`: rates, yield and escrow only move that line.
+
+use crate::engines::reach::Reach;
+use crate::math::vector::{self as v, Select, Simd, SimdBase, SimdFloat, Vector};
+use crate::problem::Problem;
+
+/// The function `level − slope · eᶻ`.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Line {
+    pub level: f64,
+    pub slope: f64,
+}
+
+impl Line {
+    pub fn at(self, z: f64) -> f64 {
+        self.level - self.slope * z.min(690.0).exp()
+    }
+
+    /// The line at eight values of eᶻ.
+    #[inline(always)]
+    pub fn of<S: Simd>(self, growth: Vector<S>) -> Vector<S> {
+        growth.mul_add(-self.slope, self.level)
+    }
+}
+
+/// The share prices that the grids have to cover.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Span {
+    /// Those within so many deviations of the spot's path.
+    Reachable(f64),
+    /// Those whose lognormal part has its log in this range, at all times.
+    Fixed(f64, f64),
+}
+
+/// The time between two ex-dates.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Period {
+    pub start: f64,
+    pub end: f64,
+    /// The log of the lognormal part at z = 0, without its drift since valuation.
+    centre: f64,
+    reach: Reach,
+    /// What the cash drops so far have taken off `centre`.
+    lost: f64,
+    /// The cash drop at the period's end.
+    pub drop: Option<CashDrop>,
+}
+
+/// A cash drop under the spot model, in terms of y = ±z, which rises in the share.
+///
+/// The centre of the frame falls by the cash too while it can, so that a narrow distribution
+/// stays near zero, where its coordinates have the most digits.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct CashDrop {
+    /// The y at which the drop takes the whole share.
+    ruin: f64,
+    /// The log of the part of the centre that is left.
+    left: f64,
+    recentred: bool,
+    /// A share left with less than this part of the drop is taken as worthless.
+    floor: f64,
+}
+
+impl CashDrop {
+    /// The lowest y after the drop that is followed.
+    pub fn lowest(self) -> f64 {
+        self.ruin - self.left + self.floor.ln()
+    }
+
+    /// y after the drop, from y before it; −∞ if nothing is left.
+    pub fn after(self, y: f64) -> f64 {
+        y + (-(self.ruin - y).exp_m1()).max(0.0).ln() - self.left
+    }
+
+    /// y before the drop from y after it, and the derivative of that map.
+    #[inline(always)]
+    pub fn before<S: Simd>(self, y: Vector<S>) -> (Vector<S>, Vector<S>) {
+        let (cash, left) = (self.ruin.min(690.0).exp(), self.left.exp());
+        let share = v::exp(y) * left;
+        let mut before = v::ln(share + cash);
+        if self.recentred {
+            let change = v::exp_m1(y) * left;
+            before = change.abs().simd_lt(0.5).select(v::ln_1p(change), before);
+        }
+        (before, share / (share + cash))
+    }
+
+    /// y before the drop, from y after it.
+    pub fn before_one(self, y: f64) -> f64 {
+        ((y + self.left).exp() + self.ruin.exp()).ln()
+    }
+
+    /// The part of the centre that is left.
+    pub fn left(self) -> f64 {
+        self.left.exp()
+    }
+}
+
+pub(super) struct Frame<'a> {
+    pub problem: &'a Problem,
+    /// +1 for a put and −1 for a call.
+    pub side: f64,
+    /// σ²/2.
+    pub diffusivity: f64,
+    pub span: Span,
+    /// The escrow of a call exceeds its strike at some time, so that its value grows like eᶻ.
+    pub cash_heavy: bool,
+    pub periods: Vec<Period>,
+}
+
+impl<'a> Frame<'a> {
+    pub fn new(problem: &'a Problem, span: Span) -> Self {
+        let (side, sigma) = (-problem.sign(), problem.volatility);
+        let diffusivity = 0.5 * sigma * sigma;
+        let escrows = problem.dates.iter().map(|date| date.escrow).chain([problem.escrow]);
+        let cash_heavy = problem.is_call()
+            && problem.is_american()
+            && escrows.fold(0.0, f64::max) >= problem.strike;
+        let drift = -side * diffusivity;
+        let deviations = if let Span::Reachable(deviations) = span { deviations } else { 0.0 };
+        let reach = Reach::new(sigma, deviations, (if cash_heavy { -drift } else { drift }, drift));
+        let centre = problem.lognormal_spot().ln();
+        let mut period = Period { start: 0.0, end: 0.0, centre, reach, lost: 0.0, drop: None };
+        let mut periods = Vec::with_capacity(problem.dates.len() + 1);
+        for date in &problem.dates {
+            let time = date.time;
+            let mut next = Period { start: time, centre: period.centre + date.keep.ln(), ..period };
+            if problem.jump(date) > 0.0 {
+                let ruin = date.cash.ln() - next.centre - problem.log_growth(time) - drift * time;
+                let recentred = ruin < -1e-3;
+                let left = if recentred { (-ruin.exp()).ln_1p() } else { 0.0 };
+                // What lies below is worth floor² of the drop, times a density of 0.4/(σ√t).
+                let floor = 2e-4 * (sigma * time.sqrt()).min(1.0).sqrt();
+                next.reach.pass(time, ruin + drift * time + period.lost, floor);
+                next.centre += left;
+                next.lost += left;
+                period.drop = Some(CashDrop { ruin, left, recentred, floor });
+            }
+            periods.push(Period { end: time, ..period });
+            period = next;
+        }
+        periods.push(Period { end: problem.expiry, ..period });
+        Self { problem, side, diffusivity, span, cash_heavy, periods }
+    }
+
+    /// The log of the share's lognormal part at z = 0.
+    pub fn centre(&self, period: usize, time: f64) -> f64 {
+        self.periods[period].centre + self.problem.log_growth(time)
+            - self.side * self.diffusivity * time
+    }
+
+    /// The share price at z, escrow included.
+    pub fn price(&self, period: usize, time: f64, z: f64) -> f64 {
+        (self.centre(period, time) + self.side * z).exp() + self.problem.escrow_at(time, period)
+    }
+
+    /// What exercise pays.
+    pub fn payoff(&self, period: usize, time: f64) -> Line {
+        let (line, fade) = self.unfaded_payoff(period, time);
+        Line { slope: line.slope * fade, ..line }
+    }
+
+    /// The payoff without the factor e^(−σ²t/2) on its slope, and that factor.
+    pub fn unfaded_payoff(&self, period: usize, time: f64) -> (Line, f64) {
+        let problem = self.problem;
+        let share = (self.periods[period].centre - problem.carry * time).exp();
+        let cash =
+            problem.curve.discount(time) * (problem.strike - problem.escrow_at(time, period));
+        let (level, slope) = if self.side > 0.0 { (cash, share) } else { (share, cash) };
+        (Line { level, slope }, (-self.diffusivity * time).max(-600.0).exp())
+    }
+
+    /// The present value of a put on a share that is worthless from `time` on, and when it pays.
+    pub fn ruined(&self, time: f64) -> (f64, f64) {
+        let (problem, curve) = (self.problem, &self.problem.curve);
+        let earlier = curve.changes(time, problem.expiry).rev().chain([time]);
+        let best = earlier.filter(|_| problem.is_american()).fold(problem.expiry, |best, time| {
+            if curve.integral(time) < curve.integral(best) { time } else { best }
+        });
+        (problem.strike * curve.discount(best), best)
+    }
+
+    /// The range of z to cover between two times of one period.
+    pub fn window(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
+        let (low, high) = match self.span {
+            Span::Reachable(_) => self.reachable(period, late),
+            Span::Fixed(low, high) => {
+                let (least, most) = self.centres(period, early, late);
+                (low - most, high - least)
+            }
+        };
+        if self.side > 0.0 { (low, high) } else { (-high, -low) }
+    }
+
+    /// The range of the lognormal part that matters between two times of one period.
+    pub fn shares(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
+        let (low, high) = match self.span {
+            Span::Reachable(_) => {
+                let ((low, high), (least, most)) =
+                    (self.reachable(period, late), self.centres(period, early, late));
+                (low + least, high + most)
+            }
+            Span::Fixed(low, high) => (low, high),
+        };
+        (low.exp(), high.exp())
+    }
+
+    fn reachable(&self, period: usize, time: f64) -> (f64, f64) {
+        let Period { reach, lost, .. } = self.periods[period];
+        let ((low, high), shift) = (reach.at(time), self.side * self.diffusivity * time - lost);
+        (low + shift, high + shift)
+    }
+
+    fn centres(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
+        let first = self.centre(period, early);
+        let later = self.problem.curve.changes(early, late).chain([late]);
+        later
+            .map(|time| self.centre(period, time))
+            .fold((first, first), |(least, most), centre| (least.min(centre), most.max(centre)))
+    }
+}
