@@ -1,7 +1,7 @@
 //! Logs, metrics and request ids.
 
 use std::hash::{BuildHasher, RandomState};
-use std::io::{BufWriter, stdout};
+use std::io::{self, BufWriter, Stdout, Write, stdout};
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -39,6 +39,8 @@ const LATENCY_BUCKETS: [f64; 13] =
 const UPKEEP_EVERY: Duration = Duration::from_secs(1);
 /// Log lines that may wait for a slow reader. Any more are dropped rather than stall a request.
 const LOG_BACKLOG: usize = 8192;
+/// The rest that the log's thread takes once it has caught up. Far fewer lines than the backlog come in it.
+const LOG_PAUSE: Duration = Duration::from_millis(5);
 /// The status recorded for a request whose client left first, as nginx numbers it.
 const CLIENT_LEFT: u16 = 499;
 
@@ -46,7 +48,7 @@ const CLIENT_LEFT: u16 = 499;
 pub fn start_logs(level: LevelFilter) -> WorkerGuard {
     let (writer, guard) = NonBlockingBuilder::default()
         .buffered_lines_limit(LOG_BACKLOG)
-        .finish(BufWriter::new(stdout()));
+        .finish(Paced(BufWriter::new(stdout())));
     tracing_subscriber::fmt()
         .json()
         .flatten_event(true)
@@ -63,6 +65,21 @@ pub fn start_logs(level: LevelFilter) -> WorkerGuard {
         tracing::debug!(cause = panic.payload_as_str(), "panic");
     }));
     guard
+}
+
+/// Lets lines gather between writes. Waking the log's thread for each would cost more than a price.
+struct Paced(BufWriter<Stdout>);
+
+impl Write for Paced {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let flushed = self.0.flush();
+        std::thread::sleep(LOG_PAUSE);
+        flushed
+    }
 }
 
 pub fn start_metrics() -> Result<PrometheusHandle, BuildError> {
