@@ -3,9 +3,13 @@
 import { postBatch } from "./api.js";
 import { CsvReader } from "./csv.js";
 import { byId, find, make, say } from "./dom.js";
+import { fixed } from "./format.js";
 
 /** Rows in the table at once. A book may have 250,000. */
 const PAGE = 100;
+/** An answer's results start with one of these, and are followed by this many columns from `method` to `error`. */
+const FIRST_RESULT = /^(result_)*(price|critical_price|volatility)$/;
+const CONTEXT_COLUMNS = 6;
 
 const fileInput = find("book-file", HTMLInputElement);
 const failedOnly = find("book-failed", HTMLInputElement);
@@ -22,25 +26,37 @@ const count = (/** @type {number} */ rows) => rows.toLocaleString("en");
 const isNumber = (/** @type {string} */ cell) => /^[-+($]*\d[\d.,]*(e[-+]?\d+)?[%)]?$/i.test(cell);
 
 /** Long fractions are cut for the eye. The download has every digit. */
-function cell(/** @type {string} */ text) {
-  const long = /^-?\d+[.,]\d{9,}(e[-+]?\d+)?$/.test(text);
-  const shown = long ? Number(text.replace(",", ".")).toPrecision(7).replace(".", text.includes(",") ? "," : ".") : text;
-  return make("td", { ...(long && { title: text }), class: isNumber(text) ? "" : "text" }, shown);
+function cell(/** @type {string} */ text, /** @type {boolean} */ isResult) {
+  const long = isResult && /^-?\d+[.,]\d+(e[-+]?\d+)?$/.test(text);
+  const shown = long ? fixed(Number(text.replace(",", ".")), 6).replace(".", text.includes(",") ? "," : ".") : text;
+  return make("td", { ...(long && { title: text }), class: isResult ? "result" : isNumber(text) ? "" : "text" }, shown);
+}
+
+/** The columns to show: the row's name, its results, then the rest. Warnings and errors get a line of their own. */
+function columns() {
+  const [all, context] = [[...book.header.keys()].slice(0, -2), book.header.length - CONTEXT_COLUMNS];
+  const first = book.header.findLastIndex((name, index) => index < context && FIRST_RESULT.test(name));
+  const isResult = (/** @type {number} */ index) => index >= first && index < context;
+  const rank = (/** @type {number} */ index) => (index === 0 ? 0 : isResult(index) ? 1 : 2);
+  return all.sort((a, b) => rank(a) - rank(b)).map((index) => ({ index, isResult: isResult(index) }));
 }
 
 function showTable() {
   const rows = failedOnly.checked ? book.failed : book.rows;
   const shown = rows.slice(page * PAGE, (page + 1) * PAGE);
-  // The last column is the error, which gets a line of its own under its row.
-  const names = book.header.slice(0, -1);
-  const head = names.map((name, index) => make("th", { scope: "col", class: shown.some((row) => isNumber(row[index])) ? "" : "text" }, name));
+  const used = columns().filter(({ index }) => shown.some((row) => row[index]));
+  const head = used.map(({ index }) => (
+    make("th", { scope: "col", class: shown.some((row) => isNumber(row[index])) ? "" : "text" }, book.header[index])));
   const body = shown.flatMap((row) => {
     const error = row.at(-1);
-    const cells = make("tr", error ? { class: "failed" } : {}, ...row.slice(0, -1).map(cell));
-    const reason = make("td", { colspan: String(names.length) }, make("span", {}, `Failed: ${error}`));
-    return error ? [cells, make("tr", { class: "reason" }, reason)] : [cells];
+    const note = error ? `Failed: ${error}` : row.at(-2);
+    const kind = error ? "failed" : note ? "warned" : "";
+    const cells = make("tr", { class: kind }, ...used.map(({ index, isResult }) => cell(row[index], isResult)));
+    if (!note) return [cells];
+    return [cells, make("tr", { class: "reason" }, make("td", { colspan: String(used.length) }, make("span", {}, note)))];
   });
   byId("book-table").replaceChildren(make("table", {}, make("thead", {}, make("tr", {}, ...head)), make("tbody", {}, ...body)));
+  byId("book-pages").hidden = rows.length <= PAGE;
   byId("book-previous").toggleAttribute("disabled", page === 0);
   byId("book-next").toggleAttribute("disabled", (page + 1) * PAGE >= rows.length);
   byId("book-page").textContent = shown.length ? `${count(page * PAGE + 1)} to ${count(page * PAGE + shown.length)} of ${count(rows.length)}` : "";

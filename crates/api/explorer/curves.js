@@ -50,7 +50,7 @@ export async function drawAgainstSpot(report, signal) {
   const intrinsic = xs.map((spot) => Math.max(sign * (spot - request.strike), 0));
   const [held, floor] = both("price").map((line) => line.values);
   const premium = held.map((price, index) => (price === null || floor[index] === null ? null : Math.max(price - floor[index], 0)));
-  const shared = { axis: "Spot", xs, rules };
+  const shared = { axis: "Spot", xs, rules, rest: xs.indexOf(request.spot) };
   draw("value-chart", {
     ...shared,
     description: `American, European and intrinsic value against spot. Today's price is ${fixed(priced.price)}.`,
@@ -60,7 +60,7 @@ export async function drawAgainstSpot(report, signal) {
   draw("premium-chart", {
     ...shared,
     description: "The American's value less the European's, against spot.",
-    lines: [{ label: "American less European", colour: "accent", values: premium }],
+    lines: [{ label: "Premium", colour: "accent", values: premium }],
   });
 }
 
@@ -70,7 +70,7 @@ export async function drawAgainstCorrelation(report, signal) {
   const model = request.rate_model;
   byId("correlation-chart").parentElement?.toggleAttribute("hidden", !model);
   if (!model) return;
-  const xs = evenly(-1, 1, steps(report) / 2);
+  const xs = [...new Set([...evenly(-1, 1, steps(report) / 2), model.correlation])].sort((a, b) => a - b);
   const changes = xs.map((correlation) => ({ rate_model: { ...model, correlation } }));
   const fixedRates = { rate_model: undefined, method: undefined, steps: undefined };
   const [flat, ...prices] = column(await ask("price", request, [fixedRates, ...changes], signal), "price");
@@ -78,11 +78,12 @@ export async function drawAgainstCorrelation(report, signal) {
   draw("correlation-chart", {
     description: `Price against correlation: from ${fixed(prices[0])} at −1 to ${fixed(prices.at(-1))} at 1.`,
     axis: "Correlation",
+    rest: xs.indexOf(model.correlation),
     xs,
     lines: [
       { label: "Price", colour: "accent", values: prices },
       { label: "With deterministic rates", colour: "second", values: xs.map(() => flat), dashed: true },
     ],
-    rules: typeof model.correlation === "number" ? [{ x: model.correlation, colour: "muted", label: `ρ ${model.correlation}` }] : [],
+    rules: [{ x: model.correlation, colour: "muted", label: `ρ ${model.correlation}` }],
   });
 }

@@ -24,7 +24,7 @@ function addDividend(exDate, amount) {
     make("label", {}, make("span", { class: "name" }, name), make("input", { value, placeholder }));
   const remove = make("button", { type: "button", "aria-label": "Remove this dividend" }, "×");
   const row = make("div", { class: "dividend" },
-    field("Ex-date", exDate, "years or date"), field("Amount, or % of spot", amount, "0.5 or 1%"), remove);
+    field("Ex-date", exDate, "years or date"), field("Amount or %", amount, "0.5 or 1%"), remove);
   remove.addEventListener("click", () => {
     row.remove();
     byId("add-dividend").focus();
@@ -104,6 +104,7 @@ export function request() {
 /** @param {string} pointer @returns {HTMLElement | undefined} */
 function fieldAt(pointer) {
   const [, name, member, part] = pointer.split("/");
+  if (name === "price") return byId("quote");
   if (name === "dividends") {
     const row = dividends()[Number(member)];
     return row ? (part === "ex_date" ? row.exDate : row.amount) : byId("add-dividend");
@@ -147,7 +148,13 @@ function nudge(/** @type {KeyboardEvent} */ event) {
   event.preventDefault();
   const decimals = parts[2]?.length ?? 0;
   input.value = (Number(parts[1]) + direction * (event.shiftKey ? 10 : 1) / 10 ** decimals).toFixed(decimals) + parts[3];
-  changed();
+  input.dispatchEvent(new Event("input", { bubbles: true }));
+}
+
+/** @param {number} volatility */
+export function setVolatility(volatility) {
+  const field = control("volatility");
+  if (field) field.value = `${short(100 * volatility, 8)}%`;
 }
 
 form.addEventListener("keydown", nudge);

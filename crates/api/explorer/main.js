@@ -4,7 +4,7 @@ import { answered, ask, curl, explain, onKey } from "./api.js";
 import { priceBook } from "./book.js";
 import { drawAgainstCorrelation, drawAgainstSpot } from "./curves.js";
 import { byId, find, say } from "./dom.js";
-import { form, request, restore, showFaults, state } from "./form.js";
+import { form, request, restore, setVolatility, showFaults, state } from "./form.js";
 import { PRESETS } from "./presets.js";
 import { drawRegion } from "./region.js";
 import { showSummary } from "./summary.js";
@@ -13,6 +13,7 @@ import { showSummary } from "./summary.js";
 const PAUSE = 120;
 
 const preset = find("preset", HTMLSelectElement);
+const quote = find("quote", HTMLInputElement);
 const priced = byId("priced");
 let running = new AbortController();
 let timer = 0;
@@ -25,6 +26,38 @@ function showProblem(/** @type {string} */ message) {
   byId("running-price").textContent = message ? "No price" : `Price ${byId("price").textContent}`;
 }
 
+/**
+ * The row's answer. Its faults go to their fields, and it throws if it has any.
+ * @template T
+ * @param {Row<T>} row
+ * @returns {T}
+ */
+function accept(row) {
+  const faults = row.error?.errors ?? [];
+  const unplaced = showFaults(faults);
+  if (!row.error) return row;
+  const allPlaced = faults.length > 0 && unplaced.length === 0;
+  throw new Error(allPlaced ? "No price: see the marked fields." : explain({ ...row.error, errors: unplaced }));
+}
+
+/** While a price is quoted, the volatility follows it. */
+async function imply(/** @type {AbortSignal} */ signal) {
+  const [row] = await ask("implied-volatility", request(), [{ volatility: undefined, price: quote.value }], signal);
+  signal.throwIfAborted();
+  setVolatility(accept(row).volatility);
+}
+
+/** @returns {OptionRequest} The form's request, which the URL and the curl line now show too. */
+function publish() {
+  const [fields, current] = [request(), state()];
+  history.replaceState(null, "", `#${current}`);
+  const sorted = (/** @type {string} */ text) => text.split("&").sort().join("&");
+  preset.value = PRESETS.find((candidate) => sorted(candidate.state) === sorted(current))?.state ?? "";
+  byId("curl").textContent = curl(fields);
+  byId("copied").textContent = "";
+  return fields;
+}
+
 /** @param {OptionRequest} fields @param {AbortSignal} signal */
 async function price(fields, signal) {
   const [[row], [greeks], [exercise], [critical]] = await Promise.all([
@@ -34,13 +67,7 @@ async function price(fields, signal) {
     ask("critical-price", fields, [{}], signal),
   ]);
   signal.throwIfAborted();
-  const faults = row.error?.errors ?? [];
-  const unplaced = showFaults(faults);
-  if (row.error) {
-    const placed = faults.length > unplaced.length;
-    throw new Error(placed && !unplaced.length ? "No price: see the marked fields." : explain({ ...row.error, errors: unplaced }));
-  }
-  const report = { request: fields, priced: row, greeks: answered(greeks), exercise: answered(exercise), critical: answered(critical) };
+  const report = { request: fields, priced: accept(row), greeks: answered(greeks), exercise: answered(exercise), critical: answered(critical) };
   showSummary(report);
   showProblem("");
   drawRegion(report);
@@ -58,14 +85,9 @@ function interrupt() {
 async function update() {
   interrupt();
   const { signal } = running;
-  const [fields, current] = [request(), state()];
-  history.replaceState(null, "", `#${current}`);
-  const sorted = (/** @type {string} */ text) => text.split("&").sort().join("&");
-  preset.value = PRESETS.find((candidate) => sorted(candidate.state) === sorted(current))?.state ?? "";
-  byId("curl").textContent = curl(fields);
-  byId("copied").textContent = "";
   try {
-    await price(fields, signal);
+    if (quote.value.trim()) await imply(signal);
+    await price(publish(), signal);
   } catch (error) {
     if (!signal.aborted) showProblem(/** @type {Error} */ (error).message);
   }
@@ -74,6 +96,7 @@ async function update() {
 
 /** A link with a field that the form lacks is not priced without it. */
 function openLink() {
+  quote.value = "";
   const unknown = restore(location.hash.includes("=") ? location.hash.slice(1) : PRESETS[0].state);
   if (!unknown.length) return update();
   interrupt();
@@ -106,6 +129,7 @@ byId("to-book").addEventListener("click", (event) => {
 preset.append(...PRESETS.map(({ name, state }) => new Option(name, state)), Object.assign(new Option("Custom", ""), { hidden: true }));
 form.addEventListener("input", (event) => {
   if (event.target === preset) restore(preset.value);
+  if (event.target === preset || (event.target instanceof HTMLInputElement && event.target.name === "volatility")) quote.value = "";
   interrupt();
   timer = setTimeout(update, PAUSE);
 });

@@ -12,9 +12,10 @@ import { fixed, short } from "./format.js";
  * @property {number[]} xs
  * @property {Line[]} lines
  * @property {Rule[]} rules
+ * @property {number} [rest] The index of the point that the legend shows when the pointer is away.
  * @property {[number, number]} [xRange]
  * @property {[number, number]} [yRange]
- * @property {(plot: import("uplot")) => void} [paint] Draws under the rules.
+ * @property {(plot: import("uplot")) => void} [paint] Draws over the rules.
  */
 
 const HEIGHT = 225;
@@ -43,8 +44,9 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
 function drawRules(plot, rules) {
   const { ctx, bbox: { left, top, width, height } } = plot;
   const px = devicePixelRatio;
-  Object.assign(ctx, { font: FONT.replace("11", String(11 * px)), textBaseline: "top", lineWidth: px });
+  ctx.lineWidth = px;
   ctx.setLineDash([3 * px, 3 * px]);
+  const labelled = rules.flatMap((rule) => (rule.label && rule.x !== undefined ? [rule.x] : []));
   let labelsAbove = 0;
   for (const rule of rules) {
     const x = rule.x === undefined ? undefined : plot.valToPos(rule.x, "x", true);
@@ -53,14 +55,31 @@ function drawRules(plot, rules) {
     ctx.strokeStyle = ctx.fillStyle = colour(rule.colour);
     ctx.stroke(new Path2D(x === undefined ? `M${left} ${y}h${width}` : `M${x} ${top}v${height}`));
     if (!rule.label) continue;
-    ctx.textAlign = x !== undefined && x > left + width * 0.55 ? "right" : "left";
+    // A label faces away from the other rule, if it has room there.
+    const length = ctx.measureText(rule.label).width + 4 * px;
+    const leftward = x !== undefined
+      && (x + length > left + width || (labelled.some((other) => other > Number(rule.x)) && x - length > left));
+    ctx.textAlign = leftward ? "right" : "left";
     const labelX = (x ?? left) + (ctx.textAlign === "right" ? -4 : 4) * px;
-    ctx.fillText(rule.label, labelX, x === undefined ? y - 13 * px : top + (2 + 13 * labelsAbove++) * px);
+    write(ctx, rule.label, labelX, x === undefined ? y - 13 * px : top + (2 + 13 * labelsAbove++) * px);
   }
 }
 
+/**
+ * Text with a halo, so that it can be read over lines.
+ * @param {CanvasRenderingContext2D} ctx @param {string} text @param {number} x @param {number} y
+ */
+export function write(ctx, text, x, y) {
+  ctx.save();
+  ctx.setLineDash([]);
+  Object.assign(ctx, { strokeStyle: colour("card"), lineWidth: 3 * devicePixelRatio, lineJoin: "round" });
+  ctx.strokeText(text, x, y);
+  ctx.fillText(text, x, y);
+  ctx.restore();
+}
+
 /** @param {string} id @param {Chart} chart */
-export function draw(id, { description, axis, xs, lines, rules, xRange, yRange, paint }) {
+export function draw(id, { description, axis, xs, lines, rules, rest = 0, xRange, yRange, paint }) {
   const box = byId(id);
   /** @type {import("uplot").Axis} */
   const style = {
@@ -70,20 +89,26 @@ export function draw(id, { description, axis, xs, lines, rules, xRange, yRange, 
     ticks: { show: false },
     values: (_, ticks) => ticks.map((tick) => short(tick, 7)),
   };
-  const value = (/** @type {unknown} */ _, /** @type {number | null} */ shown) => (shown === null ? "" : fixed(shown));
+  /** @type {(values: (number | null)[], show: (value: number) => string) => import("uplot").Series.Value} */
+  const legend = (values, show) => (_plot, _value, _series, index) => {
+    const value = values[index ?? rest] ?? null;
+    return value === null ? "–" : show(value);
+  };
   /** @type {import("uplot").Options} */
   const options = {
     width: box.clientWidth,
     height: HEIGHT,
+    pxAlign: false,
+    legend: { markers: { width: 2, dash: (_, index) => (lines[index - 1]?.dashed ? "dashed" : "solid") } },
     padding: [8, 12, 0, 0],
     cursor: { y: false, drag: { x: false, y: false } },
     scales: { x: { time: false, range: xRange }, y: yRange ? { range: yRange } : {} },
     axes: [{ ...style, size: 24 }, { ...style, size: (_, labels) => 14 + 7 * Math.max(3, ...(labels ?? []).map((label) => label.length)) }],
     series: [
-      { label: axis, value },
+      { label: axis, value: legend(xs, (x) => short(x, 5)) },
       ...lines.map((line) => ({
         label: line.label,
-        value,
+        value: legend(line.values, fixed),
         stroke: () => colour(line.colour),
         width: line.dashed ? 1.25 : 2,
         dash: line.dashed ? [6, 4] : undefined,
@@ -97,9 +122,10 @@ export function draw(id, { description, axis, xs, lines, rules, xRange, yRange, 
         plot.ctx.beginPath();
         plot.ctx.rect(plot.bbox.left - 4, plot.bbox.top, plot.bbox.width + 8, plot.bbox.height);
         plot.ctx.clip();
+        Object.assign(plot.ctx, { font: FONT.replace("11", String(11 * devicePixelRatio)), textBaseline: "top" });
+        drawRules(plot, rules);
         plot.ctx.setLineDash([]);
         paint?.(plot);
-        drawRules(plot, rules);
         plot.ctx.restore();
       }],
     },

@@ -10,7 +10,7 @@ export const PRESETS = [
     state: "type=call&spot=100&strike=100&expiry=1&volatility=20%25&rate=4%25&dividends=2@0.75",
   },
   {
-    name: "Kruse–Müller: stochastic dividends",
+    name: "Kruse–Müller: random dividends",
     state: "type=call&spot=100&strike=90&expiry=1&volatility=20%25&rate=5%25&dividends=2@0.2"
       + "&korn_rogers.first_ex_date=0.45&korn_rogers.interval=0.25&korn_rogers.growth=-3%25",
   },

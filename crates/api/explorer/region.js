@@ -1,10 +1,12 @@
 // The chart of where, over time, exercise pays.
 
 import { fixed, short } from "./format.js";
-import { colour, draw } from "./plot.js";
+import { colour, draw, write } from "./plot.js";
 
 /** Points this many times further apart than the ones beside them have a time of no exercise between. */
 const GAP = 3.5;
+/** Up to this many ex-dates have room for their prices. */
+const LABELLED = 6;
 
 /**
  * Parts the boundary into stretches of time in which exercise can pay. A lone point is an ex-date.
@@ -40,6 +42,12 @@ function paintRegion(plot, parts, [bottom, top]) {
     ctx.lineWidth = (part.length === 1 ? 5 : 2) * devicePixelRatio;
     ctx.fill(outline);
     ctx.stroke(part.length === 1 ? outline : new Path2D(`M${lower.join("L")}M${upper.join("L")}`));
+    const { time, lower: from } = part[0];
+    if (part.length > 1 || !from || parts.length > LABELLED) continue;
+    ctx.save();
+    Object.assign(ctx, { fillStyle: colour("exercise"), textAlign: time > Number(plot.scales.x.max) * 0.95 ? "right" : "center" });
+    write(ctx, fixed(from, 2), plot.valToPos(time, "x", true), plot.valToPos(from, "y", true) + 6 * devicePixelRatio);
+    ctx.restore();
   }
 }
 
@@ -50,7 +58,7 @@ export function drawRegion({ request: { spot, strike }, priced, critical }) {
   // A boundary runs off to zero or infinity near some dates, which must not flatten the rest.
   const ends = boundary.flatMap(({ lower, upper }) => [lower ?? 0, upper ?? 0]).filter((end) => end > strike / 2.5 && end < strike * 2.5);
   const [low, high] = [Math.min(spot, strike, ...ends), Math.max(spot, strike, ...ends)];
-  const margin = Math.max(0.3 * (high - low), 0.05 * high);
+  const margin = Math.max(0.45 * (high - low), 0.05 * high);
   /** @type {[number, number]} */
   const yRange = [Math.max(0, low - margin), high + margin];
   const points = boundary.length ? boundary : [{ time: 0, lower: null, upper: null }];

@@ -18,6 +18,8 @@ interface Priced extends Answer { price: number; delta?: number }
 
 interface Greeks extends Priced {
   gamma: number | null;
+  rate_vega: number | null;
+  correlation_delta: number | null;
   desk: Record<"vega_per_point" | "rho_per_point" | "theta_per_day" | "gamma_per_percent", number | null>;
 }
 
@@ -43,6 +45,8 @@ interface EarlyExercise extends Priced {
   early_exercise_premium: number;
   intrinsic_value: number;
   exercise_now: boolean;
+  correlation_limit: number | null;
+  stochastic_rate_effect: number | null;
   probability: number | null;
   ex_dates: ExDate[];
   next_ex_date: { time: number; decision: "exercise" | "hold"; exercise_value: number; hold_value: number } | null;
@@ -54,6 +58,7 @@ interface Answers {
   greeks: Greeks;
   "critical-price": CriticalPrice;
   "early-exercise": EarlyExercise;
+  "implied-volatility": Answer & { volatility: number };
 }
 
 /** A row of a batch's answer. */

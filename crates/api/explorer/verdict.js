@@ -32,6 +32,6 @@ export function verdict({ request, exercise, critical }) {
   if (first.time === 0) return hold(`Hold: exercise pays today only ${where(first)}.`);
   const exDate = request.type === "call" && exercise.ex_dates.find((date) => date.time === first.time);
   const when = exDate ? `just before the ex-date in ${duration(first.time)}` : `in ${duration(first.time)}`;
-  const chance = exDate && exDate.probability ? ` (a ${percent(exDate.probability)} risk-neutral chance)` : "";
+  const chance = exDate && exDate.probability ? ` (risk-neutral chance ${percent(exDate.probability)})` : "";
   return hold(`Hold: exercise can first pay ${when}, ${where(first)}${chance}.`);
 }
