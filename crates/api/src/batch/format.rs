@@ -43,19 +43,23 @@ impl Format {
     /// The format of a body that does not declare one.
     pub fn sniff(text: &str) -> Format {
         // JSON below a comment or a code fence is still JSON, and is best refused as such.
-        let is_aside = |line: &str| ["//", "#", "```"].iter().any(|mark| line.starts_with(mark));
-        let mut lines = text.split(['\n', '\r']).map(str::trim);
-        let first_line = lines.find(|line| !line.is_empty() && !is_aside(line)).unwrap_or("");
-        match first_line.as_bytes().first() {
-            Some(b'{') if first_line.ends_with('}') && !first_line.contains("\"options\"") => {
-                Format::Ndjson
-            }
+        let mut text = text.trim_start();
+        while ["//", "#", "```"].iter().any(|mark| text.starts_with(mark)) {
+            text = text[first_line(text).len()..].trim_start();
+        }
+        let is_row = |line: &str| line.trim_end().ends_with('}') && !line.contains("\"options\"");
+        match text.as_bytes() {
+            [b'{', ..] if is_row(first_line(text)) => Format::Ndjson,
             // A sheet's title may be in square brackets.
-            Some(b'[') if first_line[1..].starts_with(char::is_alphabetic) => Format::Csv,
-            Some(b'{' | b'[') => Format::Json,
+            [b'[', next, ..] if next.is_ascii_alphabetic() => Format::Csv,
+            [b'{' | b'[', ..] => Format::Json,
             _ => Format::Csv,
         }
     }
+}
+
+fn first_line(text: &str) -> &str {
+    &text[..memchr::memchr2(b'\n', b'\r', text.as_bytes()).unwrap_or(text.len())]
 }
 
 /// What the headers say of the request's body and ask of the answer's.
