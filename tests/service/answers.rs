@@ -66,6 +66,8 @@ fn every_spelling_of_a_request_gives_the_same_bytes() {
     let as_form = service
         .request("POST", "/delta")
         .header("content-type", "application/x-www-form-urlencoded");
+    let utf16: Vec<u8> =
+        format!("\u{feff}{}", whaley()).encode_utf16().flat_map(u16::to_le_bytes).collect();
     for reply in [
         service.post("/delta", &with_nulls),
         service.post("/delta", &as_text),
@@ -74,6 +76,7 @@ fn every_spelling_of_a_request_gives_the_same_bytes() {
             "/delta",
             format!("\u{feff}{:#}\r\n", whaley()).replace("spot", "sp\\u006ft"),
         ),
+        service.post_bytes("/delta", utf16),
         Reply::to(as_form.body(whaley().to_string())),
         service.get(&format!("/delta?{WHALEY_QUERY}&dividends=5@1&yield=&rate_model.name=")),
     ] {

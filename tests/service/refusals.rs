@@ -176,6 +176,13 @@ fn a_body_that_is_no_json_object_is_malformed_at_a_line_and_column() {
 }
 
 #[test]
+fn a_body_in_a_code_page_is_told_to_be_utf_8() {
+    let reply = Service::start().post_bytes("/price", *b"{\n\"id\": \"M\xfcller\"}");
+    let detail = reply.problem(400, "malformed")["detail"].to_string();
+    assert!(detail.contains("not UTF-8 at line 2 column 9"), "{detail}");
+}
+
+#[test]
 fn a_huge_bad_request_gets_a_small_refusal() {
     let service = Service::start();
     let strays: Value = (0..50_000).map(|n| (format!("field{n}"), 0)).collect();

@@ -164,6 +164,9 @@ impl Problem {
                     error.column()
                 )
             }
+            _ if error.to_string().starts_with("expected value") => format!(
+                "{error}; JSON has no comments, NaN or Infinity, and its text is in double quotes"
+            ),
             _ => error.to_string(),
         };
         Self::new(Code::Malformed, format!("The JSON cannot be read: {cause}."))

@@ -6,8 +6,10 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use encoding_rs::Encoding;
+
 use super::json;
-use super::problem::Problem;
+use super::problem::{Code, Problem};
 use super::shapes::is_nested_field;
 
 /// Characters of a client's text that an error quotes back.
@@ -29,15 +31,29 @@ pub enum Raw<'a> {
 pub struct Fields<'a>(Vec<(Cow<'a, str>, Raw<'a>)>);
 
 impl<'a> Fields<'a> {
-    /// Reads one JSON object, with or without a byte-order mark.
+    /// Reads one JSON object in UTF-8, with or without a byte-order mark, or in UTF-16 with one.
     pub fn from_json(bytes: &'a [u8]) -> Result<Self, Problem> {
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
         match str::from_utf8(bytes) {
-            Ok(text) => json::read(text),
-            // Only for the place of the bad byte.
-            Err(_) => serde_json::from_slice(bytes),
+            Ok(text) => json::read(text).map_err(|error| Problem::malformed_json(&error)),
+            Err(error) => Self::from_other_encoding(bytes, error.valid_up_to()),
         }
-        .map_err(|error| Problem::malformed_json(&error))
+    }
+
+    /// Windows PowerShell writes files as UTF-16. A code page cannot be told from the bytes.
+    #[cold]
+    fn from_other_encoding(bytes: &[u8], valid: usize) -> Result<Self, Problem> {
+        let marked = Encoding::for_bom(bytes).and_then(|(encoding, mark)| {
+            encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])
+        });
+        if let Some(text) = marked {
+            return Fields::from_json(text.as_bytes()).map(Fields::into_owned);
+        }
+        let lines = bytes[..valid].split(|byte| *byte == b'\n');
+        let (line, column) = lines.fold((0, 0), |(line, _), text| (line + 1, text.len() + 1));
+        let detail =
+            format!("The body is not UTF-8 at line {line} column {column}. Save it as UTF-8.");
+        Err(Problem::new(Code::Malformed, detail).at(line, column))
     }
 
     /// Reads a query string. A parameter with no value is absent.
