@@ -98,7 +98,7 @@ impl Method {
             Self::FiniteDifference => &engines::FiniteDifference,
 
             Self::LiuLiu => &engines::LiuLiu,
-            Self::TwoFactor => &engines::Pending,
+            Self::TwoFactor => &engines::TwoFactor,
             Self::Binomial => &engines::Binomial,
             Self::BlackApproximation => &engines::BlackApproximation,
             Self::BaroneAdesiWhaley => &engines::BaroneAdesiWhaley,

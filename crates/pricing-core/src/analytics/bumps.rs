@@ -6,7 +6,7 @@ use super::{Run, solve};
 use crate::engines::{DateRisk, Risks, Settings, Want};
 use crate::inputs::Payment;
 use crate::problem::Problem;
-use crate::{Error, RateModel};
+use crate::{Error, Method, RateModel};
 
 /// The bump for a closed form: truncation and rounding are both near 1e-10 of the price.
 const FINE: f64 = 1e-5;
@@ -43,6 +43,15 @@ impl<'a> Bumper<'a> {
         })
     }
 
+    fn theta(&self) -> Result<f64, Error> {
+        let problem = self.run.problem;
+        // The calendar moves less than half-way to the next change of dividend or forward rate.
+        let horizon = problem.dates.first().map_or(problem.expiry, |date| date.time);
+        let horizon = problem.curve.changes(0.0, horizon).next().unwrap_or(horizon);
+        let step = problem.expiry.min(0.5 * horizon / self.size);
+        self.slope(step, |step| Some(problem.advanced(step, problem.spot)))
+    }
+
     /// The slope in one field, which must stay within `range`.
     fn field(
         &self,
@@ -66,6 +75,11 @@ pub(super) fn vega(run: &Run) -> Result<f64, Error> {
 
 pub(super) fn risks(run: &Run) -> Result<Risks, Error> {
     let (problem, bumper) = (run.problem, Bumper::new(run));
+    if run.solution.exercise_now {
+        // A bump could reach across the exercise boundary, though no derivative does.
+        let under_hull_white = matches!(problem.rate_model, Some(RateModel::HullWhite { .. }));
+        return Ok(Risks::of_exercise_now(under_hull_white));
+    }
     let mut dates = vec![DateRisk::default(); problem.dates.len()];
     for (index, (date, risk)) in problem.dates.iter().zip(&mut dates).enumerate() {
         let given = || run.valuation.market.dividends.iter().filter(|d| d.ex_date == date.time);
@@ -85,16 +99,13 @@ pub(super) fn risks(run: &Run) -> Result<Risks, Error> {
         )),
         _ => None,
     };
-    // The calendar moves less than half-way to the next change of dividend or forward rate.
-    let horizon = problem.dates.first().map_or(problem.expiry, |date| date.time);
-    let horizon = problem.curve.changes(0.0, horizon).next().unwrap_or(horizon);
-    let time_step = problem.expiry.min(0.5 * horizon / bumper.size);
-    let theta = bumper.slope(time_step, |step| Some(problem.advanced(step, problem.spot)))?;
     Ok(Risks {
         vega: vega(run)?,
         rho: bumper.slope(0.5, |step| Some(problem.rate_shifted(step)))?,
         yield_rho: bumper.field(0.5, f64::MIN..=f64::MAX, |p| Some(&mut p.carry))?,
-        theta: Some(if run.solution.exercise_now { 0.0 } else { theta }),
+        // The binomial tree obeys the Black–Scholes equation, and its ex-dates would jump from step
+        // to step as the calendar moved.
+        theta: (run.method != Method::Binomial).then(|| bumper.theta()).transpose()?,
         dates,
         rate_model,
     })

@@ -3,7 +3,7 @@
 //! The short rate is `f(t) + Ω′(t) + ηζ`, where f is the curve's forward rate, η the rate's
 //! volatility, and `dζ = −aζ dt + dW` from ζ = 0. The convexity Ω makes bond prices match the curve.
 
-use crate::RateModel;
+use crate::{Curve, RateModel};
 use crate::problem::Problem;
 
 /// Below this a·t the closed forms cancel, and their series take over.
@@ -71,6 +71,11 @@ impl HullWhite {
     /// Ω: half the variance of the integral of the short rate.
     pub fn convexity(self, time: f64) -> f64 {
         0.5 * self.volatility.powi(2) * self.duration_integrals(time).1
+    }
+
+    /// The risk-neutral mean of the short rate just after `time`.
+    pub fn mean_rate(self, curve: &Curve, time: f64) -> f64 {
+        curve.forward(time) + 0.5 * (self.volatility * self.duration(time)).powi(2)
     }
 
     /// The variance of ζ.

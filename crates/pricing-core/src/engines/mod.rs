@@ -17,6 +17,7 @@ mod prices;
 mod reach;
 pub(crate) mod roll_geske_whaley;
 mod solution;
+mod two_factor;
 
 pub(crate) use barone_adesi_whaley::BaroneAdesiWhaley;
 pub(crate) use binomial::Binomial;
@@ -29,6 +30,7 @@ pub(crate) use menkveld_vorst::MenkveldVorst;
 pub(crate) use multi_dividend::MultiDividend;
 pub(crate) use roll_geske_whaley::RollGeskeWhaley;
 pub(crate) use solution::{Band, DateExercise, DateRisk, Policy, Risks, Solution};
+pub(crate) use two_factor::TwoFactor;
 
 use crate::problem::Problem;
 use crate::{Accuracy, Cancel, Error, Method, Warning};

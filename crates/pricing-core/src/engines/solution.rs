@@ -43,6 +43,14 @@ pub(crate) struct Risks {
     pub rate_model: Option<(f64, f64)>,
 }
 
+impl Risks {
+    /// Those of an option that is exercised at once: none.
+    pub fn of_exercise_now(under_hull_white: bool) -> Self {
+        let rate_model = under_hull_white.then_some((0.0, 0.0));
+        Self { theta: Some(0.0), rate_model, ..Self::default() }
+    }
+}
+
 /// Derivatives of the price in a [`Payout`](crate::problem::Payout)'s fields.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct DateRisk {

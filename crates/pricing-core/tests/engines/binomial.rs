@@ -1,0 +1,44 @@
+use pricing_core::Method;
+
+use crate::case::{Case, Draw, close, greeks_close};
+
+#[test]
+fn it_converges_to_the_methods_with_a_promise() {
+    let mut draw = Draw::new(9);
+    for turn in 0..60 {
+        let exact = Case::ordinary(&mut draw);
+        let exact = if turn % 5 == 0 { exact.european() } else { exact };
+        for (steps, tolerance) in [(1000, 8e-3), (8000, 1e-3)] {
+            let tree = exact.by(Method::Binomial).steps(steps);
+            close(tree.price(), exact.price(), tolerance, &tree);
+        }
+    }
+}
+
+#[test]
+fn its_greeks_and_probabilities_are_near_theirs() {
+    let mut draw = Draw::new(10);
+    for _ in 0..30 {
+        let exact = Case::ordinary(&mut draw);
+        let tree = exact.by(Method::Binomial).steps(4000);
+        greeks_close(&tree.greeks(), &exact.greeks(), [0.01, 0.05], &tree);
+        let [got, expected] = [&tree, &exact].map(|case| case.get(|o| o.early_exercise()));
+        close(got.probability.unwrap(), expected.probability.unwrap(), 0.025, &tree);
+    }
+}
+
+#[test]
+fn it_finds_whaleys_critical_price() {
+    let call = Case { expiry: 2.0, rate: 0.04, cash: vec![(1.0, 5.0)], ..Case::call() };
+    let tree = call.by(Method::Binomial);
+    close(tree.get(|option| option.critical_price()).critical_price.unwrap(), 123.582, 0.05, &tree);
+}
+
+#[test]
+fn its_implied_volatility_inverts_the_same_tree() {
+    for steps in [1, 7, 1000] {
+        let tree = Case { cash: vec![(0.4, 2.0)], ..Case::put() }.by(Method::Binomial).steps(steps);
+        let implied = tree.get(|option| option.implied_volatility(tree.price()));
+        close(implied.volatility, 0.2, 1e-7, &tree);
+    }
+}

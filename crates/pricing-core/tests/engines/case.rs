@@ -1,0 +1,228 @@
+//! One option in plain numbers, and seeded random ones.
+
+use pricing_core::{
+    Accuracy, Answer, Contract, Curve, Dividend, DividendModel, Error, Greeks, Market, Method,
+    OptionType, Pricer, RateModel, Style, Valuation, WarningKind,
+};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+#[derive(Debug, Clone)]
+pub struct Case {
+    pub option_type: OptionType,
+    pub style: Style,
+    pub spot: f64,
+    pub strike: f64,
+    pub expiry: f64,
+    pub volatility: f64,
+    /// The zero rate is `rate + slope · time`, on nodes a year apart.
+    pub rate: f64,
+    pub slope: f64,
+    pub carry: f64,
+    /// As (ex-date, size).
+    pub cash: Vec<(f64, f64)>,
+    pub proportions: Vec<(f64, f64)>,
+    pub model: DividendModel,
+    pub rate_model: Option<RateModel>,
+    pub method: Option<Method>,
+    pub steps: Option<u32>,
+    pub accuracy: Accuracy,
+}
+
+impl Case {
+    /// The put of Menkveld and Vorst's tables, with deterministic rates.
+    pub fn put() -> Self {
+        Self {
+            option_type: OptionType::Put,
+            style: Style::American,
+            spot: 100.0,
+            strike: 100.0,
+            expiry: 1.0,
+            volatility: 0.2,
+            rate: 0.08,
+            slope: 0.0,
+            carry: 0.0,
+            cash: Vec::new(),
+            proportions: Vec::new(),
+            model: DividendModel::Escrowed,
+            rate_model: None,
+            method: None,
+            steps: None,
+            accuracy: Accuracy::Standard,
+        }
+    }
+
+    pub fn call() -> Self {
+        Self { option_type: OptionType::Call, ..Self::put() }
+    }
+
+    /// An option such as a desk might hold, with deterministic rates.
+    pub fn ordinary(draw: &mut Draw) -> Self {
+        let expiry = draw.log(0.1, 3.0);
+        let dividends = draw.pick([0, 1, 2, 4]);
+        let phase = draw.between(0.1, 0.9);
+        let dates = (0..dividends).map(|k| expiry * (f64::from(k) + phase) / f64::from(dividends));
+        let (cash, proportions) = match draw.pick([true, true, false]) {
+            true => (dates.map(|time| (time, draw.between(0.5, 3.0))).collect(), Vec::new()),
+            false => (Vec::new(), dates.map(|time| (time, draw.between(0.005, 0.03))).collect()),
+        };
+        Self {
+            option_type: draw.pick([OptionType::Call, OptionType::Put]),
+            spot: draw.log(80.0, 125.0),
+            expiry,
+            volatility: draw.between(0.15, 0.5),
+            rate: draw.between(0.01, 0.08),
+            slope: draw.pick([0.0, 0.004]),
+            carry: draw.pick([0.0, 0.04]),
+            cash,
+            proportions,
+            model: draw.pick([DividendModel::Escrowed, DividendModel::Spot]),
+            ..Self::put()
+        }
+    }
+
+    pub fn with(&self, change: impl FnOnce(&mut Self)) -> Self {
+        let mut changed = self.clone();
+        change(&mut changed);
+        changed
+    }
+
+    pub fn hull_white(&self, mean_reversion: f64, volatility: f64, correlation: f64) -> Self {
+        let model = RateModel::HullWhite { mean_reversion, volatility, correlation };
+        self.with(|case| case.rate_model = Some(model))
+    }
+
+    pub fn liu_liu(&self, volatility: f64, correlation: f64) -> Self {
+        self.with(|case| case.rate_model = Some(RateModel::LiuLiu { volatility, correlation }))
+    }
+
+    pub fn by(&self, method: Method) -> Self {
+        self.with(|case| case.method = Some(method))
+    }
+
+    pub fn steps(&self, steps: u32) -> Self {
+        self.with(|case| case.steps = Some(steps))
+    }
+
+    pub fn at(&self, accuracy: Accuracy) -> Self {
+        self.with(|case| case.accuracy = accuracy)
+    }
+
+    pub fn european(&self) -> Self {
+        self.with(|case| case.style = Style::European)
+    }
+
+    /// One hundredth of the size against which errors are promised.
+    pub fn unit(&self) -> f64 {
+        self.spot.max(self.strike) / 100.0
+    }
+
+    pub fn curve(&self) -> Result<Curve, Error> {
+        Curve::from_zero_rates([1.0, 2.0, 3.0].map(|time| (time, self.rate + self.slope * time)))
+    }
+
+    pub fn ask_with<T>(
+        &self,
+        mut pricer: Pricer,
+        question: impl FnOnce(&Valuation) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let contract = Contract::new(self.option_type, self.strike, self.expiry)?;
+        let cash = self.cash.iter().map(|&(time, amount)| Dividend::cash(time, amount));
+        let shares = self.proportions.iter().map(|&(time, part)| Dividend::proportional(time, part));
+        let mut market = Market::builder(self.spot, self.volatility, self.curve()?)
+            .dividend_yield(self.carry)
+            .dividends(cash.chain(shares))
+            .dividend_model(self.model);
+        if let Some(model) = self.rate_model {
+            market = market.rate_model(model);
+        }
+        if let Some(method) = self.method {
+            pricer = pricer.method(method);
+        }
+        if let Some(steps) = self.steps {
+            pricer = pricer.steps(steps);
+        }
+        let (contract, market) = (contract.with_style(self.style), market.build()?);
+        question(&pricer.accuracy(self.accuracy).prepare(&contract, &market)?)
+    }
+
+    pub fn ask<T>(&self, question: impl FnOnce(&Valuation) -> Result<T, Error>) -> Result<T, Error> {
+        self.ask_with(Pricer::new(), question)
+    }
+
+    /// The value of an answer that must come, with its promise kept.
+    pub fn get<T>(&self, question: impl FnOnce(&Valuation) -> Result<Answer<T>, Error>) -> T {
+        let answer = self.ask(question).unwrap_or_else(|error| panic!("{error} {self:?}"));
+        assert!(!warns(&answer, WarningKind::AccuracyNotMet), "{self:?}");
+        answer.value
+    }
+
+    pub fn price(&self) -> f64 {
+        self.get(|option| option.price())
+    }
+
+    pub fn greeks(&self) -> Greeks {
+        self.get(|option| option.greeks())
+    }
+
+    pub fn warns(&self, kind: WarningKind) -> bool {
+        warns(&self.ask(|option| option.price()).unwrap(), kind)
+    }
+
+    /// The central difference of the price, where `bump` moves an input by its argument.
+    pub fn slope(&self, step: f64, bump: impl Fn(&mut Self, f64)) -> f64 {
+        let price = |step| self.with(|case| bump(case, step)).price();
+        (price(step) - price(-step)) / (2.0 * step)
+    }
+}
+
+fn warns<T>(answer: &Answer<T>, kind: WarningKind) -> bool {
+    answer.warnings.iter().any(|warning| warning.kind == kind)
+}
+
+#[track_caller]
+pub fn close(got: f64, expected: f64, tolerance: f64, case: &Case) {
+    let miss = (got - expected).abs();
+    assert!(miss <= tolerance, "{got} is {miss:.1e} from {expected}, not {tolerance:.1e}: {case:?}");
+}
+
+/// Each Greek but gamma within `relative` of its size, plus `absolute`.
+#[track_caller]
+pub fn greeks_close(got: &Greeks, expected: &Greeks, [relative, absolute]: [f64; 2], case: &Case) {
+    let scalars = |greeks: &Greeks| [greeks.vega, greeks.rho, greeks.yield_rho, greeks.theta];
+    for (got, expected) in scalars(got).into_iter().zip(scalars(expected)) {
+        close(got, expected, relative * expected.abs() + absolute, case);
+    }
+    close(got.delta, expected.delta, absolute / 20.0, case);
+    let per_unit = if case.cash.is_empty() { 10.0 } else { 0.1 };
+    assert_eq!(got.dividend_delta.len(), expected.dividend_delta.len());
+    for (got, expected) in got.dividend_delta.iter().zip(&expected.dividend_delta) {
+        close(*got, *expected, relative * expected.abs() + absolute * per_unit, case);
+    }
+}
+
+pub struct Draw(StdRng);
+
+impl Draw {
+    pub fn new(seed: u64) -> Self {
+        Self(StdRng::seed_from_u64(seed))
+    }
+
+    pub fn between(&mut self, low: f64, high: f64) -> f64 {
+        self.0.random_range(low..=high)
+    }
+
+    pub fn log(&mut self, low: f64, high: f64) -> f64 {
+        self.between(low.ln(), high.ln()).exp().clamp(low, high)
+    }
+
+    pub fn pick<T: Copy, const N: usize>(&mut self, choices: [T; N]) -> T {
+        choices[self.0.random_range(0..N)]
+    }
+
+    /// The same option under a Hull–White model such as a desk might fit.
+    pub fn hull_white(&mut self, case: &Case) -> Case {
+        let reversion = self.pick([0.0, 0.05, 0.5]);
+        case.hull_white(reversion, self.between(0.005, 0.025), self.between(-0.7, 0.7))
+    }
+}

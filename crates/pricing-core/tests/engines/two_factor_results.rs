@@ -1,0 +1,138 @@
+//! What `two_factor` gives beyond the price.
+
+use pricing_core::{Accuracy, FaultKind, RateModel};
+
+use crate::case::{Case, Draw, close, greeks_close};
+
+/// The rate's volatility and the correlation.
+fn parameters(case: &mut Case) -> [&mut f64; 2] {
+    match &mut case.rate_model {
+        Some(RateModel::HullWhite { volatility, correlation, .. }) => [volatility, correlation],
+        _ => panic!("no Hull–White model"),
+    }
+}
+
+fn move_calendar(case: &mut Case, years: f64) {
+    case.expiry -= years;
+    case.cash.iter_mut().chain(&mut case.proportions).for_each(|(time, _)| *time -= years);
+}
+
+#[test]
+fn the_greeks_match_bumps_of_the_price() {
+    let mut draw = Draw::new(4);
+    for turn in 0..12 {
+        let plain = Case { slope: 0.0, ..Case::ordinary(&mut draw) };
+        let case = draw.hull_white(&if turn % 4 == 0 { plain.european() } else { plain });
+        let (got, fine) = (case.greeks(), case.at(Accuracy::High));
+        let mut expected = got.clone();
+        expected.delta = fine.slope(0.5, |case, step| case.spot += step);
+        expected.vega = fine.slope(0.01, |case, step| case.volatility += step);
+        expected.rho = fine.slope(0.002, |case, step| case.rate += step);
+        expected.yield_rho = fine.slope(0.002, |case, step| case.carry += step);
+        expected.theta = fine.slope(0.01 * case.expiry, move_calendar);
+        for (index, delta) in expected.dividend_delta.iter_mut().enumerate() {
+            *delta = match case.cash.is_empty() {
+                true => fine.slope(0.001, |case, step| case.proportions[index].1 += step),
+                false => fine.slope(0.1, |case, step| case.cash[index].1 += step),
+            };
+        }
+        greeks_close(&got, &expected, [0.005, 0.03], &case);
+        let rate_vega = fine.slope(0.003, |case, step| *parameters(case)[0] += step);
+        close(got.rate_vega.unwrap(), rate_vega, 0.02 * rate_vega.abs() + 0.03, &case);
+        let to_correlation = fine.slope(0.2, |case, step| *parameters(case)[1] += step);
+        close(got.correlation_delta.unwrap(), to_correlation, 3e-3, &case);
+    }
+}
+
+#[test]
+fn the_greeks_are_smooth_in_spot() {
+    let put = Case::put().hull_white(0.1, 0.01, 0.3);
+    let along: Vec<_> =
+        (0..60).map(|k| put.with(|case| case.spot = 90.0 + 0.25 * f64::from(k)).greeks()).collect();
+    for [before, own, after] in along.array_windows() {
+        let bend = |greek: fn(&pricing_core::Greeks) -> f64| {
+            (greek(before) - 2.0 * greek(own) + greek(after)).abs()
+        };
+        assert!(own.gamma > 0.0 && bend(|greeks| greeks.gamma) < 5e-5);
+        assert!(bend(|greeks| greeks.vega) < 0.1 && bend(|greeks| greeks.rho) < 0.1);
+        assert!(bend(|greeks| greeks.theta) < 0.01);
+    }
+}
+
+#[test]
+fn without_rate_volatility_every_result_is_the_one_factor_one() {
+    let mut draw = Draw::new(5);
+    for _ in 0..16 {
+        let plain = Case::ordinary(&mut draw).at(Accuracy::High);
+        let case = plain.hull_white(0.1, 1e-9, 0.0).at(Accuracy::Standard);
+        greeks_close(&case.greeks(), &plain.greeks(), [0.003, 0.02], &case);
+
+        let [got, expected] = [&case, &plain].map(|case| case.get(|o| o.early_exercise()));
+        close(got.probability.unwrap(), expected.probability.unwrap(), 5e-3, &case);
+        close(got.stochastic_rate_effect.unwrap(), 0.0, 1.1e-3 * case.unit(), &case);
+        for (got, expected) in got.ex_dates.iter().zip(&expected.ex_dates) {
+            close(got.probability.unwrap(), expected.probability.unwrap(), 5e-3, &case);
+        }
+
+        let [got, expected] = [&case, &plain].map(|case| case.get(|o| o.critical_price()));
+        if let (Some(0.0), Some(critical)) = (expected.critical_time, expected.critical_price) {
+            close(got.critical_price.unwrap(), critical, 3e-3 * critical.max(100.0), &case);
+        }
+    }
+}
+
+#[test]
+fn the_boundary_parts_exercise_from_holding() {
+    let call = Case { carry: 0.1, rate: 0.04, ..Case::call() };
+    for (plain, sign) in [(Case::put(), -1.0), (call, 1.0)] {
+        let case = plain.hull_white(0.1, 0.02, 0.4);
+        let critical = case.get(|option| option.critical_price());
+        assert_eq!(critical.critical_time, Some(0.0));
+        assert!(critical.boundary.len() > 20);
+        for (shift, exercised) in [(0.005, true), (-0.005, false)] {
+            let spot = critical.critical_price.unwrap() * (1.0 + sign * shift);
+            let answer = Case { spot, ..case.clone() }.get(|option| option.early_exercise());
+            assert_eq!(answer.exercise_now, exercised);
+            assert!(answer.probability.unwrap() > 0.95);
+        }
+    }
+}
+
+#[test]
+fn negative_rates_give_a_put_two_boundaries() {
+    let plain = Case { rate: -0.01, carry: -0.04, volatility: 0.1, ..Case::put() };
+    let case = plain.hull_white(0.1, 1e-4, 0.0);
+    let [got, expected] = [&case, &plain].map(|case| case.get(|o| o.critical_price()).boundary[0]);
+    close(got.lower.unwrap(), expected.lower.unwrap(), 0.3, &case);
+    close(got.upper.unwrap(), expected.upper.unwrap(), 0.3, &case);
+}
+
+#[test]
+fn a_call_without_dividends_is_exercised_only_when_rates_turn_negative() {
+    let case = Case { expiry: 5.0, rate: 0.01, ..Case::call() }.hull_white(0.1, 0.02, 0.0);
+    let answer = case.get(|option| option.early_exercise());
+    assert!(answer.early_exercise_premium > 0.1 && answer.probability.unwrap() > 0.05);
+    assert_eq!(case.get(|option| option.critical_price()).boundary, []);
+}
+
+#[test]
+fn the_implied_volatility_gives_back_the_price() {
+    let mut draw = Draw::new(6);
+    for _ in 0..12 {
+        let plain = Case { spot: 100.0, ..Case::ordinary(&mut draw) };
+        let case = draw.hull_white(&plain);
+        let greeks = case.greeks();
+        let implied = case.get(|option| option.implied_volatility(greeks.price));
+        close(implied.volatility, case.volatility, 1e-3 / greeks.vega, &case);
+        close(implied.vega, greeks.vega, 0.01 * greeks.vega, &case);
+    }
+}
+
+#[test]
+fn a_quote_that_the_rate_alone_exceeds_is_refused() {
+    let case = Case { expiry: 3.0, rate: 0.0, ..Case::put() }.european().hull_white(0.0, 0.02, 0.0);
+    for case in [case.with(|case| case.style = pricing_core::Style::American), case] {
+        let error = case.at(Accuracy::Fast).ask(|option| option.implied_volatility(1.0)).unwrap_err();
+        assert_eq!(error.faults()[0].kind, FaultKind::PriceBelowMinimum);
+    }
+}
