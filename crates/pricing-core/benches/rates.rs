@@ -38,10 +38,14 @@ fn main() -> Result<(), Error> {
     let (pricer, quote) = (Pricer::new(), Pricer::new().price(&put, &market)?.value);
     let option = (&pricer, &put, &market);
     time(criterion, "two_factor/greeks", option, |option| option.greeks());
-    time(criterion, "two_factor/implied_volatility", option, |option| option.implied_volatility(quote));
+    time(criterion, "two_factor/implied_volatility", option, |option| {
+        option.implied_volatility(quote)
+    });
     let quarterly = [0.125, 0.375, 0.625, 0.875].map(|time| Dividend::cash(time, 2.0));
     let paying = market.to_builder().dividends(quarterly).build()?;
-    time(criterion, "two_factor/price/4_dividends", (&pricer, &put, &paying), |option| option.price());
+    time(criterion, "two_factor/price/4_dividends", (&pricer, &put, &paying), |option| {
+        option.price()
+    });
 
     for (method, steps, market) in [
         (Method::MenkveldVorst, 100, &market),
@@ -54,7 +58,8 @@ fn main() -> Result<(), Error> {
 
     let call = Contract::new(OptionType::Call, 100.0, 1.0)?;
     let model = RateModel::LiuLiu { volatility: 0.01, correlation: -0.8 };
-    let market = plain.to_builder().dividends([Dividend::cash(0.5, 6.0)]).rate_model(model).build()?;
+    let market =
+        plain.to_builder().dividends([Dividend::cash(0.5, 6.0)]).rate_model(model).build()?;
     time(criterion, "liu_liu", (&pricer, &call, &market), |option| option.price());
     criterion.final_summary();
     Ok(())

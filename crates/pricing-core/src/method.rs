@@ -96,7 +96,6 @@ impl Method {
             Self::MultiDividend => &engines::MultiDividend,
             Self::IntegralEquation => &engines::IntegralEquation,
             Self::FiniteDifference => &engines::FiniteDifference,
-
             Self::LiuLiu => &engines::LiuLiu,
             Self::TwoFactor => &engines::TwoFactor,
             Self::Binomial => &engines::Binomial,

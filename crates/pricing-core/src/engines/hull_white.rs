@@ -3,8 +3,8 @@
 //! The short rate is `f(t) + Ω′(t) + ηζ`, where f is the curve's forward rate, η the rate's
 //! volatility, and `dζ = −aζ dt + dW` from ζ = 0. The convexity Ω makes bond prices match the curve.
 
-use crate::{Curve, RateModel};
 use crate::problem::Problem;
+use crate::{Curve, RateModel};
 
 /// Below this a·t the closed forms cancel, and their series take over.
 const SERIES_LIMIT: f64 = 0.05;

@@ -114,19 +114,3 @@ fn approximation(flaw: &str) -> Option<Warning> {
 pub(crate) fn require_deterministic_rates(problem: &Problem) -> Result<(), &'static str> {
     require(problem.rate_model.is_none(), "needs deterministic rates, with no rate model")
 }
-
-pub(crate) struct Pending;
-
-impl Engine for Pending {
-    fn covers(&self, _: &Problem) -> Result<(), &'static str> {
-        Err("is not built yet")
-    }
-
-    fn cost(&self, _: &Problem, _: &Settings, _: Want) -> f64 {
-        0.0
-    }
-
-    fn solve(&self, _: &Problem, _: &Settings, _: Want) -> Result<Solution, Error> {
-        Err(Error::Cancelled)
-    }
-}

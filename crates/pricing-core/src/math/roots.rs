@@ -43,20 +43,6 @@ pub fn halley_step(value: f64, slope: f64, curvature: f64) -> f64 {
     if bend.abs() < 0.7 { newton / (1.0 + bend) } else { newton }
 }
 
-/// The point between `inside` and `outside` at which `holds` stops being true, on its true side.
-pub fn edge(
-    mut inside: f64,
-    mut outside: f64,
-    halvings: usize,
-    holds: impl Fn(f64) -> bool,
-) -> f64 {
-    for _ in 0..halvings {
-        let middle = 0.5 * (inside + outside);
-        *(if holds(middle) { &mut inside } else { &mut outside }) = middle;
-    }
-    inside
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -128,7 +128,8 @@ impl Case {
     ) -> Result<T, Error> {
         let contract = Contract::new(self.option_type, self.strike, self.expiry)?;
         let cash = self.cash.iter().map(|&(time, amount)| Dividend::cash(time, amount));
-        let shares = self.proportions.iter().map(|&(time, part)| Dividend::proportional(time, part));
+        let shares =
+            self.proportions.iter().map(|&(time, part)| Dividend::proportional(time, part));
         let mut market = Market::builder(self.spot, self.volatility, self.curve()?)
             .dividend_yield(self.carry)
             .dividends(cash.chain(shares))
@@ -146,7 +147,10 @@ impl Case {
         question(&pricer.accuracy(self.accuracy).prepare(&contract, &market)?)
     }
 
-    pub fn ask<T>(&self, question: impl FnOnce(&Valuation) -> Result<T, Error>) -> Result<T, Error> {
+    pub fn ask<T>(
+        &self,
+        question: impl FnOnce(&Valuation) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         self.ask_with(Pricer::new(), question)
     }
 
@@ -183,7 +187,10 @@ fn warns<T>(answer: &Answer<T>, kind: WarningKind) -> bool {
 #[track_caller]
 pub fn close(got: f64, expected: f64, tolerance: f64, case: &Case) {
     let miss = (got - expected).abs();
-    assert!(miss <= tolerance, "{got} is {miss:.1e} from {expected}, not {tolerance:.1e}: {case:?}");
+    assert!(
+        miss <= tolerance,
+        "{got} is {miss:.1e} from {expected}, not {tolerance:.1e}: {case:?}"
+    );
 }
 
 /// Each Greek but gamma within `relative` of its size, plus `absolute`.

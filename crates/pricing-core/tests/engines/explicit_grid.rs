@@ -72,7 +72,8 @@ pub fn price(case: &Case) -> f64 {
         }
         for (_, amount) in case.cash.iter().filter(|(date, _)| (date - time).abs() < 0.5 * dt) {
             if !escrowed {
-                values = shares.iter().map(|s| at(&values, ((s - amount) / start).ln() / dx)).collect();
+                values =
+                    shares.iter().map(|s| at(&values, ((s - amount) / start).ln() / dx)).collect();
             }
             if american {
                 exercise(&mut values, time, if escrowed { *amount } else { 0.0 });

@@ -21,7 +21,8 @@ fn extreme(draw: &mut Draw, method: Method) -> Case {
         let date = |_| (expiry * wild(draw, 0.5, 1e-9, 1.0), size * wild(draw, 0.02, 0.0, 0.3));
         (0..dividends).map(date).collect()
     };
-    let (cash, proportions) = if proportional { (vec![], dates(1.0)) } else { (dates(spot), vec![]) };
+    let (cash, proportions) =
+        if proportional { (vec![], dates(1.0)) } else { (dates(spot), vec![]) };
     let plain = Case {
         option_type: draw.pick([OptionType::Call, OptionType::Put]),
         style: draw.pick([Style::American, Style::American, Style::American, Style::European]),
@@ -60,9 +61,14 @@ fn survives(method: Method, count: usize) {
         }
         priced += 1;
         let answers = case.ask(|option| {
-            Ok((option.greeks()?.value, option.critical_price()?.value, option.early_exercise()?.value))
+            Ok((
+                option.greeks()?.value,
+                option.critical_price()?.value,
+                option.early_exercise()?.value,
+            ))
         });
-        let (greeks, critical, exercise) = answers.unwrap_or_else(|error| panic!("{error} {case:?}"));
+        let (greeks, critical, exercise) =
+            answers.unwrap_or_else(|error| panic!("{error} {case:?}"));
         assert_eq!(greeks.price, exercise.price, "{case:?}");
         let american = case.style == Style::American && method != Method::LiuLiu;
         let least = if american { exercise.intrinsic_value } else { 0.0 };

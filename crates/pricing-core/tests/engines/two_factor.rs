@@ -51,8 +51,15 @@ fn it_matches_an_explicit_grid_under_both_dividend_models() {
     for option_type in [OptionType::Put, OptionType::Call] {
         for (model, correlation) in [(DividendModel::Escrowed, 0.5), (DividendModel::Spot, -0.5)] {
             let cash = vec![(0.4, 3.0), (1.1, 4.0), (1.6, 3.0)];
-            let plain =
-                Case { option_type, model, cash, expiry: 2.0, rate: 0.07, carry: 0.01, ..Case::put() };
+            let plain = Case {
+                option_type,
+                model,
+                cash,
+                expiry: 2.0,
+                rate: 0.07,
+                carry: 0.01,
+                ..Case::put()
+            };
             let case = plain.hull_white(0.2, 0.03, correlation);
             assert!((case.price() - plain.price()).abs() > 0.2, "the rate must matter");
             close(case.price(), explicit_grid::price(&case), 4e-3, &case);

@@ -132,7 +132,8 @@ fn the_implied_volatility_gives_back_the_price() {
 fn a_quote_that_the_rate_alone_exceeds_is_refused() {
     let case = Case { expiry: 3.0, rate: 0.0, ..Case::put() }.european().hull_white(0.0, 0.02, 0.0);
     for case in [case.with(|case| case.style = pricing_core::Style::American), case] {
-        let error = case.at(Accuracy::Fast).ask(|option| option.implied_volatility(1.0)).unwrap_err();
+        let error =
+            case.at(Accuracy::Fast).ask(|option| option.implied_volatility(1.0)).unwrap_err();
         assert_eq!(error.faults()[0].kind, FaultKind::PriceBelowMinimum);
     }
 }

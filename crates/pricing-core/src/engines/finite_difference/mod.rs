@@ -149,7 +149,8 @@ fn sizes(problem: &Problem, settings: &Settings) -> (f64, Density) {
     let forward = (spot * problem.kept() - cash) * problem.log_growth(problem.expiry).exp();
     let distance = |share: f64, strike: f64| problem.sign() * (strike / share.max(0.0)).ln();
     let distance = distance(spot, net_strike).min(distance(forward, problem.strike));
-    let rarity = (distance / (problem.volatility * problem.expiry.sqrt())).max(0.0).min(9.0);
+    let rarity = distance / (problem.volatility * problem.expiry.sqrt());
+    let rarity = if rarity > 0.0 { rarity.min(9.0) } else { 0.0 };
     let deviations = (deviations * deviations + inflation).sqrt().max(rarity.hypot(4.5));
     (deviations, Density { nodes, steps, closest: 1.0 })
 }

@@ -18,8 +18,9 @@ impl Span {
 
     /// The nodes, a whole number of vectors of them, and the index of the one at 0.
     pub fn nodes(self, density: f64, least_each_side: usize) -> (Vec<f64>, usize) {
-        let count =
-            |end: f64| (((end / self.width).asinh().abs() * density).ceil() as usize).max(least_each_side);
+        let count = |end: f64| {
+            (((end / self.width).asinh().abs() * density).ceil() as usize).max(least_each_side)
+        };
         let least = count(self.from) + 1 + count(self.to);
         let total = least.next_multiple_of(LANES);
         let origin = count(self.from) + (total - least) / 2;

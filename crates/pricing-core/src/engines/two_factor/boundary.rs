@@ -32,7 +32,9 @@ pub(super) fn trace(
     let mut points = Vec::new();
     let mut grid = Grid::new(problem, &plan, Size { price: 1.5 * size.price, ..size });
     grid.observe(settings, |grid, stage| match stage {
-        Stage::Choice(date) => policy.dates[date].band = Line::new(grid, problem.dates[date].time).at_date(),
+        Stage::Choice(date) => {
+            policy.dates[date].band = Line::new(grid, problem.dates[date].time).at_date()
+        }
         Stage::Step { time, stretch } => {
             let band = Line::new(grid, time).between_dates();
             match stretch.next.checked_sub(1).filter(|&last| problem.dates[last].time == time) {
@@ -102,7 +104,8 @@ impl<'a> Line<'a> {
     fn at_date(&self) -> Option<Band> {
         let pays = |row| self.payoff(row) > 0.0 && self.time_value(row) < -TIE * self.payoff(row);
         self.band(pays, |[inside, outside, _]| {
-            let part = self.time_value(inside) / (self.time_value(inside) - self.time_value(outside));
+            let part =
+                self.time_value(inside) / (self.time_value(inside) - self.time_value(outside));
             self.share(inside) + part.clamp(0.0, 1.0) * (self.share(outside) - self.share(inside))
         })
     }

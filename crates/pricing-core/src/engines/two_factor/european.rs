@@ -20,7 +20,8 @@ pub(super) fn solve(problem: &Problem, want: Want) -> Solution {
         let to_volatility = convexity * (rho * sigma * first + eta * second);
         risks.rate_model = Some((to_volatility, convexity * sigma * eta * first));
         let rate = problem.curve.forward(0.0);
-        let carried = rate * solution.price - (rate - problem.carry) * problem.spot * solution.delta;
+        let carried =
+            rate * solution.price - (rate - problem.carry) * problem.spot * solution.delta;
         risks.theta = Some(carried - 0.5 * convexity * model.share_variance_rate(sigma, expiry));
     }
     solution

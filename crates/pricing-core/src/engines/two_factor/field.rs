@@ -112,7 +112,8 @@ impl Field {
         for (row, blend) in blends.iter().enumerate() {
             for at in 0..width {
                 let parts = blend.map(|(from, weight)| (&cells[from * width + at].guess.0, weight));
-                let sum = |lane: usize| parts.iter().map(|(from, weight)| weight * from[lane]).sum();
+                let sum =
+                    |lane: usize| parts.iter().map(|(from, weight)| weight * from[lane]).sum();
                 cells[row * width + at].value = Lanes(std::array::from_fn(sum));
             }
         }
@@ -151,7 +152,9 @@ impl Field {
     /// Takes a part out of each node, given by its cell and lane, and sums that at each rate.
     pub fn take(&mut self, part: impl Fn(usize, usize) -> f64) -> Vec<Lanes> {
         let mut sums = vec![Lanes::default(); self.width];
-        for (index, (cell, at)) in self.inner_mut().iter_mut().zip((0..sums.len()).cycle()).enumerate() {
+        for (index, (cell, at)) in
+            self.inner_mut().iter_mut().zip((0..sums.len()).cycle()).enumerate()
+        {
             for (lane, (value, sum)) in cell.value.0.iter_mut().zip(&mut sums[at].0).enumerate() {
                 let taken = part(index, lane) * *value;
                 (*value, *sum) = (*value - taken, *sum + taken);
@@ -181,7 +184,8 @@ impl Field {
             for at in 0..width {
                 let gain = own[at].guess.get(simd);
                 let left = if at > 0 { own[at - 1].guess.get(simd) } else { gain.reverse() };
-                let right = if at + 1 < width { own[at + 1].guess.get(simd) } else { gain.reverse() };
+                let right =
+                    if at + 1 < width { own[at + 1].guess.get(simd) } else { gain.reverse() };
                 let along_rate = gain.slide::<1>(right) - left.slide::<7>(gain);
                 let along_price = (after[at].guess.get(simd) - before[at].guess.get(simd)) * inner;
                 let spread = (along_price.abs().max(along_rate.abs()) * 0.5).max(1e-200);

@@ -8,11 +8,11 @@ use super::grid::{Grid, Stage};
 use super::ladder::Level;
 use super::plan::{Frame, Plan, Size, Stretch};
 use super::scheme::Scheme;
+use crate::Error;
 use crate::engines::hull_white::HullWhite;
 use crate::engines::{DateRisk, Policy, Settings};
 use crate::math::vector::LANES;
 use crate::problem::Problem;
-use crate::Error;
 
 /// The change in a drop by which its derivative is taken, relative to the share.
 const NUDGE: f64 = 1e-7;
@@ -183,7 +183,9 @@ impl<'a> Walk<'a> {
                 None => grid.field.stopped.fill(0),
             }
             // Through its memory, a step also repeats a part of what the last one took out.
-            for (mass, taken) in mass.iter_mut().zip(grid.scheme.absorb(&mut grid.field, step, &nothing)) {
+            for (mass, taken) in
+                mass.iter_mut().zip(grid.scheme.absorb(&mut grid.field, step, &nothing))
+            {
                 mass.0 = std::array::from_fn(|lane| taken.0[lane] + step.memory * mass.0[lane]);
             }
             book(grid, Exit { time: times[index + 1], next, date: None, mass: &mass });
@@ -220,7 +222,11 @@ impl<'a> Walk<'a> {
             let share = problem.strike + sign * paid / discount;
             let earns = sign * (problem.carry * share - (mean + rates[column]) * problem.strike);
             let rise = payoff.at((row + 1).min(last), column) - payoff.at(row.max(1) - 1, column);
-            if earns > 0.0 { (0.5 + 2.0 * paid / rise.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0) } else { 0.0 }
+            if earns > 0.0 {
+                (0.5 + 2.0 * paid / rise.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
+            } else {
+                0.0
+            }
         });
         mass.iter().flat_map(|lanes| lanes.0).sum()
     }

@@ -5,8 +5,8 @@
 //! The curve, the yield and the escrow enter only the payoff.
 
 use super::axis::{Stencil, interpolation_weights};
-use super::plan::{Frame, Plan, Size, Stretch};
 use super::field::{Blend, Field, Lanes, Payoff};
+use super::plan::{Frame, Plan, Size, Stretch};
 use super::scheme::{Operator, Scheme, Step, steps};
 use crate::engines::hull_white::HullWhite;
 use crate::engines::{Settings, Solution};
@@ -27,7 +27,7 @@ pub(super) struct Reading {
     /// Whether the exercise boundary is [`NEAR`], and if so the largest second difference there.
     pub straddles: bool,
     pub roughness: f64,
- pub r2: f64,
+    pub r2: f64,
 }
 
 /// A moment of the backward pass, as shown to an observer.
@@ -88,7 +88,8 @@ impl<'a> Grid<'a> {
         let cross = Stencil::chord(&factors, model.correlation * sigma);
         // Columns that only fill up a vector must not bring rates wilder than the plan allows for.
         let bounded = |factor: &f64| factor.clamp(1.2 * plan.rate.from, 1.2 * plan.rate.to);
-        let rates: Vec<_> = factors.iter().map(|factor| model.volatility * bounded(factor)).collect();
+        let rates: Vec<_> =
+            factors.iter().map(|factor| model.volatility * bounded(factor)).collect();
         let (pull, discount) = (rates.clone(), rates.clone());
         let mut share: Vec<_> = log_prices.iter().map(|z| z.exp()).collect();
         share.resize(rows, 0.0);
@@ -163,7 +164,8 @@ impl<'a> Grid<'a> {
     fn reading(&self) -> Reading {
         let ((row, column), problem) = (self.origin, self.problem);
         let value = |row: usize| self.field.at(row, column) - DUST * problem.scale();
-        let stopped = |row: usize| self.field.is_stopped(row, column) && self.payoff.at(row, column) > 0.0;
+        let stopped =
+            |row: usize| self.field.is_stopped(row, column) && self.payoff.at(row, column) > 0.0;
         // Beside the exercise region, differences are taken on the side where the value is smooth.
         let centre = match [row - 1, row, row + 1].map(stopped) {
             [false, false, true] => row - 1,
@@ -183,8 +185,14 @@ impl<'a> Grid<'a> {
         let bends = near.map(|row| (excess(row - 1) - 2.0 * excess(row) + excess(row + 1)).abs());
         let roughness = if straddles { bends.fold(0.0, f64::max) } else { 0.0 };
         let beside = |other: usize| self.field.at(row, other) - self.payoff.at(row, other);
-        let changes = [column - 1, column + 1].iter().any(|&other| self.field.is_stopped(row, other) != self.field.is_stopped(row, column));
-        let r2 = if changes { (beside(column - 1) - 2.0 * beside(column) + beside(column + 1)).abs() } else { 0.0 };
+        let changes = [column - 1, column + 1]
+            .iter()
+            .any(|&other| self.field.is_stopped(row, other) != self.field.is_stopped(row, column));
+        let r2 = if changes {
+            (beside(column - 1) - 2.0 * beside(column) + beside(column + 1)).abs()
+        } else {
+            0.0
+        };
         Reading { solution, straddles, roughness, r2 }
     }
 

@@ -113,13 +113,32 @@ pub(super) fn climb(
     loop {
         let level = Level { rung: readings.len(), aspect };
         readings.push(Grid::new(problem, plan, level.size()).solve(settings)?);
-        if debug.is_some() { let r = &readings[level.rung]; let e = plan.extent(level.size()); println!("# {} {} {} {:e} {:e} {:e} {}", aspect, e.0, e.1, r.solution.price * 100.0 / problem.scale(), r.roughness * 100.0 / problem.scale(), r.r2 * 100.0 / problem.scale(), r.solution.exercise_now as u8); }
+        if debug.is_some() {
+            let r = &readings[level.rung];
+            let e = plan.extent(level.size());
+            println!(
+                "# {} {} {} {:e} {:e} {:e} {}",
+                aspect,
+                e.0,
+                e.1,
+                r.solution.price * 100.0 / problem.scale(),
+                r.roughness * 100.0 / problem.scale(),
+                r.r2 * 100.0 / problem.scale(),
+                r.solution.exercise_now as u8
+            );
+        }
         let [.., coarse, _, fine] = &readings[..] else { continue };
         let (error, next) = (error(&readings), Level { rung: level.rung + 1, aspect });
         let last = match pinned {
             Some(pinned) => pinned.rung == level.rung,
-            None if debug.is_some() => { let e = plan.extent(next.size()); next.rung == 11 || e.0 * e.1 > debug.unwrap() }
-            None => (error <= tolerance && level.rung >= least_rung(settings.accuracy)) || !worth_trying(plan, next, error / tolerance),
+            None if debug.is_some() => {
+                let e = plan.extent(next.size());
+                next.rung == 11 || e.0 * e.1 > debug.unwrap()
+            }
+            None => {
+                (error <= tolerance && level.rung >= least_rung(settings.accuracy))
+                    || !worth_trying(plan, next, error / tolerance)
+            }
         };
         if last {
             let solution = combined(problem, coarse, fine, error);
@@ -129,7 +148,9 @@ pub(super) fn climb(
             reviewed = true;
             aspect = reviewed_aspect(problem, plan, level, &readings, settings)?;
             if aspect != level.aspect {
-                if debug.is_some() { println!("#restart"); }
+                if debug.is_some() {
+                    println!("#restart");
+                }
                 readings.clear();
             }
         }
@@ -178,10 +199,12 @@ fn reviewed_aspect(
 ) -> Result<usize, Error> {
     let fine = Level { rung: level.rung - 1, ..level };
     let price = |level: Level, others: usize, rate: usize| {
-        let reading = Grid::new(problem, plan, level.size().refined(others, rate)).solve(settings)?;
+        let reading =
+            Grid::new(problem, plan, level.size().refined(others, rate)).solve(settings)?;
         Ok::<_, Error>(reading.solution.price)
     };
-    let base = extrapolated(readings[fine.rung - 2].solution.price, readings[fine.rung].solution.price);
+    let base =
+        extrapolated(readings[fine.rung - 2].solution.price, readings[fine.rung].solution.price);
     let change = |others, rate| {
         let finer = extrapolated(price(fine.halved(), others, rate)?, price(fine, others, rate)?);
         Ok::<_, Error>((finer - base).abs())
@@ -213,7 +236,9 @@ fn error(readings: &[Reading]) -> f64 {
         _ => extrapolated(price(rung - 2), price(rung)),
     };
     let change = |back: usize| (best(top) - best(top - back)).abs();
-    let error = 2.0 * change(1) + 0.8 * change(2) + 0.2 * (readings[top].roughness + 0.2 * readings[top].r2);
+    let error = 2.0 * change(1)
+        + 0.8 * change(2)
+        + 0.2 * (readings[top].roughness + 0.2 * readings[top].r2);
     if error.is_nan() { f64::INFINITY } else { error }
 }
 
@@ -222,7 +247,13 @@ fn combined(problem: &Problem, coarse: &Reading, fine: &Reading, error: f64) -> 
     let intrinsic = if problem.is_american() { problem.intrinsic() } else { 0.0 };
     if intrinsic > 0.0 && (fine.solution.exercise_now || price <= intrinsic) {
         let delta = problem.sign();
-        return Solution { price: intrinsic, delta, error, exercise_now: true, ..Solution::default() };
+        return Solution {
+            price: intrinsic,
+            delta,
+            error,
+            exercise_now: true,
+            ..Solution::default()
+        };
     }
     // Differences that straddle the exercise boundary follow no power of the spacing.
     let coarse = if coarse.straddles { &fine.solution } else { &coarse.solution };

@@ -105,7 +105,8 @@ fn on_grid(problem: &Problem, settings: &Settings, want: Want) -> Result<Solutio
         });
     }
     if want.policy() {
-        solution.policy = Some(policy(problem, plan, level, solution.exercise_now, settings, want)?);
+        solution.policy =
+            Some(policy(problem, plan, level, solution.exercise_now, settings, want)?);
     }
     Ok(solution)
 }

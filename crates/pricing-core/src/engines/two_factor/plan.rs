@@ -4,8 +4,8 @@
 //! too, so that even a share without volatility stays on a small grid.
 
 use super::axis::Span;
-use crate::engines::hull_white::{HullWhite, decayed};
 use crate::DividendModel;
+use crate::engines::hull_white::{HullWhite, decayed};
 use crate::problem::{Payout, Problem};
 
 /// How many deviations the grid covers in log price and in the rate.
@@ -98,7 +98,7 @@ impl Plan {
             early: early.max(1e-6 * expiry),
             lag,
             still: false,
- both_ways: false,
+            both_ways: false,
         };
         plan.cover(problem, 0.0);
         plan.divide(problem);
@@ -148,7 +148,7 @@ impl Plan {
             let growth = problem.log_growth(time) + model.convexity(time) - self.lag(time);
             let (before, kept) = (level, level * date.keep);
             let unit = if problem.model == DividendModel::Spot { (-growth).exp() } else { 0.0 };
- let cash = date.cash * unit;
+            let cash = date.cash * unit;
             without_cash *= date.keep;
             // Where the cash may take most of the share, the frame stays with the paths that live.
             let least = without_cash * deviation(problem, time).min(0.3);

@@ -23,7 +23,10 @@ pub(super) fn risks(
     let level = Level { rung: (level.rung - 1).max(Level::FIRST_PAIR), ..level };
     let price = |problem: &Problem, plan: &Plan| {
         let read = |level: Level| Grid::new(problem, plan, level.size()).solve(settings);
-        Ok::<_, Error>(extrapolated(read(level.halved())?.solution.price, read(level)?.solution.price))
+        Ok::<_, Error>(extrapolated(
+            read(level.halved())?.solution.price,
+            read(level)?.solution.price,
+        ))
     };
     let base = price(problem, plan)?;
     let slope = |bumped: Problem, bump: f64| Ok::<_, Error>((price(&bumped, plan)? - base) / bump);

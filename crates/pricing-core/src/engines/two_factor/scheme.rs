@@ -189,7 +189,8 @@ impl Scheme {
         let (weights, stopped) = (&self.weights[..n], &field.stopped[row * n..][..n]);
         let (cash, share) = (&payoff.cash[..n], payoff.scale * payoff.share[row]);
         // The value, and the guess's slope in the price, in the cell before and in this one.
-        let (mut left, mut middle) = ([zero; 2], mixed(simd, [&before[0], &own[0], &after[0]], slope));
+        let (mut left, mut middle) =
+            ([zero; 2], mixed(simd, [&before[0], &own[0], &after[0]], slope));
         for at in 0..n {
             let right = match (before.get(at + 1), own.get(at + 1), after.get(at + 1)) {
                 (Some(before), Some(own), Some(after)) => mixed(simd, [before, own, after], slope),
@@ -290,7 +291,13 @@ impl Scheme {
     /// A substitution is exact on the side of a band where it ends, and too low on the other. So
     /// the larger of two opposite ones is exact.
     #[inline(always)]
-    fn substitute_both_ways<S: Simd>(&self, simd: S, field: &mut Field, step: Step, payoff: &Payoff) {
+    fn substitute_both_ways<S: Simd>(
+        &self,
+        simd: S,
+        field: &mut Field,
+        step: Step,
+        payoff: &Payoff,
+    ) {
         for row in (0..field.rows).rev() {
             substitute::<S, false>(simd, field, payoff, row);
         }
@@ -308,14 +315,20 @@ impl Scheme {
 /// Turns one row's offsets into its changes, which leave the values no less than the payoff. The
 /// `SECOND` substitution runs from the first row, and keeps at least the changes in `guess`.
 #[inline(always)]
-fn substitute<S: Simd, const SECOND: bool>(simd: S, field: &mut Field, payoff: &Payoff, row: usize) {
+fn substitute<S: Simd, const SECOND: bool>(
+    simd: S,
+    field: &mut Field,
+    payoff: &Payoff,
+    row: usize,
+) {
     let n = field.width;
     let [before, own, after] = Field::around(&mut field.cells, n, row);
     let finished = if SECOND { before } else { after };
     let (cash, share) = (&payoff.cash[..n], payoff.scale * payoff.share[row]);
     for (at, bits) in field.stopped[row * n..][..n].iter_mut().enumerate() {
         let cell = &mut own[at];
-        let mut change = cell.offset.get(simd) - cell.ratio.get(simd) * finished[at].offset.get(simd);
+        let mut change =
+            cell.offset.get(simd) - cell.ratio.get(simd) * finished[at].offset.get(simd);
         if SECOND {
             change = change.max(cell.guess.get(simd));
         }
