@@ -6,7 +6,7 @@ use super::layout::Hold;
 use super::stage::Line;
 use crate::math::roots::halley_step;
 
-/// Enough for the capped steps to cross the limits, and then for bisection to end.
+/// Enough for bisection to exhaust the digits of any limits.
 const MAX_PROBES: usize = 150;
 
 pub(super) struct Search<'a> {
@@ -14,10 +14,6 @@ pub(super) struct Search<'a> {
     pub exercise: Line,
     /// The values of u between which to look.
     pub limits: (f64, f64),
-    /// Set when the held value is known only where the share can reach: the top of that range,
-    /// and a deviation. Near its ends the held value is too low, so the search starts in the middle
-    /// and goes outward in short steps, to meet a true root before any false one.
-    pub trusted: Option<(f64, f64)>,
     /// A step of Halley's method this small is the last.
     pub tolerance: f64,
 }
@@ -40,9 +36,7 @@ impl Search<'_> {
         if high <= low {
             return None;
         }
-        let middle = |(top, deviation): (f64, f64)| (top - 8.5 * deviation, top - 3.8 * deviation);
-        let start = self.trusted.map(middle).map_or(guess, |(from, to)| guess.max(from).min(to));
-        let mut x = side * start.max(low).min(high);
+        let mut x = side * guess.max(low).min(high);
         let (first, last) = if side > 0.0 { (low, high) } else { (-high, -low) };
         // The nearest probes on either side, how far the tangent of the earlier one stays negative,
         // and whether the later one had a gain.
@@ -55,7 +49,7 @@ impl Search<'_> {
                 self.exercise.share - self.exercise.cash * (-u).min(690.0).exp() - held.value;
             let jump = self.exercise.share - held.delta;
             let slope = side * jump;
-            let mut step = if slope > 0.0 {
+            let step = if slope > 0.0 {
                 halley_step(gain, slope, jump - held.bend)
             } else {
                 f64::NEG_INFINITY
@@ -78,16 +72,11 @@ impl Search<'_> {
             if after - before <= tolerance * 1e-3 + 4.0 * f64::EPSILON * u.abs() {
                 return gained.then_some((u, slope.max(0.0)));
             }
-            if let Some(trusted @ (_, deviation)) = self.trusted.filter(|_| count < 40) {
-                let (from, to) = middle(trusted);
-                let longest = deviation * if (from..=to).contains(&u) { 1.5 } else { 0.4 };
-                step = step.clamp(-longest, longest);
-            }
             let mut next = (x + step).max(first).min(last);
             let slow = step.abs() > 0.7 * last_step;
             if (after - before).is_finite() && (slow || next <= before || next >= after) {
                 next = 0.5 * (before + after);
-            } else if slow && count > 20 && self.trusted.is_none() {
+            } else if slow && count > 20 {
                 next = if step > 0.0 { last } else { first };
             }
             (last_step, x) = ((next - x).abs(), next);

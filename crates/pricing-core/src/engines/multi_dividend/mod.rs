@@ -13,6 +13,7 @@ mod critical;
 mod forward;
 mod layout;
 mod stage;
+mod step;
 
 use backward::{Chain, Resolution};
 

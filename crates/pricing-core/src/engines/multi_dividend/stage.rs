@@ -13,6 +13,18 @@ pub(super) struct Line {
     pub date: usize,
 }
 
+impl Line {
+    /// The u above which the line is positive; −∞ if it is everywhere.
+    pub fn strike(self) -> f64 {
+        (self.cash / self.share).max(0.0).ln()
+    }
+
+    /// The line just before a cash drop, which is given as a value of eᵘ.
+    pub fn through(self, drop: f64) -> Self {
+        Self { cash: self.cash + self.share * drop, ..self }
+    }
+}
+
 /// From `at` upward, `side` times the line is added to the value.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Edge {
@@ -61,7 +73,7 @@ pub(super) struct Stage {
     pub time: f64,
     /// The value at the lowest prices.
     pub base: Option<Line>,
-    /// Each of the two held stretches can add three, and the band two.
+    /// There are at most four pieces: two below the band, the band, and one above it.
     pub edges: [Option<Edge>; 8],
     pub blocks: Vec<Block>,
     pub panels: Vec<Panel>,
@@ -134,6 +146,21 @@ impl Stage {
         let free = self.edges.iter_mut().find(|edge| edge.is_none());
         if let (Some(free), Some(line)) = (free, line) {
             *free = Some(Edge { at, side, line });
+        }
+    }
+
+    /// Makes the value `line` between the two ends, either of which can be infinite.
+    pub fn add_piece(&mut self, line: Option<Line>, (from, to): (f64, f64)) {
+        if to <= from {
+            return;
+        }
+        if from > f64::NEG_INFINITY {
+            self.add_edge(from, 1.0, line);
+        } else {
+            self.base = line;
+        }
+        if to < f64::INFINITY {
+            self.add_edge(to, -1.0, line);
         }
     }
 
