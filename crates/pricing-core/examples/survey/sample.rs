@@ -157,7 +157,7 @@ impl Sampler {
             });
             case.curve = nodes.to_vec();
         }
-        if self.chance(0.9) {
+        if most > 0 && self.chance(0.9) {
             self.add_dividends(&mut case, most);
         }
         case

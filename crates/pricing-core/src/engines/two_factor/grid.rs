@@ -24,10 +24,11 @@ const NEAR: usize = 2;
 pub(super) struct Reading {
     /// The price, delta and gamma, and whether to exercise now.
     pub solution: Solution,
-    /// Whether the exercise boundary is [`NEAR`], and if so the largest second difference there.
+    /// Whether the exercise boundary is [`NEAR`].
     pub straddles: bool,
+    /// The second differences across an exercise boundary next to the spot, whose place between
+    /// the nodes makes the error erratic.
     pub roughness: f64,
-    pub r2: f64,
 }
 
 /// A moment of the backward pass, as shown to an observer.
@@ -183,17 +184,17 @@ impl<'a> Grid<'a> {
         let straddles = near.clone().any(|other| stopped(other) != stopped(row));
         let excess = |row: usize| value(row) - self.payoff.at(row, column);
         let bends = near.map(|row| (excess(row - 1) - 2.0 * excess(row) + excess(row + 1)).abs());
-        let roughness = if straddles { bends.fold(0.0, f64::max) } else { 0.0 };
+        let along_price = if straddles { bends.fold(0.0, f64::max) } else { 0.0 };
         let beside = |other: usize| self.field.at(row, other) - self.payoff.at(row, other);
         let changes = [column - 1, column + 1]
             .iter()
             .any(|&other| self.field.is_stopped(row, other) != self.field.is_stopped(row, column));
-        let r2 = if changes {
+        let along_rate = if changes {
             (beside(column - 1) - 2.0 * beside(column) + beside(column + 1)).abs()
         } else {
             0.0
         };
-        Reading { solution, straddles, roughness, r2 }
+        Reading { solution, straddles, roughness: along_price + 0.2 * along_rate }
     }
 
     /// The values at nine nodes around today's, these many rows and columns apart.

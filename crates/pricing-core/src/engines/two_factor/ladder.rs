@@ -107,34 +107,15 @@ pub(super) fn climb(
         Some(level) => level.aspect,
         None => first_aspect(problem, plan, settings)?,
     };
-    let debug = std::env::var("WORK").ok().map(|w| w.parse::<f64>().unwrap());
     let tolerance = settings.tolerance(Method::TwoFactor, problem);
     let (mut readings, mut reviewed) = (Vec::new(), false);
     loop {
         let level = Level { rung: readings.len(), aspect };
         readings.push(Grid::new(problem, plan, level.size()).solve(settings)?);
-        if debug.is_some() {
-            let r = &readings[level.rung];
-            let e = plan.extent(level.size());
-            println!(
-                "# {} {} {} {:e} {:e} {:e} {}",
-                aspect,
-                e.0,
-                e.1,
-                r.solution.price * 100.0 / problem.scale(),
-                r.roughness * 100.0 / problem.scale(),
-                r.r2 * 100.0 / problem.scale(),
-                r.solution.exercise_now as u8
-            );
-        }
         let [.., coarse, _, fine] = &readings[..] else { continue };
         let (error, next) = (error(&readings), Level { rung: level.rung + 1, aspect });
         let last = match pinned {
             Some(pinned) => pinned.rung == level.rung,
-            None if debug.is_some() => {
-                let e = plan.extent(next.size());
-                next.rung == 11 || e.0 * e.1 > debug.unwrap()
-            }
             None => {
                 (error <= tolerance && level.rung >= least_rung(settings.accuracy))
                     || !worth_trying(plan, next, error / tolerance)
@@ -148,9 +129,6 @@ pub(super) fn climb(
             reviewed = true;
             aspect = reviewed_aspect(problem, plan, level, &readings, settings)?;
             if aspect != level.aspect {
-                if debug.is_some() {
-                    println!("#restart");
-                }
                 readings.clear();
             }
         }
@@ -236,9 +214,7 @@ fn error(readings: &[Reading]) -> f64 {
         _ => extrapolated(price(rung - 2), price(rung)),
     };
     let change = |back: usize| (best(top) - best(top - back)).abs();
-    let error = 2.0 * change(1)
-        + 0.8 * change(2)
-        + 0.2 * (readings[top].roughness + 0.2 * readings[top].r2);
+    let error = 2.0 * change(1) + 0.8 * change(2) + 0.2 * readings[top].roughness;
     if error.is_nan() { f64::INFINITY } else { error }
 }
 
