@@ -12,7 +12,7 @@ use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, Vector, v
 
 /// From the first guess it takes three or four.
 const MAX_ITERATIONS: usize = 30;
-pub(super) const MAX_NODES: usize = 32;
+pub(super) const MAX_NODES: usize = 48;
 
 /// The depth at any time to expiry.
 #[derive(Debug, Clone)]
@@ -26,6 +26,11 @@ pub(super) struct Depth {
 }
 
 impl Depth {
+    /// The size of the series' last three terms.
+    pub fn tail(&self) -> f64 {
+        self.series[self.degree - 2..=self.degree].iter().map(|term| term.abs()).sum()
+    }
+
     /// The depth at the times whose square roots these are.
     #[inline(always)]
     pub fn at<S: Simd>(&self, root_time: Vector<S>) -> Vector<S> {
@@ -65,6 +70,7 @@ pub(super) struct Solved<const N: usize> {
 }
 
 impl<const N: usize> Scheme<N> {
+    /// With at most 2N `points` in each integral.
     pub fn new(points: usize) -> Self {
         let n = N as f64;
         let angle = |node: usize| PI * (N - 1 - node) as f64 / n;
@@ -177,8 +183,9 @@ impl<const N: usize> Scheme<N> {
                 (root_time * root_time, v::splat(simd, 1.0) / (root_time * sigma));
             let (mut held, mut lost) = (zero, zero);
             // For each point, the derivatives in its d₊ and in its depth, in the two sums.
-            let mut slopes = [[zero; 3]; MAX_NODES + LANES];
-            for (point, slopes) in self.points.iter().zip(&mut slopes) {
+            let mut slopes = [[[zero; 3]; N]; 2];
+            let slopes = slopes.as_flattened_mut();
+            for (point, slopes) in self.points.iter().zip(&mut *slopes) {
                 let mut later = [zero; 2];
                 for node in 0..N {
                     later[node % 2] =
@@ -212,7 +219,7 @@ impl<const N: usize> Scheme<N> {
                 (v::splat(simd, 1.0) / positive, v::splat(simd, 1.0) / negative);
             let through_held = positive * q.max(0.0) - negative * (-q).max(0.0);
             let (mut own, mut sums) = (carried * density * inverse * positive, [zero; N]);
-            for (point, [kernel, bent, grown]) in self.points.iter().zip(&slopes) {
+            for (point, [kernel, bent, grown]) in self.points.iter().zip(&*slopes) {
                 let through_d = kernel.mul_add(through_held, *bent * negative);
                 let total = through_d - *grown * negative;
                 own += through_d;

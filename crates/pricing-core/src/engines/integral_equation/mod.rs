@@ -24,8 +24,8 @@ use crate::{Error, Method};
 
 static COARSE: LazyLock<Scheme<8>> = LazyLock::new(|| Scheme::new(8));
 static MEDIUM: LazyLock<Scheme<16>> = LazyLock::new(|| Scheme::new(16));
-static FINE: LazyLock<Scheme<24>> = LazyLock::new(|| Scheme::new(26));
-static FINEST: LazyLock<Scheme<32>> = LazyLock::new(|| Scheme::new(40));
+static FINE: LazyLock<Scheme<32>> = LazyLock::new(|| Scheme::new(32));
+static FINEST: LazyLock<Scheme<48>> = LazyLock::new(|| Scheme::new(56));
 
 /// Interest below this part of the strike, over the whole life, is too little to solve for.
 const NEGLIGIBLE_INTEREST: f64 = 1e-12;
@@ -116,7 +116,7 @@ impl<'a> Task<'a> {
 
     /// Goes up the levels until two agree, unless the first is known to be enough.
     fn converge(&self) -> (Solution, Option<Depth>) {
-        let interest = self.put.r - self.put.q.min(0.0);
+        let interest = self.put.interest();
         if interest < NEGLIGIBLE_INTEREST {
             return (
                 self.floored(Solution { error: interest * self.unit, ..self.european.clone() }),
@@ -124,9 +124,13 @@ impl<'a> Task<'a> {
             );
         }
         let mut best = self.level(&COARSE, None, 1e-3);
-        if let Some((solution, _)) = &mut best {
-            solution.error += coarse_error(self.put) * self.unit;
+        if let Some((solution, depth)) = &mut best {
+            solution.error += coarse_error(self.put, depth) * self.unit;
         }
+        // With a yield above the rate the boundary turns sharply before expiry. Where that turn is
+        // short beside the life, two levels can agree by chance, so a third has to agree too.
+        let erratic = self.put.q > self.put.r && self.put.sigma > 1.5;
+        let mut last_change = if erratic { f64::INFINITY } else { 0.0 };
         for level in 1..=3 {
             let enough = |(solution, _): &(Solution, _)| solution.error <= self.tolerance;
             if level > self.refinement && best.as_ref().is_some_and(enough) {
@@ -140,7 +144,9 @@ impl<'a> Task<'a> {
             };
             if let Some((mut solution, depth)) = finer {
                 let coarser = best.map_or(f64::INFINITY, |(coarser, _)| coarser.price);
-                solution.error += (solution.price - coarser).abs();
+                let change = (solution.price - coarser).abs();
+                solution.error += 2.0 * change + 0.02 * last_change;
+                last_change = if erratic { change } else { 0.0 };
                 best = Some((Solution { level: Some(level), ..solution }, depth));
             }
         }
@@ -181,7 +187,7 @@ impl<'a> Task<'a> {
             let slope = |bumped, step| (value(bumped) - base) / step * self.unit;
             // The boundary at expiry has a corner at r = q, so both bumps lead away from there.
             let away = if q > r { -BUMP } else { BUMP };
-            let (dr, dq) = (away * (r - q.min(0.0)), -away * q.abs().max(r));
+            let (dr, dq) = (away * put.interest(), -away * q.abs().max(r));
             let (to_r, to_q) =
                 (slope(Put { r: r + dr, ..put }, dr), slope(Put { q: q + dq, ..put }, dq));
             let (to_rate, to_carry) = if problem.is_call() { (to_q, to_r) } else { (to_r, to_q) };
@@ -230,8 +236,18 @@ impl<'a> Task<'a> {
     }
 }
 
-/// A bound on the first level's error per unit of strike, fitted to the worst of a million puts.
-fn coarse_error(put: Put) -> f64 {
-    let put = put.over(put.horizon());
-    1e-6 * put.decay()
+/// A bound on the first level's error per unit of strike, from the tail of its series. It is half
+/// as much again as the worst error on 240,000 random puts, and is not trusted beyond their range.
+fn coarse_error(put: Put, depth: &Depth) -> f64 {
+    let (interest, decay, sigma) = (put.interest(), put.decay(), put.sigma);
+    if decay > 4.0 || interest > 1.0 {
+        return f64::INFINITY;
+    }
+    let tail = depth.tail() / sigma;
+    let (of_tail, of_decay) = if put.q > put.r {
+        (sigma * (0.02 + 0.5 * tail) + 0.04 * tail, 3e-7 * sigma)
+    } else {
+        (6.0 * tail, 3e-6 * sigma + 5e-7)
+    };
+    interest * (of_tail * tail + of_decay * decay * decay)
 }

@@ -30,6 +30,11 @@ impl Put {
         if self.q > self.r { self.r / self.q } else { 1.0 }
     }
 
+    /// The most that exercise can earn per unit of time.
+    pub fn interest(self) -> f64 {
+        self.r - self.q.min(0.0)
+    }
+
     /// The drift of the log of the share.
     pub fn drift(self) -> f64 {
         self.r - self.q - 0.5 * self.sigma * self.sigma
