@@ -103,7 +103,6 @@ impl Pricer {
             refinement: self.refinement,
             steps: self.steps.or(method.default_steps()).unwrap_or_default() as usize,
             cancel: self.cancel.clone(),
-            level: None,
         };
         Ok(Valuation {
             market,

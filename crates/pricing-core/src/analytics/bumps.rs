@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::{Run, solve};
-use crate::engines::{DateRisk, Risks, Settings, Want};
+use crate::engines::{DateRisk, Risks, Want};
 use crate::inputs::Payment;
 use crate::problem::Problem;
 use crate::{Error, Method, RateModel};
@@ -15,21 +15,21 @@ const COARSE: f64 = 2e-3;
 
 struct Bumper<'a> {
     run: &'a Run<'a>,
-    settings: Settings,
     size: f64,
 }
 
 impl<'a> Bumper<'a> {
     fn new(run: &'a Run<'a>) -> Self {
-        let settings = Settings { level: run.solution.level, ..run.valuation.settings.clone() };
-        let lattice = settings.steps > 0 || settings.level.is_some();
-        Self { run, settings, size: if lattice { COARSE } else { FINE } }
+        let lattice = run.valuation.settings.steps > 0 || run.solution.numerical;
+        Self { run, size: if lattice { COARSE } else { FINE } }
     }
 
     fn reprice(&self, bumped: Option<Problem>) -> Result<Option<f64>, Error> {
         let method = self.run.method;
         let covered = bumped.filter(|bumped| method.engine().covers(bumped).is_ok());
-        covered.map(|p| Ok(solve(method, &p, &self.settings, Want::Price)?.price)).transpose()
+        covered
+            .map(|p| Ok(solve(method, &p, &self.run.valuation.settings, Want::Price)?.price))
+            .transpose()
     }
 
     /// Central where both sides are valid inputs that the method covers.

@@ -83,8 +83,6 @@ pub(crate) struct Settings {
     /// For the trees.
     pub steps: usize,
     pub cancel: Option<Cancel>,
-    /// The [`Solution::level`] of an earlier run, to be used again so that a bump sees no jump.
-    pub level: Option<u8>,
 }
 
 impl Settings {

@@ -12,8 +12,8 @@ pub(crate) struct Solution {
     pub error: f64,
     /// Whether exercise at valuation is optimal.
     pub exercise_now: bool,
-    /// How far the engine refined, in its own terms: see [`super::Settings::level`].
-    pub level: Option<u8>,
+    /// Whether it comes from a method that sizes itself, so that tiny bumps would be noise.
+    pub numerical: bool,
     pub risks: Option<Risks>,
     pub policy: Option<Policy>,
 }

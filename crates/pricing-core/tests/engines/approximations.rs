@@ -1,6 +1,7 @@
 use pricing_core::{DividendModel, Method, OptionType, WarningKind};
 
-use crate::case::{Case, Draw, close};
+use crate::case::{Case, close};
+use crate::draw::Draw;
 
 #[test]
 fn blacks_approximation_lies_between_the_european_and_the_american() {

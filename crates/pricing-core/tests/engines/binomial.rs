@@ -1,6 +1,7 @@
 use pricing_core::Method;
 
-use crate::case::{Case, Draw, close, greeks_close};
+use crate::case::{Case, close, greeks_close};
+use crate::draw::Draw;
 
 #[test]
 fn it_converges_to_the_methods_with_a_promise() {

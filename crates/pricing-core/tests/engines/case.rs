@@ -1,11 +1,9 @@
-//! One option in plain numbers, and seeded random ones.
+//! One option in plain numbers.
 
 use pricing_core::{
     Accuracy, Answer, Contract, Curve, Dividend, DividendModel, Error, Greeks, Market, Method,
     OptionType, Pricer, RateModel, Style, Valuation, WarningKind,
 };
-use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
 
 #[derive(Debug, Clone)]
 pub struct Case {
@@ -54,31 +52,6 @@ impl Case {
 
     pub fn call() -> Self {
         Self { option_type: OptionType::Call, ..Self::put() }
-    }
-
-    /// An option such as a desk might hold, with deterministic rates.
-    pub fn ordinary(draw: &mut Draw) -> Self {
-        let expiry = draw.log(0.1, 3.0);
-        let dividends = draw.pick([0, 1, 2, 4]);
-        let phase = draw.between(0.1, 0.9);
-        let dates = (0..dividends).map(|k| expiry * (f64::from(k) + phase) / f64::from(dividends));
-        let (cash, proportions) = match draw.pick([true, true, false]) {
-            true => (dates.map(|time| (time, draw.between(0.5, 3.0))).collect(), Vec::new()),
-            false => (Vec::new(), dates.map(|time| (time, draw.between(0.005, 0.03))).collect()),
-        };
-        Self {
-            option_type: draw.pick([OptionType::Call, OptionType::Put]),
-            spot: draw.log(80.0, 125.0),
-            expiry,
-            volatility: draw.between(0.15, 0.5),
-            rate: draw.between(0.01, 0.08),
-            slope: draw.pick([0.0, 0.004]),
-            carry: draw.pick([0.0, 0.04]),
-            cash,
-            proportions,
-            model: draw.pick([DividendModel::Escrowed, DividendModel::Spot]),
-            ..Self::put()
-        }
     }
 
     pub fn with(&self, change: impl FnOnce(&mut Self)) -> Self {
@@ -169,6 +142,21 @@ impl Case {
         self.get(|option| option.greeks())
     }
 
+    /// The price and the error promised on it; `None` if the answer makes no promise.
+    pub fn promised(&self) -> Option<(f64, f64)> {
+        let answer = self.ask(|option| option.price()).unwrap_or_else(|e| panic!("{e} {self:?}"));
+        let error = answer.method.tolerance(self.accuracy)? * self.unit();
+        (!warns(&answer, WarningKind::AccuracyNotMet)).then_some((answer.value, error))
+    }
+
+    pub fn is_accepted(&self) -> bool {
+        self.ask(|_| Ok(())).is_ok()
+    }
+
+    pub fn is_call(&self) -> bool {
+        self.option_type == OptionType::Call
+    }
+
     pub fn warns(&self, kind: WarningKind) -> bool {
         warns(&self.ask(|option| option.price()).unwrap(), kind)
     }
@@ -205,31 +193,5 @@ pub fn greeks_close(got: &Greeks, expected: &Greeks, [relative, absolute]: [f64;
     assert_eq!(got.dividend_delta.len(), expected.dividend_delta.len());
     for (got, expected) in got.dividend_delta.iter().zip(&expected.dividend_delta) {
         close(*got, *expected, relative * expected.abs() + absolute * per_unit, case);
-    }
-}
-
-pub struct Draw(StdRng);
-
-impl Draw {
-    pub fn new(seed: u64) -> Self {
-        Self(StdRng::seed_from_u64(seed))
-    }
-
-    pub fn between(&mut self, low: f64, high: f64) -> f64 {
-        self.0.random_range(low..=high)
-    }
-
-    pub fn log(&mut self, low: f64, high: f64) -> f64 {
-        self.between(low.ln(), high.ln()).exp().clamp(low, high)
-    }
-
-    pub fn pick<T: Copy, const N: usize>(&mut self, choices: [T; N]) -> T {
-        choices[self.0.random_range(0..N)]
-    }
-
-    /// The same option under a Hull–White model such as a desk might fit.
-    pub fn hull_white(&mut self, case: &Case) -> Case {
-        let reversion = self.pick([0.0, 0.05, 0.5]);
-        case.hull_white(reversion, self.between(0.005, 0.025), self.between(-0.7, 0.7))
     }
 }

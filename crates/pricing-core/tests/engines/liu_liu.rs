@@ -1,6 +1,7 @@
 use pricing_core::{FaultKind, Method, WarningKind};
 
-use crate::case::{Case, Draw, close, greeks_close};
+use crate::case::{Case, close, greeks_close};
+use crate::draw::Draw;
 
 /// The paper's base case.
 fn base() -> Case {

@@ -1,11 +1,16 @@
-//! The stochastic-rate engines and those served on request, each against something independent.
+//! Each engine against something independent, and the properties that all prices must have.
 
 mod approximations;
 mod binomial;
 mod case;
+mod dividend_calls;
+mod draw;
+mod exercise;
 mod explicit_grid;
 mod extremes;
+mod greeks;
 mod liu_liu;
 mod menkveld_vorst;
+mod properties;
 mod two_factor;
 mod two_factor_results;

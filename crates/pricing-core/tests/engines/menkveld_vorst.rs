@@ -1,6 +1,7 @@
 use pricing_core::{FaultKind, Method, WarningKind};
 
-use crate::case::{Case, Draw, close, greeks_close};
+use crate::case::{Case, close, greeks_close};
+use crate::draw::Draw;
 
 #[test]
 fn the_price_rises_with_the_steps_and_stays_above_the_converged_one() {

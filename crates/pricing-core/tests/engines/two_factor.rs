@@ -2,7 +2,8 @@
 
 use pricing_core::{Accuracy, DividendModel, Method, OptionType, WarningKind};
 
-use crate::case::{Case, Draw, close};
+use crate::case::{Case, close};
+use crate::draw::Draw;
 use crate::explicit_grid;
 
 const LEVELS: [Accuracy; 3] = [Accuracy::Fast, Accuracy::Standard, Accuracy::High];

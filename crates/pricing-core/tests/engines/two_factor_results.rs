@@ -2,7 +2,8 @@
 
 use pricing_core::{Accuracy, FaultKind, RateModel};
 
-use crate::case::{Case, Draw, close, greeks_close};
+use crate::case::{Case, close, greeks_close};
+use crate::draw::Draw;
 
 /// The rate's volatility and the correlation.
 fn parameters(case: &mut Case) -> [&mut f64; 2] {

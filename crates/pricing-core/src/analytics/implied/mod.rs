@@ -132,8 +132,7 @@ impl Search<'_> {
             if let Some(miss) = miss {
                 trials = [Some((miss, volatility)), trials[0], trials[1]];
             }
-            let numerical = solution.level.is_some();
-            let last_step = if numerical { LAST_STEP_NUMERICAL } else { LAST_STEP_EXACT };
+            let last_step = if solution.numerical { LAST_STEP_NUMERICAL } else { LAST_STEP_EXACT };
             let (mut next, slope) =
                 if miss.is_some() { interpolate(trials) } else { (f64::NAN, None) };
             let step = (next - volatility).abs();

@@ -103,7 +103,7 @@ pub(crate) fn converge(
         extra -= u8::from(done);
         level += 1;
     };
-    let mut solution = Solution { level: Some(level), ..convergence.solution(problem) };
+    let mut solution = Solution { numerical: true, ..convergence.solution(problem) };
     // Beyond this the payoff's eᶻ leaves the range of numbers within the window.
     if frame.cash_heavy && frame.diffusivity * problem.expiry > 150.0 {
         solution.error = f64::INFINITY;

@@ -129,7 +129,7 @@ impl<'a> Task<'a> {
         }
         // With a yield above the rate the boundary turns sharply before expiry. Where that turn is
         // short beside the life, two levels can agree by chance, so a third has to agree too.
-        let erratic = self.put.q > self.put.r && self.put.sigma > 1.5;
+        let erratic = self.put.q > self.put.r && (self.put.sigma > 1.5 || interest > 1.0);
         let mut last_change = if erratic { f64::INFINITY } else { 0.0 };
         for level in 1..=3 {
             let enough = |(solution, _): &(Solution, _)| solution.error <= self.tolerance;
@@ -147,7 +147,7 @@ impl<'a> Task<'a> {
                 let change = (solution.price - coarser).abs();
                 solution.error += 2.0 * change + 0.02 * last_change;
                 last_change = if erratic { change } else { 0.0 };
-                best = Some((Solution { level: Some(level), ..solution }, depth));
+                best = Some((solution, depth));
             }
         }
         match best {
@@ -174,7 +174,7 @@ impl<'a> Task<'a> {
         let premium = integrand.integrate(0.2 * self.tolerance / self.unit);
         let [value, lever, bend] = premium.jet.map(|part| part * self.unit);
         let mut solution =
-            Solution { error: premium.error * self.unit, level: Some(0), ..self.european.clone() };
+            Solution { error: premium.error * self.unit, numerical: true, ..self.european.clone() };
         solution.price += value.max(0.0);
         let delta =
             solution.delta + if problem.is_call() { value - lever } else { lever } / problem.spot;
@@ -204,7 +204,7 @@ impl<'a> Task<'a> {
             price: self.problem.intrinsic(),
             delta: self.problem.sign(),
             exercise_now: true,
-            level: Some(0),
+            numerical: true,
             risks: Some(Default::default()),
             ..Solution::default()
         }

@@ -11,6 +11,11 @@ pub(super) struct Span {
 }
 
 impl Span {
+    /// The lower end and the upper.
+    pub fn ends(self) -> (f64, f64) {
+        (self.from.min(self.to), self.from.max(self.to))
+    }
+
     /// How many nodes it has for each unit of density.
     pub fn length(self) -> f64 {
         (self.to / self.width).asinh().abs() + (self.from / self.width).asinh().abs()

@@ -88,7 +88,8 @@ impl<'a> Grid<'a> {
         rate.set(columns - 1, [last, -last, 0.0]);
         let cross = Stencil::chord(&factors, model.correlation * sigma);
         // Columns that only fill up a vector must not bring rates wilder than the plan allows for.
-        let bounded = |factor: &f64| factor.clamp(1.2 * plan.rate.from, 1.2 * plan.rate.to);
+        let (lowest, highest) = plan.rate.ends();
+        let bounded = |factor: &f64| factor.clamp(1.2 * lowest, 1.2 * highest);
         let rates: Vec<_> =
             factors.iter().map(|factor| model.volatility * bounded(factor)).collect();
         let (pull, discount) = (rates.clone(), rates.clone());

@@ -19,9 +19,13 @@ const ASPECTS: [f64; 10] = [0.36, 0.5, 0.72, 1.0, 1.45, 2.0, 2.9, 4.0, 5.8, 8.0]
 const UNIT_ASPECT: usize = 3;
 /// An option still far from settled at this rung has its aspect chosen again.
 const REVIEW_RUNG: usize = 4;
+/// Near perfect correlation, rates too dense for the steps can oscillate along the exercise
+/// boundary. An error that grows by this factor on a finer grid shows it.
+const UNSTABLE: f64 = 4.0;
 /// The density of prices, and the multiple of the plan's steps, per unit of fineness.
-const PRICE_DENSITY: f64 = 6.0;
-const STEPS: usize = 2;
+const BALANCE: (f64, usize) = (6.0, 2);
+/// The same from this aspect on, where the rate decides exercise and the price matters less.
+const RATE_LED: (usize, (f64, usize)) = (5, (4.0, 3));
 /// The most nodes times steps on one rung, about a second's work, and the most nodes: 25 MB.
 const MAX_WORK: f64 = 4e8;
 const MAX_NODES: f64 = 6e5;
@@ -43,7 +47,8 @@ impl Level {
     pub fn size(self) -> Size {
         let fineness = RUNGS[self.rung];
         let rate = ASPECTS[self.aspect] * fineness as f64;
-        Size { price: PRICE_DENSITY * fineness as f64, rate, time: STEPS * fineness }
+        let (price, steps) = if self.aspect < RATE_LED.0 { BALANCE } else { RATE_LED.1 };
+        Size { price: price * fineness as f64, rate, time: steps * fineness }
     }
 
     /// The rung that is half as fine.
@@ -63,15 +68,6 @@ impl Level {
             *(if by_aspect { &mut self.aspect } else { &mut self.rung }) -= 1;
         }
         self
-    }
-
-    fn encoded(self) -> u8 {
-        (self.rung * ASPECTS.len() + self.aspect) as u8
-    }
-
-    fn decoded(level: u8) -> Self {
-        let rung = (usize::from(level) / ASPECTS.len()).clamp(Self::FIRST_PAIR, RUNGS.len() - 1);
-        Self { rung, aspect: usize::from(level) % ASPECTS.len() }
     }
 }
 
@@ -96,41 +92,40 @@ pub(super) fn cost(problem: &Problem, accuracy: Accuracy) -> f64 {
     200.0 + 1.6 * (NODE_COST * (nodes * steps).min(MAX_WORK) + 0.05 * bonds * steps)
 }
 
-/// The price, delta and gamma, and the level at which they settled.
+/// The price, delta and gamma, and the level at which they settled or came nearest to it.
 pub(super) fn climb(
     problem: &Problem,
     plan: &Plan,
     settings: &Settings,
 ) -> Result<(Solution, Level), Error> {
-    let pinned = settings.level.map(Level::decoded);
-    let mut aspect = match pinned {
-        Some(level) => level.aspect,
-        None => first_aspect(problem, plan, settings)?,
-    };
+    let mut aspect = first_aspect(problem, plan, settings)?;
     let tolerance = settings.tolerance(Method::TwoFactor, problem);
     let (mut readings, mut reviewed) = (Vec::new(), false);
+    let (mut extra_rungs, mut best) = (2 * settings.refinement, None::<(Solution, Level)>);
     loop {
         let level = Level { rung: readings.len(), aspect };
         readings.push(Grid::new(problem, plan, level.size()).solve(settings)?);
         let [.., coarse, _, fine] = &readings[..] else { continue };
         let (error, next) = (error(&readings), Level { rung: level.rung + 1, aspect });
-        let last = match pinned {
-            Some(pinned) => pinned.rung == level.rung,
-            None => {
-                (error <= tolerance && level.rung >= least_rung(settings.accuracy))
-                    || !worth_trying(plan, next, error / tolerance)
-            }
-        };
-        if last {
-            let solution = combined(problem, coarse, fine, error);
-            return Ok((Solution { level: Some(level.encoded()), ..solution }, level));
-        }
-        if pinned.is_none() && !reviewed && level.rung == REVIEW_RUNG && error > 4.0 * tolerance {
+        let solution = combined(problem, coarse, fine, error);
+        let done = error <= tolerance && level.rung >= least_rung(settings.accuracy);
+        let least = best.as_ref().map_or(f64::INFINITY, |(best, _)| best.error);
+        let unstable = error > UNSTABLE * least.max(tolerance) && level.rung > REVIEW_RUNG;
+        let kept = best.take().filter(|_| !done && error > 2.0 * least);
+        let latest = best.insert(kept.unwrap_or((solution, level)));
+        let enough = done && extra_rungs == 0;
+        extra_rungs = extra_rungs.saturating_sub(done.into());
+        if unstable && aspect >= 2 {
+            aspect -= 2;
+        } else if enough || !worth_trying(plan, next, error / tolerance, settings) {
+            return Ok(latest.clone());
+        } else if !reviewed && level.rung == REVIEW_RUNG && error > 4.0 * tolerance {
             reviewed = true;
             aspect = reviewed_aspect(problem, plan, level, &readings, settings)?;
-            if aspect != level.aspect {
-                readings.clear();
-            }
+        }
+        if aspect != level.aspect {
+            reviewed = true;
+            readings.clear();
         }
     }
 }
@@ -193,15 +188,16 @@ fn reviewed_aspect(
 }
 
 /// Whether to go on to this level, when the error so far is `excess` times the tolerance.
-fn worth_trying(plan: &Plan, level: Level, excess: f64) -> bool {
+fn worth_trying(plan: &Plan, level: Level, excess: f64, settings: &Settings) -> bool {
     if level.rung == RUNGS.len() {
         return false;
     }
     let (nodes, steps) = plan.extent(level.size());
-    let room = MAX_WORK / (nodes * steps);
+    let allowance = f64::from(1_u32 << (2 * settings.refinement));
+    let room = allowance * MAX_WORK / (nodes * steps);
     // At best the error falls as the work to the power of 4/3.
     let hopeful = excess < 10.0 * room.powf(4.0 / 3.0);
-    nodes <= MAX_NODES && room >= if hopeful { 1.0 } else { 20.0 }
+    nodes <= allowance * MAX_NODES && room >= if hopeful { 1.0 } else { 20.0 }
 }
 
 /// A bound on the error of the last extrapolation, from three readings or more.

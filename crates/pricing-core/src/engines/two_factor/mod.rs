@@ -68,8 +68,8 @@ impl Engine for TwoFactor {
         if problem.model == DividendModel::Escrowed {
             let bound = european::solve(problem, want);
             if bound.price > solution.price {
-                let Solution { error, level, policy, .. } = solution;
-                solution = Solution { error, level, policy, ..bound };
+                let Solution { error, policy, .. } = solution;
+                solution = Solution { error, numerical: true, policy, ..bound };
             }
         }
         Ok(solution)
@@ -97,6 +97,7 @@ fn tamed(problem: &Problem) -> Option<Problem> {
 fn on_grid(problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
     let plan = Plan::around_spot(problem);
     let (mut solution, level) = ladder::climb(problem, &plan, settings)?;
+    solution.numerical = true;
     if want == Want::Greeks {
         solution.risks = Some(if solution.exercise_now {
             Risks::of_exercise_now(true)

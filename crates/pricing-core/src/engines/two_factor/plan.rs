@@ -52,7 +52,7 @@ pub(super) struct Stretch {
 pub(super) struct Plan {
     /// z, running into the money.
     pub price: Span,
-    /// ζ.
+    /// ζ, running towards the rates at which exercise pays.
     pub rate: Span,
     pub stretches: Vec<Stretch>,
     /// Steps are even in `ln(1 + t / early)`: what happens before `early` can decide the price.
@@ -91,9 +91,11 @@ impl Plan {
         let reach = RATE_DEVIATIONS * model.factor_variance(expiry).sqrt();
         // Discounting weighs low rates more, as if their mean were this much lower.
         let tilt = 0.7 * model.volatility * model.duration(expiry) * model.factor_variance(expiry);
+        let (from, to) =
+            if problem.is_call() { (reach, -reach - tilt) } else { (-reach - tilt, reach) };
         let mut plan = Self {
             price: Span { from: 0.0, to: 0.0, width },
-            rate: Span { from: -reach - tilt, to: reach, width: 0.3 * reach },
+            rate: Span { from, to, width: 0.3 * reach },
             stretches: Vec::new(),
             early: early.max(1e-6 * expiry),
             lag,
@@ -200,7 +202,7 @@ impl Plan {
         ends.sort_by(f64::total_cmp);
         ends.dedup();
         // An implicit step must be short beside the lowest rate, at which values grow.
-        let growth = -HullWhite::of(problem).volatility * self.rate.from * expiry;
+        let growth = -HullWhite::of(problem).volatility * self.rate.ends().0 * expiry;
         let whole = 3.0 * self.clock(expiry).max(1.0).sqrt() + 0.5 * growth;
         let (mut start, mut next) = (0.0, 0);
         let stretches = ends.into_iter().map(|end| {

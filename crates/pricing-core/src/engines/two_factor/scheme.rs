@@ -2,7 +2,8 @@
 //!
 //! The step is the second-order backward difference formula, solved for the change in value one
 //! direction at a time, with the mixed derivative extrapolated (the scheme of Beam and Warming).
-//! The solve along the price is last, and holds the exercise constraint (Brennan and Schwartz).
+//! Both solves hold the exercise constraint (Brennan and Schwartz), since the boundary can run
+//! along either direction.
 
 use super::axis::Stencil;
 use super::field::{Cell, Field, Lanes, Payoff};
@@ -165,15 +166,19 @@ impl Scheme {
             for row in first..first + LANES {
                 self.explicit_change::<S, ABSORBING>(simd, field, step, payoff, row);
             }
-            self.solve_along_rate(simd, &mut field.inner_mut()[first * width..][..LANES * width]);
+            let block = &mut field.inner_mut()[first * width..][..LANES * width];
+            self.solve_along_rate::<S, ABSORBING>(simd, block);
             for row in first..first + LANES {
+                if !ABSORBING {
+                    self.add_rate_term(simd, &mut field.inner_mut()[row * width..][..width], step);
+                }
                 self.eliminate::<S, ABSORBING, false>(simd, field, step, row);
             }
         }
     }
 
-    /// Puts the explicit change of one row in `offset`. The part that the constraint is expected
-    /// to take up goes straight to `right`, so that it cannot leak along the rate.
+    /// Puts the explicit change of one row in `offset`, and the least change allowed in `ratio`.
+    /// What a stopped node absorbs goes straight to `right`, so that it cannot leak along the rate.
     #[inline(always)]
     fn explicit_change<S: Simd, const ABSORBING: bool>(
         &self,
@@ -205,11 +210,16 @@ impl Scheme {
             let cross = sideways(&weights.cross, [left[1], middle[1], right[1]]);
             let carried = (cell.guess.get(simd) - value).mul_add(step.momentum, cross);
             let change = along_rate.mul_add(step.gain, carried) + along_price;
-            let excess = change - (cash[at].get(simd) + share - value);
-            let taken = if ABSORBING { excess } else { excess.min(0.0) };
-            let taken = Mask::from_bitmask(simd, stopped[at].into()).select(taken, zero);
-            cell.right.set(taken);
-            cell.offset.set(change - taken);
+            let needed = cash[at].get(simd) + share - value;
+            if ABSORBING {
+                let stopped = Mask::from_bitmask(simd, stopped[at].into());
+                let taken = stopped.select(change - needed, zero);
+                cell.right.set(taken);
+                cell.offset.set(change - taken);
+            } else {
+                cell.offset.set(change);
+                cell.ratio.set(needed);
+            }
             (left, middle) = (middle, right);
         }
     }
@@ -226,9 +236,9 @@ impl Scheme {
         (bend, slope)
     }
 
-    /// Solves along the rate for the offsets of eight rows, and adds the result to `right`.
+    /// Solves along the rate for the offsets of eight rows, into `right`.
     #[inline(always)]
-    fn solve_along_rate<S: Simd>(&mut self, simd: S, block: &mut [Cell]) {
+    fn solve_along_rate<S: Simd, const ABSORBING: bool>(&mut self, simd: S, block: &mut [Cell]) {
         let n = block.len() / LANES;
         let columns = &mut self.columns.as_chunks_mut::<LANES>().0[..n];
         let factors = &self.factors.as_chunks::<LANES>().0[..n];
@@ -246,14 +256,37 @@ impl Scheme {
         }
         for at in (0..n).rev() {
             let mut tile = [carried; LANES];
+            if !ABSORBING {
+                for (row, vector) in tile.iter_mut().enumerate() {
+                    *vector = block[row * n + at].ratio.get(simd);
+                }
+                tile = transposed(tile);
+            }
             for column in (0..LANES).rev() {
                 carried = carried.mul_add(factors[at][column][2], columns[at][column].get(simd));
+                if !ABSORBING {
+                    carried = carried.max(tile[column]);
+                }
                 tile[column] = carried;
             }
             for (row, vector) in transposed(tile).into_iter().enumerate() {
                 let right = &mut block[row * n + at].right;
-                right.set(right.get(simd) + vector);
+                right.set(if ABSORBING { right.get(simd) + vector } else { vector });
             }
+        }
+    }
+
+    /// Turns a row's solution along the rate into the right-hand side along the price, which is
+    /// that solution without what the constraint added to it.
+    #[inline(always)]
+    fn add_rate_term<S: Simd>(&self, simd: S, row: &mut [Cell], step: Step) {
+        let zero = splat(simd, 0.0);
+        let (mut left, mut middle) = (zero, row[0].right.get(simd));
+        for (at, weights) in self.weights[..row.len()].iter().enumerate() {
+            let right = if at + 1 < row.len() { row[at + 1].right.get(simd) } else { zero };
+            let (term, cell) = (sideways(&weights.rate, [left, middle, right]), &mut row[at]);
+            cell.right.set(term.mul_add(step.gain, cell.offset.get(simd)));
+            (left, middle) = (middle, right);
         }
     }
 
