@@ -32,15 +32,18 @@ impl<'a> Bumper<'a> {
             .transpose()
     }
 
-    /// Central where both sides are valid inputs that the method covers.
+    /// Of second order: central where both sides are valid inputs that the method covers.
     fn slope(&self, step: f64, bump: impl Fn(f64) -> Option<Problem>) -> Result<f64, Error> {
         let step = step * self.size;
-        Ok(match (self.reprice(bump(step))?, self.reprice(bump(-step))?) {
-            (Some(up), Some(down)) => (up - down) / (2.0 * step),
-            (Some(up), None) => (up - self.run.solution.price) / step,
-            (None, Some(down)) => (self.run.solution.price - down) / step,
-            (None, None) => 0.0,
-        })
+        let (near, step) = match (self.reprice(bump(step))?, self.reprice(bump(-step))?) {
+            (Some(up), Some(down)) => return Ok((up - down) / (2.0 * step)),
+            (Some(up), None) => (up, step),
+            (None, Some(down)) => (down, -step),
+            (None, None) => return Ok(0.0),
+        };
+        let base = self.run.solution.price;
+        let bend = self.reprice(bump(2.0 * step))?.map_or(0.0, |far| far - 2.0 * near + base);
+        Ok((near - base - 0.5 * bend) / step)
     }
 
     fn theta(&self) -> Result<f64, Error> {

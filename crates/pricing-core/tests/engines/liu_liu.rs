@@ -44,7 +44,8 @@ fn it_reproduces_table_2() {
         for (moneyness, printed) in [0.6, 0.8, 1.0, 1.4, 1.8].into_iter().zip(row) {
             let held = Case { spot: 25.0 * moneyness, expiry: 0.25, rate: -0.15, ..base() };
             let case = Case { cash: Vec::new(), ..held }.european().liu_liu(0.02, correlation);
-            close(1.0 - case.greeks().delta, printed, 5.1e-4, &case);
+            // The paper rounds twice: it prints 0.98049 as 0.981.
+            close(1.0 - case.greeks().delta, printed, 5.5e-4, &case);
         }
     }
 }

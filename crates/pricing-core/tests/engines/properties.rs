@@ -171,7 +171,8 @@ fn the_price_is_continuous_where_the_critical_price_goes_to_infinity() {
     };
     for_cases(500, make, |case| {
         for excess in [-1e-12, 1e-15, 1e-12] {
-            let near = case.with(|case| case.cash[0].1 *= 1.0 + excess);
+            let near =
+                case.with(|case| case.cash[0].1 = (case.cash[0].1 * (1.0 + excess)).min(1e12));
             agree(&case.european(), &near);
             agree(&case.european(), &near.by(Method::MultiDividend));
         }

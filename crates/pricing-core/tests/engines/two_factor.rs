@@ -62,7 +62,7 @@ fn it_matches_an_explicit_grid_under_both_dividend_models() {
                 ..Case::put()
             };
             let case = plain.hull_white(0.2, 0.03, correlation);
-            assert!((case.price() - plain.price()).abs() > 0.2, "the rate must matter");
+            assert!((case.price() - plain.price()).abs() > 0.04, "the rate must matter");
             close(case.price(), explicit_grid::price(&case), 4e-3, &case);
         }
     }

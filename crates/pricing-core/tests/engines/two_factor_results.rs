@@ -41,7 +41,12 @@ fn the_greeks_match_bumps_of_the_price() {
         let rate_vega = fine.slope(0.003, |case, step| *parameters(case)[0] += step);
         close(got.rate_vega.unwrap(), rate_vega, 0.02 * rate_vega.abs() + 0.03, &case);
         let to_correlation = fine.slope(0.2, |case, step| *parameters(case)[1] += step);
-        close(got.correlation_delta.unwrap(), to_correlation, 3e-3, &case);
+        close(
+            got.correlation_delta.unwrap(),
+            to_correlation,
+            0.02 * to_correlation.abs() + 1e-3,
+            &case,
+        );
     }
 }
 
@@ -55,7 +60,8 @@ fn the_greeks_are_smooth_in_spot() {
             (greek(before) - 2.0 * greek(own) + greek(after)).abs()
         };
         assert!(own.gamma > 0.0 && bend(|greeks| greeks.gamma) < 5e-5);
-        assert!(bend(|greeks| greeks.vega) < 0.1 && bend(|greeks| greeks.rho) < 0.1);
+        close(bend(|greeks| greeks.vega), 0.0, 0.1, &put);
+        close(bend(|greeks| greeks.rho), 0.0, 0.1, &put);
         assert!(bend(|greeks| greeks.theta) < 0.01);
     }
 }

@@ -15,6 +15,8 @@ const MAX_TRIALS: usize = 80;
 const LAST_STEP_EXACT: f64 = 1e-6;
 /// The same for a numerical method, whose own error is larger than what is left.
 const LAST_STEP_NUMERICAL: f64 = 2e-4;
+/// Two prices give a vega if they differ by this many times their estimated error.
+const CLEAR_OF_ERROR: f64 = 50.0;
 
 pub(crate) fn implied_volatility(
     valuation: &Valuation,
@@ -144,7 +146,9 @@ impl Search<'_> {
                 // Two trials closer than this would give mostly the method's noise.
                 let apart = steps[1] > 0.1 * last_step * volatility && steps[1] < 0.02 * volatility;
                 let vega = goal.zip(slope).filter(|_| apart).map(|((_, vega), slope)| vega / slope);
-                return Ok((next, vega.filter(|vega| *vega > 0.0), Some((method, solution))));
+                let noise = if solution.numerical { CLEAR_OF_ERROR * solution.error } else { 0.0 };
+                let vega = vega.filter(|vega| vega * steps[1] > noise);
+                return Ok((next, vega, Some((method, solution))));
             }
             if price == self.quote || high - low <= 1e-11 * low {
                 break;

@@ -87,7 +87,8 @@ pub(crate) fn converge(
     let frame = Frame::new(problem, Span::Reachable(deviations));
     let plan = Plan::new(&frame, density);
     let follow = matches!(want, Want::Greeks | Want::Exercise);
-    let mut convergence = Convergence::new(settings.tolerance(Method::FiniteDifference, problem));
+    let tolerance = settings.tolerance(Method::FiniteDifference, problem);
+    let mut convergence = Convergence::new(tolerance, plan.earnings(problem), density.nodes);
     let (mut level, mut extra) = (0, settings.refinement);
     let passages = loop {
         let passages = backward::pass(&frame, &plan, settings, level, follow && level >= 2)?;

@@ -6,6 +6,7 @@
 use super::activity::active_times;
 use super::frame::{Frame, Span};
 use super::grid::Grid;
+use crate::problem::Problem;
 
 /// A hop onto a grid spreads over at least this many of its cells, so that they resolve the result.
 pub(super) const HOP_CELLS: f64 = 0.73;
@@ -99,6 +100,16 @@ impl Plan {
     pub fn is_capped(&self) -> bool {
         let nodes = |leg: &Leg| (leg.window.1 - leg.window.0) / leg.spacing;
         self.legs.iter().any(|leg| nodes(leg) > self.most_nodes - 1.0)
+    }
+
+    /// What exercise between the ex-dates can earn, in money.
+    pub fn earnings(&self, problem: &Problem) -> f64 {
+        let each = self.legs.iter().filter(|leg| leg.is_active()).map(|leg| {
+            let interest = problem.curve.integral(leg.late) - problem.curve.integral(leg.early);
+            let carry = problem.carry * (leg.late - leg.early);
+            (-problem.sign() * interest).max(0.0) + (problem.sign() * carry).max(0.0)
+        });
+        each.sum::<f64>().min(1.0) * problem.strike
     }
 
     /// Roughly the nanoseconds that a level takes.

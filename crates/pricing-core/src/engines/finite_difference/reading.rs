@@ -12,6 +12,9 @@ const GAMMA_TOLERANCE: f64 = 3e-3;
 /// A small premium is refined to this share of itself, down to [`TINY_PREMIUM`] of the tolerance.
 const RELATIVE_TOLERANCE: f64 = 1e-3;
 const TINY_PREMIUM: f64 = 1e-4;
+/// As the exercise boundary passes the nodes it leaves an erratic error, which levels can share.
+/// On 6,000 random options this times the earnings, over the density cubed, covered it.
+const JITTER: f64 = 0.6;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Reading {
@@ -69,11 +72,14 @@ pub(super) struct Convergence {
     readings: [Reading; 3],
     count: usize,
     tolerance: f64,
+    /// What exercise can earn, and the first level's nodes per deviation.
+    earnings: f64,
+    density: f64,
 }
 
 impl Convergence {
-    pub fn new(tolerance: f64) -> Self {
-        Self { readings: Default::default(), count: 0, tolerance }
+    pub fn new(tolerance: f64, earnings: f64, density: f64) -> Self {
+        Self { readings: Default::default(), count: 0, tolerance, earnings, density }
     }
 
     pub fn add(&mut self, reading: Reading) {
@@ -87,11 +93,17 @@ impl Convergence {
         let [fine, middle, coarse] = self.readings;
         let (limit, earlier) = (fine.extrapolated(middle), middle.extrapolated(coarse));
         let (between, change) = (part(&limit) - part(&earlier), part(&fine) - part(&middle));
-        if self.count < 3 { f64::INFINITY } else { 0.5 * between.abs() + 0.1 * change.abs() }
+        if self.count < 3 { f64::INFINITY } else { 0.7 * between.abs() + 0.1 * change.abs() }
+    }
+
+    fn price_error(&self) -> f64 {
+        let density = self.density * 2_f64.powi(self.count as i32 - 1);
+        let earnings = self.earnings.min(2.0 * self.readings[0].price.abs());
+        self.error(|reading| reading.price) + JITTER * earnings / density.powi(3)
     }
 
     pub fn meets_promise(&self) -> bool {
-        self.error(|reading| reading.price) <= self.tolerance
+        self.price_error() <= self.tolerance
     }
 
     pub fn is_polished(&self) -> bool {
@@ -113,7 +125,7 @@ impl Convergence {
             price: if limit.price < least { least } else { limit.price },
             delta: problem.sign() * (problem.sign() * limit.delta).clamp(0.0, steepest),
             gamma: if silent { 0.0 } else { limit.bend / problem.lognormal_spot() },
-            error: self.error(|reading| reading.price),
+            error: self.price_error(),
             exercise_now: limit.exercised,
             ..Solution::default()
         }

@@ -21,6 +21,8 @@ const BREADTH: f64 = 1e4;
 const DEVIATIONS: f64 = 5.5;
 /// Each narrowing gains a factor of up to a few hundred in resolution.
 const ZOOMS: usize = 4;
+/// The grids are twice as fine where that takes under these nanoseconds.
+const FINER_WORK: f64 = 1e7;
 /// About so many points describe the boundary.
 const POINTS: f64 = 48.0;
 /// So many of a put's first critical prices at ex-dates are solved for again.
@@ -35,7 +37,8 @@ pub(super) fn policy(problem: &Problem, settings: &Settings) -> Result<Policy, E
     for _ in 0..ZOOMS {
         let frame = Frame::new(problem, Span::Fixed(range.0, range.1));
         let plan = Plan::new(&frame, Density { nodes: 3.0, steps: 8.0, closest: 1.0 });
-        let passages = pass(&frame, &plan, settings, 2, true)?;
+        let level = if plan.work(3) < FINER_WORK { 3 } else { 2 };
+        let passages = pass(&frame, &plan, settings, level, true)?;
         let mut reader = Reader { frame: &frame, hull: (f64::INFINITY, f64::NEG_INFINITY) };
         policy = reader.policy(&passages);
         let cell = passages.iter().map(|passage| passage.slice.grid.step).fold(0.0, f64::max);

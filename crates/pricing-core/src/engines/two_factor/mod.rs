@@ -102,7 +102,7 @@ fn on_grid(problem: &Problem, settings: &Settings, want: Want) -> Result<Solutio
         solution.risks = Some(if solution.exercise_now {
             Risks::of_exercise_now(true)
         } else {
-            risks::risks(problem, &plan, level, settings)?
+            risks::risks(problem, &plan, (&solution, level), settings)?
         });
     }
     if want.policy() {

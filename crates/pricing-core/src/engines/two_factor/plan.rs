@@ -14,7 +14,7 @@ const RATE_DEVIATIONS: f64 = 4.5;
 /// This far from its mean in log, a martingale has no weight left, whatever its volatility.
 const DEPTH: f64 = 16.0;
 /// The exercise boundary is sought at least this far from the strike, in log.
-const BOUNDARY_DEPTH: f64 = 5.0;
+const BOUNDARY_DEPTH: f64 = 9.0;
 /// A narrower grid would give a delta and a gamma that are mostly rounding.
 const MIN_DEVIATION: f64 = 1e-5;
 /// A change of forward rate this large bends the exercise value enough to earn a time node.
@@ -258,7 +258,7 @@ impl Frame {
 }
 
 /// The most that the deviation of the log price reaches up to `time`.
-fn deviation(problem: &Problem, time: f64) -> f64 {
+pub(super) fn deviation(problem: &Problem, time: f64) -> f64 {
     let variance = HullWhite::of(problem).share_variance(problem.volatility, time);
     variance.sqrt().max(MIN_DEVIATION)
 }

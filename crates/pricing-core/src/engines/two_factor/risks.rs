@@ -1,57 +1,105 @@
-//! The sensitivities, as derivatives of the scheme on grids held fixed.
+//! The sensitivities, as differences of prices on grids held fixed.
+//!
+//! The exercise boundary's passing the nodes leaves ripples in the price, which are small but
+//! steep. So each bump is wide enough to span them, and its difference is of second order.
 
 use super::grid::Grid;
-use super::ladder::{Level, extrapolated};
-use super::plan::Plan;
+use super::ladder::Level;
+use super::plan::{Plan, deviation};
 use super::{forward, is_convex};
 use crate::Error;
 use crate::engines::hull_white::HullWhite;
-use crate::engines::{Risks, Settings};
+use crate::engines::{Risks, Settings, Solution};
 use crate::problem::Problem;
 
-/// On a fixed grid the price is smooth, so a one-sided bump can be this small. Truncation and
-/// rounding are then both near a millionth.
-const BUMP: f64 = 1e-7;
+/// A bump as a share of the change that would alter the option: its truncation is within 1e-3.
+const WIDTH: f64 = 0.04;
+/// Over a year, rounding costs a bump this small a millionth.
+const LEAST_BUMP: f64 = 1e-7;
 
 pub(super) fn risks(
     problem: &Problem,
     plan: &Plan,
-    level: Level,
+    (solution, level): (&Solution, Level),
     settings: &Settings,
 ) -> Result<Risks, Error> {
     // Sensitivities need fewer digits than the price, and one rung down costs a third.
     let level = Level { rung: (level.rung - 1).max(Level::FIRST_PAIR), ..level };
+    // Extrapolating would add the larger ripples of a coarser grid.
     let price = |problem: &Problem, plan: &Plan| {
-        let read = |level: Level| Grid::new(problem, plan, level.size()).solve(settings);
-        Ok::<_, Error>(extrapolated(
-            read(level.halved())?.solution.price,
-            read(level)?.solution.price,
-        ))
+        Ok(Grid::new(problem, plan, level.size()).solve(settings)?.solution.price)
     };
-    let base = price(problem, plan)?;
-    let slope = |bumped: Problem, bump: f64| Ok::<_, Error>((price(&bumped, plan)? - base) / bump);
+    let (model, expiry, sigma) = (HullWhite::of(problem), problem.expiry, problem.volatility);
+    let (width, least) = (width(problem, solution), LEAST_BUMP / expiry.clamp(1e-4, 1.0).sqrt());
+    let bump = |natural: f64| (width * natural).max(least);
+    let rate_bump = bump(rate_scale(problem));
 
-    let model = HullWhite::of(problem);
-    // Over a short life a rate moves the price little, and needs a larger bump to beat rounding.
-    let bump = BUMP / problem.expiry.clamp(1e-4, 1.0).sqrt();
-    let vega = slope(Problem { volatility: problem.volatility + bump, ..problem.clone() }, bump)?;
-    let wilder = HullWhite { volatility: model.volatility + bump, ..model };
-    let inward = -(100.0 * bump).copysign(model.correlation);
-    let turned = HullWhite { correlation: model.correlation + inward, ..model };
-    let carried = Problem { carry: problem.carry + bump, ..problem.clone() }.with_escrow();
-    // Turning the calendar back straddles no ex-date.
-    let elapsed = -10.0 * BUMP * problem.expiry;
-    let earlier = price(&problem.advanced(elapsed, problem.spot), &plan.advanced(elapsed))?;
-    let rises = is_convex(problem) && model.correlation * model.volatility >= 0.0;
+    let vega = slope(bump(sigma), (-sigma, f64::INFINITY), |step| {
+        price(&Problem { volatility: sigma + step, ..problem.clone() }, plan)
+    })?;
+    let anywhere = (f64::NEG_INFINITY, f64::INFINITY);
+    let rho = slope(rate_bump, anywhere, |step| price(&problem.rate_shifted(step), plan))?;
+    let yield_rho = slope(rate_bump, anywhere, |step| {
+        price(&Problem { carry: problem.carry + step, ..problem.clone() }.with_escrow(), plan)
+    })?;
+    // The calendar moves by a small part of the time to the next ex-date or change of rate.
+    let calm = problem.dates.first().map_or(expiry, |date| date.time);
+    let calm = problem.curve.changes(0.0, calm).next().unwrap_or(calm);
+    let elapsed = (width * calm).max(10.0 * LEAST_BUMP * expiry);
+    let theta = slope(elapsed, (f64::NEG_INFINITY, 0.5 * calm), |step| {
+        price(&problem.advanced(step, problem.spot), &plan.advanced(step))
+    })?;
+    let HullWhite { volatility, correlation, .. } = model;
+    // The price is nearly quadratic in the rate's volatility, so this bump can be wider still.
+    let rate_vega = slope(bump(6.0 * volatility), (-volatility, f64::INFINITY), |step| {
+        price(&HullWhite { volatility: volatility + step, ..model }.imposed_on(problem), plan)
+    })?;
+    let room = (-1.0 - correlation, 1.0 - correlation);
+    let to_correlation = slope((2.0 * width).max(100.0 * least), room, |step| {
+        price(&HullWhite { correlation: correlation + step, ..model }.imposed_on(problem), plan)
+    })?;
+    let rises = is_convex(problem) && correlation * volatility >= 0.0;
     Ok(Risks {
         vega: if rises { vega.max(0.0) } else { vega },
-        rho: slope(problem.rate_shifted(bump), bump)?,
-        yield_rho: slope(carried, bump)?,
-        theta: Some((earlier - base) / elapsed),
+        rho,
+        yield_rho,
+        theta: Some(theta),
         dates: forward::date_risks(problem, plan, level, settings)?,
-        rate_model: Some((
-            slope(wilder.imposed_on(problem), bump)?,
-            slope(turned.imposed_on(problem), inward)?,
-        )),
+        rate_model: Some((rate_vega, to_correlation)),
     })
+}
+
+/// [`WIDTH`], or less where that would carry the exercise boundary across the spot.
+fn width(problem: &Problem, solution: &Solution) -> f64 {
+    if !problem.is_american() {
+        return WIDTH;
+    }
+    let time_value = solution.price - problem.sign() * (problem.spot - problem.strike);
+    let distance = (2.0 * time_value / solution.gamma).sqrt();
+    let deviations = distance / (problem.lognormal_spot() * deviation(problem, problem.expiry));
+    WIDTH.min(0.3 * deviations)
+}
+
+/// The change of rate or yield that would move the forward by a deviation, or alter what exercise
+/// earns.
+fn rate_scale(problem: &Problem) -> f64 {
+    let (model, expiry) = (HullWhite::of(problem), problem.expiry);
+    let (rate, deviation) = (problem.curve.integral(expiry) / expiry, deviation(problem, expiry));
+    let size = rate.abs().max(problem.carry.abs());
+    let earned = (rate - problem.carry).abs().max(size * deviation).min(size);
+    let spread = model.volatility * model.factor_variance(expiry).sqrt();
+    (2.0 * earned.max(spread)).min(deviation / expiry)
+}
+
+/// The slope at 0, from steps that stay within `room`.
+fn slope(
+    step: f64,
+    (low, high): (f64, f64),
+    price: impl Fn(f64) -> Result<f64, Error>,
+) -> Result<f64, Error> {
+    if low <= -step && step <= high {
+        return Ok((price(step)? - price(-step)?) / (2.0 * step));
+    }
+    let step = if step <= high { step } else { -step };
+    Ok((4.0 * price(step)? - price(2.0 * step)? - 3.0 * price(0.0)?) / (2.0 * step))
 }
