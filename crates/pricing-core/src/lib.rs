@@ -33,6 +33,8 @@ mod inputs;
 mod keyword;
 mod math;
 mod method;
+#[cfg(test)]
+mod portable_tests;
 mod pricer;
 mod problem;
 mod results;
