@@ -187,3 +187,37 @@ fn at_an_enormous_variance_the_call_is_worth_the_share() {
     let case = Case { expiry: 30.0, volatility: 8.0, rate: 0.0, proportions, ..Case::call() };
     close(case.by(Method::MultiDividend).price(), 100.0, 1e-7, &case);
 }
+
+/// Every price within reach is then far above the strike, where a kink in the description of the
+/// value would pass for a critical price.
+#[test]
+fn deep_in_the_money_small_dividends_bring_no_false_exercise() {
+    let make = |draw: &mut Draw| {
+        let (expiry, count) = (draw.between(5.0, 8.0), draw.pick([11, 25, 39]));
+        let size = draw.log(5e-5, 1e-3);
+        let time = |index| expiry * (f64::from(index) + 0.8) / f64::from(count);
+        Case {
+            proportions: (0..count).map(|index| (time(index), size)).collect(),
+            spot: draw.between(180.0, 280.0),
+            expiry,
+            volatility: draw.between(0.03, 0.05),
+            rate: 0.015,
+            ..Case::call()
+        }
+    };
+    for_cases(150, make, |case| {
+        let price = case.by(Method::MultiDividend).price();
+        let grid = case.by(Method::FiniteDifference).at(Accuracy::High).price();
+        close(price, grid, 1e-5 * case.unit(), case);
+    });
+}
+
+#[test]
+fn hundreds_of_dividends_agree_with_the_grid() {
+    for model in [DividendModel::Escrowed, DividendModel::Spot] {
+        let cash = (0..200).map(|index| ((f64::from(index) + 0.5) / 40.0, 0.2)).collect();
+        let case = Case { cash, model, expiry: 5.0, rate: 0.05, ..Case::call() };
+        let grid = case.by(Method::FiniteDifference).at(Accuracy::High).price();
+        close(case.by(Method::MultiDividend).price(), grid, 1e-5, &case);
+    }
+}

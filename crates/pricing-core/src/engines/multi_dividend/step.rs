@@ -156,7 +156,13 @@ impl<'a> Step<'a> {
         let (low, high) = (bent.0.max(reach.0).max(from), bent.1.min(reach.1).min(to));
         if high <= low {
             // Within reach, the value is one line or the two meeting at a kink.
-            let turn = if bent.0 > bent.1 || bent.1 <= low { bent.1 } else { f64::INFINITY };
+            let turn = if bent.1 <= reach.0.max(from) {
+                from
+            } else if bent.0 >= bent.1 {
+                bent.1
+            } else {
+                f64::INFINITY
+            };
             stage.add_piece(self.base, (from, turn.min(to)));
             positive(stage, Some(self.top), (turn.max(from), to));
             return true;
