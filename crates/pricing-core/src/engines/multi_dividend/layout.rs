@@ -2,11 +2,15 @@
 
 use super::stage::{Block, Jet, Kernel, Panel, Stage};
 use crate::math::chebyshev::{self, FIT_NODES, Fit};
-use crate::math::quadrature::gauss_legendre;
+use crate::math::quadrature::{MAX_ORDER, even_order, evened, gauss_legendre};
 use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, Vector, vectorized};
 
-/// Up to this many nodes one direct rule is cheaper than panels.
-const MAX_DIRECT: f64 = 72.0;
+/// Up to this many nodes a direct rule is cheaper than panels, and up to the second number if the
+/// steps before and after are alike, so that each node has few neighbours.
+const MAX_DIRECT: (f64, f64) = (72.0, 600.0);
+/// Rules of more nodes than this are evened, if the tolerance leaves room for that.
+const LEAST_EVENED: f64 = 40.0;
+const EVENED_ERROR: f64 = 1e-11;
 /// A direct rule this small is cheaper than a panel that may fail.
 const SMALL_DIRECT: f64 = 32.0;
 /// Each date's features are a small multiple of their distance from the boundary wide.
@@ -72,7 +76,9 @@ impl Layout<'_> {
         if to <= from {
             return true;
         }
-        if self.direct_order(from, to) <= MAX_DIRECT {
+        let squeeze = -(self.hold.drop - from).exp_m1();
+        let alike = (0.4..2.5).contains(&(squeeze * self.hold.kernel.deviation / self.incoming));
+        if self.direct_order(from, to) <= if alike { MAX_DIRECT.1 } else { MAX_DIRECT.0 } {
             self.direct(stage, from, to);
             return true;
         }
@@ -108,7 +114,17 @@ impl Layout<'_> {
     }
 
     fn direct(&self, stage: &mut Stage, from: f64, to: f64) {
-        let rule = gauss_legendre((self.direct_order(from, to) as usize).next_multiple_of(LANES));
+        let plain = self.direct_order(from, to);
+        // Only a plain rule crowds its ends enough for a singularity close by.
+        let clear = plain * (from - self.hold.drop).min(1.0) > 12.0 * (to - from);
+        let even = plain > LEAST_EVENED && clear && self.tolerance > EVENED_ERROR;
+        let order = (if even { even_order(plain) } else { plain } as usize).next_multiple_of(LANES);
+        if order > MAX_ORDER {
+            let split = from + (to - from) / (order as f64 / (0.85 * MAX_ORDER as f64)).ceil();
+            self.direct(stage, from, split);
+            return self.direct(stage, split, to);
+        }
+        let rule = if even { evened(order) } else { gauss_legendre(order) };
         let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
         let first = stage.blocks.len();
         stage.blocks.resize(first + rule.nodes.len() / LANES, Block::default());

@@ -39,7 +39,8 @@ impl Engine for MultiDividend {
             Want::Greeks => 2.0,
             Want::Boundary | Want::Exercise => 6.0,
         };
-        2.0 + 6.0 * passes * problem.dates.len() as f64
+        let dates = problem.dates.len() as f64;
+        2.0 + passes * dates * (4.0 + 0.6 * dates.sqrt())
     }
 
     fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
