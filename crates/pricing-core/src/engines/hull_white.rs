@@ -83,6 +83,16 @@ impl HullWhite {
         decayed(2.0 * self.reversion, time)
     }
 
+    /// More than the rate's volatility can add to the price when the share has none. Each payment's
+    /// discount factor strays by less than the time to expiry times the rate's last deviation.
+    pub fn most_effect(self, problem: &Problem) -> f64 {
+        let expiry = problem.expiry;
+        let stray = expiry * self.volatility * self.factor_variance(expiry).sqrt();
+        let cash: f64 = problem.dates.iter().map(|date| date.cash).sum();
+        let least = problem.curve.forward_range(expiry).0.min(0.0) + problem.carry.min(0.0);
+        (1.5 * stray).exp_m1() * (problem.strike + 2.0 * cash) * (-least * expiry).exp()
+    }
+
     /// The variance of the log, `term` from now, of a share with volatility `sigma`: the integral
     /// of equation (18) of Menkveld and Vorst.
     pub fn share_variance(self, sigma: f64, term: f64) -> f64 {

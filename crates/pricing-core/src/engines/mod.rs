@@ -24,6 +24,7 @@ pub(crate) use binomial::Binomial;
 pub(crate) use black_approximation::BlackApproximation;
 pub(crate) use black_scholes::BlackScholes;
 pub(crate) use finite_difference::FiniteDifference;
+pub(crate) use hull_white::HullWhite;
 pub(crate) use integral_equation::IntegralEquation;
 pub(crate) use liu_liu::LiuLiu;
 pub(crate) use menkveld_vorst::MenkveldVorst;

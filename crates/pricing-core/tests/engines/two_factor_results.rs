@@ -136,6 +136,17 @@ fn the_implied_volatility_gives_back_the_price() {
 }
 
 #[test]
+fn no_quote_just_under_the_price_at_zero_volatility_gets_a_volatility() {
+    let mut draw = Draw::new(7);
+    for _ in 0..8 {
+        let plain = Case { spot: 100.0, volatility: 0.0, ..Case::ordinary(&mut draw) };
+        let case = draw.hull_white(&plain).at(Accuracy::Fast);
+        let quote = 0.999 * case.price();
+        assert!(case.ask(|option| option.implied_volatility(quote)).is_err(), "{case:?}");
+    }
+}
+
+#[test]
 fn a_quote_that_the_rate_alone_exceeds_is_refused() {
     let case = Case { expiry: 3.0, rate: 0.0, ..Case::put() }.european().hull_white(0.0, 0.02, 0.0);
     for case in [case.with(|case| case.style = pricing_core::Style::American), case] {

@@ -5,9 +5,9 @@ mod scale;
 use scale::Scale;
 
 use super::{Run, bumps, overflow};
-use crate::engines::Want;
+use crate::engines::{HullWhite, Want};
 use crate::problem::Problem;
-use crate::{Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, Valuation};
+use crate::{Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, Method, Valuation};
 
 /// Bisection alone narrows the whole range to rounding in fewer trials.
 const MAX_TRIALS: usize = 80;
@@ -24,7 +24,7 @@ pub(crate) fn implied_volatility(
 ) -> Result<Answer<ImpliedVolatility>, Error> {
     Input::Price.check(quote)?;
     let mut search = Search { valuation, problem: valuation.problem.clone(), quote };
-    let floor = search.price(0.0)?;
+    let floor = search.floor()?;
     search.check_floor(floor)?;
     let (volatility, vega, last) = search.solve(floor)?;
     search.problem.volatility = volatility;
@@ -50,7 +50,7 @@ struct Search<'a> {
 }
 
 /// The last trial's method and solution.
-type Last = Option<(crate::Method, crate::engines::Solution)>;
+type Last = Option<(Method, crate::engines::Solution)>;
 
 impl Search<'_> {
     fn trial(&mut self, volatility: f64) -> Result<Run<'_>, Error> {
@@ -61,6 +61,21 @@ impl Search<'_> {
 
     fn price(&mut self, volatility: f64) -> Result<f64, Error> {
         Ok(self.trial(volatility)?.solution.price)
+    }
+
+    /// The price at zero volatility. That is the hardest for a two-factor grid, so a quote far above
+    /// it makes do with the price under deterministic rates.
+    fn floor(&mut self) -> Result<f64, Error> {
+        if self.valuation.method == Method::TwoFactor {
+            let model = HullWhite::of(&self.problem);
+            let mut still = HullWhite { volatility: 0.0, ..model }.imposed_on(&self.problem);
+            still.volatility = 0.0;
+            let floor = Run::new(self.valuation, &still, Want::Price)?.solution.price;
+            if self.quote > floor + model.most_effect(&self.problem) {
+                return Ok(floor);
+            }
+        }
+        self.price(0.0)
     }
 
     fn refuse(&self, kind: FaultKind, bound: f64) -> Error {

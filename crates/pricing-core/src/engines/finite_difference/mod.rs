@@ -51,7 +51,7 @@ impl Engine for FiniteDifference {
             Accuracy::High => 4.0,
         };
         let spread = 1.0 + problem.volatility * problem.expiry.sqrt();
-        let price = fineness * spread * (100.0 + 12.0 * periods * periods.sqrt() + 15.0 * knots);
+        let price = fineness * spread * (150.0 + 20.0 * periods * periods.sqrt() + 15.0 * knots);
         match want {
             Want::Price | Want::Delta => price,
             Want::Greeks => 2.0 * price,

@@ -20,7 +20,7 @@ use super::{
 };
 use crate::math::vector::{self as v, LANES, SimdBase, vectorized};
 use crate::problem::Problem;
-use crate::{Error, Method};
+use crate::{Accuracy, Error, Method};
 
 static COARSE: LazyLock<Scheme<8>> = LazyLock::new(|| Scheme::new(8));
 static MEDIUM: LazyLock<Scheme<16>> = LazyLock::new(|| Scheme::new(16));
@@ -48,10 +48,17 @@ impl Engine for IntegralEquation {
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
+        let put = Put::new(problem);
+        let hard = put.interest() > 1.0 || put.decay() > 4.0 || put.sigma > 1.5;
+        let price = match (hard && !never_exercised_early(problem), settings.accuracy) {
+            (true, _) => 150.0,
+            (false, Accuracy::High) => 25.0,
+            (false, _) => 5.0,
+        };
         match want {
-            Want::Price | Want::Delta => 5.0,
-            Want::Greeks => 10.0,
-            Want::Boundary => 30.0,
+            Want::Price | Want::Delta => price,
+            Want::Greeks => 2.0 * price,
+            Want::Boundary => 25.0 + price,
             Want::Exercise => FiniteDifference.cost(problem, settings, Want::Greeks),
         }
     }
