@@ -51,6 +51,15 @@ fn every_example_in_the_spec_is_priced() {
 }
 
 #[test]
+fn the_spec_spells_error_codes_as_answers_do() {
+    let service = Service::start();
+    let spec = service.get("/openapi.json").ok();
+    let codes = spec["components"]["schemas"]["ProblemCode"]["enum"].as_array().unwrap();
+    assert!(codes.contains(&service.get("/nowhere").problem(404, "not_found")["code"]));
+    assert!(codes.contains(&"internal_error".into()));
+}
+
+#[test]
 fn swagger_ui_is_served_from_the_binary_and_calls_no_validator() {
     let service = Service::start();
     assert!(service.get("/docs").text.contains("swagger-ui-bundle.js"));

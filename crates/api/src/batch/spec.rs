@@ -95,10 +95,8 @@ fn operation(endpoint: Endpoint) -> Operation {
                 .example(Some(book))
                 .build(),
         )
-        .content(
-            "application/x-ndjson",
-            text("One option a line.", Some(format!("{line}\n").into())),
-        )
+        // As an `example`, the line would stop tools that send examples but cannot write NDJSON.
+        .content("application/x-ndjson", text(&format!("One option a line: `{line}`"), None))
         .content(
             "text/csv",
             text(

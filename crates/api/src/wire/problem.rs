@@ -1,9 +1,12 @@
 //! Errors as RFC 9457 problems, and the one table of their codes and statuses.
 
+use std::borrow::Cow;
+
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
-use utoipa::ToSchema;
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
+use utoipa::{PartialSchema, ToSchema};
 
 use super::raw::shortened;
 
@@ -11,11 +14,21 @@ pub const PROBLEM_JSON: &str = "application/problem+json";
 
 macro_rules! codes {
     ($($variant:ident $name:literal $status:ident $title:literal,)*) => {
-        /// Why a request was refused. Later releases may add codes.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
-        #[schema(as = ProblemCode)]
+        /// Why a request was refused.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
         pub enum Code {
             $(#[serde(rename = $name)] $variant,)*
+        }
+
+        // The derived schema would not see the names through this macro.
+        impl PartialSchema for Code {
+            fn schema() -> RefOr<Schema> {
+                ObjectBuilder::new()
+                    .schema_type(Type::String)
+                    .description(Some("Why a request was refused. Later releases may add codes."))
+                    .enum_values(Some([$($name,)*]))
+                    .into()
+            }
         }
 
         impl Code {
@@ -49,6 +62,12 @@ codes! {
     Overloaded "overloaded" SERVICE_UNAVAILABLE "The service is overloaded",
     ShuttingDown "shutting_down" SERVICE_UNAVAILABLE "The service is shutting down",
     DeadlineExceeded "deadline_exceeded" GATEWAY_TIMEOUT "The deadline passed before the answer was ready",
+}
+
+impl ToSchema for Code {
+    fn name() -> Cow<'static, str> {
+        "ProblemCode".into()
+    }
 }
 
 /// What is wrong with one field. Later releases may add codes.
