@@ -48,8 +48,8 @@ pub const SUBJECTS: [Subject; 6] = [
             let exact = [Method::BlackScholes, Method::MultiDividend, Method::IntegralEquation];
             exact
                 .into_iter()
-                .chain([Method::FiniteDifference])
                 .map(|method| finer(method, 2))
+                .chain([finer(Method::FiniteDifference, 1)])
                 .collect()
         },
         thinning: 1,

@@ -30,7 +30,7 @@ use crate::problem::Problem;
 use crate::{Accuracy, Error, Method};
 
 /// No level beyond the third is started that would take more than these nanoseconds.
-const MOST_WORK: f64 = 6e8;
+const MOST_WORK: f64 = 1.5e9;
 /// A level is added for the sake of the Greeks, or of a tiny premium, up to these nanoseconds.
 const POLISHING_WORK: f64 = 2e7;
 const DEEPEST_LEVEL: u8 = 10;

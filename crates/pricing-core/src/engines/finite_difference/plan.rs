@@ -102,14 +102,16 @@ impl Plan {
         self.legs.iter().any(|leg| nodes(leg) > self.most_nodes - 1.0)
     }
 
-    /// What exercise between the ex-dates can earn, in money.
+    /// What exercise between the ex-dates can earn, in money. The errors of many periods partly
+    /// cancel, so beyond eight it grows only as the root of their number.
     pub fn earnings(&self, problem: &Problem) -> f64 {
         let each = self.legs.iter().filter(|leg| leg.is_active()).map(|leg| {
             let interest = problem.curve.integral(leg.late) - problem.curve.integral(leg.early);
             let carry = problem.carry * (leg.late - leg.early);
             (-problem.sign() * interest).max(0.0) + (problem.sign() * carry).max(0.0)
         });
-        each.sum::<f64>().min(1.0) * problem.strike
+        let periods = self.legs.iter().filter(|leg| leg.is_active() && !leg.continues).count();
+        each.sum::<f64>().min(1.0) * problem.strike / (periods as f64 / 8.0).max(1.0).sqrt()
     }
 
     /// Roughly the nanoseconds that a level takes.
