@@ -2,6 +2,8 @@
 
 mod pricing;
 
+use std::sync::mpsc;
+use std::thread;
 use std::time::Duration;
 
 use axum::http::{HeaderMap, header};
@@ -10,6 +12,7 @@ use pricing_core::Cancel;
 use serde_json::{Value, json};
 
 use crate::batch::{Allowance, Book, Negotiation};
+use crate::compute::INLINE_COST;
 use crate::wire::json::Json;
 use crate::wire::{Answer, Code, Endpoint, Fields, Job, Problem};
 pub use pricing::pricing;
@@ -18,6 +21,8 @@ pub use pricing::pricing;
 const NOW: Timestamp = Timestamp::constant(1_800_027_000, 0);
 /// The readers' targets price only what is this cheap, and spend their time on reading.
 const READER_COST: Duration = Duration::from_micros(20);
+/// As in the service, work that is not inline has a deadline.
+const DEADLINE: Duration = Duration::from_secs(1);
 
 /// A single request's body.
 pub fn json(bytes: &[u8]) {
@@ -86,8 +91,11 @@ fn ask(fields: &Fields) {
 /// The answer, checked for its form. `None` if the request is refused or costs more than this.
 fn answer(endpoint: Endpoint, fields: &Fields, most: Duration) -> Option<Answer> {
     let job = Job::read(endpoint, &[fields], NOW).inspect_err(check_problem).ok()?;
-    let prepared = job.prepare(None).inspect_err(check_problem).ok()?;
-    let answer = (prepared.cost() <= most).then(|| prepared.run())?;
+    let cancel = Cancel::new();
+    let prepared = job.prepare(Some(&cancel)).inspect_err(check_problem).ok()?;
+    let cost = Some(prepared.cost()).filter(|cost| *cost <= most)?;
+    let answer =
+        if cost <= INLINE_COST { prepared.run() } else { by_deadline(&cancel, || prepared.run())? };
     let answer = answer.inspect_err(check_problem).ok()?;
     let values = format!("{:?}", answer.values);
     assert!(!values.contains("NaN") && !values.contains("inf"), "{values} from {fields:?}");
@@ -95,6 +103,21 @@ fn answer(endpoint: Endpoint, fields: &Fields, most: Duration) -> Option<Answer>
     answer.write(&mut written);
     assert!(serde_json::from_slice::<Value>(&written).is_ok());
     Some(answer)
+}
+
+/// `None` if the deadline passed. Work that ignores it is left to the fuzzer's own timeout.
+fn by_deadline<T>(cancel: &Cancel, work: impl FnOnce() -> T) -> Option<T> {
+    let (running, finished) = mpsc::channel::<()>();
+    let result = thread::scope(|scope| {
+        scope.spawn(move || {
+            if finished.recv_timeout(DEADLINE) == Err(mpsc::RecvTimeoutError::Timeout) {
+                cancel.cancel();
+            }
+        });
+        let _running = running;
+        work()
+    });
+    (!cancel.is_cancelled()).then_some(result)
 }
 
 fn check_problem(problem: &Problem) {

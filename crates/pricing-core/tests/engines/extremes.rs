@@ -1,6 +1,6 @@
 //! Every result of every engine, over the whole of the accepted ranges.
 
-use pricing_core::{Accuracy, Cancel, DividendModel, Error, Method, Pricer, Style};
+use pricing_core::{Accuracy, Cancel, DividendModel, Error, Method, Pricer, Style, WarningKind};
 
 use crate::case::Case;
 use crate::draw::{Draw, for_cases, wild};
@@ -67,6 +67,14 @@ fn the_integral_equation_answers_on_any_input() {
 #[test]
 fn finite_difference_answers_on_any_input() {
     survives(Method::FiniteDifference, 60);
+}
+
+#[test]
+fn where_the_grids_cannot_agree_the_price_is_flagged_and_within_its_bounds() {
+    let case = Case { strike: 1e-8, expiry: 50.0, volatility: 4.7, rate: -0.5, ..Case::call() };
+    let answer = case.at(Accuracy::Fast).ask(|option| option.price()).unwrap();
+    assert!((100.0 - 1e-8..=100.0).contains(&answer.value), "{answer:?}");
+    assert_eq!(answer.warnings[0].kind, WarningKind::AccuracyNotMet);
 }
 
 #[test]

@@ -33,6 +33,8 @@ use crate::{Accuracy, Error, Method};
 const MOST_WORK: f64 = 1.5e9;
 /// A level is added for the sake of the Greeks, or of a tiny premium, up to these nanoseconds.
 const POLISHING_WORK: f64 = 2e7;
+/// Up to these microseconds, an estimate of the cost is checked against the plan.
+const PLANNED_COST: f64 = 5000.0;
 const DEEPEST_LEVEL: u8 = 10;
 
 pub(crate) struct FiniteDifference;
@@ -45,13 +47,20 @@ impl Engine for FiniteDifference {
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
         let periods = problem.dates.len() as f64 + 1.0;
         let knots = problem.curve.changes(0.0, problem.expiry).count() as f64;
-        let fineness = match settings.accuracy {
-            Accuracy::Fast => 0.6,
-            Accuracy::Standard => 1.0,
-            Accuracy::High => 4.0,
+        let (fineness, level) = match settings.accuracy {
+            Accuracy::Fast => (0.6, 2),
+            Accuracy::Standard => (1.0, 3),
+            Accuracy::High => (4.0, 4),
         };
         let spread = 1.0 + problem.volatility * problem.expiry.sqrt();
-        let price = fineness * spread * (150.0 + 20.0 * periods * periods.sqrt() + 15.0 * knots);
+        let mut price =
+            fineness * spread * (150.0 + 20.0 * periods * periods.sqrt() + 15.0 * knots);
+        // An option that looks cheap may still need wide grids, and its plan is quick to make.
+        if price < PLANNED_COST && problem.expiry > 0.0 && !deterministic::applies(problem) {
+            let (deviations, density) = sizes(problem, settings);
+            let plan = Plan::new(&Frame::new(problem, Span::Reachable(deviations)), density);
+            price = price.max(1e-3 * plan.work(level));
+        }
         match want {
             Want::Price | Want::Delta => price,
             Want::Greeks => 2.0 * price,
@@ -96,8 +105,9 @@ pub(crate) fn converge(
         let work = plan.work(level + 1);
         let done =
             convergence.meets_promise() && (convergence.is_polished() || work > POLISHING_WORK);
+        let most = if convergence.is_lost(problem) { POLISHING_WORK } else { MOST_WORK };
         let exhausted =
-            level == DEEPEST_LEVEL || work > MOST_WORK * 4_f64.powi(settings.refinement.into());
+            level == DEEPEST_LEVEL || work > most * 4_f64.powi(settings.refinement.into());
         if level >= 2 && (exhausted || (done && extra == 0)) {
             break passages;
         }

@@ -106,6 +106,12 @@ impl Convergence {
         self.price_error() <= self.tolerance
     }
 
+    /// Whether the levels differ by more than the option can be worth.
+    pub fn is_lost(&self, problem: &Problem) -> bool {
+        let error = self.price_error();
+        error.is_nan() || error > ceiling(problem)
+    }
+
     pub fn is_polished(&self) -> bool {
         let fine = &self.readings[0];
         let premium = (RELATIVE_TOLERANCE * fine.price).max(TINY_PREMIUM * self.tolerance);
@@ -121,8 +127,8 @@ impl Convergence {
         let silent = limit.bend.abs() <= limit.noise || (limit.bend < 0.0 && is_convex(problem));
         let steepest = (-problem.carry * problem.expiry).exp().max(1.0);
         Solution {
-            // A comparison keeps a NaN, which the analytics refuse.
-            price: if limit.price < least { least } else { limit.price },
+            // Clamping keeps a NaN, which the analytics refuse.
+            price: limit.price.clamp(least, ceiling(problem).max(least)),
             delta: problem.sign() * (problem.sign() * limit.delta).clamp(0.0, steepest),
             gamma: if silent { 0.0 } else { limit.bend / problem.lognormal_spot() },
             error: self.price_error(),
@@ -130,6 +136,16 @@ impl Convergence {
             ..Solution::default()
         }
     }
+}
+
+/// The most that the option can be worth: the share or the strike, at the best time to have it.
+fn ceiling(problem: &Problem) -> f64 {
+    let (received, rate) = if problem.is_call() {
+        (problem.spot, problem.carry)
+    } else {
+        (problem.strike, problem.curve.forward_range(problem.expiry).0)
+    };
+    received * (-rate * problem.expiry).exp().max(1.0)
 }
 
 /// Whether the value is convex in the spot. Under the spot model a put stops gaining once a
