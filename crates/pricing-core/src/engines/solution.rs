@@ -99,6 +99,11 @@ impl Band {
         Self { lower, upper: self.upper + escrow }
     }
 
+    /// The ends of a band narrower than a grid's cell can cross.
+    pub fn unless_empty(self) -> Option<Self> {
+        (self.lower <= self.upper).then_some(self)
+    }
+
     pub fn below(upper: f64) -> Self {
         Self { lower: 0.0, upper }
     }

@@ -187,10 +187,12 @@ impl Reader<'_> {
         };
         let band = low.zip(high).and_then(|(low, high)| self.between(date, hop.time, low, high));
         let (problem, payout) = (self.frame.problem, &self.frame.problem.dates[date]);
-        if matches!(hop.ruin, Ruin::Exercise(..)) || payout.time == problem.expiry {
-            let upper = band.map_or(payout.cum(0.0), |band| band.upper);
+        let last = payout.time == problem.expiry;
+        if last || matches!(hop.ruin, Ruin::Exercise(..)) {
+            let upper =
+                if last { f64::INFINITY } else { band.map_or(payout.cum(0.0), |band| band.upper) };
             let lower = if payout.escrow < problem.strike { problem.strike } else { 0.0 };
-            return Some(Band { lower, upper });
+            return Band { lower, upper }.unless_empty();
         }
         band
     }
@@ -215,12 +217,13 @@ impl Reader<'_> {
         let band = band.shifted(frame.problem.escrow_at(time, period));
         // However coarse the grid, exercise pays only in the money.
         let strike = frame.problem.strike;
-        Some(if frame.side > 0.0 {
+        let band = if frame.side > 0.0 {
             Band { upper: band.upper.min(strike), ..band }
         } else if band.lower == 0.0 && frame.problem.escrow_at(time, period) >= strike {
             band
         } else {
             Band { lower: band.lower.max(strike), ..band }
-        })
+        };
+        band.unless_empty()
     }
 }

@@ -92,12 +92,13 @@ impl<'a> Line<'a> {
         let entry = (first > self.rows.start).then(|| edge([first, first - 1, first - 2]));
         let exit = beyond.map(|row| edge([row - 1, row, row + 1]));
         let strike = self.grid.problem.strike;
-        Some(if self.grid.problem.is_call() {
+        let band = if self.grid.problem.is_call() {
             let lower = entry.map_or(0.0, |entry| entry.max(strike));
             Band { lower, upper: exit.unwrap_or(f64::INFINITY) }
         } else {
             Band { lower: exit.unwrap_or(0.0), upper: entry.unwrap_or(strike).min(strike) }
-        })
+        };
+        band.unless_empty()
     }
 
     /// For a call just before a drop, where the time value crosses zero.
