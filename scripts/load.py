@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Measures the release service on loopback: scripts/load.py [idle] [throughput] [flood] [memory] [cancel]
 
-Needs Linux and wrk. With no argument it runs all five, in about three minutes.
+Needs Linux and wrk. With no argument it runs all five, in about four minutes.
 """
 
 import json
@@ -69,7 +69,9 @@ def memory(program: Path) -> bool:
             return measure(server.url("/delta"), WHALEY, 16, 4).requests, server.resident_mb()
 
     with service(program) as server:
-        step(server)
+        # Each worker thread's first tree grows its own arena by 3 MB, and the threads take turns.
+        for _ in range(8):
+            step(server)
         requests, sizes = 0, [step(server)[1]]
         while requests < 1_000_000 and len(sizes) < 60:
             more, size = step(server)

@@ -22,7 +22,7 @@ pub const INLINE_COST: Duration = Duration::from_micros(100);
 const QUICK_COST: Duration = Duration::from_millis(5);
 /// How far the blocking threads yield to those that serve sockets, as a niceness.
 #[cfg(target_os = "linux")]
-const WORKER_NICENESS: i32 = 5;
+const WORKER_NICENESS: i32 = 10;
 
 pub struct Compute {
     workers: usize,
