@@ -71,10 +71,12 @@ def quantlib_curve(workload: Json) -> list[Point]:
 
 
 def our_curve(server: Server, workload: Json, standard: Point) -> list[Point]:
-    """The three accuracy levels, or the one point of a method that is exact at every level."""
+    """The three accuracy levels, or one point where their errors cannot be told apart."""
     fast, high = (Ours(server, workload, accuracy) for accuracy in ("fast", "high"))
     if fast.error == standard.error == high.error:
         return [Point("every level", standard.seconds, standard.error)]
+    if fast.error <= resolution(workload):
+        return [Point("standard", standard.seconds, standard.error)]
     return [
         Point("fast", fast.seconds(), fast.error),
         Point("standard", standard.seconds, standard.error),
