@@ -124,9 +124,17 @@ fn every_example_in_the_spec_is_priced() {
     let spec = service.get("/openapi.json").ok();
     for endpoint in ENDPOINTS {
         for format in [JSON, NDJSON, CSV] {
-            let example = &spec["paths"][format!("/batch/{endpoint}")]["post"]["requestBody"]["content"]
-                [format]["example"];
-            let body = example.as_str().map_or(example.to_string(), str::to_owned);
+            let request = &spec["paths"][format!("/batch/{endpoint}")]["post"]["requestBody"];
+            let media = &request["content"][format];
+            let body = match format {
+                JSON => media["example"].to_string(),
+                CSV => media["example"].as_str().unwrap().to_owned(),
+                // The example of NDJSON stands in its description, between backticks.
+                _ => {
+                    let description = media["schema"]["description"].as_str().unwrap();
+                    description.split('`').nth(1).unwrap().to_owned()
+                }
+            };
             let rows = results(batch(&service, endpoint, format, body));
             assert!(
                 !rows.is_empty() && rows.iter().all(|row| row.get("error").is_none()),
