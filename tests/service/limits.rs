@@ -1,6 +1,7 @@
 //! Limits on sizes, times and connections: each has a clear refusal.
 
 use std::io::{Read, Write};
+use std::time::{Duration, Instant};
 
 use crate::harness::{Reply, Service, eventually, whaley};
 
@@ -101,4 +102,48 @@ fn a_connection_over_the_limit_is_refused_until_another_closes() {
     assert_eq!(refused.header("retry-after"), Some("1"));
     drop(first);
     eventually("a free connection", || (service.get("/healthz").status == 200).then_some(()));
+}
+
+/// HTTP clients take an answer that comes before their request for a broken connection.
+#[test]
+fn a_connection_over_the_limit_has_time_to_ask_before_it_is_refused() {
+    let service = Service::with(&["--max-connections", "1"]);
+    let mut first = service.send_raw(HEALTH);
+    first.read_exact(&mut [0; 12]).unwrap();
+    let start = Instant::now();
+    Reply::from_raw(service.send_raw("")).problem(503, "overloaded");
+    assert!(start.elapsed() >= Duration::from_secs(1));
+}
+
+/// Otherwise a client would send its next request on the connection, and lose it.
+#[test]
+fn an_answer_that_leaves_the_body_unread_says_that_the_connection_closes() {
+    let service = Service::with(&["--body-timeout", "100ms"]);
+    for (target, framing, status) in [
+        ("POST /nowhere", "content-length: 100", 404),
+        ("POST /healthz", "transfer-encoding: chunked", 405),
+        ("POST /price", "content-length: 100", 408),
+        ("POST /batch/price", "content-length: 99999999999", 413),
+        ("GET /healthz", "content-length: 100", 200),
+    ] {
+        let request = format!("{target} HTTP/1.1\r\nhost: test\r\n{framing}\r\n\r\n");
+        let reply = Reply::from_raw(service.send_raw(request));
+        assert_eq!((reply.status, reply.header("connection")), (status, Some("close")), "{target}");
+    }
+}
+
+#[test]
+fn an_answer_to_a_whole_request_keeps_the_connection() {
+    let service = Service::start();
+    let post = "POST /price HTTP/1.1\r\nhost: test\r\n";
+    let mut all = String::new();
+    let requests = format!(
+        "{post}content-length: 2\r\n\r\n{{}}\
+         {post}transfer-encoding: chunked\r\n\r\n2\r\n{{}}\r\n0\r\n\r\n\
+         {post}connection: close\r\n\r\n"
+    );
+    service.send_raw(requests).read_to_string(&mut all).unwrap();
+    let answers = all.split("HTTP/1.1 ").skip(1);
+    let closing: Vec<_> = answers.map(|answer| answer.contains("connection: close")).collect();
+    assert_eq!(closing, [false, false, true], "{all}");
 }

@@ -17,7 +17,7 @@ use tokio::time::{Instant, interval_at, timeout};
 use tower::Service;
 
 use super::eager::Eager;
-use super::watched::{Phase, Status, Watch, WatchedBody, WatchedStream};
+use super::watched::{Phase, Status, Watch, WatchedBody, WatchedRequest, WatchedStream};
 use crate::routes::AppState;
 use crate::settings::Settings;
 use crate::telemetry;
@@ -31,6 +31,9 @@ const CHECK_EVERY: Duration = Duration::from_millis(250);
 /// How long a closing connection is still read. Closing over unread bytes resets it, and a
 /// client that is still sending would lose its answer.
 const LINGER: Duration = Duration::from_secs(2);
+/// How long a connection over the limit has to begin its request. Clients take an answer that
+/// comes before the request for a broken connection.
+const FIRST_BYTE: Duration = Duration::from_secs(1);
 
 enum Ending {
     Close,
@@ -48,12 +51,12 @@ pub async fn serve(
     let _ = stream.set_nodelay(true);
     let watch = Watch::new();
     let service = service_fn(|request: Request<Incoming>| {
-        watch.status().phase = Phase::Answering;
-        let response = router.clone().call(request);
+        let response = router.clone().call(request.map(|body| WatchedRequest::begin(body, &watch)));
         let (watch, state) = (watch.clone(), &state);
         Box::pin(async move {
             let Ok(mut response) = response.await;
-            if state.is_shutting_down() {
+            // Over an unread body hyper closes unannounced, and the client's next request is lost.
+            if state.is_shutting_down() || watch.status().body_unread {
                 response
                     .headers_mut()
                     .insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -124,8 +127,14 @@ fn bad_http(error: &hyper::Error) -> Problem {
     }
 }
 
+/// Refuses a connection that was just accepted, once it has asked or has had time to.
+pub async fn turn_away(stream: TcpStream, problem: Problem) {
+    let _ = timeout(FIRST_BYTE, stream.peek(&mut [0])).await;
+    refuse(stream, problem).await;
+}
+
 /// Answers with a problem where there is no request for a handler to answer, and closes.
-pub async fn refuse(stream: TcpStream, problem: Problem) {
+async fn refuse(stream: TcpStream, problem: Problem) {
     telemetry::count_refusal(problem.code.name());
     tracing::info!(code = problem.code.name(), "connection refused");
     let body = problem.to_json();

@@ -118,7 +118,7 @@ async fn accept(
             let problem =
                 Problem::new(Code::Overloaded, format!("All {limit} connections are in use."));
             tokio::spawn(async move {
-                connection::refuse(stream, problem).await;
+                connection::turn_away(stream, problem).await;
                 drop(place);
             });
         }

@@ -1,4 +1,4 @@
-//! A socket and a response body that record what their connection is waiting for, and since when.
+//! A socket and bodies that record what their connection is waiting for, and since when.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -7,7 +7,7 @@ use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
 use axum::body::{Body, Bytes, HttpBody};
-use hyper::body::{Frame, SizeHint};
+use hyper::body::{Frame, Incoming, SizeHint};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
@@ -30,6 +30,8 @@ pub struct Status {
     pub unread_since: Option<Instant>,
     /// Whether hyper's own bare refusal was held back, for a problem to be sent in its place.
     pub refusal_held: bool,
+    /// Whether some of the request's body has not been read.
+    pub body_unread: bool,
 }
 
 #[derive(Clone)]
@@ -37,8 +39,12 @@ pub struct Watch(Arc<Mutex<Status>>);
 
 impl Watch {
     pub fn new() -> Self {
-        let status =
-            Status { phase: Phase::Idle(Instant::now()), unread_since: None, refusal_held: false };
+        let status = Status {
+            phase: Phase::Idle(Instant::now()),
+            unread_since: None,
+            refusal_held: false,
+            body_unread: false,
+        };
         Self(Arc::new(Mutex::new(status)))
     }
 
@@ -111,6 +117,43 @@ impl AsyncWrite for WatchedStream {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_shutdown(cx)
+    }
+}
+
+pub struct WatchedRequest {
+    body: Incoming,
+    watch: Watch,
+}
+
+impl WatchedRequest {
+    pub fn begin(body: Incoming, watch: &Watch) -> Self {
+        let mut status = watch.status();
+        (status.phase, status.body_unread) = (Phase::Answering, !body.is_end_stream());
+        Self { body, watch: watch.clone() }
+    }
+}
+
+impl HttpBody for WatchedRequest {
+    type Data = Bytes;
+    type Error = hyper::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, hyper::Error>>> {
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(cx));
+        if frame.is_none() || self.body.is_end_stream() {
+            self.watch.status().body_unread = false;
+        }
+        Poll::Ready(frame)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
     }
 }
 
