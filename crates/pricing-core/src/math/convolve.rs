@@ -2,10 +2,16 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::vector::{self as v, LANES, Simd, SimdFloat, vectorized};
+use super::vector::{self as v, LANES, Select, Simd, SimdBase, SimdFloat, vectorized};
 
 /// Nodes per deviation at which the trapezoid rule integrates a Gaussian to rounding.
 pub const NODES_PER_DEVIATION: f64 = 1.45;
+/// The lane from which the others are reached by products.
+const MIDDLE: usize = LANES / 2;
+/// Products lose digits over steps of more deviations than this.
+const LONGEST_STRIDE: f64 = 1.5;
+/// Products start from the density this many deviations out at most, short of where it saturates.
+const FURTHEST: f64 = 26.0;
 
 /// A normal law of mean zero, cut off `reach` deviations out.
 #[derive(Debug, Clone, Copy)]
@@ -16,10 +22,10 @@ pub struct Gaussian {
 
 impl Gaussian {
     /// The density at each of `to`, of `mass` placed at `from`. Both lists of places rise, and
-    /// `to` fills whole vectors.
-    pub fn spread(self, from: &[f64], mass: &[f64], to: &[f64]) -> Vec<f64> {
+    /// `to` fills whole vectors. It is faster given the `step` of `to`, if that is even.
+    pub fn spread(self, from: &[f64], mass: &[f64], to: &[f64], step: Option<f64>) -> Vec<f64> {
         let ([first, .., last], [lowest, .., highest]) = (from, to) else {
-            return self.directly(from, mass, to);
+            return self.directly(from, mass, to, step);
         };
         // Between two fine sets it is cheaper to take two half steps, through a coarse one.
         let half = Self { deviation: self.deviation * FRAC_1_SQRT_2, ..self };
@@ -29,23 +35,72 @@ impl Gaussian {
         let (near, vectors) = (2.0 * margin / spacing, (to.len() / LANES) as f64);
         let indirect = from.len() as f64 * (near / LANES as f64 + 1.0) + vectors * near;
         if !(high > low && indirect < pairs * vectors) {
-            return self.directly(from, mass, to);
+            return self.directly(from, mass, to, step);
         }
         let count = (((high - low) / spacing) as usize + 1).next_multiple_of(LANES);
         let between: Vec<f64> = (0..count).map(|index| low + index as f64 * spacing).collect();
-        let mut carried = half.directly(from, mass, &between);
+        let mut carried = half.directly(from, mass, &between, Some(spacing));
         carried.iter_mut().for_each(|density| *density *= spacing);
-        half.directly(&between, &carried, to)
+        half.directly(&between, &carried, to, step)
     }
 
     pub fn width(self) -> f64 {
         self.reach * self.deviation
     }
 
-    fn directly(self, from: &[f64], mass: &[f64], to: &[f64]) -> Vec<f64> {
+    fn directly(self, from: &[f64], mass: &[f64], to: &[f64], step: Option<f64>) -> Vec<f64> {
         let mut density = vec![0.0; to.len()];
-        vectorized!(simd => self.sum(simd, from, mass, to, &mut density));
+        let fits = |&stride: &f64| {
+            from.len().is_multiple_of(LANES)
+                && stride <= LONGEST_STRIDE
+                && self.reach + MIDDLE as f64 * stride <= FURTHEST
+        };
+        match step.map(|step| step / self.deviation).filter(fits) {
+            Some(stride) => {
+                vectorized!(simd => self.sum_evenly(simd, from, mass, to, stride, &mut density));
+            }
+            None => vectorized!(simd => self.sum(simd, from, mass, to, &mut density)),
+        }
         density
+    }
+
+    /// For places `stride` deviations apart. Since φ(x − ks) = φ(x)·(eˣˢ)ᵏ·e^(−k²s²/2), two
+    /// exponentials carry a mass to eight of them (Greengard and Lee, 2004).
+    #[inline(always)]
+    fn sum_evenly<S: Simd>(
+        self,
+        simd: S,
+        from: &[f64],
+        mass: &[f64],
+        to: &[f64],
+        stride: f64,
+        density: &mut [f64],
+    ) {
+        let (scale, reach) = (self.deviation.recip(), self.reach + MIDDLE as f64 * stride);
+        let offsets = v::ramp(simd, -(MIDDLE as f64), 1.0) * stride;
+        let (shape, width) = (v::exp(offsets * offsets * -0.5) * scale, reach * self.deviation);
+        let (from, mass) = (from.as_chunks::<LANES>().0, mass.as_chunks::<LANES>().0);
+        let mut first = 0;
+        for (index, block) in to.as_chunks::<LANES>().0.iter().enumerate() {
+            let (middle, mut sums) = (block[MIDDLE], [v::splat(simd, 0.0); LANES]);
+            first += from[first..].iter().take_while(|at| at[LANES - 1] < middle - width).count();
+            let near = from[first..].iter().take_while(|at| at[0] <= middle + width);
+            for (at, mass) in near.zip(&mass[first..]) {
+                let x = (v::load(simd, at, 0) - middle) * scale;
+                let mass =
+                    x.abs().simd_le(reach).select(v::load(simd, mass, 0), v::splat(simd, 0.0));
+                let x = x.max(-reach).min(reach);
+                let (centre, up) = (v::pdf(x) * mass, v::exp(x * stride));
+                let (mut above, mut below, down) = (centre, centre, v::splat(simd, 1.0) / up);
+                for lane in 0..MIDDLE {
+                    below *= down;
+                    sums[MIDDLE + lane] += above;
+                    sums[MIDDLE - 1 - lane] += below;
+                    above *= up;
+                }
+            }
+            v::store(v::totals(sums) * shape, density, index * LANES);
+        }
     }
 
     #[inline(always)]
@@ -74,11 +129,29 @@ mod tests {
     fn variances_add_by_either_route() {
         let places: Vec<f64> = (-400..400).map(|index| f64::from(index) / 40.0).collect();
         let mass: Vec<f64> = places.iter().map(|&x| pdf(x) / 40.0).collect();
-        for deviation in [0.04, 2.0_f64] {
-            let density = Gaussian { deviation, reach: 8.5 }.spread(&places, &mass, &places);
+        for (deviation, step) in
+            [0.04, 2.0_f64].into_iter().flat_map(|d| [(d, None), (d, Some(0.025))])
+        {
+            let density = Gaussian { deviation, reach: 8.5 }.spread(&places, &mass, &places, step);
             let total = deviation.hypot(1.0);
             for (x, density) in places.iter().zip(density) {
                 assert!((density - pdf(x / total) / total).abs() < 1e-14, "{deviation} {x}");
+            }
+        }
+    }
+
+    #[test]
+    fn products_match_the_density_at_any_stride_and_reach() {
+        let from: Vec<f64> = (-200..200).map(|index| (f64::from(index) / 50.0).sinh()).collect();
+        let mass: Vec<f64> = from.iter().map(|x| 2.0 + (7.0 * x).sin()).collect();
+        for step in [1.0 / 64.0, 0.5, 1.5, 4.0] {
+            let to: Vec<f64> = (-8..8).map(|index| f64::from(index) * step).collect();
+            for reach in [9.0, 20.0, 40.0] {
+                let gaussian = Gaussian { deviation: 1.0, reach };
+                for (x, got) in to.iter().zip(gaussian.directly(&from, &mass, &to, Some(step))) {
+                    let sum: f64 = from.iter().zip(&mass).map(|(at, m)| m * pdf(x - at)).sum();
+                    assert!((got - sum).abs() < 1e-14 * sum.max(1.0), "{step} {reach} {x}");
+                }
             }
         }
     }

@@ -64,6 +64,18 @@ pub fn ramp<S: Simd>(simd: S, start: f64, step: f64) -> Vector<S> {
     load(simd, &[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0], 0).mul_add(step, start)
 }
 
+/// The sum of each vector's lanes.
+#[inline(always)]
+pub fn totals<S: Simd>(mut vectors: [Vector<S>; LANES]) -> Vector<S> {
+    for count in [4, 2, 1] {
+        for pair in 0..count {
+            let (even, odd) = vectors[2 * pair].deinterleave(vectors[2 * pair + 1]);
+            vectors[pair] = even + odd;
+        }
+    }
+    vectors[0]
+}
+
 /// The polynomial with these coefficients, highest power first.
 #[inline(always)]
 pub fn horner<S: Simd, const N: usize>(x: Vector<S>, coefficients: &[f64; N]) -> Vector<S> {

@@ -97,7 +97,7 @@ impl<'a> Account<'a> {
     /// From the masses on the hop's target grid to those held on its sheet.
     fn hop(&mut self, hop: &Hop, masses: &[f64]) -> Vec<f64> {
         let (sheet, frame, time) = (&hop.sheet, self.frame, hop.time);
-        let mut held = hop.gaussian.spread(&hop.means, masses, &sheet.at);
+        let mut held = hop.gaussian.spread(&hop.means, masses, &sheet.at, None);
         held.iter_mut().zip(&sheet.stretch).for_each(|(mass, x)| *mass *= x * sheet.grid.step);
         if let Some(date) = hop.date {
             self.ruin(hop, date, masses, &held);
@@ -143,7 +143,7 @@ impl<'a> Account<'a> {
             }
             Ruin::Exercise(grid, payoff) => {
                 let nodes = Nodes::of(grid);
-                let mut taken = hop.gaussian.spread(&hop.means, masses, &nodes.z);
+                let mut taken = hop.gaussian.spread(&hop.means, masses, &nodes.z, Some(grid.step));
                 let shares = positive_share(payoff);
                 taken.iter_mut().zip(shares).for_each(|(mass, share)| *mass *= share * grid.step);
                 self.exercise_before(date, hop.time, &nodes, &taken);

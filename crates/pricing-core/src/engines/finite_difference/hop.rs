@@ -122,9 +122,11 @@ impl Hop {
         }
         self.add_bends(route, &mut masses);
         masses.iter_mut().for_each(|mass| *mass *= self.sheet.grid.step);
-        let mut values = self.gaussian.spread(&self.sheet.at, &masses, &self.means);
+        let step = Some(route.target.step);
+        let mut values = self.gaussian.spread(&self.sheet.at, &masses, &self.means, step);
         if let Ruin::Exercise(grid, payoff) = &self.ruin {
-            let more = self.gaussian.spread(&grid.nodes(), &positive_part(payoff), &self.means);
+            let more =
+                self.gaussian.spread(&grid.nodes(), &positive_part(payoff), &self.means, step);
             values.iter_mut().zip(more).for_each(|(value, more)| *value += more * grid.step);
         }
         values.iter_mut().for_each(|value| *value = (*value + base).max(0.0));
