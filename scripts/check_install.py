@@ -49,9 +49,10 @@ def crates(folder: Path) -> bool:
     for archive in (folder / "target/package").glob("*.crate"):
         with tarfile.open(archive) as tar:
             tar.extractall(folder, filter="data")
-    api, core = (next(folder.glob(f"{name}-[0-9]*")) for name in ["pricing-api", "pricing-core"])
-    patch = f"patch.crates-io.pricing-core.path={json.dumps(str(core))}"
-    return installs(folder, "cargo package", "--path", api, "--config", patch)
+    unpacked = {name: next(folder.glob(f"{name}-[0-9]*")) for name in ["pricing-api", "pricing-core", "pricing-io"]}
+    api = unpacked.pop("pricing-api")
+    patches = [f"--config=patch.crates-io.{name}.path={json.dumps(str(path))}" for name, path in unpacked.items()]
+    return installs(folder, "cargo package", "--path", api, *patches)
 
 
 def image(folder: Path) -> bool:

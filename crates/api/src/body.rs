@@ -2,11 +2,11 @@
 
 use axum::body::{Body, Bytes, HttpBody};
 use http_body_util::BodyExt;
+use pricing_io::{Code, Problem};
 use tokio::time::{Instant, timeout_at};
 
 use crate::compute::Reservation;
 use crate::routes::AppState;
-use crate::wire::{Code, Problem};
 
 pub const MIB: usize = 1 << 20;
 

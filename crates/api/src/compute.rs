@@ -10,11 +10,11 @@ use std::time::Duration;
 
 use metrics::{Gauge, gauge};
 use pricing_core::Cancel;
+use pricing_io::{Code, Problem};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::settings::Settings;
 use crate::telemetry;
-use crate::wire::{Code, Problem};
 
 /// Work up to this cost runs inline: handing it to another thread would cost about as much.
 pub const INLINE_COST: Duration = Duration::from_micros(100);

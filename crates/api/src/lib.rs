@@ -12,11 +12,11 @@ mod explorer;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod keys;
+mod refusal;
 mod routes;
 mod server;
 mod settings;
 mod telemetry;
-mod wire;
 
 use std::error::Error;
 use std::io::Write;

@@ -8,10 +8,10 @@ use std::io::{Read, Write};
 use flate2::bufread::MultiGzDecoder;
 use flate2::write::DeflateEncoder;
 use flate2::{Compression, Crc};
+use pricing_io::{Code, Problem};
 
 use crate::body::MIB;
 use crate::compute::Reservation;
-use crate::wire::{Code, Problem};
 
 pub const MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// A member's header with no name and no time.

@@ -3,46 +3,33 @@
 //! The whole body is read first. That lets a limit refuse it with a status, lets a CSV as a whole
 //! settle its dates and numbers, and serves a client that reads nothing until it has sent everything.
 
-mod book;
-mod brackets;
-mod format;
 mod gzip;
-mod json;
-mod lines;
-mod output;
 mod piece;
-mod query;
-mod rows;
 mod schedule;
-mod sheet;
 mod spec;
-mod text;
 
 use std::time::{Duration, Instant};
 
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::{HeaderName, header};
+use axum::http::{HeaderMap, HeaderName, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use pricing_core::Cancel;
+use pricing_io::{Allowance, Book, Endpoint, Headers, MAX_BYTES, Meter, Negotiation};
 use tokio::sync::mpsc;
 use utoipa_axum::router::OpenApiRouter;
 
-use crate::body::{self, MIB};
+use crate::body;
 use crate::compute::CancelOnDrop;
+use crate::refusal::Refusal;
 use crate::routes::AppState;
-use crate::wire::{self, Endpoint, Problem};
-pub use book::{Allowance, Book};
-pub use format::Negotiation;
 use piece::{Piece, Stream};
 use schedule::Schedule;
 
 /// How many results the answer will hold, so that a client can show progress.
 pub const BATCH_ROWS: HeaderName = HeaderName::from_static("batch-rows");
 
-/// The limit on a body, and on what it inflates to.
-const MAX_BYTES: usize = 64 * MIB;
 /// Decoding a byte and finding its row take about this long.
 const BYTE_COST: Duration = Duration::from_nanos(2);
 /// What gzip usually makes of a book, for estimating the cost of reading one.
@@ -68,12 +55,12 @@ async fn answer(
     endpoint: Endpoint,
     state: AppState,
     request: Request,
-) -> Result<Response, Problem> {
+) -> Result<Response, Refusal> {
     let (request, body) = request.into_parts();
     let mut reservation = state.compute.reservation();
     let body = body::read(body, MAX_BYTES, &mut reservation, &state).await?;
-    let (now, deadline) = (wire::now(), Instant::now() + state.settings.batch_deadline);
-    let negotiation = Negotiation::read(&request.headers)?;
+    let (now, deadline) = (pricing_io::now(), Instant::now() + state.settings.batch_deadline);
+    let negotiation = Negotiation::read(&format_headers(&request.headers))?;
     let (gzipped, gzip) =
         (negotiation.gzipped || body.starts_with(&gzip::MAGIC), negotiation.gzip_answer);
 
@@ -84,8 +71,14 @@ async fn answer(
         } else {
             body.into()
         };
-        let book =
-            Book::read(endpoint, body, request.uri.query().unwrap_or_default(), &negotiation, now)?;
+        let book = Book::read(
+            endpoint,
+            body,
+            request.uri.query().unwrap_or_default(),
+            &negotiation,
+            now,
+            &mut Meter::new(cancel, &mut |_| Ok(())),
+        )?;
         let rows = if book.rows() <= SMALL_BATCH { 0..book.rows() } else { 0..0 };
         let allowance = Allowance { cancel, cost: Some(HEAD_START) };
         let first =
@@ -110,4 +103,17 @@ async fn answer(
     });
     Ok((headers, gzip.then_some([(header::CONTENT_ENCODING, "gzip")]), Body::new(stream))
         .into_response())
+}
+
+fn format_headers(headers: &HeaderMap) -> Headers {
+    let joined = |name| {
+        let values = headers.get_all(name).iter().filter_map(|value| value.to_str().ok());
+        values.collect::<Vec<_>>().join(",")
+    };
+    Headers {
+        content_type: joined(header::CONTENT_TYPE),
+        content_encoding: joined(header::CONTENT_ENCODING),
+        accept: joined(header::ACCEPT),
+        accept_encoding: joined(header::ACCEPT_ENCODING),
+    }
 }

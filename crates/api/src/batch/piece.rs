@@ -8,9 +8,9 @@ use std::time::Instant;
 use axum::body::{Bytes, HttpBody};
 use flate2::Crc;
 use hyper::body::Frame;
+use pricing_io::{Allowance, Book};
 use tokio::sync::mpsc;
 
-use super::book::{Allowance, Book};
 use super::gzip;
 use crate::body::MIB;
 use crate::compute::CancelOnDrop;

@@ -11,11 +11,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pricing_core::Cancel;
+use pricing_io::{Allowance, Book};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{sleep_until, timeout_at};
 
-use super::book::{Allowance, Book};
 use super::piece::Piece;
 use crate::body::MIB;
 use crate::compute::{Compute, Turn};

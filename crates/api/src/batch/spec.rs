@@ -1,10 +1,11 @@
 //! The batch routes' OpenAPI entries, one for each endpoint so that each has its own answer type.
 
+use pricing_io::book::Failure;
+use pricing_io::spec::{OptionRequest, QuoteRequest, batch_parameters};
+use pricing_io::{Endpoint, MAX_ROWS};
 use serde_json::{Value, json};
 use utoipa::openapi::header::HeaderBuilder;
-use utoipa::openapi::path::{
-    HttpMethod, Operation, OperationBuilder, Parameter, ParameterBuilder, ParameterIn,
-};
+use utoipa::openapi::path::{HttpMethod, Operation, OperationBuilder};
 use utoipa::openapi::request_body::RequestBodyBuilder;
 use utoipa::openapi::schema::{
     AdditionalProperties, AnyOfBuilder, ArrayBuilder, ObjectBuilder, Schema, Type,
@@ -12,12 +13,9 @@ use utoipa::openapi::schema::{
 use utoipa::openapi::{
     Content, ContentBuilder, OpenApi, Ref, RefOr, Required, ResponseBuilder, ResponsesBuilder,
 };
-use utoipa::{IntoParams, IntoResponses, PartialSchema, ToSchema};
+use utoipa::{IntoResponses, PartialSchema, ToSchema};
 
-use super::output::Failure;
-use super::rows::MAX_ROWS;
-use crate::routes::spec::{OptionRequest, QueryFields, QuoteRequest, Refusals, refusal};
-use crate::wire::Endpoint;
+use crate::routes::spec::{Refusals, refusal};
 
 const DESCRIPTION: &str = "One result for each row, in order, sent as they are ready. Each is the answer to the row's \
 single request, or the row's own error. Query parameters are defaults for every row.
@@ -135,48 +133,8 @@ fn operation(endpoint: Endpoint) -> Operation {
         .operation_id(Some(format!("batch_{}", endpoint.name().replace('-', "_"))))
         .summary(Some(format!("/{} for many options", endpoint.name())))
         .description(Some(DESCRIPTION))
-        .parameters(Some(parameters(endpoint)))
+        .parameters(Some(batch_parameters(endpoint)))
         .request_body(Some(body.build()))
         .responses(responses.build())
         .build()
-}
-
-fn parameters(endpoint: Endpoint) -> Vec<Parameter> {
-    let setting = |name: &str, description: &str, choices: Option<&[&str]>| {
-        let schema = ObjectBuilder::new()
-            .schema_type(Type::String)
-            .enum_values(choices.map(|choices| choices.iter().copied()));
-        ParameterBuilder::new()
-            .name(name)
-            .parameter_in(ParameterIn::Query)
-            .required(Required::False)
-            .description(Some(description))
-            .schema(Some(schema))
-            .build()
-    };
-    let mut parameters = vec![
-        setting(
-            "date_order",
-            "For CSV: the order of a date such as 6/8/2027, where the file does not show it.",
-            Some(&["dmy", "mdy", "ymd"]),
-        ),
-        setting(
-            "decimal",
-            "For CSV: the decimal mark, where the file does not show it.",
-            Some(&["point", "comma"]),
-        ),
-        setting(
-            "keep",
-            "For CSV: columns to pass through unread whatever their names, joined by commas.",
-            None,
-        ),
-    ];
-    // Without their examples, which Swagger UI would send along.
-    let defaults = QueryFields::into_params(|| None)
-        .into_iter()
-        .filter(|field| !(endpoint.takes_quote() && field.name == "volatility"));
-    parameters.extend(defaults.map(|field| {
-        ParameterBuilder::from(field).required(Required::False).example(None).build()
-    }));
-    parameters
 }

@@ -6,15 +6,13 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use axum::http::{HeaderMap, header};
 use jiff::Timestamp;
 use pricing_core::Cancel;
+use pricing_io::{Allowance, Book, Headers, Meter, Negotiation};
+use pricing_io::{Answer, Code, Endpoint, Fields, Job, Problem};
 use serde_json::{Value, json};
 
-use crate::batch::{Allowance, Book, Negotiation};
 use crate::compute::INLINE_COST;
-use crate::wire::json::Json;
-use crate::wire::{Answer, Code, Endpoint, Fields, Job, Problem};
 pub use pricing::pricing;
 
 /// 2027-01-15T15:30:00Z, so that a finding can be replayed.
@@ -99,9 +97,7 @@ fn answer(endpoint: Endpoint, fields: &Fields, most: Duration) -> Option<Answer>
     let answer = answer.inspect_err(check_problem).ok()?;
     let values = format!("{:?}", answer.values);
     assert!(!values.contains("NaN") && !values.contains("inf"), "{values} from {fields:?}");
-    let mut written = Vec::new();
-    answer.write(&mut written);
-    assert!(serde_json::from_slice::<Value>(&written).is_ok());
+    assert!(serde_json::from_slice::<Value>(&answer.to_json()).is_ok());
     Some(answer)
 }
 
@@ -121,15 +117,15 @@ fn by_deadline<T>(cancel: &Cancel, work: impl FnOnce() -> T) -> Option<T> {
 }
 
 fn check_problem(problem: &Problem) {
-    assert!(problem.code.status().is_client_error() && !problem.detail.is_empty(), "{problem:?}");
+    assert!(problem.code.status() < 500 && !problem.detail.is_empty(), "{problem:?}");
     assert_eq!(problem.code == Code::InvalidRequest, !problem.errors.is_empty(), "{problem:?}");
 }
 
 fn batch(query: &str, body: &[u8], accept: &'static str) {
-    let headers =
-        HeaderMap::from_iter([(header::ACCEPT, header::HeaderValue::from_static(accept))]);
-    let book = Negotiation::read(&headers)
-        .and_then(|formats| Book::read(Endpoint::Price, body.to_vec(), query, &formats, NOW));
+    let headers = Headers { accept: accept.to_owned(), ..Headers::default() };
+    let book = Negotiation::read(&headers).and_then(|formats| {
+        Book::read(Endpoint::Price, body.to_vec(), query, &formats, NOW, &mut Meter::default())
+    });
     let Ok(book) = book.inspect_err(check_problem) else { return };
     for row in 0..book.rows() {
         let mut allowance = Allowance { cancel: &Cancel::new(), cost: Some(READER_COST) };

@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use pricing_core::{Accuracy, Input, Method};
+use pricing_io::answer::Cell;
+use pricing_io::{Answer, Endpoint, Fields};
 use serde_json::{Value, json};
-
-use crate::wire::answer::Cell;
-use crate::wire::{Answer, Endpoint, Fields};
 
 /// Costlier requests are passed over: they run the same code as their cheaper neighbours.
 const MOST_COST: Duration = Duration::from_millis(30);

@@ -15,6 +15,7 @@ use axum::http::{HeaderValue, Method, Uri, header};
 use axum::response::IntoResponse;
 use axum::{Router, middleware};
 use metrics_exporter_prometheus::PrometheusHandle;
+use pricing_io::{Code, Problem, nearest, shortened};
 use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
@@ -24,9 +25,9 @@ use utoipa_axum::routes;
 
 use crate::compute::Compute;
 use crate::keys::Keys;
+use crate::refusal::Refusal;
 use crate::settings::Settings;
 use crate::telemetry;
-use crate::wire::{Code, Problem, nearest, shortened};
 
 /// How long a browser may remember that its origin is allowed.
 const PREFLIGHT_LIFE: Duration = Duration::from_secs(600);
@@ -113,7 +114,7 @@ pub fn router(state: &AppState, keys: Option<Keys>) -> Router {
     }
     let layers = ServiceBuilder::new()
         .layer(middleware::from_fn(telemetry::observe))
-        .layer(CatchPanicLayer::custom(|_| Problem::internal().into_response()));
+        .layer(CatchPanicLayer::custom(|_| Refusal(Problem::internal()).into_response()));
     router.layer(layers).with_state(state.clone())
 }
 
@@ -136,18 +137,20 @@ fn cors(settings: &Settings) -> Option<CorsLayer> {
     Some(layer)
 }
 
-fn not_found(path: &str, known: &[String]) -> Problem {
+fn not_found(path: &str, known: &[String]) -> Refusal {
     let advice = match nearest(path, known.iter().map(String::as_str)) {
         Some(near) => format!("Did you mean {near}?"),
         None => "/docs lists the routes.".to_owned(),
     };
     Problem::new(Code::NotFound, format!("There is nothing at {}. {advice}", shortened(path)))
+        .into()
 }
 
-async fn method_not_allowed(method: Method, uri: Uri) -> Problem {
+async fn method_not_allowed(method: Method, uri: Uri) -> Refusal {
     let (method, path) = (shortened(method.as_str()), shortened(uri.path()));
     Problem::new(
         Code::MethodNotAllowed,
         format!("{path} does not take {method}. The Allow header says what it takes."),
     )
+    .into()
 }

@@ -4,11 +4,12 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
+use pricing_io::{Code, Problem};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::AppState;
-use crate::wire::{Code, Problem};
+use crate::refusal::Refusal;
 
 #[derive(Serialize, ToSchema)]
 pub struct Health {
@@ -31,9 +32,9 @@ pub async fn healthz() -> Json<Health> {
     (status = 200, description = "Send requests here", body = Health),
     (status = 503, description = "`shutting_down`", body = Problem, content_type = "application/problem+json"),
 ))]
-pub async fn readyz(State(state): State<AppState>) -> Result<Json<Health>, Problem> {
+pub async fn readyz(State(state): State<AppState>) -> Result<Json<Health>, Refusal> {
     if state.is_shutting_down() {
-        Err(Problem::new(Code::ShuttingDown, "Send new requests to another replica."))
+        Err(Problem::new(Code::ShuttingDown, "Send new requests to another replica.").into())
     } else {
         Ok(OK)
     }

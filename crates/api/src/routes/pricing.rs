@@ -6,19 +6,18 @@ use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, HeaderValue, Uri, header};
 use axum::response::Response;
+use pricing_io::answer::{CriticalPrice, Delta, EarlyExercise, Greeks, ImpliedVolatility, Price};
+use pricing_io::spec::{OptionRequest, QueryFields, QuoteRequest};
+use pricing_io::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Problem, shortened};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::AppState;
-use super::spec::{AnswerOf, OptionRequest, QueryFields, QuoteRequest, Refusals};
+use super::spec::{AnswerOf, Refusals};
 use crate::body::{self, MIB, SMALL_BODY};
 use crate::compute::INLINE_COST;
+use crate::refusal::Refusal;
 use crate::telemetry::{PricedBy, REQUEST_ID};
-use crate::wire::answer::{CriticalPrice, Delta, EarlyExercise, Greeks, ImpliedVolatility, Price};
-use crate::wire::json::Json;
-use crate::wire::{
-    self, Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Problem, shortened,
-};
 
 /// Reading the largest body takes a few milliseconds.
 const LARGE_READ_COST: Duration = Duration::from_millis(5);
@@ -37,7 +36,7 @@ macro_rules! post_endpoint {
     ($(#[doc = $doc:tt])* $handler:ident $path:tt $request:ident -> $endpoint:ident) => {
         $(#[doc = $doc])*
         #[utoipa::path(post, path = $path, tag = "pricing", request_body = $request, responses(AnswerOf<$endpoint>, Refusals))]
-        async fn $handler(State(state): State<AppState>, request: Request) -> Result<Response, Problem> {
+        async fn $handler(State(state): State<AppState>, request: Request) -> Result<Response, Refusal> {
             post(Endpoint::$endpoint, &state, request).await
         }
     };
@@ -84,25 +83,25 @@ post_endpoint! {
 async fn delta_by_query(
     State(state): State<AppState>,
     request: Request,
-) -> Result<Response, Problem> {
+) -> Result<Response, Refusal> {
     let (request, _) = request.into_parts();
     let query = request.uri.query().unwrap_or_default();
     log_position(&request.headers, query.as_bytes());
-    let job = Job::read(Endpoint::Delta, &[&Fields::from_query(query)], wire::now())?;
+    let job = Job::read(Endpoint::Delta, &[&Fields::from_query(query)], pricing_io::now())?;
     let mut response = answer(job, query.len(), &state).await?;
     // The answer can depend on the present.
     response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     Ok(response)
 }
 
-async fn post(endpoint: Endpoint, state: &AppState, request: Request) -> Result<Response, Problem> {
+async fn post(endpoint: Endpoint, state: &AppState, request: Request) -> Result<Response, Refusal> {
     let (request, body) = request.into_parts();
     let mut reservation = state.compute.reservation();
     let bytes = body::read(body, MIB, &mut reservation, state).await?;
     refuse_what_would_go_unused(&request.uri, &request.headers)?;
     log_position(&request.headers, &bytes);
     let size = bytes.len();
-    let read = move || Job::read(endpoint, &[&Fields::from_json(&bytes)?], wire::now());
+    let read = move || Job::read(endpoint, &[&Fields::from_json(&bytes)?], pricing_io::now());
     let job = if size <= SMALL_BODY {
         read()?
     } else {
@@ -128,7 +127,7 @@ fn refuse_what_would_go_unused(uri: &Uri, headers: &HeaderMap) -> Result<(), Pro
         "`{}` is in the query, but this route reads its fields from the body only.",
         shortened(name)
     );
-    Err(Fault::new(FaultCode::UnknownField, wire::pointer_to(name), detail).into())
+    Err(Fault::new(FaultCode::UnknownField, pricing_io::pointer_to(name), detail).into())
 }
 
 fn log_position(headers: &HeaderMap, request: &[u8]) {
@@ -140,7 +139,7 @@ fn log_position(headers: &HeaderMap, request: &[u8]) {
 }
 
 /// Runs a job inline or on a worker, by its cost. `size` is that of the request it came from.
-async fn answer(job: Job, size: usize, state: &AppState) -> Result<Response, Problem> {
+async fn answer(job: Job, size: usize, state: &AppState) -> Result<Response, Refusal> {
     let cost = {
         let prepared = job.prepare(None)?;
         match prepared.cost() {
@@ -149,13 +148,14 @@ async fn answer(job: Job, size: usize, state: &AppState) -> Result<Response, Pro
         }
     };
     let _reservation = state.compute.reserve_for_waiting(cost, size)?;
-    state.compute.run(cost, move |cancel| Ok(respond(&job.prepare(Some(cancel))?.run()?))).await
+    Ok(state
+        .compute
+        .run(cost, move |cancel| Ok(respond(&job.prepare(Some(cancel))?.run()?)))
+        .await?)
 }
 
 fn respond(answer: &Answer) -> Response {
-    let mut json = Vec::with_capacity(256);
-    answer.write(&mut json);
-    let mut response = Response::new(Body::from(json));
+    let mut response = Response::new(Body::from(answer.to_json()));
     response
         .headers_mut()
         .insert(header::CONTENT_TYPE, HeaderValue::from_static("application/json"));

@@ -1,29 +1,23 @@
 //! The parts of the OpenAPI description that the handlers share.
-//!
-//! The request's schemas and parameters come from the tables that the reader uses.
 
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
-use pricing_core::{Input, MAX_CURVE_NODES, MAX_DIVIDENDS};
-use serde_json::json;
-use utoipa::openapi::header::HeaderBuilder;
-use utoipa::openapi::path::{Operation, Parameter, ParameterBuilder, ParameterIn};
-use utoipa::openapi::schema::{
-    AdditionalProperties, AnyOfBuilder, ArrayBuilder, ObjectBuilder, Schema, Type,
-};
-use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{
-    Content, InfoBuilder, License, OpenApi, Ref, RefOr, Required, Response, ResponseBuilder,
-};
-use utoipa::{IntoParams, IntoResponses, PartialSchema, ToSchema};
-
-use super::examples;
-use crate::wire::answer::{
+use pricing_io::answer::{
     Context, CriticalPrice, Delta, EarlyExercise, Greeks, ImpliedVolatility, Price,
 };
-use crate::wire::shapes::{self, Field, Kind, Request, Shape};
-use crate::wire::{PROBLEM_JSON, Problem};
+use pricing_io::spec::{OptionRequest, QuoteRequest};
+use pricing_io::{PROBLEM_JSON, Problem};
+use utoipa::openapi::header::HeaderBuilder;
+use utoipa::openapi::path::Operation;
+use utoipa::openapi::schema::{ObjectBuilder, Schema, Type};
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
+use utoipa::openapi::{
+    Content, InfoBuilder, License, OpenApi, Ref, RefOr, Response, ResponseBuilder,
+};
+use utoipa::{IntoResponses, PartialSchema, ToSchema};
+
+use super::examples;
 
 type Schemas = Vec<(String, RefOr<Schema>)>;
 
@@ -152,115 +146,4 @@ pub fn refusal(description: &str) -> ResponseBuilder {
     ResponseBuilder::new()
         .description(description)
         .content(PROBLEM_JSON, Content::new(Some(Ref::from_schema_name(Problem::name()))))
-}
-
-macro_rules! request_schema {
-    ($name:ident without $left_out:literal) => {
-        #[doc = concat!("The schema of a request that has no `", $left_out, "`.")]
-        pub struct $name;
-
-        impl PartialSchema for $name {
-            fn schema() -> RefOr<Schema> {
-                object(Request::FIELDS.iter().filter(|field| field.name != $left_out))
-            }
-        }
-
-        impl ToSchema for $name {
-            fn schemas(schemas: &mut Schemas) {
-                add_nested_schemas(schemas);
-            }
-        }
-    };
-}
-
-request_schema!(OptionRequest without "price");
-request_schema!(QuoteRequest without "volatility");
-
-fn add_nested_schemas(schemas: &mut Schemas) {
-    let objects = Request::FIELDS.iter().filter_map(|field| match field.kind {
-        Kind::Object { schema, fields } => Some((schema, fields)),
-        _ => None,
-    });
-    let items = [("Dividend", shapes::Dividend::FIELDS), ("CurveNode", shapes::CurveNode::FIELDS)];
-    schemas.extend(
-        objects.chain(items).map(|(name, fields)| (name.to_owned(), object(fields.iter()))),
-    );
-}
-
-fn object<'a>(fields: impl Iterator<Item = &'a Field>) -> RefOr<Schema> {
-    let closed =
-        ObjectBuilder::new().additional_properties(Some(AdditionalProperties::FreeForm(false)));
-    let add = |object: ObjectBuilder, field: &Field| {
-        let object = object.property(field.name, property(field));
-        if field.required { object.required(field.name) } else { object }
-    };
-    fields.fold(closed, add).into()
-}
-
-fn property(field: &Field) -> RefOr<Schema> {
-    let description = Some(field.description);
-    let list =
-        |item, most| ArrayBuilder::new().items(Ref::from_schema_name(item)).max_items(Some(most));
-    let either = AnyOfBuilder::new().description(description);
-    match field.kind {
-        Kind::Time(input) => {
-            Schema::AnyOf(either.item(number(input)).item(moment()).build()).into()
-        }
-        Kind::Rate => {
-            let curve = list("CurveNode", MAX_CURVE_NODES).min_items(Some(1));
-            Schema::AnyOf(either.item(number(Input::Rate)).item(curve).build()).into()
-        }
-        Kind::Dividends => list("Dividend", MAX_DIVIDENDS).description(description).into(),
-        Kind::Object { schema, .. } => {
-            Ref::builder().ref_location_from_schema_name(schema).description(description).into()
-        }
-        kind => scalar(kind).description(description).into(),
-    }
-}
-
-/// The schema of a value that has one type, or that a query writes as text.
-fn scalar(kind: Kind) -> ObjectBuilder {
-    match kind {
-        Kind::Number(input) | Kind::Fraction(input) => number(input),
-        Kind::Whole(input) => number(input).schema_type(Type::Integer),
-        Kind::Keyword(names) => text().enum_values(Some(names.iter().copied())),
-        Kind::Method => text().enum_values(Some(shapes::method_names())),
-        Kind::Moment => moment(),
-        _ => text(),
-    }
-}
-
-fn text() -> ObjectBuilder {
-    ObjectBuilder::new().schema_type(Type::String)
-}
-
-fn moment() -> ObjectBuilder {
-    text().pattern(Some(r"^\d{4}-\d{2}-\d{2}([Tt ].+)?$"))
-}
-
-fn number(input: Input) -> ObjectBuilder {
-    let (least, most) = input.range().into_inner();
-    let limit = |end: f64| Some(end).filter(|end| end.abs() < f64::MAX);
-    ObjectBuilder::new().schema_type(Type::Number).minimum(limit(least)).maximum(limit(most))
-}
-
-/// The fields as the parameters of `GET /delta`. Their examples make up Whaley's call.
-pub struct QueryFields;
-
-impl IntoParams for QueryFields {
-    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
-        let examples = json!({"type": "call", "spot": 100, "strike": 100, "expiry": "2", "volatility": 0.2, "rate": "0.04", "dividends": "5@1"});
-        let parameter = |(name, field): (String, &Field)| {
-            let required = field.required && name == field.name;
-            ParameterBuilder::new()
-                .example(examples.get(&name).cloned())
-                .name(name)
-                .parameter_in(ParameterIn::Query)
-                .required(if required { Required::True } else { Required::False })
-                .description(Some(field.description))
-                .schema(Some(scalar(field.kind)))
-                .build()
-        };
-        shapes::flat_fields().filter(|(name, _)| name != "price").map(parameter).collect()
-    }
 }

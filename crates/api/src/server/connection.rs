@@ -10,6 +10,7 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
+use pricing_io::{Code, PROBLEM_JSON, Problem};
 use tokio::io::{AsyncWriteExt, copy, sink};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
@@ -18,10 +19,10 @@ use tower::Service;
 
 use super::eager::Eager;
 use super::watched::{Phase, Status, Watch, WatchedBody, WatchedRequest, WatchedStream};
+use crate::refusal;
 use crate::routes::AppState;
 use crate::settings::Settings;
 use crate::telemetry;
-use crate::wire::{Code, PROBLEM_JSON, Problem};
 
 /// The request line and headers: room for a query string with 1,000 dividends.
 const MAX_HEADER_BYTES: usize = 64 << 10;
@@ -138,13 +139,12 @@ async fn refuse(stream: TcpStream, problem: Problem) {
     telemetry::count_refusal(problem.code.name());
     tracing::info!(code = problem.code.name(), "connection refused");
     let body = problem.to_json();
-    let extra = problem
-        .extra_header()
+    let extra = refusal::extra_header(problem.code)
         .map(|(name, value)| format!("{name}: {value}\r\n"))
         .unwrap_or_default();
     let head = format!(
         "HTTP/1.1 {}\r\ncontent-type: {PROBLEM_JSON}\r\ncontent-length: {}\r\n{extra}connection: close\r\n\r\n",
-        problem.code.status(),
+        refusal::status(problem.code),
         body.len(),
     );
     close(stream, &[head.as_bytes(), &body].concat()).await;

@@ -10,12 +10,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use pricing_io::{Code, Problem};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::{Semaphore, watch};
 use tokio::time::{sleep, timeout};
 
 use crate::routes::AppState;
-use crate::wire::{Code, Problem};
 pub use probe::healthcheck;
 
 /// Connections that the kernel may hold before they are accepted.

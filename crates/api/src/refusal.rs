@@ -1,0 +1,41 @@
+//! A problem as an HTTP response.
+
+use axum::http::{HeaderName, HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use pricing_io::{Code, PROBLEM_JSON, Problem};
+
+/// What a handler fails with.
+pub struct Refusal(pub Problem);
+
+impl From<Problem> for Refusal {
+    fn from(problem: Problem) -> Self {
+        Self(problem)
+    }
+}
+
+pub fn status(code: Code) -> StatusCode {
+    StatusCode::from_u16(code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
+}
+
+/// The header that HTTP asks for beside this status.
+pub fn extra_header(code: Code) -> Option<(HeaderName, &'static str)> {
+    match code {
+        Code::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer")),
+        Code::Overloaded | Code::ShuttingDown => Some((header::RETRY_AFTER, "1")),
+        _ => None,
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let code = self.0.code;
+        let content_type = [(header::CONTENT_TYPE, HeaderValue::from_static(PROBLEM_JSON))];
+        let mut response = (status(code), content_type, self.0.to_json()).into_response();
+        if let Some((name, value)) = extra_header(code) {
+            response.headers_mut().insert(name, HeaderValue::from_static(value));
+        }
+        // For the log and the count of refusals.
+        response.extensions_mut().insert(code);
+        response
+    }
+}

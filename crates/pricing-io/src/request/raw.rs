@@ -1,0 +1,189 @@
+//! A request's fields as they were sent, before any is given a meaning.
+//!
+//! JSON, a query string and a CSV row all become this one tree. It borrows its text from the
+//! request, and keeps a repeated name so that the repeat can be refused.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use encoding_rs::Encoding;
+
+use super::fields::is_nested_field;
+use super::json;
+use crate::problem::{Code, Problem};
+
+/// Characters of a client's text that an error quotes back.
+const QUOTED_CHARS: usize = 60;
+
+/// One value as it was sent.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Raw<'a> {
+    Null,
+    Bool(bool),
+    Number(f64),
+    Text(Cow<'a, str>),
+    List(Vec<Raw<'a>>),
+    Object(Fields<'a>),
+}
+
+/// Named values, in the order sent.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Fields<'a>(Vec<(Cow<'a, str>, Raw<'a>)>);
+
+impl<'a> Fields<'a> {
+    /// Reads one JSON object in UTF-8, with or without a byte-order mark, or in UTF-16 with one.
+    pub fn from_json(bytes: &'a [u8]) -> Result<Self, Problem> {
+        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+        match str::from_utf8(bytes) {
+            Ok(text) => json::read(text).map_err(|error| Problem::malformed_json(&error)),
+            Err(error) => Self::from_other_encoding(bytes, error.valid_up_to()),
+        }
+    }
+
+    /// Windows PowerShell writes files as UTF-16. A code page cannot be told from the bytes.
+    #[cold]
+    fn from_other_encoding(bytes: &[u8], valid: usize) -> Result<Self, Problem> {
+        let marked = Encoding::for_bom(bytes).and_then(|(encoding, mark)| {
+            encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])
+        });
+        if let Some(text) = marked {
+            return Fields::from_json(text.as_bytes()).map(Fields::into_owned);
+        }
+        let lines = bytes[..valid].split(|byte| *byte == b'\n');
+        let (line, column) = lines.fold((0, 0), |(line, _), text| (line + 1, text.len() + 1));
+        let detail =
+            format!("The body is not UTF-8 at line {line} column {column}. Save it as UTF-8.");
+        Err(Problem::new(Code::Malformed, detail).at(line, column))
+    }
+
+    /// Reads a query string. A parameter with no value is absent.
+    pub fn from_query(query: &'a str) -> Self {
+        let mut fields = Self::default();
+        for (name, text) in form_urlencoded::parse(query.as_bytes()) {
+            let value = if text.is_empty() { Raw::Null } else { Raw::Text(text) };
+            fields.push_dotted(name, value);
+        }
+        fields
+    }
+
+    pub fn with_capacity(fields: usize) -> Self {
+        Self(Vec::with_capacity(fields))
+    }
+
+    /// The same fields, with their own copies of all text.
+    pub fn into_owned(self) -> Fields<'static> {
+        fn owned(value: Raw) -> Raw<'static> {
+            match value {
+                Raw::Null => Raw::Null,
+                Raw::Bool(value) => Raw::Bool(value),
+                Raw::Number(value) => Raw::Number(value),
+                Raw::Text(text) => Raw::Text(text.into_owned().into()),
+                Raw::List(items) => Raw::List(items.into_iter().map(owned).collect()),
+                Raw::Object(fields) => Raw::Object(fields.into_owned()),
+            }
+        }
+        Fields(
+            self.0
+                .into_iter()
+                .map(|(name, value)| (name.into_owned().into(), owned(value)))
+                .collect(),
+        )
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
+        self.0.push((name.into(), value));
+    }
+
+    /// Adds a value, nesting it if its name is dotted like `rate_model.name`.
+    pub fn push_dotted(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
+        let name = name.into();
+        let Some(dot) = name.find('.') else {
+            return self.push(name, value);
+        };
+        if value == Raw::Null && is_nested_field(&name[..dot], &name[dot + 1..]) {
+            return;
+        }
+        let (outer, inner): (Cow<'a, str>, Cow<'a, str>) = match name {
+            Cow::Borrowed(name) => (name[..dot].into(), name[dot + 1..].into()),
+            Cow::Owned(name) => (name[..dot].to_owned().into(), name[dot + 1..].to_owned().into()),
+        };
+        let nested = self.0.iter_mut().find_map(|(name, value)| match value {
+            Raw::Object(nested) if *name == outer => Some(nested),
+            _ => None,
+        });
+        match nested {
+            Some(nested) => nested.push(inner, value),
+            None => self.push(outer, Raw::Object(Self(vec![(inner, value)]))),
+        }
+    }
+
+    /// The first value of this name that is not `null`.
+    pub fn get(&self, name: &str) -> Option<&Raw<'a>> {
+        self.iter()
+            .find(|(key, value)| *key == name && **value != Raw::Null)
+            .map(|(_, value)| value)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Raw<'a>)> {
+        self.0.iter().map(|(name, value)| (name.as_ref(), value))
+    }
+}
+
+/// Shows a value in an error message, cut short if it is long.
+impl fmt::Display for Raw<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Raw::Null => f.write_str("null"),
+            Raw::Bool(value) => value.fmt(f),
+            Raw::Number(value) => Shown(*value).fmt(f),
+            Raw::Text(text) => write!(f, "\"{}\"", shortened(text)),
+            Raw::List(_) => f.write_str("a list"),
+            Raw::Object(_) => f.write_str("an object"),
+        }
+    }
+}
+
+/// A number as a person would write it: `5.25` and `1e300`, never three hundred zeros.
+pub struct Shown(pub f64);
+
+impl fmt::Display for Shown {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0 == 0.0 || (1e-5..1e11).contains(&self.0.abs()) {
+            write!(f, "{}", self.0)
+        } else {
+            write!(f, "{:e}", self.0)
+        }
+    }
+}
+
+/// A client's text, cut to a length fit for an error message.
+pub fn shortened(text: &str) -> Cow<'_, str> {
+    match text.char_indices().nth(QUOTED_CHARS) {
+        Some((end, _)) => format!("{}…", &text[..end]).into(),
+        None => text.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_repeated_name_is_kept() {
+        let fields = Fields::from_json(br#"{"spot":1,"spot":2}"#).unwrap();
+        assert_eq!(fields.iter().count(), 2);
+    }
+
+    #[test]
+    fn dotted_parameters_nest_like_json() {
+        let json = br#"{"rate_model":{"name":"liu_liu","volatility":"1%"},"spot":"5"}"#;
+        let query = "rate_model.name=liu_liu&spot=5&rate_model.volatility=1%25";
+        assert_eq!(Fields::from_query(query), Fields::from_json(json).unwrap());
+    }
+
+    #[test]
+    fn empty_nested_parameters_make_no_object() {
+        assert_eq!(Fields::from_query("rate_model.name=&korn_rogers.growth="), Fields::default());
+    }
+}
