@@ -88,6 +88,10 @@ impl Faults {
         self.0.push(Fault::new(kind, input, detail));
     }
 
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn finish(self) -> Result<(), Error> {
         if self.0.is_empty() { Ok(()) } else { Err(Error::Invalid(self.0)) }
     }

@@ -33,22 +33,27 @@ mod inputs;
 mod keyword;
 mod math;
 mod method;
+mod models;
+mod numerics;
 #[cfg(test)]
 mod portable_tests;
 mod pricer;
 mod problem;
 mod results;
+mod solution;
 
 pub use cancel::Cancel;
 pub use error::{Error, Fault, FaultKind};
 pub use inputs::{
-    Contract, Curve, Dividend, DividendModel, Input, KornRogers, MAX_CURVE_NODES, MAX_DIVIDENDS,
-    Market, MarketBuilder, OptionType, RateModel, Style,
+    Contract, Curve, Dividend, DividendModel, Event, Input, KornRogers, MAX_CURVE_NODES,
+    MAX_DIVIDENDS, MAX_EVENTS, Market, MarketBuilder, OptionType, RateModel, Style,
 };
 pub use keyword::UnknownKeyword;
-pub use method::{Accuracy, Method};
+pub use method::Method;
 pub use pricer::{Pricer, Task, Valuation};
 pub use results::{
-    Answer, BoundaryPoint, CriticalPrice, Decision, Delta, DeskGreeks, EarlyExercise, ExDate,
-    Greeks, ImpliedVolatility, NextExDate, Replication, Warning, WarningKind,
+    Answer, BoundaryPoint, CriticalPrice, Decision, Delta, DeskGreeks, EarlyExercise,
+    ErrorEstimates, ExDate, ExDateErrors, Greeks, ImpliedVolatility, NextExDate, Replication,
+    SecondOrder, Warning, WarningKind,
 };
+pub use solution::Accuracy;

@@ -1,9 +1,10 @@
-//! The methods, and which of them prices an option.
+//! The methods, which of them prices an option, and which takes over when it falls short.
 
 use crate::engines::{self, Engine};
 use crate::keyword::keywords;
 use crate::problem::Problem;
-use crate::{Fault, FaultKind, Input};
+use crate::solution::{Miss, Settings, Solution, SpotPrice, Tolerances, Want};
+use crate::{Accuracy, Error, Fault, FaultKind, Input, RateModel, Replication};
 
 keywords! {
     /// A way to price an option.
@@ -36,21 +37,6 @@ keywords! {
     }
 }
 
-keywords! {
-    /// How far the numerical methods refine. See [`Method::tolerance`].
-    #[derive(Default)]
-    #[non_exhaustive]
-    pub enum Accuracy {
-        /// Ten times the standard error.
-        Fast = "fast",
-        /// Enough to trade on.
-        #[default]
-        Standard = "standard",
-        /// A fifth to a tenth of the standard error.
-        High = "high",
-    }
-}
-
 /// The methods with a promise, fastest first.
 const AUTOMATIC: [Method; 7] = [
     Method::BlackScholes,
@@ -62,22 +48,12 @@ const AUTOMATIC: [Method; 7] = [
     Method::TwoFactor,
 ];
 
+const WITHOUT_RATE_MODEL: &str = "Leave the rate model out to price with curves and events.";
+
 impl Method {
     /// The promised error in price, per 100 of max(spot, strike); `None` if there is no promise.
     pub fn tolerance(self, accuracy: Accuracy) -> Option<f64> {
-        let [fast, standard, high] = match self {
-            Self::BlackScholes | Self::RollGeskeWhaley | Self::MultiDividend | Self::LiuLiu => {
-                [1e-7; 3]
-            }
-            Self::IntegralEquation | Self::FiniteDifference => [1e-3, 1e-4, 1e-5],
-            Self::TwoFactor => [1e-2, 1e-3, 2e-4],
-            _ => return None,
-        };
-        Some(match accuracy {
-            Accuracy::Fast => fast,
-            Accuracy::Standard => standard,
-            Accuracy::High => high,
-        })
+        Some(self.engine().promise()?.price(accuracy))
     }
 
     /// The number of steps that a tree takes unless told; `None` for a method that is no tree.
@@ -110,12 +86,18 @@ impl Method {
     pub(crate) fn automatic(problem: &Problem) -> Result<Self, Fault> {
         let found = AUTOMATIC.into_iter().find(|method| method.engine().covers(problem).is_ok());
         found.ok_or_else(|| {
-            // Only the Liu–Liu model leaves options that nothing prices.
-            let scope = Self::LiuLiu.engine().covers(problem).err().unwrap_or_default();
-            let detail = format!(
-                "The liu_liu rate model {scope}. Use hull_white with zero mean reversion, which \
-                 two_factor prices."
-            );
+            // Only a rate model leaves options that nothing prices.
+            let (model, method) = match problem.rate_model {
+                Some(RateModel::HullWhite { .. }) => ("hull_white", Self::TwoFactor),
+                _ => ("liu_liu", Self::LiuLiu),
+            };
+            let scope = method.engine().covers(problem).err().unwrap_or_default();
+            let instead = if problem.has_flat_volatility() && problem.has_flat_yield() {
+                "Use hull_white with zero mean reversion, which two_factor prices."
+            } else {
+                WITHOUT_RATE_MODEL
+            };
+            let detail = format!("The {model} rate model {scope}. {instead}");
             Fault::new(FaultKind::MethodNotApplicable, Input::RateModel, detail)
         })
     }
@@ -127,9 +109,117 @@ impl Method {
         };
         let instead = match Self::automatic(problem) {
             Ok(method) => format!("Use {method}, or let the method be chosen automatically."),
+            Err(_) if !(problem.has_flat_volatility() && problem.has_flat_yield()) => {
+                WITHOUT_RATE_MODEL.to_owned()
+            }
             Err(_) => "Use two_factor, under hull_white with zero mean reversion.".to_owned(),
         };
         let detail = format!("The method {self} {scope}. {instead}");
         Err(Fault::new(FaultKind::MethodNotApplicable, Input::Method, detail))
+    }
+}
+
+/// Solving, and the fallback.
+impl Method {
+    /// The errors allowed on this option; `None` if there is no promise.
+    #[inline]
+    pub(crate) fn tolerances(self, problem: &Problem, settings: &Settings) -> Option<Tolerances> {
+        Some(self.engine().promise()?.tolerances(settings.accuracy, problem))
+    }
+
+    /// The method that takes over where this one, chosen automatically, misses its promise. It
+    /// covers all that this one covers, and promises as much.
+    fn fallback(self) -> Option<Self> {
+        (self == Self::IntegralEquation).then_some(Self::FiniteDifference)
+    }
+
+    /// Solves with this method alone.
+    #[inline]
+    pub(crate) fn solve(
+        self,
+        problem: &Problem,
+        settings: &Settings,
+        want: Want,
+    ) -> Result<Solution, Error> {
+        settings.proceed()?;
+        if problem.expiry == 0.0 {
+            return Ok(Solution::expired(problem));
+        }
+        let mut solution = self.engine().solve(problem, settings, want);
+        if let Ok(solution) = &mut solution {
+            solution.complete_theta(problem);
+        }
+        solution
+    }
+
+    /// Solves with this method. If it was chosen `automatic`ally and any wanted result misses its
+    /// promise, solves with the fallback too, and keeps whichever misses by less.
+    #[inline]
+    pub(crate) fn solve_or_fall_back(
+        self,
+        automatic: bool,
+        problem: &Problem,
+        settings: &Settings,
+        want: Want,
+    ) -> Result<(Self, Solution), Error> {
+        let solution = self.solve(problem, settings, want)?;
+        let Some(fallback) = self.fallback().filter(|_| automatic) else {
+            return Ok((self, solution));
+        };
+        let tolerances = self.tolerances(problem, settings);
+        let excess = |solution: &Solution| tolerances.map_or(0.0, |t| t.excess(solution, want));
+        if excess(&solution) == 0.0 {
+            return Ok((self, solution));
+        }
+        let second = fallback.solve(problem, settings, want)?;
+        let better = excess(&second) <= excess(&solution) && second.price.is_finite();
+        Ok(if better { (fallback, second) } else { (self, solution) })
+    }
+
+    /// The price at each of `spots`, with the same fallback spot by spot. The method returned is
+    /// the fallback if any price is its own.
+    pub(crate) fn prices_or_fall_back(
+        self,
+        automatic: bool,
+        problem: &Problem,
+        settings: &Settings,
+        spots: &[f64],
+    ) -> Result<(Self, Vec<SpotPrice>), Error> {
+        let at = |spot: f64| Problem { spot, ..problem.clone() };
+        if problem.expiry == 0.0 {
+            let payoff = |&spot: &f64| SpotPrice { price: at(spot).intrinsic(), error: Some(0.0) };
+            return Ok((self, spots.iter().map(payoff).collect()));
+        }
+        let (mut method, mut prices) = (self, self.engine().prices_at(problem, settings, spots)?);
+        let Some(fallback) = self.fallback().filter(|_| automatic) else {
+            return Ok((method, prices));
+        };
+        for (&spot, priced) in spots.iter().zip(&mut prices) {
+            let Some(miss) = self.price_miss(problem, settings, spot, *priced) else { continue };
+            let second = fallback.solve(&at(spot), settings, Want::Price)?;
+            if second.price.is_finite() && second.errors.price <= Some(miss.error) {
+                (method, *priced) =
+                    (fallback, SpotPrice { price: second.price, error: second.errors.price });
+            }
+        }
+        Ok((method, prices))
+    }
+
+    /// How the price at `spot` misses this method's promise, if it does.
+    pub(crate) fn price_miss(
+        self,
+        problem: &Problem,
+        settings: &Settings,
+        spot: f64,
+        priced: SpotPrice,
+    ) -> Option<Miss> {
+        let allowed = self.tolerance(settings.accuracy)? * spot.max(problem.strike) / 100.0;
+        let error = if priced.price.is_finite() { priced.error? } else { f64::INFINITY };
+        Miss::of("price", error, allowed)
+    }
+
+    /// The three options that replicate a call with one dividend, whichever method priced it.
+    pub(crate) fn replication(problem: &Problem) -> Option<Replication> {
+        engines::RollGeskeWhaley::replication(problem)
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::engines::{Settings, Want};
 use crate::problem::Problem;
+use crate::solution::{Settings, Want};
 use crate::{
     Accuracy, Answer, Cancel, Contract, CriticalPrice, Delta, EarlyExercise, Error, Fault,
     FaultKind, Greeks, ImpliedVolatility, Input, Market, Method, Warning, analytics,
@@ -18,6 +18,8 @@ pub struct Pricer {
     refinement: u8,
     steps: Option<u32>,
     days_per_year: u16,
+    error_estimates: bool,
+    second_order: bool,
     cancel: Option<Cancel>,
 }
 
@@ -36,6 +38,8 @@ impl Pricer {
             refinement: 0,
             steps: None,
             days_per_year: 365,
+            error_estimates: false,
+            second_order: false,
             cancel: None,
         }
     }
@@ -64,6 +68,16 @@ impl Pricer {
     /// Sets the days in a year, for theta per day; 365 by default.
     pub fn days_per_year(self, days: u16) -> Self {
         Self { days_per_year: days.max(1), ..self }
+    }
+
+    /// Whether answers carry [`Answer::error_estimates`]; not by default. It changes no result.
+    pub fn error_estimates(self, error_estimates: bool) -> Self {
+        Self { error_estimates, ..self }
+    }
+
+    /// Whether the Greeks include [`Greeks::second_order`]; not by default.
+    pub fn second_order(self, second_order: bool) -> Self {
+        Self { second_order, ..self }
     }
 
     /// Lets another thread stop the computations.
@@ -111,6 +125,8 @@ impl Pricer {
             automatic: self.method.is_none(),
             settings,
             days_per_year: self.days_per_year.into(),
+            error_estimates: self.error_estimates,
+            second_order: self.second_order,
             warnings,
         })
     }
@@ -154,6 +170,8 @@ pub struct Valuation<'a> {
     pub(crate) automatic: bool,
     pub(crate) settings: Settings,
     pub(crate) days_per_year: f64,
+    pub(crate) error_estimates: bool,
+    pub(crate) second_order: bool,
     pub(crate) warnings: Vec<Warning>,
 }
 
@@ -170,6 +188,7 @@ impl Valuation<'_> {
         let microseconds = match task {
             Task::Price => cost(Want::Price),
             Task::Delta => cost(Want::Delta),
+            Task::Greeks if self.second_order => 3.0 * cost(Want::Greeks),
             Task::Greeks => cost(Want::Greeks),
             Task::CriticalPrice => cost(Want::Boundary),
             Task::EarlyExercise => cost(Want::Exercise) + 3.0 * cost(Want::Price),
@@ -181,6 +200,15 @@ impl Valuation<'_> {
     /// The option's value.
     pub fn price(&self) -> Result<Answer<f64>, Error> {
         analytics::price(self)
+    }
+
+    /// The option's value at each of `spots`, all else fixed, each within the method's promise at
+    /// that spot. Some methods give them all from one solve.
+    ///
+    /// # Errors
+    /// A spot is outside its [`Input::range`], or is no more than the escrowed dividends.
+    pub fn prices_at(&self, spots: &[f64]) -> Result<Answer<Vec<f64>>, Error> {
+        analytics::prices_at(self, spots)
     }
 
     /// The price, delta and gamma.

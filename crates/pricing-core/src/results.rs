@@ -13,6 +13,73 @@ pub struct Answer<T> {
     pub method: Method,
     /// Empty when there is nothing to know.
     pub warnings: Vec<Warning>,
+    /// With [`Pricer::error_estimates`](crate::Pricer::error_estimates), unless the method promises
+    /// nothing.
+    pub error_estimates: Option<Box<ErrorEstimates>>,
+}
+
+/// Bounds on the absolute errors of an answer's results, each under the result's own name.
+///
+/// A bound is `None` if the answer has no such result, or if no finite bound is known.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ErrorEstimates {
+    /// Of the price; from [`Valuation::prices_at`](crate::Valuation::prices_at), the largest.
+    pub price: Option<f64>,
+    /// Of [`Greeks::delta`].
+    pub delta: Option<f64>,
+    /// Of [`Greeks::gamma`].
+    pub gamma: Option<f64>,
+    /// Of [`Greeks::vega`] or [`ImpliedVolatility::vega`].
+    pub vega: Option<f64>,
+    /// Of [`Greeks::rho`].
+    pub rho: Option<f64>,
+    /// Of [`Greeks::yield_rho`].
+    pub yield_rho: Option<f64>,
+    /// Of [`Greeks::theta`].
+    pub theta: Option<f64>,
+    /// One for each of [`Greeks::dividend_delta`].
+    pub dividend_delta: Vec<Option<f64>>,
+    /// Of [`Greeks::rate_vega`].
+    pub rate_vega: Option<f64>,
+    /// Of [`Greeks::correlation_delta`].
+    pub correlation_delta: Option<f64>,
+    /// Of [`SecondOrder::vanna`].
+    pub vanna: Option<f64>,
+    /// Of [`SecondOrder::volga`].
+    pub volga: Option<f64>,
+    /// Of [`SecondOrder::charm`].
+    pub charm: Option<f64>,
+    /// Of [`CriticalPrice::critical_price`].
+    pub critical_price: Option<f64>,
+    /// One for each of the answer's ex-dates.
+    pub ex_dates: Vec<ExDateErrors>,
+    /// One for each point of [`CriticalPrice::boundary`], which holds for both its ends.
+    pub boundary: Vec<Option<f64>>,
+    /// Of [`EarlyExercise::european_price`].
+    pub european_price: Option<f64>,
+    /// Of [`EarlyExercise::early_exercise_premium`].
+    pub early_exercise_premium: Option<f64>,
+    /// Of [`EarlyExercise::probability`].
+    pub probability: Option<f64>,
+    /// Of [`NextExDate::hold_value`].
+    pub hold_value: Option<f64>,
+    /// Of [`EarlyExercise::stochastic_rate_effect`].
+    pub stochastic_rate_effect: Option<f64>,
+    /// Of [`ImpliedVolatility::volatility`].
+    pub volatility: Option<f64>,
+}
+
+/// Bounds on the absolute errors of one [`ExDate`].
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct ExDateErrors {
+    /// Of [`ExDate::critical_price`].
+    pub critical_price: Option<f64>,
+    /// Of [`ExDate::critical_price_cum_dividend`].
+    pub critical_price_cum_dividend: Option<f64>,
+    /// Of [`ExDate::probability`].
+    pub probability: Option<f64>,
 }
 
 /// Something to know about an answer.
@@ -47,7 +114,7 @@ keywords! {
         UpwardBias = "upward_bias",
         /// The model admits arbitrage.
         NotArbitrageFree = "not_arbitrage_free",
-        /// The price may be further out than [`Method::tolerance`].
+        /// A result, which the detail names, may be further out than the method promises.
         AccuracyNotMet = "accuracy_not_met",
     }
 }
@@ -74,13 +141,14 @@ pub struct Greeks {
     pub delta: f64,
     /// The change in delta per unit of spot.
     pub gamma: f64,
-    /// Per 1.00 of volatility.
+    /// Per 1.00 of volatility, or added to every node of its curve. Events stay as they are.
     pub vega: f64,
     /// Per 1.00 added to every zero rate. The escrow and Korn–Rogers dividends move with it.
     pub rho: f64,
     /// Per 1.00 of yield or of borrow cost.
     pub yield_rho: f64,
-    /// Per year as the calendar advances, with the spot and each day's forward rate fixed.
+    /// Per year as the calendar advances, with the spot and each day's forward rate, yield and
+    /// variance fixed.
     pub theta: f64,
     /// Per unit of each known dividend's amount or proportion, in the order given.
     pub dividend_delta: Vec<f64>,
@@ -90,6 +158,20 @@ pub struct Greeks {
     pub correlation_delta: Option<f64>,
     /// The same in the units that desks quote.
     pub desk: DeskGreeks,
+    /// With [`Pricer::second_order`](crate::Pricer::second_order).
+    pub second_order: Option<SecondOrder>,
+}
+
+/// The second-order Greeks other than gamma.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SecondOrder {
+    /// The change in delta per 1.00 of volatility.
+    pub vanna: f64,
+    /// The change in vega per 1.00 of volatility.
+    pub volga: f64,
+    /// The change in delta per year, as the calendar advances for [`Greeks::theta`].
+    pub charm: f64,
 }
 
 /// Greeks in the units that desks quote.

@@ -1,19 +1,23 @@
 //! The critical price and the early-exercise diagnostics.
 
-use super::{Run, solve};
-use crate::engines::black_scholes::least_dividends;
-use crate::engines::roll_geske_whaley::replication;
-use crate::engines::{Band, Policy, Settings, Want};
+use super::{Run, finite};
 use crate::problem::Problem;
+use crate::solution::{Band, Miss, Policy, SpotPrice, Want};
 use crate::{
-    Answer, BoundaryPoint, CriticalPrice, Decision, EarlyExercise, Error, ExDate, Method,
-    NextExDate, Style, Valuation,
+    Answer, BoundaryPoint, CriticalPrice, Decision, EarlyExercise, Error, ExDate, ExDateErrors,
+    Method, NextExDate, Style, Valuation,
 };
 
 pub(crate) fn critical_price(valuation: &Valuation) -> Result<Answer<CriticalPrice>, Error> {
     let mut run = Run::new(valuation, &valuation.problem, Want::Boundary)?;
-    let (problem, policy) = (run.problem, run.solution.policy.take().unwrap_or_default());
-    let ex_dates = ex_dates(valuation, &policy, false);
+    let problem = run.problem;
+    let first = run.solution.policy.as_mut().and_then(|policy| policy.boundary.first_mut());
+    if let Some((_, band)) = first.filter(|(time, band)| *time == 0.0 && band.errors.is_some()) {
+        reconcile(band, problem.spot, run.solution.exercise_now);
+    }
+    let never = Policy::default();
+    let policy = run.solution.policy.as_ref().unwrap_or(&never);
+    let ex_dates = ex_dates(valuation, policy, false);
     let between = policy.boundary.iter().map(|&(time, band)| (time, band, entry(problem, band)));
     let at_dates = ex_dates
         .iter()
@@ -33,31 +37,57 @@ pub(crate) fn critical_price(valuation: &Valuation) -> Result<Answer<CriticalPri
         boundary: boundary.collect(),
         ex_dates,
     };
-    run.answer(critical, points.iter().map(|point| point.2))
+    run.answer_with(critical, points.iter().map(|point| point.2), [], |bounds| {
+        let largest = |band: Band| {
+            band.closed_ends().try_fold(0.0, |most, (_, error)| Some(finite(error)?.max(most)))
+        };
+        bounds.price = None;
+        bounds.critical_price = points.first().and_then(|point| entry_error(problem, point.1));
+        bounds.boundary = points.iter().map(|point| largest(point.1)).collect();
+        bounds.ex_dates = ex_date_errors(problem, policy, None);
+    })
+}
+
+/// Makes the band at valuation agree with `exercise_now`. Where the spot lies within the error of
+/// one end, the two can differ; that end then moves to the spot, and its error grows by as much.
+fn reconcile(band: &mut Band, spot: f64, exercise_now: bool) {
+    let Some([lower_error, upper_error]) = &mut band.errors else { return };
+    if (band.lower..=band.upper).contains(&spot) == exercise_now {
+        return;
+    }
+    let (end, error, outside) = if band.lower > 0.0 && spot - band.lower < band.upper - spot {
+        (&mut band.lower, lower_error, spot.next_up())
+    } else {
+        (&mut band.upper, upper_error, spot.next_down())
+    };
+    if end.is_finite() {
+        *error += (spot - *end).abs();
+        *end = if exercise_now { spot } else { outside };
+    }
 }
 
 pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExercise>, Error> {
-    let mut run = Run::new(valuation, &valuation.problem, Want::Exercise)?;
-    let (problem, policy) = (run.problem, run.solution.policy.take().unwrap_or_default());
-    let (price, settings) = (run.solution.price, &valuation.settings);
-    let promised = settings.tolerance(run.method, problem).is_finite();
-    let mut european_price = price;
+    let (run, never) =
+        (Run::new(valuation, &valuation.problem, Want::Exercise)?, Policy::default());
+    let (problem, policy) = (run.problem, run.solution.policy.as_ref().unwrap_or(&never));
+    let (price, price_error) = (run.solution.price, run.solution.errors.price);
+    let promised = run.method.tolerance(valuation.settings.accuracy).is_some();
+    let mut related = Related { run: &run, misses: Vec::new() };
+    let mut european = SpotPrice { price, error: price_error };
     if problem.is_american() {
-        european_price =
-            related_price(&run, &Problem { style: Style::European, ..problem.clone() })?;
-        // Within their errors two methods could give a premium below zero.
-        if promised {
-            european_price = european_price.min(price);
-        }
+        let held = Problem { style: Style::European, ..problem.clone() };
+        european = related.price("european_price", &held)?;
     }
-    let stochastic_rate_effect = match problem.rate_model {
-        Some(_) => {
-            Some(price - related_price(&run, &Problem { rate_model: None, ..problem.clone() })?)
-        }
-        None => None,
-    };
-    let next_ex_date = next_ex_date(&run)?;
-    let replication = policy.replication.or_else(|| replication(problem).filter(|_| promised));
+    // Within their errors two methods could give a premium below zero.
+    let european_price = if promised { european.price.min(price) } else { european.price };
+    let deterministic = problem.rate_model.map(|_| {
+        related.price("stochastic_rate_effect", &Problem { rate_model: None, ..problem.clone() })
+    });
+    let deterministic = deterministic.transpose()?;
+    let stochastic_rate_effect = deterministic.map(|other| price - other.price);
+    let (next_ex_date, hold_error) = next_ex_date(&mut related)?.unzip();
+    let replication =
+        policy.replication.or_else(|| Method::replication(problem).filter(|_| promised));
     let result = EarlyExercise {
         price,
         european_price,
@@ -65,7 +95,7 @@ pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExerci
         intrinsic_value: problem.intrinsic(),
         exercise_now: run.solution.exercise_now,
         probability: (!policy.no_distribution).then_some(policy.probability.clamp(0.0, 1.0) + 0.0),
-        ex_dates: ex_dates(valuation, &policy, !policy.no_distribution),
+        ex_dates: ex_dates(valuation, policy, !policy.no_distribution),
         next_ex_date,
         replication,
         correlation_limit: policy.correlation_limit,
@@ -82,20 +112,61 @@ pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExerci
         stochastic_rate_effect,
     ];
     let total: f64 = per_date.chain(others).flatten().sum();
-    run.answer(result, [total])
+    run.answer_with(result, [total], related.misses, |bounds| {
+        let of_difference = |other: SpotPrice| finite(Some(price_error? + other.error?));
+        bounds.european_price =
+            finite(european.error.map(|e| e + (european.price - european_price)));
+        bounds.early_exercise_premium = of_difference(european);
+        bounds.stochastic_rate_effect = deterministic.and_then(of_difference);
+        bounds.hold_value = finite(hold_error.flatten());
+        bounds.probability = finite(run.solution.errors.probability);
+        bounds.ex_dates = ex_date_errors(problem, policy, bounds.probability);
+    })
 }
 
-/// The price of a variation on the problem. A tree prices it with the same steps if it can, so that
-/// its error cancels in a difference.
-fn related_price(run: &Run, related: &Problem) -> Result<f64, Error> {
-    let settings: &Settings = &run.valuation.settings;
-    let same_tree = settings.steps > 0 && run.method.engine().covers(related).is_ok();
-    let method = if same_tree { run.method } else { Method::automatic(related)? };
-    let solution = solve(method, related, settings, Want::Price)?;
-    if method == Method::IntegralEquation && solution.error > settings.tolerance(method, related) {
-        return Ok(solve(Method::FiniteDifference, related, settings, Want::Price)?.price);
+/// Prices variations on a run's problem, and keeps account of those that miss their promise.
+struct Related<'a> {
+    run: &'a Run<'a>,
+    misses: Vec<Miss>,
+}
+
+impl Related<'_> {
+    /// A tree prices the variation with the same steps if it can, so that its error cancels in a
+    /// difference. `name` is the result that rests on the price.
+    fn price(&mut self, name: &'static str, related: &Problem) -> Result<SpotPrice, Error> {
+        let Self { run, misses } = self;
+        let settings = &run.valuation.settings;
+        let same_tree = settings.steps > 0 && run.method.engine().covers(related).is_ok();
+        let method = if same_tree { run.method } else { Method::automatic(related)? };
+        let (method, solution) = method.solve_or_fall_back(true, related, settings, Want::Price)?;
+        let priced = SpotPrice { price: solution.price, error: solution.errors.price };
+        let miss = method.price_miss(related, settings, related.spot, priced);
+        misses.extend(miss.map(|miss| Miss { name, ..miss }));
+        Ok(priced)
     }
-    Ok(solution.price)
+}
+
+/// The error of [`entry`].
+fn entry_error(problem: &Problem, band: Band) -> Option<f64> {
+    finite(band.errors.map(|errors| errors[usize::from(!problem.is_call())]))
+}
+
+fn ex_date_errors(
+    problem: &Problem,
+    policy: &Policy,
+    probability: Option<f64>,
+) -> Vec<ExDateErrors> {
+    let each = problem.dates.iter().enumerate().map(|(index, date)| {
+        let error =
+            policy.dates.get(index).and_then(|exercise| entry_error(problem, exercise.band?));
+        let (ex, cum) = if problem.is_call() { (date.keep, 1.0) } else { (1.0, date.keep.recip()) };
+        ExDateErrors {
+            critical_price: error.map(|error| error * ex),
+            critical_price_cum_dividend: finite(error.map(|error| error * cum)),
+            probability,
+        }
+    });
+    each.collect()
 }
 
 /// The end of the band at which a share coming from the strike meets it.
@@ -123,8 +194,9 @@ fn ex_dates(valuation: &Valuation, policy: &Policy, with_probability: bool) -> V
         .collect();
     let drop_ratio = valuation.market.drop_ratio;
     let same_as_deterministic = problem.rate_model.is_none_or(|model| model.is_idle());
-    if problem.is_call() && problem.is_american() && problem.carry <= 0.0 && same_as_deterministic {
-        for (index, least) in least_dividends(problem) {
+    let has_yield = problem.yields.forward_range(problem.expiry).1 > 0.0;
+    if problem.is_call() && problem.is_american() && !has_yield && same_as_deterministic {
+        for (index, least) in problem.least_dividends() {
             let exists = problem.dates[index].keep == 1.0;
             dates[index].min_dividend =
                 Some(least / drop_ratio).filter(|x| exists && x.is_finite());
@@ -133,19 +205,20 @@ fn ex_dates(valuation: &Valuation, policy: &Policy, with_probability: bool) -> V
     dates
 }
 
-fn next_ex_date(run: &Run) -> Result<Option<NextExDate>, Error> {
-    let problem = run.problem;
+/// The decision at the next ex-date, and the error of its hold value.
+fn next_ex_date(related: &mut Related) -> Result<Option<(NextExDate, Option<f64>)>, Error> {
+    let problem = related.run.problem;
     let Some(date) = problem.dates.first().filter(|_| problem.is_call() && problem.is_american())
     else {
         return Ok(None);
     };
-    let after = problem.advanced(date.time, date.ex(problem.spot));
-    let hold_value = if after.expiry == 0.0 || after.spot == 0.0 {
-        after.intrinsic()
+    let after = problem.after_drop(date, date.ex(problem.spot));
+    let SpotPrice { price: hold_value, error } = if after.expiry == 0.0 || after.spot == 0.0 {
+        SpotPrice { price: after.intrinsic(), error: Some(0.0) }
     } else {
-        related_price(run, &after)?
+        related.price("hold_value", &after)?
     };
     let exercise_value = problem.intrinsic();
     let decision = if exercise_value > hold_value { Decision::Exercise } else { Decision::Hold };
-    Ok(Some(NextExDate { time: date.time, decision, exercise_value, hold_value }))
+    Ok(Some((NextExDate { time: date.time, decision, exercise_value, hold_value }, error)))
 }

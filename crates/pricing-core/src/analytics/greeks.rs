@@ -1,28 +1,46 @@
 //! Delta, gamma and the other sensitivities.
 
-use super::{Run, bumps};
-use crate::engines::{Risks, Want};
+use super::{Run, bumps, finite, second_order};
 use crate::inputs::Payment;
-use crate::{Answer, Delta, DeskGreeks, Error, Greeks, Valuation};
+use crate::solution::{Risks, Want};
+use crate::{Answer, Delta, DeskGreeks, Error, Greeks, SecondOrder, Valuation};
 
 pub(crate) fn delta(valuation: &Valuation) -> Result<Answer<Delta>, Error> {
     let run = Run::new(valuation, &valuation.problem, Want::Delta)?;
     // Adding zero turns −0 into 0.
     let (delta, gamma) = (run.solution.delta + 0.0, run.solution.gamma + 0.0);
-    run.answer(Delta { price: run.solution.price, delta, gamma }, [delta, gamma])
+    let errors = &run.solution.errors;
+    run.answer_with(
+        Delta { price: run.solution.price, delta, gamma },
+        [delta, gamma],
+        [],
+        |bounds| {
+            (bounds.delta, bounds.gamma) = (finite(errors.delta), finite(errors.gamma));
+        },
+    )
 }
 
 pub(crate) fn greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Error> {
-    let mut run = Run::new(valuation, &valuation.problem, Want::Greeks)?;
-    let risks = match run.solution.risks.take() {
-        Some(risks) => risks,
-        None => bumps::risks(&run)?,
-    };
-    let theta = risks.theta.unwrap_or_else(|| theta_from_equation(&run));
+    let want = if valuation.second_order { Want::SecondOrder } else { Want::Greeks };
+    let mut run = Run::new(valuation, &valuation.problem, want)?;
+    if run.solution.risks.is_none() {
+        bumps::add_risks(&mut run)?;
+    }
+    if valuation.second_order && run.solution.second_order.is_none() {
+        second_order::add(&mut run)?;
+    }
+    let none = Risks::default();
+    let risks = run.solution.risks.as_ref().unwrap_or(&none);
+    let theta = risks.theta.unwrap_or_default();
+    let second_order = run
+        .solution
+        .second_order
+        .filter(|_| valuation.second_order)
+        .map(|s| SecondOrder { vanna: s.vanna + 0.0, volga: s.volga + 0.0, charm: s.charm + 0.0 });
     let numbers =
         [run.solution.delta, run.solution.gamma, risks.vega, risks.rho, risks.yield_rho, theta];
     let [delta, gamma, vega, rho, yield_rho, theta] = numbers.map(|number| number + 0.0);
-    let dividend_delta = dividend_deltas(valuation, &risks);
+    let dividend_delta: Vec<_> = dividend_deltas(&run, risks).map(|(delta, _)| delta).collect();
     let desk = DeskGreeks {
         vega_per_point: vega / 100.0,
         rho_per_point: rho / 100.0,
@@ -30,6 +48,7 @@ pub(crate) fn greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Error> {
         gamma_per_percent: gamma * run.problem.spot / 100.0,
     };
     let others = risks.rate_model.into_iter().flat_map(|(first, second)| [first, second]);
+    let others = others.chain(second_order.map(|s| s.vanna + s.volga + s.charm));
     let total = dividend_delta.iter().copied().chain(others).sum::<f64>() + desk.gamma_per_percent;
     let greeks = Greeks {
         price: run.solution.price,
@@ -43,30 +62,38 @@ pub(crate) fn greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Error> {
         rate_vega: risks.rate_model.map(|(volatility, _)| volatility + 0.0),
         correlation_delta: risks.rate_model.map(|(_, correlation)| correlation + 0.0),
         desk,
+        second_order,
     };
-    run.answer(greeks, numbers.into_iter().chain([total]))
+    let errors = &run.solution.errors;
+    run.answer_with(greeks, numbers.into_iter().chain([total]), [], |bounds| {
+        (bounds.delta, bounds.gamma) = (finite(errors.delta), finite(errors.gamma));
+        (bounds.vega, bounds.theta) = (finite(errors.vega), finite(errors.theta));
+        (bounds.rho, bounds.yield_rho) = (finite(errors.rho), finite(errors.yield_rho));
+        bounds.dividend_delta =
+            dividend_deltas(&run, risks).map(|(_, error)| finite(error)).collect();
+        if risks.rate_model.is_some() {
+            bounds.rate_vega = finite(errors.rate_vega);
+            bounds.correlation_delta = finite(errors.correlation_delta);
+        }
+        if second_order.is_some() {
+            (bounds.vanna, bounds.volga) = (finite(errors.vanna), finite(errors.volga));
+            bounds.charm = finite(errors.charm);
+        }
+    })
 }
 
-/// The Black–Scholes equation holds at valuation itself, so this theta straddles no ex-date.
-fn theta_from_equation(Run { problem, solution, .. }: &Run) -> f64 {
-    if solution.exercise_now {
-        return 0.0;
-    }
-    let rate = problem.curve.forward(0.0);
-    let variance = (problem.volatility * problem.lognormal_spot()).powi(2);
-    let drift = (rate - problem.carry) * problem.spot;
-    rate * solution.price - drift * solution.delta - 0.5 * variance * solution.gamma
-}
-
-/// One for each dividend as given; 0 for one that was left out.
-fn dividend_deltas(valuation: &Valuation, risks: &Risks) -> Vec<f64> {
-    let (market, dates) = (valuation.market, &valuation.problem.dates);
-    let each = market.dividends.iter().map(|dividend| {
+/// For each dividend as given, its sensitivity and the error of that. One that was left out has none.
+fn dividend_deltas<'a>(run: &'a Run, risks: &'a Risks) -> impl Iterator<Item = (f64, Option<f64>)> {
+    let (market, dates, errors) = (run.valuation.market, &run.problem.dates, &run.solution.errors);
+    market.dividends.iter().map(move |dividend| {
         let index = dates.binary_search_by(|date| date.time.total_cmp(&dividend.ex_date)).ok();
-        index.and_then(|index| risks.dates.get(index)).map_or(0.0, |risk| match dividend.payment {
-            Payment::Cash(_) => risk.cash * market.drop_ratio + 0.0,
-            Payment::Proportion(_) => 0.0 - risk.keep,
-        })
-    });
-    each.collect()
+        let Some(risk) = index.and_then(|index| risks.dates.get(index)) else {
+            return (0.0, Some(0.0));
+        };
+        let ratio = market.drop_ratio;
+        match dividend.payment {
+            Payment::Cash(_) => (risk.cash * ratio + 0.0, errors.date_cash.map(|e| e * ratio)),
+            Payment::Proportion(_) => (0.0 - risk.keep, errors.date_keep),
+        }
+    })
 }

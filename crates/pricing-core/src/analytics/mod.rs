@@ -4,23 +4,49 @@ mod bumps;
 mod exercise;
 mod greeks;
 mod implied;
+mod second_order;
 
 pub(crate) use exercise::{critical_price, early_exercise};
 pub(crate) use greeks::{delta, greeks};
 pub(crate) use implied::implied_volatility;
 
-use crate::engines::{Policy, Risks, Settings, Solution, Want, black_scholes::Black};
+use crate::models::black::Black;
 use crate::problem::Problem;
+use crate::solution::{Miss, Solution, Want};
 use crate::{
-    Answer, DividendModel, Error, Fault, FaultKind, Input, Method, Valuation, Warning, WarningKind,
+    Answer, DividendModel, Error, ErrorEstimates, Fault, FaultKind, Input, Method, Valuation,
+    Warning, WarningKind,
 };
-
-/// Rounding costs a closed form this share of its largest term.
-const ROUNDING: f64 = 1e-14;
 
 pub(crate) fn price(valuation: &Valuation) -> Result<Answer<f64>, Error> {
     let run = Run::new(valuation, &valuation.problem, Want::Price)?;
     run.answer(run.solution.price, [])
+}
+
+pub(crate) fn prices_at(valuation: &Valuation, spots: &[f64]) -> Result<Answer<Vec<f64>>, Error> {
+    let Valuation { problem, settings, .. } = valuation;
+    for &spot in spots {
+        problem.check_spot(Input::Spot.check(spot)?)?;
+    }
+    let (method, prices) =
+        valuation.method.prices_or_fall_back(valuation.automatic, problem, settings, spots)?;
+    if !prices.iter().all(|priced| priced.price.is_finite()) {
+        return Err(overflow(method));
+    }
+    let misses = spots.iter().zip(&prices);
+    let misses =
+        misses.filter_map(|(&spot, &priced)| method.price_miss(problem, settings, spot, priced));
+    let worst = misses.max_by(|a, b| a.excess().total_cmp(&b.excess()));
+    let mut warnings = valuation.warnings.clone();
+    warnings.extend(accuracy_warning(method, worst.as_slice()));
+    let promised = method.tolerance(settings.accuracy).is_some();
+    let error_estimates = (valuation.error_estimates && promised).then(|| {
+        let price =
+            prices.iter().try_fold(0.0, |most, priced| Some(finite(priced.error)?.max(most)));
+        Box::new(ErrorEstimates { price, ..ErrorEstimates::default() })
+    });
+    let value = prices.iter().map(|priced| priced.price).collect();
+    Ok(Answer { value, method, warnings, error_estimates })
 }
 
 /// One solved problem.
@@ -28,49 +54,77 @@ struct Run<'a> {
     valuation: &'a Valuation<'a>,
     problem: &'a Problem,
     method: Method,
+    /// The results that the answer holds, and so those whose errors count.
+    want: Want,
     solution: Solution,
 }
 
 impl<'a> Run<'a> {
     /// Solves the valuation's own problem, or one like it that the same method covers.
+    #[inline]
     fn new(valuation: &'a Valuation<'a>, problem: &'a Problem, want: Want) -> Result<Self, Error> {
-        let (mut method, settings) = (valuation.method, &valuation.settings);
-        let mut solution = solve(method, problem, settings, want)?;
-        let kept_promise = solution.error <= settings.tolerance(method, problem);
-        if valuation.automatic && method == Method::IntegralEquation && !kept_promise {
-            method = Method::FiniteDifference;
-            solution = solve(method, problem, settings, want)?;
-        }
-        Ok(Self { valuation, problem, method, solution })
+        let Valuation { method, automatic, settings, .. } = valuation;
+        let (method, solution) = method.solve_or_fall_back(*automatic, problem, settings, want)?;
+        Ok(Self { valuation, problem, method, want, solution })
     }
 
-    /// Adds the warnings. `numbers` are those of `value` that might not be finite.
+    /// Adds the warnings and the price's error. `numbers` are those of `value` that might not be
+    /// finite.
     fn answer<T>(
         &self,
         value: T,
         numbers: impl IntoIterator<Item = f64>,
     ) -> Result<Answer<T>, Error> {
-        let Self { valuation, problem, method, ref solution } = *self;
+        self.answer_with(value, numbers, [], |_| {})
+    }
+
+    /// The same, with `misses` in results that are not the solution's own. `estimate` fills in the
+    /// other errors, if the caller wants them.
+    fn answer_with<T>(
+        &self,
+        value: T,
+        numbers: impl IntoIterator<Item = f64>,
+        misses: impl IntoIterator<Item = Miss>,
+        estimate: impl FnOnce(&mut ErrorEstimates),
+    ) -> Result<Answer<T>, Error> {
+        let Self { valuation, problem, method, want, ref solution } = *self;
         if !solution.price.is_finite() || !numbers.into_iter().all(f64::is_finite) {
             return Err(overflow(method));
         }
-        let mut warnings = valuation.warnings.clone();
-        let tolerance = valuation.settings.tolerance(method, problem);
-        if tolerance.is_finite() {
-            let error = solution.error + ROUNDING * solution.price;
-            if error > tolerance || error.is_nan() {
-                let size =
-                    if error.is_finite() { format!("about {error:.1e}") } else { "more".into() };
-                let detail = format!(
-                    "On these inputs {method} cannot promise an error within {tolerance:.1e}; the \
-                     price may be out by {size}."
-                );
-                warnings.push(Warning::new(WarningKind::AccuracyNotMet, detail));
+        let (mut warnings, mut error_estimates) = (valuation.warnings.clone(), None);
+        if let Some(tolerances) = method.tolerances(problem, &valuation.settings) {
+            let mut all = tolerances.misses(solution, want);
+            all.extend(misses);
+            warnings.extend(accuracy_warning(method, &all));
+            warnings.extend(escrow_warning(problem, solution.price, tolerances.price));
+            if valuation.error_estimates {
+                let price = finite(solution.errors.price);
+                let mut estimates = ErrorEstimates { price, ..ErrorEstimates::default() };
+                estimate(&mut estimates);
+                error_estimates = Some(Box::new(estimates));
             }
-            warnings.extend(escrow_warning(problem, solution.price, tolerance));
         }
-        Ok(Answer { value, method, warnings })
+        Ok(Answer { value, method, warnings, error_estimates })
     }
+}
+
+/// An error bound as an answer may hold it.
+fn finite(error: Option<f64>) -> Option<f64> {
+    error.filter(|error| error.is_finite())
+}
+
+/// One warning that names each result that may miss its promise.
+#[inline]
+fn accuracy_warning(method: Method, misses: &[Miss]) -> Option<Warning> {
+    misses.first()?;
+    let sentences = misses.iter().map(|Miss { name, error, allowed }| {
+        let size = if error.is_finite() { format!("about {error:.1e}") } else { "more".into() };
+        format!(
+            "On these inputs {method} cannot promise an error within {allowed:.1e}; the {name} may \
+             be out by {size}."
+        )
+    });
+    Some(Warning::new(WarningKind::AccuracyNotMet, sentences.collect::<Vec<_>>().join(" ")))
 }
 
 fn overflow(method: Method) -> Error {
@@ -79,30 +133,6 @@ fn overflow(method: Method) -> Error {
          units: 0.2 is 20%, and times are in years."
     );
     Fault::new(FaultKind::OutOfRange, Input::Expiry, detail).into()
-}
-
-fn solve(
-    method: Method,
-    problem: &Problem,
-    settings: &Settings,
-    want: Want,
-) -> Result<Solution, Error> {
-    settings.proceed()?;
-    if problem.expiry > 0.0 {
-        return method.engine().solve(problem, settings, want);
-    }
-    let price = problem.intrinsic();
-    let moneyness = if problem.spot == problem.strike { 0.5 } else { f64::from(price > 0.0) };
-    let under_hull_white = matches!(problem.rate_model, Some(crate::RateModel::HullWhite { .. }));
-    let rate_model = under_hull_white.then_some((0.0, 0.0));
-    Ok(Solution {
-        price,
-        delta: problem.sign() * moneyness,
-        exercise_now: price > 0.0,
-        risks: Some(Risks { theta: Some(0.0), rate_model, ..Risks::default() }),
-        policy: Some(Policy::default()),
-        ..Solution::default()
-    })
 }
 
 /// The escrowed model takes volatility off the share until expiry, even for the time before a
@@ -115,9 +145,9 @@ fn escrow_warning(problem: &Problem, price: f64, tolerance: f64) -> Option<Warni
     let (mut lognormal, mut kept) = (problem.spot, 1.0);
     for date in &problem.dates {
         let discount = problem.curve.discount(date.time);
-        let carried = if problem.carry == 0.0 { 1.0 } else { (-problem.carry * date.time).exp() };
-        let (share, cash) = (lognormal * kept * carried, problem.strike * discount);
-        let deviation = problem.volatility * date.time.sqrt();
+        let yield_discount = problem.yield_discount(0.0, date.time);
+        let (share, cash) = (lognormal * kept * yield_discount, problem.strike * discount);
+        let deviation = problem.variance_between(0.0, date.time).sqrt();
         // No time value exceeds that of an option at the money, which spares most evaluations.
         if (share - cash).max(0.0) + 0.4 * deviation * share.min(cash) > price {
             let european = Black::new(1.0, share, cash, deviation).price();
@@ -132,7 +162,7 @@ fn escrow_warning(problem: &Problem, price: f64, tolerance: f64) -> Option<Warni
             }
         }
         kept *= date.keep;
-        lognormal -= date.cash * discount / (kept * carried);
+        lognormal -= date.cash * discount / (kept * yield_discount);
     }
     None
 }

@@ -3,12 +3,12 @@
 //! The early-exercise premium is taken to be A·(S/S*)^λ, with A and S* set so that the value meets
 //! the payoff smoothly.
 
-use super::black_scholes::{Black, never_exercised_early};
 use super::{
     Band, Engine, Policy, Settings, Solution, Want, approximation, require,
-    require_deterministic_rates,
+    require_deterministic_rates, require_flat_volatility_and_yield,
 };
 use crate::math::roots;
+use crate::models::black::Black;
 use crate::problem::Problem;
 use crate::{Error, Warning};
 
@@ -26,9 +26,11 @@ impl Engine for BaroneAdesiWhaley {
         require(problem.is_american(), "prices only American options")?;
         require(problem.dates.is_empty(), "takes a yield but no discrete dividends")?;
         require(problem.curve.changes(0.0, problem.expiry).next().is_none(), "needs a flat rate")?;
-        let earned = if problem.is_call() { problem.carry } else { problem.curve.forward(0.0) };
+        require_flat_volatility_and_yield(problem)?;
+        let earned =
+            if problem.is_call() { problem.short_yield() } else { problem.curve.forward(0.0) };
         require(
-            earned >= 0.0 || never_exercised_early(problem),
+            earned >= 0.0 || problem.never_exercised_early(),
             "has one exercise boundary, and these negative rates give two",
         )
     }
@@ -36,7 +38,7 @@ impl Engine for BaroneAdesiWhaley {
     fn cost(&self, _: &Problem, _: &Settings, want: Want) -> f64 {
         match want {
             Want::Price | Want::Delta | Want::Exercise => 1.5,
-            Want::Greeks => 15.0,
+            Want::Greeks | Want::SecondOrder => 15.0,
             Want::Boundary => 50.0,
         }
     }
@@ -47,7 +49,7 @@ impl Engine for BaroneAdesiWhaley {
         let european = quadratic.european(spot);
         let mut solution = Solution {
             price: european.price(),
-            delta: sign * quadratic.carried * european.share_odds,
+            delta: sign * quadratic.yield_discount * european.n_d1,
             gamma: european.curvature() / (spot * spot),
             ..Solution::default()
         };
@@ -88,31 +90,31 @@ impl Engine for BaroneAdesiWhaley {
 struct Quadratic<'a> {
     problem: &'a Problem,
     lambda: f64,
-    carried: f64,
+    yield_discount: f64,
     discount: f64,
     deviation: f64,
 }
 
 impl<'a> Quadratic<'a> {
     fn new(problem: &'a Problem, left: f64) -> Self {
-        let (r, q) = (problem.curve.forward(0.0), problem.carry);
-        let sigma = problem.volatility.max(MIN_VOLATILITY);
+        let (r, q) = (problem.curve.forward(0.0), problem.short_yield());
+        let sigma = problem.volatility().max(MIN_VOLATILITY);
         // λ is a root of ½σ²λ² + bλ − c, taken in the form that does not cancel.
         let b = r - q - 0.5 * sigma * sigma;
         let c = if (r * left).abs() < 1e-12 { 1.0 / left } else { -r / (-r * left).exp_m1() };
         let root = problem.sign() * (b * b + 2.0 * sigma * sigma * c).sqrt();
         let lambda = if b * root > 0.0 { 2.0 * c / (b + root) } else { (root - b) / sigma.powi(2) };
-        let (carried, discount) = ((-q * left).exp(), (-r * left).exp());
-        Self { problem, lambda, carried, discount, deviation: sigma * left.sqrt() }
+        let (yield_discount, discount) = ((-q * left).exp(), (-r * left).exp());
+        Self { problem, lambda, yield_discount, discount, deviation: sigma * left.sqrt() }
     }
 
     fn european(&self, spot: f64) -> Black {
         let cash = self.problem.strike * self.discount;
-        Black::new(self.problem.sign(), spot * self.carried, cash, self.deviation)
+        Black::new(self.problem.sign(), spot * self.yield_discount, cash, self.deviation)
     }
 
     fn critical_price(&self) -> Option<f64> {
-        if never_exercised_early(self.problem) {
+        if self.problem.never_exercised_early() {
             return None;
         }
         let (sign, strike, lambda) = (self.problem.sign(), self.problem.strike, self.lambda);
@@ -120,8 +122,9 @@ impl<'a> Quadratic<'a> {
         let probe = |depth: f64| {
             let spot = strike * (sign * depth).exp();
             let european = self.european(spot);
-            let unhedged = spot * (1.0 - self.carried * european.share_odds) * (1.0 - 1.0 / lambda);
-            let miss = sign * (unhedged - strike * (1.0 - self.discount * european.cash_odds));
+            let unhedged =
+                spot * (1.0 - self.yield_discount * european.n_d1) * (1.0 - 1.0 / lambda);
+            let miss = sign * (unhedged - strike * (1.0 - self.discount * european.n_d2));
             (miss, -miss / (unhedged + sign * european.curvature() / lambda))
         };
         let depth = roots::rising((0.0, FARTHEST), self.deviation.min(1.0), 1e-13, probe);

@@ -3,12 +3,12 @@
 //! Each candidate is a European on the lognormal part of the share, struck at K less the escrow
 //! then. So the price is a lower bound on that of the escrowed model.
 
-use super::black_scholes::Black;
-use super::ledger::{Ledger, Moments};
 use super::{
     Band, DateExercise, Engine, Policy, Settings, Solution, Want, approximation, require,
     require_deterministic_rates,
 };
+use crate::models::black::Black;
+use crate::numerics::pathwise::{Moments, Pathwise};
 use crate::problem::Problem;
 use crate::{DividendModel, Error, Warning};
 
@@ -26,6 +26,7 @@ struct Candidate {
 impl Engine for BlackApproximation {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
         require_deterministic_rates(problem)?;
+        require(problem.has_flat_volatility(), "takes no volatility curve and no events")?;
         require(problem.is_call() && problem.is_american(), "prices only American calls")?;
         require(
             problem.model == DividendModel::Escrowed,
@@ -42,19 +43,19 @@ impl Engine for BlackApproximation {
         let spot = problem.lognormal_spot();
         let mut solution = Solution {
             price: black.price(),
-            delta: black.share_odds * share / spot,
+            delta: black.n_d1 * share / spot,
             gamma: black.curvature() / (spot * spot),
             exercise_now: time == 0.0,
             ..Solution::default()
         };
-        if want == Want::Greeks {
-            let mut ledger = Ledger::new(problem);
+        if want.risks() {
+            let mut pathwise = Pathwise::new(problem);
             let moments = Moments {
-                cash: problem.curve.discount(time) * black.cash_odds,
-                share: share * black.share_odds,
+                cash: problem.curve.discount(time) * black.n_d2,
+                share: share * black.n_d1,
             };
-            ledger.exercise(time, next, moments);
-            solution.risks = Some(ledger.risks(solution.delta, black.vega() * time.sqrt()));
+            pathwise.exercise(time, next, moments);
+            solution.risks = Some(pathwise.risks(solution.delta, black.vega() * time.sqrt()));
         }
         if want.policy() {
             let dates = vec![DateExercise::default(); problem.dates.len()];
@@ -63,8 +64,8 @@ impl Engine for BlackApproximation {
             if solution.exercise_now {
                 (policy.boundary, policy.probability) = (vec![(0.0, band)], 1.0);
             } else if let Some(date) = policy.dates.get_mut(next) {
-                *date = DateExercise { band: Some(band), probability: black.cash_odds };
-                policy.probability = black.cash_odds;
+                *date = DateExercise { band: Some(band), probability: black.n_d2 };
+                policy.probability = black.n_d2;
             }
             solution.policy = Some(policy);
         }
@@ -78,9 +79,9 @@ impl Engine for BlackApproximation {
 
 fn best_candidate(problem: &Problem) -> Candidate {
     let candidate = |time: f64, next: usize, kept: f64| {
-        let share = problem.lognormal_spot() * kept * (-problem.carry * time).exp();
+        let share = problem.lognormal_spot() * kept * problem.yield_discount(0.0, time);
         let cash = (problem.strike - problem.escrow_at(time, next)) * problem.curve.discount(time);
-        let black = Black::new(1.0, share, cash, problem.volatility * time.sqrt());
+        let black = Black::new(1.0, share, cash, problem.volatility() * time.sqrt());
         Candidate { time, next, share, black }
     };
     let at_dates = problem.dates.iter().enumerate().scan(1.0, |kept, (index, date)| {

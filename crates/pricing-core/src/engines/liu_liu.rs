@@ -2,9 +2,11 @@
 //! drift 2ρσ_Qσ_S on the lognormal part of the share, but not on the escrow.
 
 use super::roll_geske_whaley::{require_exercise_at_dates, solve_at};
-use super::{Engine, Settings, Solution, Want, black_scholes, require};
+use super::{Engine, Settings, Solution, Want, require, require_flat_volatility_and_yield};
 use crate::math::{normal, roots};
+use crate::models::black;
 use crate::problem::Problem;
+use crate::solution::Promise;
 use crate::{DividendModel, Error, RateModel, Warning, WarningKind};
 
 pub(crate) struct LiuLiu;
@@ -20,6 +22,7 @@ fn parameters(problem: &Problem) -> Option<(f64, f64)> {
 impl Engine for LiuLiu {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
         require(parameters(problem).is_some(), "needs the liu_liu rate model")?;
+        require_flat_volatility_and_yield(problem)?;
         require(problem.is_call(), "prices only calls")?;
         require(
             problem.dates.len() < 2 && problem.kept() == 1.0,
@@ -29,18 +32,22 @@ impl Engine for LiuLiu {
         if problem.is_american() { require_exercise_at_dates(problem) } else { Ok(()) }
     }
 
+    fn promise(&self) -> Option<Promise> {
+        Some(Promise::CLOSED_FORM)
+    }
+
     fn cost(&self, _: &Problem, _: &Settings, want: Want) -> f64 {
-        if want == Want::Greeks { 30.0 } else { 2.5 }
+        if want.risks() { 30.0 } else { 2.5 }
     }
 
     fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
         let (sigma_q, rho) = parameters(problem).unwrap_or_default();
-        let carry = problem.carry - 2.0 * rho * sigma_q * problem.volatility;
-        let drifted = Problem { carry, ..problem.clone() };
+        let yields = problem.yields.shifted(-2.0 * rho * sigma_q * problem.volatility());
+        let drifted = Problem { yields, ..problem.clone() };
         // The formula's own risks would give the escrow the extra drift, so bumps take over.
-        let want = if want == Want::Greeks { Want::Delta } else { want };
+        let want = if want.risks() { Want::Delta } else { want };
         if !problem.is_american() || problem.dates.is_empty() {
-            return Ok(black_scholes::european(&drifted, want));
+            return Ok(black::european(&drifted, want));
         }
         let mut solution = solve_at(&drifted, 0, want);
         if let Some(policy) = &mut solution.policy {
@@ -64,18 +71,18 @@ impl Engine for LiuLiu {
 fn correlation_limit(problem: &Problem, sigma_q: f64) -> Option<f64> {
     let ex_date = problem.dates.first()?.time;
     let left = problem.expiry - ex_date;
-    let s = problem.volatility * left.sqrt();
+    let s = problem.volatility() * left.sqrt();
     let growth = problem.log_growth(problem.expiry) - problem.log_growth(ex_date);
     let moneyness = (problem.spot / problem.strike).ln() + growth;
-    let carried = problem.carry * left;
+    let forgone = problem.short_yield() * left;
     // The log of that delta, where u is the extra drift over the time left.
     let probe = |u: f64| {
         let d1 = normal::standardized(moneyness + u, s) + s / 2.0;
-        let log_odds = if d1 > 0.0 { (-normal::cdf(-d1)).ln_1p() } else { normal::cdf(d1).ln() };
-        let miss = u - carried + log_odds;
+        let log_n_d1 = if d1 > 0.0 { (-normal::cdf(-d1)).ln_1p() } else { normal::cdf(d1).ln() };
+        let miss = u - forgone + log_n_d1;
         (miss, -miss / (1.0 + normal::pdf(d1) / (s * normal::cdf(d1))))
     };
-    let bracket = (carried, (carried + 1.0).max(-moneyness));
+    let bracket = (forgone, (forgone + 1.0).max(-moneyness));
     let u = roots::rising(bracket, f64::NAN, 1e-15, probe);
-    Some(u / (2.0 * sigma_q * problem.volatility * left)).filter(|limit| limit.is_finite())
+    Some(u / (2.0 * sigma_q * problem.volatility() * left)).filter(|limit| limit.is_finite())
 }

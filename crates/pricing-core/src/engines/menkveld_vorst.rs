@@ -5,10 +5,13 @@
 //! equation (23). That draws the bond afresh at each step, which gives the holder more chances than
 //! the model does.
 
-use super::hull_white::HullWhite;
-use super::lattice::{Lattice, Payoff, Uncertainty, reach};
-use super::{Band, Engine, Policy, Settings, Solution, Want, approximation, require};
+use super::{
+    Band, Engine, Policy, Settings, Solution, Want, approximation, require,
+    require_flat_volatility_and_yield, require_hull_white,
+};
 use crate::math::roots;
+use crate::models::hull_white::HullWhite;
+use crate::numerics::lattice::{Lattice, Payoff, Uncertainty, reach};
 use crate::problem::Problem;
 use crate::{Error, Warning, WarningKind};
 
@@ -27,7 +30,8 @@ pub(crate) enum MenkveldVorst {
 
 impl Engine for MenkveldVorst {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        HullWhite::require(problem)?;
+        require_hull_white(problem)?;
+        require_flat_volatility_and_yield(problem)?;
         require(!problem.is_call(), "prices only puts")?;
         require(problem.dates.is_empty(), "takes no discrete dividends")
     }
@@ -37,7 +41,7 @@ impl Engine for MenkveldVorst {
         let per_step = if *self == Self::Tree { 0.3 + 5e-3 * nodes } else { 8e-4 * nodes };
         let runs = match want {
             Want::Price => 1.0,
-            Want::Greeks => 15.0,
+            Want::Greeks | Want::SecondOrder => 15.0,
             Want::Delta | Want::Boundary | Want::Exercise => 3.0,
         };
         runs * (per_step * settings.steps as f64 + 0.2 * nodes)
@@ -50,7 +54,7 @@ impl Engine for MenkveldVorst {
         let mut solution = Solution { price, exercise_now, ..Solution::default() };
         if exercise_now {
             solution.delta = -1.0;
-        } else if matches!(want, Want::Delta | Want::Greeks) {
+        } else if want.delta() {
             // A bump of one whole node leaves the strike in the same place among the nodes.
             let bump = (2.0 * tree.spacing).clamp(SPOT_BUMP.0, SPOT_BUMP.1);
             let moved = |bump: f64| {
@@ -125,19 +129,19 @@ struct Tree<'a> {
 impl<'a> Tree<'a> {
     fn new(problem: &'a Problem, steps: usize) -> Self {
         let model = HullWhite::of(problem);
-        let variance = model.share_variance(problem.volatility, problem.expiry);
+        let variance = model.share_variance(problem.volatility(), problem.expiry);
         Self { problem, model, steps, variance, spacing: (variance / steps as f64).sqrt() }
     }
 
     /// The variance of the log of the forward price at `time`.
     fn variance_to(&self, time: f64) -> f64 {
         let left = self.problem.expiry - time;
-        self.variance - self.model.share_variance(self.problem.volatility, left)
+        self.variance - self.model.share_variance(self.problem.volatility(), left)
     }
 
     /// The time of a step, given that of a later one.
     fn time(&self, step: usize, later: f64) -> f64 {
-        let Problem { expiry, volatility, .. } = *self.problem;
+        let (expiry, volatility) = (self.problem.expiry, self.problem.volatility());
         let part = step as f64 / self.steps as f64;
         if step == 0 || self.spacing == 0.0 {
             return part * expiry;
@@ -150,14 +154,14 @@ impl<'a> Tree<'a> {
     }
 
     fn payoff(&self, time: f64) -> Payoff {
-        let Problem { spot, strike, carry, curve, .. } = self.problem;
-        let share = -spot * (-carry * time).exp();
+        let Problem { spot, strike, yields, curve, .. } = self.problem;
+        let share = -spot * yields.discount(time);
         Payoff { share, cash: *strike, discount: curve.discount(time) }
     }
 
     /// The law of 1/B(t, T) given the forward price, from the paper's two appendices.
     fn uncertainty(&self, step: usize, time: f64) -> Uncertainty {
-        let (model, sigma) = (self.model, self.problem.volatility);
+        let (model, sigma) = (self.model, self.problem.volatility());
         let bond = model.volatility * model.duration(self.problem.expiry - time);
         let (past, factor) = (model.duration(time), model.factor_variance(time));
         let shared = past * (model.correlation * sigma + 0.5 * model.volatility * past);

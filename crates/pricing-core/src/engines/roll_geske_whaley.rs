@@ -1,21 +1,24 @@
 //! The call with one date worth exercising at: equation (1) of Whaley (1981).
 //!
-//! A proportional dividend makes it Theorem 3.1 of Kruse and Müller. With a negative carry, holding
+//! A proportional dividend makes it Theorem 3.1 of Kruse and Müller. With a negative yield, holding
 //! wins again at high prices, and the formula is the difference of two such terms.
 
-use super::black_scholes::{self, Black, waits_between_dates, worthwhile_dates};
-use super::ledger::{Ledger, Moments};
 use super::{
     Band, DateExercise, Engine, Policy, Settings, Solution, Want, require,
     require_deterministic_rates,
 };
 use crate::math::normal::{bivariate_cdf, cdf, pdf, quantile, standardized};
 use crate::math::roots;
+use crate::models::black::{self, Black};
+use crate::numerics::pathwise::{Moments, Pathwise};
 use crate::problem::Problem;
+use crate::solution::Promise;
 use crate::{DividendModel, Error, Replication};
 
 /// The log of the highest critical price. One beyond it is never reached, and counts as none.
 const HIGHEST: f64 = 600.0;
+/// The bivariate normal is tested against quadrature to this, and dominates the error.
+const PRECISION: f64 = 1e-12;
 
 pub(crate) struct RollGeskeWhaley;
 
@@ -26,9 +29,13 @@ impl Engine for RollGeskeWhaley {
         require(problem.model == DividendModel::Escrowed, "needs the escrowed dividend model")?;
         require_exercise_at_dates(problem)?;
         require(
-            problem.dates.len() < 2 || worthwhile_dates(problem).nth(1).is_none(),
+            problem.dates.len() < 2 || problem.worthwhile_dates().nth(1).is_none(),
             "allows only one ex-date worth exercising at",
         )
+    }
+
+    fn promise(&self) -> Option<Promise> {
+        Some(Promise::CLOSED_FORM)
     }
 
     fn cost(&self, problem: &Problem, _: &Settings, _: Want) -> f64 {
@@ -42,47 +49,50 @@ impl Engine for RollGeskeWhaley {
 
 pub(crate) fn require_exercise_at_dates(problem: &Problem) -> Result<(), &'static str> {
     require(
-        waits_between_dates(problem),
+        problem.waits_between_dates(),
         "allows exercise only at ex-dates, but a yield, borrow cost or negative rate makes it pay \
          between them",
     )
 }
 
-/// The three options that replicate a call with one dividend, if this formula covers it.
-pub(crate) fn replication(problem: &Problem) -> Option<Replication> {
-    let covered = problem.dates.len() == 1 && RollGeskeWhaley.covers(problem).is_ok();
-    covered.then(|| solve_at(problem, 0, Want::Exercise).policy?.replication)?
+impl RollGeskeWhaley {
+    /// The three options that replicate a call with one dividend, if this formula covers it.
+    pub fn replication(problem: &Problem) -> Option<Replication> {
+        let covered = problem.dates.len() == 1 && RollGeskeWhaley.covers(problem).is_ok();
+        covered.then(|| solve_at(problem, 0, Want::Exercise).policy?.replication)?
+    }
 }
 
 fn solve(problem: &Problem, want: Want) -> Solution {
-    let only = if problem.dates.len() == 1 { Some(0) } else { worthwhile_dates(problem).next() };
+    let only = if problem.dates.len() == 1 { Some(0) } else { problem.worthwhile_dates().next() };
     match only {
         Some(index) => solve_at(problem, index, want),
-        None => black_scholes::european(problem, want),
+        None => black::european(problem, want),
     }
 }
 
 /// The escrowed call that can be exercised just before the date `index` and at expiry, whatever
-/// the carry. No other date may have a proportional dividend.
+/// the yield. No other date may have a proportional dividend.
 pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution {
-    let (date, expiry, sigma) = (&problem.dates[index], problem.expiry, problem.volatility);
+    let (date, expiry) = (&problem.dates[index], problem.expiry);
     let (t, spot) = (date.time, problem.lognormal_spot());
     let interest = problem.curve.integral(expiry) - problem.curve.integral(t);
-    let carried =
-        |time: f64| if problem.carry == 0.0 { 1.0 } else { (-problem.carry * time).exp() };
+    let (early_variance, late_variance) =
+        (problem.variance_between(0.0, t), problem.variance_to_expiry(t));
     let choice = Choice {
         net_strike: problem.strike - date.escrow,
         later_strike: problem.strike * (-interest).exp(),
         excess: date.escrow + problem.strike * (-interest).exp_m1(),
-        retained: date.keep * carried(expiry - t),
-        deviation: sigma * (expiry - t).sqrt(),
+        retained: date.keep * problem.yield_discount(t, expiry),
+        deviation: late_variance.sqrt(),
     };
     let band = choice.band();
 
     // Present values of the share's lognormal part at t and at expiry, and of cash then.
-    let (share, discount) = (spot * carried(t), problem.curve.discount(t));
+    let (share, discount) = (spot * problem.yield_discount(0.0, t), problem.curve.discount(t));
     let (late_share, late_cash) = (share * choice.retained, choice.later_strike * discount);
-    let (v, total, rho) = (sigma * t.sqrt(), sigma * expiry.sqrt(), (t / expiry).sqrt());
+    let (v, total) = (early_variance.sqrt(), (early_variance + late_variance).sqrt());
+    let rho = if total > 0.0 { v / total } else { (t / expiry).sqrt() };
     let european = Black::new(1.0, late_share, late_cash, total);
     let a1 = standardized((late_share / late_cash).ln(), total) + total / 2.0;
     let ends = band.into_iter().flat_map(|band| [(band.lower, 1.0), (band.upper, -1.0)]);
@@ -97,16 +107,17 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
         n_b2 += side * cdf(b1 - v);
         n_a1_b1 += side * bivariate_cdf(a1, b1, rho);
         n_a2_b2 += side * bivariate_cdf(a1 - total, b1 - v, rho);
-        if want != Want::Price && sigma > 0.0 {
-            let given =
-                |x: f64, y: f64| cdf(standardized(x - rho * y, ((expiry - t) / expiry).sqrt()));
+        if want != Want::Price && total > 0.0 {
+            let given = |x: f64, y: f64| {
+                cdf(standardized(if rho > 0.0 { x - rho * y } else { x }, choice.deviation / total))
+            };
             kink += side * pdf(b1) * (share - late_share * given(a1, b1));
             late_kink -= side * european.vega() * given(b1, a1);
         }
     }
     let given_up = late_share * n_a1_b1 - late_cash * n_a2_b2;
     let premium = share * n_b1 - choice.net_strike * discount * n_b2 - given_up;
-    let held_share = late_share * (european.share_odds - n_a1_b1);
+    let held_share = late_share * (european.n_d1 - n_a1_b1);
     let delta = ((share * n_b1 + held_share) / spot).max(0.0);
     let (kink, late_kink) = (kink.max(0.0), late_kink.max(0.0));
     let mut solution = Solution {
@@ -115,15 +126,17 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
         gamma: (standardized(kink, v) + standardized(late_kink, total)) / (spot * spot),
         ..Solution::default()
     };
-    if sigma == 0.0 {
+    if total == 0.0 {
         solution.gamma = 0.0;
     }
-    if want == Want::Greeks {
-        let mut ledger = Ledger::new(problem);
-        ledger.exercise(t, index, Moments { cash: discount * n_b2, share: share * n_b1 });
-        let cash = late_cash / problem.strike * (european.cash_odds - n_a2_b2);
-        ledger.exercise(expiry, problem.dates.len(), Moments { cash, share: held_share });
-        solution.risks = Some(ledger.risks(delta, kink * t.sqrt() + late_kink * expiry.sqrt()));
+    if want.risks() {
+        let mut pathwise = Pathwise::new(problem);
+        pathwise.exercise(t, index, Moments { cash: discount * n_b2, share: share * n_b1 });
+        let cash = late_cash / problem.strike * (european.n_d2 - n_a2_b2);
+        pathwise.exercise(expiry, problem.dates.len(), Moments { cash, share: held_share });
+        let vega = kink * problem.deviation_slope(t, v)
+            + late_kink * problem.deviation_slope(expiry, total);
+        solution.risks = Some(pathwise.risks(delta, vega));
     }
     if want.policy() {
         let critical = band.map_or(0.0, |band| band.lower);
@@ -139,6 +152,7 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
         solution.policy =
             Some(Policy { dates, probability: n_b2, replication, ..Policy::default() });
     }
+    solution.set_closed_form_errors(problem, PRECISION, if v > 0.0 { v } else { total });
     solution
 }
 

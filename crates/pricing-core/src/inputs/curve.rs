@@ -42,31 +42,30 @@ impl Curve {
     /// # Errors
     /// There are no nodes or too many, one is outside its [`Input::range`], or two share a time.
     pub fn from_zero_rates(nodes: impl IntoIterator<Item = (f64, f64)>) -> Result<Self, Error> {
-        let mut nodes: Vec<_> = nodes.into_iter().enumerate().collect();
-        Input::CurveNodes.check(nodes.len() as f64)?;
+        let inputs = NodeInputs {
+            count: Input::CurveNodes,
+            time: Input::CurveTime,
+            value: Input::CurveRate,
+        };
         let mut faults = Faults::default();
-        for &(index, (time, rate)) in &nodes {
-            faults.check(Input::CurveTime(index), time);
-            faults.check(Input::CurveRate(index), rate);
-        }
-        nodes.sort_by(|(_, a), (_, b)| a.0.total_cmp(&b.0));
-        let mut knots = Vec::new();
-        let short_rate = nodes[0].1.1;
-        let mut last_forward = short_rate;
-        for &[(_, (time, rate)), (index, (next_time, next_rate))] in nodes.array_windows() {
-            if next_time == time {
-                let detail = format!("Two curve nodes have the time {time}; keep one.");
-                faults.add(FaultKind::InvalidValue, Input::CurveTime(index), detail);
-            }
+        let nodes = inputs.sorted(nodes, &mut faults).unwrap_or_default();
+        faults.finish()?;
+        Ok(Self::through(nodes.into_iter().map(|(_, node)| node)))
+    }
+
+    /// The curve through `(time, zero rate)` nodes whose times rise strictly.
+    pub(crate) fn through(mut nodes: impl Iterator<Item = (f64, f64)>) -> Self {
+        let (mut time, mut rate) = nodes.next().unwrap_or_default();
+        let (short_rate, mut last_forward, mut knots) = (rate, rate, Vec::new());
+        for (next_time, next_rate) in nodes {
             // In this form equal zero rates give exactly that forward rate, and no knot.
             let forward = next_rate + (next_rate - rate) * time / (next_time - time);
             if forward != last_forward {
                 knots.push(Knot { time, integral: rate * time, forward });
             }
-            last_forward = forward;
+            (time, rate, last_forward) = (next_time, next_rate, forward);
         }
-        faults.finish()?;
-        Ok(Self::from_knots(short_rate, knots))
+        Self::from_knots(short_rate, knots)
     }
 
     /// The value at valuation of 1 paid after `time` years.
@@ -103,15 +102,36 @@ impl Curve {
     }
 
     /// The instantaneous forward rate just after `time`.
+    #[inline]
     pub(crate) fn forward(&self, time: f64) -> f64 {
         self.knot_before(time).forward
     }
 
     /// The times strictly between `from` and `to` at which the forward rate changes.
     pub(crate) fn changes(&self, from: f64, to: f64) -> impl DoubleEndedIterator<Item = f64> {
+        self.knots_between(from, to).iter().map(|knot| knot.time)
+    }
+
+    /// The times strictly between `from` and `to` at which either curve's forward rate changes.
+    pub(crate) fn joint_changes<'a>(&'a self, other: &'a Self, from: f64, to: f64) -> Changes<'a> {
+        Changes([self.knots_between(from, to), other.knots_between(from, to)])
+    }
+
+    #[inline]
+    fn knots_between(&self, from: f64, to: f64) -> &[Knot] {
         let knots = self.knots();
         let knots = &knots[..knots.partition_point(|knot| knot.time < to)];
-        knots[knots.partition_point(|knot| knot.time <= from)..].iter().map(|knot| knot.time)
+        &knots[knots.partition_point(|knot| knot.time <= from)..]
+    }
+
+    /// This curve plus `weight` times the other.
+    pub(crate) fn plus(&self, weight: f64, other: &Self) -> Self {
+        let knots = self.joint_changes(other, 0.0, f64::INFINITY).map(|time| Knot {
+            time,
+            integral: self.integral(time) + weight * other.integral(time),
+            forward: self.forward(time) + weight * other.forward(time),
+        });
+        Self::from_knots(self.short_rate + weight * other.short_rate, knots.collect())
     }
 
     /// The least and the greatest forward rate before `horizon`.
@@ -141,5 +161,72 @@ impl Curve {
             ..*knot
         });
         Self::from_knots(self.forward(elapsed), knots.collect())
+    }
+}
+
+/// The times of two curves' knots, in order and each once.
+#[derive(Debug, Clone)]
+pub(crate) struct Changes<'a>([&'a [Knot]; 2]);
+
+impl Iterator for Changes<'_> {
+    type Item = f64;
+
+    #[inline]
+    fn next(&mut self) -> Option<f64> {
+        let time = self.0.iter().filter_map(|knots| Some(knots.first()?.time)).reduce(f64::min)?;
+        for knots in &mut self.0 {
+            if knots.first().is_some_and(|knot| knot.time == time) {
+                knots.split_off_first();
+            }
+        }
+        Some(time)
+    }
+}
+
+impl DoubleEndedIterator for Changes<'_> {
+    fn next_back(&mut self) -> Option<f64> {
+        let time = self.0.iter().filter_map(|knots| Some(knots.last()?.time)).reduce(f64::max)?;
+        for knots in &mut self.0 {
+            if knots.last().is_some_and(|knot| knot.time == time) {
+                knots.split_off_last();
+            }
+        }
+        Some(time)
+    }
+}
+
+/// The inputs at which the faults in one curve's nodes point.
+#[derive(Clone, Copy)]
+pub(super) struct NodeInputs {
+    pub count: Input,
+    pub time: fn(usize) -> Input,
+    pub value: fn(usize) -> Input,
+}
+
+impl NodeInputs {
+    /// The nodes in time order, each with its index as given; `None` if any is at fault.
+    pub fn sorted(
+        self,
+        nodes: impl IntoIterator<Item = (f64, f64)>,
+        faults: &mut Faults,
+    ) -> Option<Vec<(usize, (f64, f64))>> {
+        let mut nodes: Vec<_> = nodes.into_iter().enumerate().collect();
+        let known = faults.count();
+        faults.check(self.count, nodes.len() as f64);
+        if faults.count() > known {
+            return None;
+        }
+        for &(index, (time, value)) in &nodes {
+            faults.check((self.time)(index), time);
+            faults.check((self.value)(index), value);
+        }
+        nodes.sort_by(|(_, a), (_, b)| a.0.total_cmp(&b.0));
+        for &[(_, (time, _)), (index, (next_time, _))] in nodes.array_windows() {
+            if next_time == time {
+                let detail = format!("Two curve nodes have the time {time}; keep one.");
+                faults.add(FaultKind::InvalidValue, (self.time)(index), detail);
+            }
+        }
+        (faults.count() == known).then_some(nodes)
     }
 }

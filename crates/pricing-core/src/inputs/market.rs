@@ -1,8 +1,12 @@
 //! The share and the rates at valuation.
 
-use super::Payment;
+use std::sync::Arc;
+
+use super::{Payment, TermStructures, VolatilityCurve};
 use crate::error::Faults;
-use crate::{Curve, Dividend, DividendModel, Error, FaultKind, Input, KornRogers, RateModel};
+use crate::{
+    Curve, Dividend, DividendModel, Error, Event, FaultKind, Input, KornRogers, RateModel,
+};
 
 /// The share, its dividends and the interest rates at valuation.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +21,11 @@ pub struct Market {
     pub(crate) dividend_model: DividendModel,
     pub(crate) korn_rogers: Option<KornRogers>,
     pub(crate) rate_model: Option<RateModel>,
+    /// Curves and events as given. The flat value that a curve replaces is 0.
+    pub(crate) term_structures: Option<Arc<TermStructures>>,
+    /// Set by [`MarketBuilder::build`]: the volatility curve, and the yield plus the borrow cost.
+    pub(crate) volatility_curve: Option<Arc<VolatilityCurve>>,
+    pub(crate) yields: Curve,
 }
 
 impl Market {
@@ -34,6 +43,9 @@ impl Market {
             dividend_model: DividendModel::Escrowed,
             korn_rogers: None,
             rate_model: None,
+            term_structures: None,
+            volatility_curve: None,
+            yields: Curve::unchecked_flat(0.0),
         })
     }
 
@@ -54,9 +66,24 @@ impl MarketBuilder {
         Self(Market { spot, ..self.0 })
     }
 
-    /// Replaces the volatility.
+    /// Replaces the volatility, or its curve. Events stay.
     pub fn volatility(self, volatility: f64) -> Self {
-        Self(Market { volatility, ..self.0 })
+        Self(Market { volatility, ..self.0 }).without(|given| given.volatility = None)
+    }
+
+    /// Replaces the volatility by `(time in years, implied volatility to that time)` nodes, in any
+    /// order. Total variance is linear between nodes, and the last forward variance carries on.
+    pub fn volatility_curve(self, nodes: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.volatility(0.0).with(|given| given.volatility = Some(nodes.into_iter().collect()))
+    }
+
+    /// Replaces the events, which can come in any order.
+    pub fn events(self, events: impl IntoIterator<Item = Event>) -> Self {
+        let events: Vec<_> = events.into_iter().collect();
+        if events.is_empty() {
+            return self.without(|given| given.events.clear());
+        }
+        self.with(|given| given.events = events)
     }
 
     /// Replaces the interest rates.
@@ -66,12 +93,25 @@ impl MarketBuilder {
 
     /// The continuous dividend yield; 0 by default.
     pub fn dividend_yield(self, dividend_yield: f64) -> Self {
-        Self(Market { dividend_yield, ..self.0 })
+        Self(Market { dividend_yield, ..self.0 }).without(|given| given.dividend_yield = None)
+    }
+
+    /// Replaces the yield by `(time in years, average yield to that time)` nodes, which are read as
+    /// those of [`Curve::from_zero_rates`].
+    pub fn dividend_yield_curve(self, nodes: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let nodes = Some(nodes.into_iter().collect());
+        self.dividend_yield(0.0).with(|given| given.dividend_yield = nodes)
     }
 
     /// The continuous cost of borrowing the share, which adds to the yield; 0 by default.
     pub fn borrow(self, borrow: f64) -> Self {
-        Self(Market { borrow, ..self.0 })
+        Self(Market { borrow, ..self.0 }).without(|given| given.borrow = None)
+    }
+
+    /// Replaces the borrow cost by `(time in years, average cost to that time)` nodes, which are
+    /// read as those of [`Curve::from_zero_rates`].
+    pub fn borrow_curve(self, nodes: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        self.borrow(0.0).with(|given| given.borrow = Some(nodes.into_iter().collect()))
     }
 
     /// Replaces the known dividends, which can come in any order.
@@ -99,18 +139,42 @@ impl MarketBuilder {
         Self(Market { rate_model: Some(rate_model), ..self.0 })
     }
 
+    /// Changes the curves and events.
+    fn with(mut self, change: impl FnOnce(&mut TermStructures)) -> Self {
+        change(Arc::make_mut(self.0.term_structures.get_or_insert_default()));
+        self
+    }
+
+    /// Removes a curve or the events, if the market has any.
+    #[inline]
+    fn without(mut self, remove: impl FnOnce(&mut TermStructures)) -> Self {
+        if let Some(given) = &mut self.0.term_structures {
+            remove(Arc::make_mut(given));
+            self.0.term_structures.take_if(|given| **given == TermStructures::default());
+        }
+        self
+    }
+
     /// Checks the inputs.
     ///
     /// # Errors
-    /// Lists every input outside its [`Input::range`], and stochastic dividends that start
-    /// before a known one.
+    /// Lists every input outside its [`Input::range`], stochastic dividends that start before a
+    /// known one, nodes that share a time, and total variance that falls between two nodes.
     pub fn build(self) -> Result<Market, Error> {
-        let market = self.0;
+        let mut market = self.0;
         let mut faults = Faults::default();
         faults.check(Input::Spot, market.spot);
         faults.check(Input::Volatility, market.volatility);
         faults.check(Input::Yield, market.dividend_yield);
         faults.check(Input::Borrow, market.borrow);
+        (market.volatility_curve, market.yields) = match &market.term_structures {
+            None => (None, Curve::unchecked_flat(market.dividend_yield + market.borrow)),
+            Some(given) => {
+                let (volatility, yields) =
+                    given.curves(market.dividend_yield, market.borrow, &mut faults);
+                (volatility.map(Arc::new), yields)
+            }
+        };
         faults.check(Input::DropRatio, market.drop_ratio);
         faults.check(Input::Dividends, market.dividends.len() as f64);
         for (index, dividend) in market.dividends.iter().enumerate() {

@@ -6,6 +6,7 @@ mod dividends;
 mod market;
 mod ranges;
 mod rate_model;
+mod term_structures;
 
 pub use contract::{Contract, OptionType, Style};
 pub use curve::{Curve, MAX_CURVE_NODES};
@@ -14,3 +15,5 @@ pub use dividends::{Dividend, DividendModel, KornRogers, MAX_DIVIDENDS};
 pub use market::{Market, MarketBuilder};
 pub use ranges::Input;
 pub use rate_model::RateModel;
+pub use term_structures::{Event, MAX_EVENTS};
+pub(crate) use term_structures::{TermStructures, VolatilityCurve};

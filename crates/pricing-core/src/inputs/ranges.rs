@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::{Fault, FaultKind, MAX_CURVE_NODES, MAX_DIVIDENDS};
+use crate::{Fault, FaultKind, MAX_CURVE_NODES, MAX_DIVIDENDS, MAX_EVENTS};
 
 /// An input that a [`Fault`] can point at. An index counts the list as it was given.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -58,6 +58,30 @@ pub enum Input {
     Steps,
     /// The quote from which a volatility is implied.
     Price,
+    /// The number of nodes of the volatility curve.
+    VolatilityNodes,
+    /// The time of a node of the volatility curve.
+    VolatilityTime(usize),
+    /// The implied volatility of a node of the volatility curve.
+    VolatilityValue(usize),
+    /// The number of nodes of the yield's curve.
+    YieldNodes,
+    /// The time of a node of the yield's curve.
+    YieldTime(usize),
+    /// The average yield up to a node of its curve.
+    YieldRate(usize),
+    /// The number of nodes of the borrow cost's curve.
+    BorrowNodes,
+    /// The time of a node of the borrow cost's curve.
+    BorrowTime(usize),
+    /// The average borrow cost up to a node of its curve.
+    BorrowRate(usize),
+    /// The events as a whole; as a number, their count.
+    Events,
+    /// The time of an event.
+    EventTime(usize),
+    /// The standard deviation of an event's move.
+    EventMove(usize),
 }
 
 impl Input {
@@ -66,13 +90,20 @@ impl Input {
         match self {
             Self::Spot | Self::Strike => 1e-8..=1e12,
             Self::Expiry => 0.0..=50.0,
-            Self::Volatility => 0.0..=10.0,
-            Self::Rate | Self::CurveRate(_) | Self::Yield => -0.5..=2.0,
-            Self::CurveNodes => 1.0..=MAX_CURVE_NODES as f64,
-            Self::CurveTime(_) => 1e-12..=1000.0,
-            Self::Borrow => -0.5..=5.0,
+            Self::Volatility | Self::VolatilityValue(_) => 0.0..=10.0,
+            Self::Rate | Self::CurveRate(_) | Self::Yield | Self::YieldRate(_) => -0.5..=2.0,
+            Self::CurveNodes | Self::VolatilityNodes | Self::YieldNodes | Self::BorrowNodes => {
+                1.0..=MAX_CURVE_NODES as f64
+            }
+            Self::CurveTime(_)
+            | Self::VolatilityTime(_)
+            | Self::YieldTime(_)
+            | Self::BorrowTime(_) => 1e-12..=1000.0,
+            Self::Borrow | Self::BorrowRate(_) => -0.5..=5.0,
+            Self::Events => 0.0..=MAX_EVENTS as f64,
+            Self::EventMove(_) => 0.0..=2.0,
             Self::Dividends => 0.0..=MAX_DIVIDENDS as f64,
-            Self::ExDate(_) | Self::KornRogersFirstExDate => -1000.0..=1000.0,
+            Self::ExDate(_) | Self::EventTime(_) | Self::KornRogersFirstExDate => -1000.0..=1000.0,
             Self::Amount(_) => 0.0..=1e12,
             Self::Proportion(_) => 0.0..=1.0_f64.next_down(),
             Self::DropRatio => 0.0..=2.0,
@@ -109,7 +140,10 @@ impl Input {
         }
         let rule = match self {
             Self::Proportion(_) => "at least 0 and below 1".to_owned(),
-            Self::CurveTime(_) => format!("after valuation, by at most {} years", range.end()),
+            Self::CurveTime(_)
+            | Self::VolatilityTime(_)
+            | Self::YieldTime(_)
+            | Self::BorrowTime(_) => format!("after valuation, by at most {} years", range.end()),
             _ => format!("from {} to {}", Short(*range.start()), Short(*range.end())),
         };
         let shown = Short(value);
@@ -141,6 +175,10 @@ impl Input {
                 | KornRogersGrowth
                 | RateVolatility
                 | Correlation
+                | VolatilityValue(_)
+                | YieldRate(_)
+                | BorrowRate(_)
+                | EventMove(_)
         )
     }
 
@@ -171,6 +209,18 @@ impl Input {
             Self::Method => "method",
             Self::Steps => "number of steps",
             Self::Price => "price",
+            Self::VolatilityNodes => "number of volatility nodes",
+            Self::VolatilityTime(_) => "volatility node's time",
+            Self::VolatilityValue(_) => "volatility node's volatility",
+            Self::YieldNodes => "number of yield nodes",
+            Self::YieldTime(_) => "yield node's time",
+            Self::YieldRate(_) => "yield node's rate",
+            Self::BorrowNodes => "number of borrow nodes",
+            Self::BorrowTime(_) => "borrow node's time",
+            Self::BorrowRate(_) => "borrow node's rate",
+            Self::Events => "number of events",
+            Self::EventTime(_) => "time to the event",
+            Self::EventMove(_) => "event's move",
         }
     }
 }

@@ -5,8 +5,9 @@ mod scale;
 use scale::Scale;
 
 use super::{Run, bumps, overflow};
-use crate::engines::{HullWhite, Want};
+use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
+use crate::solution::Want;
 use crate::{Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, Method, Valuation};
 
 /// Bisection alone narrows the whole range to rounding in fewer trials.
@@ -27,18 +28,18 @@ pub(crate) fn implied_volatility(
     let floor = search.floor()?;
     search.check_floor(floor)?;
     let (volatility, vega, last) = search.solve(floor)?;
-    search.problem.volatility = volatility;
+    search.problem.set_volatility(volatility);
     let run = match (vega, last) {
         (Some(_), Some((method, mut solution))) => {
             solution.price = quote;
-            Run { valuation, problem: &search.problem, method, solution }
+            Run { valuation, problem: &search.problem, method, solution, want: Want::Price }
         }
         _ => Run::new(valuation, &search.problem, Want::Greeks)?,
     };
     let vega = match (vega, &run.solution.risks) {
         (Some(vega), _) => vega,
         (None, Some(risks)) => risks.vega,
-        (None, None) => bumps::vega(&run)?,
+        (None, None) => bumps::vega(&run)?.value,
     };
     run.answer(ImpliedVolatility { volatility, vega }, [volatility, vega])
 }
@@ -50,11 +51,11 @@ struct Search<'a> {
 }
 
 /// The last trial's method and solution.
-type Last = Option<(Method, crate::engines::Solution)>;
+type Last = Option<(Method, crate::solution::Solution)>;
 
 impl Search<'_> {
     fn trial(&mut self, volatility: f64) -> Result<Run<'_>, Error> {
-        self.problem.volatility = volatility;
+        self.problem.set_volatility(volatility);
         let run = Run::new(self.valuation, &self.problem, Want::Price)?;
         if run.solution.price.is_finite() { Ok(run) } else { Err(overflow(run.method)) }
     }
@@ -66,10 +67,16 @@ impl Search<'_> {
     /// The price at zero volatility. That is the hardest for a two-factor grid, so a quote far above
     /// it makes do with the price under deterministic rates.
     fn floor(&mut self) -> Result<f64, Error> {
-        if self.valuation.method == Method::TwoFactor {
+        if self
+            .valuation
+            .problem
+            .rate_model
+            .is_some_and(|model| matches!(model, crate::RateModel::HullWhite { .. }))
+            && self.valuation.settings.steps == 0
+        {
             let model = HullWhite::of(&self.problem);
             let mut still = HullWhite { volatility: 0.0, ..model }.imposed_on(&self.problem);
-            still.volatility = 0.0;
+            still.set_volatility(0.0);
             let floor = Run::new(self.valuation, &still, Want::Price)?.solution.price;
             if self.quote > floor + model.most_effect(&self.problem) {
                 return Ok(floor);
@@ -161,7 +168,11 @@ impl Search<'_> {
                 // Two trials closer than this would give mostly the method's noise.
                 let apart = steps[1] > 0.1 * last_step * volatility && steps[1] < 0.02 * volatility;
                 let vega = goal.zip(slope).filter(|_| apart).map(|((_, vega), slope)| vega / slope);
-                let noise = if solution.numerical { CLEAR_OF_ERROR * solution.error } else { 0.0 };
+                let noise = if solution.numerical {
+                    CLEAR_OF_ERROR * solution.errors.price.unwrap_or(0.0)
+                } else {
+                    0.0
+                };
                 let vega = vega.filter(|vega| vega * steps[1] > noise);
                 return Ok((next, vega, Some((method, solution))));
             }

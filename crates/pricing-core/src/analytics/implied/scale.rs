@@ -20,7 +20,7 @@ pub(super) struct Scale {
 impl Scale {
     /// `floor` is the price at zero volatility.
     pub fn new(problem: &Problem, floor: f64) -> Self {
-        let carried = (-problem.carry * problem.expiry).exp();
+        let carried = problem.yield_discount(0.0, problem.expiry);
         let mut share = problem.lognormal_spot() * problem.kept() * carried;
         let mut cash = problem.strike * problem.curve.discount(problem.expiry);
         let forward_moneyness = (share / cash).ln().abs();

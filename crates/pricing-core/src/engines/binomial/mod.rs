@@ -8,9 +8,9 @@
 
 mod policy;
 
-use super::lattice::{self, Lattice, Payoff};
 use super::{Engine, Settings, Solution, Want, require_deterministic_rates};
 use crate::Error;
+use crate::numerics::lattice::{self, Lattice, Payoff};
 use crate::problem::Problem;
 
 /// Nodes closer than this in log price give a delta that is mostly rounding.
@@ -22,7 +22,13 @@ pub(crate) struct Binomial;
 
 impl Engine for Binomial {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)
+        require_deterministic_rates(problem)?;
+        super::require(problem.has_flat_volatility(), "takes no volatility curve and no events")
+    }
+
+    /// The tree obeys the equation, and its ex-dates would jump between steps as the calendar moved.
+    fn takes_theta_from_equation(&self) -> bool {
+        true
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
@@ -31,7 +37,7 @@ impl Engine for Binomial {
         let per_node = 4e-4 * settings.steps as f64 + 0.1 * (1 + drops) as f64;
         let runs = match want {
             Want::Price | Want::Delta => 1,
-            Want::Greeks => 7 + 2 * problem.dates.len(),
+            Want::Greeks | Want::SecondOrder => 7 + 2 * problem.dates.len(),
             Want::Boundary | Want::Exercise => 6,
         };
         runs as f64 * (per_node * tree.reach() as f64 + 0.04 * settings.steps as f64)
@@ -80,11 +86,11 @@ struct Tree<'a> {
 impl<'a> Tree<'a> {
     fn new(problem: &'a Problem, steps: usize) -> Self {
         let interval = problem.expiry / steps as f64;
-        let spacing = Some(problem.volatility * interval.sqrt()).filter(|s| *s > 1e-13);
-        let least_left = (problem.volatility * problem.expiry.sqrt()).min(0.3);
+        let spacing = Some(problem.volatility() * interval.sqrt()).filter(|s| *s > 1e-13);
+        let least_left = (problem.volatility() * problem.expiry.sqrt()).min(0.3);
         // `centre` is the lognormal part at M = 1, less its growth since valuation.
         let payoff = |time: f64, next: usize, centre: f64| Payoff {
-            share: problem.sign() * centre * (-problem.carry * time).exp(),
+            share: problem.sign() * centre * problem.yield_discount(0.0, time),
             cash: problem.sign() * (problem.escrow_at(time, next) - problem.strike),
             discount: problem.curve.discount(time),
         };

@@ -2,9 +2,9 @@
 
 use super::{Event, Tree};
 use crate::Error;
-use crate::engines::lattice::{FLOOR, Region, chance_of_rise};
-use crate::engines::{DateExercise, Policy, Settings, Want};
+use crate::numerics::lattice::{FLOOR, Region, chance_of_rise};
 use crate::problem::Problem;
+use crate::solution::{DateExercise, Policy, Settings, Want};
 
 /// About how many steps are reported in the boundary.
 const BOUNDARY_POINTS: usize = 40;

@@ -1,7 +1,7 @@
 //! The part of each period in which exercise can matter. Only there does the grid take time steps.
 
 use super::frame::Frame;
-use crate::engines::prices::Prices;
+use crate::problem::Prices;
 
 /// The ends are found to this share of the time over which things change.
 const RESOLUTION: f64 = 0.004;
@@ -16,7 +16,7 @@ pub(super) fn active_times(frame: &Frame, period: usize) -> Option<(f64, f64)> {
     }
     let search = Search::new(frame, period);
     let knots: Vec<f64> =
-        [start].into_iter().chain(frame.problem.curve.changes(start, end)).chain([end]).collect();
+        [start].into_iter().chain(frame.problem.rate_changes(start, end)).chain([end]).collect();
     let mut pieces = knots.array_windows();
     let first = pieces.clone().find_map(|&[a, b]| search.nearest(a, b, &mut { TESTS }))?;
     let last = pieces.by_ref().rev().find_map(|&[a, b]| search.nearest(b, a, &mut { TESTS }))?;
@@ -47,8 +47,9 @@ impl<'a> Search<'a> {
             return None;
         }
         let (problem, period) = (self.frame.problem, &self.frame.periods[self.period]);
-        let speed = (problem.curve.forward(early) - problem.carry).abs() + self.frame.diffusivity;
-        let crossing = 5.0 * problem.volatility * late.sqrt() / speed;
+        let speed = (problem.curve.forward(early) - problem.yields.forward(early)).abs()
+            + self.frame.diffusivity;
+        let crossing = 5.0 * problem.volatility() * late.sqrt() / speed;
         let scale = (period.end - period.start).min(crossing).min(20.0 * late);
         if *tests == 0 || late - early <= RESOLUTION * scale || late < 1e-9 * period.end {
             return Some(from);
@@ -69,14 +70,13 @@ impl<'a> Search<'a> {
         // Widening the window a little keeps it from rounding to nothing.
         let (low, high) = (low + escrows[0].min(escrows[1]), high + escrows[0].max(escrows[1]));
         let window = (low.min(1e300).next_down(), high.next_up());
-        let mut prices = Prices::worth_exercising(problem, problem.curve.forward(early))
-            .within(window.0, window.1);
+        let mut prices = Prices::worth_exercising(problem, early).within(window.0, window.1);
         if let Some((cash, keep)) = self.dividend {
             // Exercise now must beat exercise just after the drop.
             let end = frame.periods[period].end;
             let discount =
                 |time| (problem.curve.integral(time) - problem.curve.integral(end)).exp();
-            let held = |time: f64| keep * (problem.carry * (time - end)).exp();
+            let held = |time: f64| keep * problem.yield_discount(time, end);
             let waiting = discount(early).min(discount(late)) * (problem.strike + cash);
             prices = prices.given(problem.strike - waiting, held(early).max(held(late)) - 1.0);
         }

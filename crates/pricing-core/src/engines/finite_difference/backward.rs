@@ -6,7 +6,7 @@ use super::hop::{Hop, Route};
 use super::march::{March, Trail};
 use super::plan::{HOP_CELLS, Leg, Plan};
 use crate::Error;
-use crate::engines::Settings;
+use crate::solution::Settings;
 
 /// A Gaussian cut this many deviations out loses 1e-15, too little to show even in gamma.
 const LEAST_REACH: f64 = 8.0;

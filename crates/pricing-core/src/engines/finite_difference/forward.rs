@@ -7,15 +7,15 @@ use super::grid::Grid;
 use super::hop::{Hop, Ruin};
 use super::kinks::positive_share;
 use super::step::exercised;
-use crate::engines::ledger::{Ledger, Moments};
-use crate::engines::prices::Prices;
-use crate::engines::{Risks, Settings};
+use crate::numerics::pathwise::{Moments, Pathwise};
+use crate::problem::Prices;
+use crate::solution::{Risks, Settings};
 use crate::{DividendModel, Error};
 
 /// Where the distribution went.
 pub(super) struct Account<'a> {
     frame: &'a Frame<'a>,
-    ledger: Ledger<'a>,
+    pathwise: Pathwise<'a>,
     /// Path by path: the log of the share moves by W − σt per unit of volatility, in each period.
     vega: f64,
     /// Of early exercise: at any time, and at each ex-date.
@@ -46,8 +46,9 @@ impl<'a> Account<'a> {
         settings: &Settings,
         passages: &[Passage],
     ) -> Result<Self, Error> {
-        let (ledger, at_dates) = (Ledger::new(frame.problem), vec![0.0; frame.problem.dates.len()]);
-        let mut account = Self { frame, ledger, vega: 0.0, probability: 0.0, at_dates };
+        let (pathwise, at_dates) =
+            (Pathwise::new(frame.problem), vec![0.0; frame.problem.dates.len()]);
+        let mut account = Self { frame, pathwise, vega: 0.0, probability: 0.0, at_dates };
         let Some(first) = passages.last() else { return Ok(account) };
         let mut masses = vec![0.0; first.slice.grid.len];
         masses[first.slice.origin()] = 1.0;
@@ -66,7 +67,7 @@ impl<'a> Account<'a> {
     }
 
     pub fn risks(self, delta: f64) -> Risks {
-        self.ledger.risks(delta, self.vega)
+        self.pathwise.risks(delta, self.vega)
     }
 
     fn march(
@@ -135,7 +136,7 @@ impl<'a> Account<'a> {
                 let mass = masses.iter().sum::<f64>() - surviving.iter().sum::<f64>();
                 let (value, time) = self.frame.ruined(hop.time);
                 let moments = Moments { cash: mass * value / problem.strike, share: 0.0 };
-                self.ledger.exercise(time, date + 1, moments);
+                self.pathwise.exercise(time, date + 1, moments);
                 if time < problem.expiry {
                     self.probability += mass;
                     self.at_dates[date] += if time == hop.time { mass } else { 0.0 };
@@ -162,7 +163,7 @@ impl<'a> Account<'a> {
     /// sweeps over them in the last instants, which the hop leaves out.
     fn just_before(&self, period: usize, time: f64, nodes: &Nodes, taken: &[f64]) -> f64 {
         let (frame, problem) = (self.frame, self.frame.problem);
-        let losing = Prices::costly_to_hold(problem, problem.curve.forward(time.next_down()));
+        let losing = Prices::costly_to_hold(problem, time.next_down());
         let fade = (-frame.diffusivity * time).exp();
         let (centre, escrow) = (frame.centre(period, time).exp(), problem.escrow_at(time, period));
         let each = nodes.growth.iter().zip(taken).map(|(growth, mass)| {
@@ -189,12 +190,12 @@ impl<'a> Account<'a> {
             let before = self.exposure(hop.time, sheet.at[node]) / sheet.stretch[node];
             self.vega += lever * (before - self.exposure(hop.time, sheet.grid.z(node as f64)));
         }
-        self.ledger.cash_drop(date, delta * per_share);
+        self.pathwise.cash_drop(date, delta * per_share);
     }
 
     /// The derivative of the log of the share in the volatility, up to a constant of the period.
     fn exposure(&self, time: f64, z: f64) -> f64 {
-        let sigma = self.frame.problem.volatility;
+        let sigma = self.frame.problem.volatility();
         if self.frame.side > 0.0 { z / sigma - sigma * time } else { -z / sigma }
     }
 
@@ -215,7 +216,7 @@ impl<'a> Account<'a> {
             grown += taken * growth;
             moment += z * if put { taken * growth } else { *taken };
         }
-        let sigma = frame.problem.volatility;
+        let sigma = frame.problem.volatility();
         let (probability, share) = if put {
             self.vega -= payoff.slope * (moment / sigma - sigma * time * grown);
             (mass, payoff.slope * grown)
@@ -224,7 +225,7 @@ impl<'a> Account<'a> {
             ((-frame.diffusivity * time).exp() * grown, payoff.level * mass)
         };
         let cash = probability * frame.problem.curve.discount(time);
-        self.ledger.exercise(time, period, Moments { cash, share });
+        self.pathwise.exercise(time, period, Moments { cash, share });
         probability
     }
 }

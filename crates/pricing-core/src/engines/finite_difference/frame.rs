@@ -4,8 +4,8 @@
 //! under the share's measure, with z falling in it. Either way the discounted value obeys the heat
 //! equation, and exercise pays `level − slope · eᶻ`: rates, yield and escrow only move that line.
 
-use crate::engines::reach::Reach;
 use crate::math::vector::{self as v, Select, Simd, SimdBase, SimdFloat, Vector};
+use crate::numerics::truncation::Truncation;
 use crate::problem::Problem;
 
 /// The function `level − slope · eᶻ`.
@@ -43,7 +43,7 @@ pub(super) struct Period {
     pub end: f64,
     /// The log of the lognormal part at z = 0, without its drift since valuation.
     centre: f64,
-    reach: Reach,
+    reach: Truncation,
     /// What the cash drops so far have taken off `centre`.
     lost: f64,
     /// The cash drop at the period's end.
@@ -114,7 +114,7 @@ pub(super) struct Frame<'a> {
 
 impl<'a> Frame<'a> {
     pub fn new(problem: &'a Problem, span: Span) -> Self {
-        let (side, sigma) = (-problem.sign(), problem.volatility);
+        let (side, sigma) = (-problem.sign(), problem.volatility());
         let diffusivity = 0.5 * sigma * sigma;
         let escrows = problem.dates.iter().map(|date| date.escrow).chain([problem.escrow]);
         let cash_heavy = problem.is_call()
@@ -122,7 +122,8 @@ impl<'a> Frame<'a> {
             && escrows.fold(0.0, f64::max) >= problem.strike;
         let drift = -side * diffusivity;
         let deviations = if let Span::Reachable(deviations) = span { deviations } else { 0.0 };
-        let reach = Reach::new(sigma, deviations, (if cash_heavy { -drift } else { drift }, drift));
+        let reach =
+            Truncation::new(sigma, deviations, (if cash_heavy { -drift } else { drift }, drift));
         let centre = problem.lognormal_spot().ln();
         let mut period = Period { start: 0.0, end: 0.0, centre, reach, lost: 0.0, drop: None };
         let mut periods = Vec::with_capacity(problem.dates.len() + 1);
@@ -167,7 +168,7 @@ impl<'a> Frame<'a> {
     /// The payoff without the factor e^(−σ²t/2) on its slope, and that factor.
     pub fn unfaded_payoff(&self, period: usize, time: f64) -> (Line, f64) {
         let problem = self.problem;
-        let share = (self.periods[period].centre - problem.carry * time).exp();
+        let share = (self.periods[period].centre - problem.yields.integral(time)).exp();
         let cash =
             problem.curve.discount(time) * (problem.strike - problem.escrow_at(time, period));
         let (level, slope) = if self.side > 0.0 { (cash, share) } else { (share, cash) };
@@ -217,7 +218,7 @@ impl<'a> Frame<'a> {
 
     fn centres(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
         let first = self.centre(period, early);
-        let later = self.problem.curve.changes(early, late).chain([late]);
+        let later = self.problem.rate_changes(early, late).chain([late]);
         later
             .map(|time| self.centre(period, time))
             .fold((first, first), |(least, most), centre| (least.min(centre), most.max(centre)))

@@ -176,7 +176,7 @@ impl Route<'_> {
     }
 
     fn kink_spacing(&self) -> f64 {
-        (self.frame.problem.volatility * self.late.sqrt()).min(1.0) / self.kink_nodes
+        (self.frame.problem.volatility() * self.late.sqrt()).min(1.0) / self.kink_nodes
     }
 
     /// A grid over `range` fine enough for a Gaussian of this deviation, and its widest cell.

@@ -8,8 +8,8 @@ use super::frame::{Frame, Line};
 use super::grid::{Grid, Slice};
 use super::step::{Extension, Gap, Implicit, Obstacle, Padded};
 use crate::Error;
-use crate::engines::Settings;
 use crate::math::vector::{self as v, Simd, vectorized};
+use crate::solution::Settings;
 
 /// The part of a step that the first stage takes.
 const GAMMA: f64 = 1.0 - FRAC_1_SQRT_2;

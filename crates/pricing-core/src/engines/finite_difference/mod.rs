@@ -23,11 +23,12 @@ use frame::{Frame, Span};
 use plan::{Density, Plan};
 use reading::{Convergence, Reading};
 
-use super::{
-    Engine, Policy, Risks, Settings, Solution, Want, deterministic, require_deterministic_rates,
-};
+use super::{Engine, Policy, Settings, Solution, Want, require_deterministic_rates};
+use crate::models::zero_volatility;
 use crate::problem::Problem;
-use crate::{Accuracy, Error, Method};
+use crate::solution::Promise;
+use crate::solution::Risks;
+use crate::{Accuracy, Error};
 
 /// No level beyond the third is started that would take more than these nanoseconds.
 const MOST_WORK: f64 = 1.5e9;
@@ -41,36 +42,43 @@ pub(crate) struct FiniteDifference;
 
 impl Engine for FiniteDifference {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)
+        require_deterministic_rates(problem)?;
+        super::require(problem.has_flat_volatility(), "takes no volatility curve and no events")
+    }
+
+    fn promise(&self) -> Option<Promise> {
+        Some(Promise::ONE_FACTOR)
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
         let periods = problem.dates.len() as f64 + 1.0;
-        let knots = problem.curve.changes(0.0, problem.expiry).count() as f64;
+        let knots = problem.rate_changes(0.0, problem.expiry).count() as f64;
         let (fineness, level) = match settings.accuracy {
             Accuracy::Fast => (0.6, 2),
             Accuracy::Standard => (1.0, 3),
             Accuracy::High => (4.0, 4),
         };
-        let spread = 1.0 + problem.volatility * problem.expiry.sqrt();
+        let spread = 1.0 + problem.volatility() * problem.expiry.sqrt();
         let mut price =
             fineness * spread * (150.0 + 20.0 * periods * periods.sqrt() + 15.0 * knots);
         // An option that looks cheap may still need wide grids, and its plan is quick to make.
-        if price < PLANNED_COST && problem.expiry > 0.0 && !deterministic::applies(problem) {
+        if price < PLANNED_COST && problem.expiry > 0.0 && !zero_volatility::applies(problem) {
             let (deviations, density) = sizes(problem, settings);
             let plan = Plan::new(&Frame::new(problem, Span::Reachable(deviations)), density);
             price = price.max(1e-3 * plan.work(level));
         }
         match want {
             Want::Price | Want::Delta => price,
-            Want::Greeks => 2.0 * price,
+            Want::Greeks | Want::SecondOrder => 2.0 * price,
             Want::Boundary | Want::Exercise => 2000.0 + 40.0 * price,
         }
     }
 
     fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
-        if deterministic::applies(problem) {
-            return deterministic::solve(self, problem, settings, want);
+        if zero_volatility::applies(problem) {
+            return zero_volatility::solve(problem, want, |near| {
+                self.solve(near, settings, Want::Boundary)
+            });
         }
         let mut solution = converge(problem, settings, want)?;
         if want.policy() {
@@ -95,8 +103,8 @@ pub(crate) fn converge(
     let (deviations, density) = sizes(problem, settings);
     let frame = Frame::new(problem, Span::Reachable(deviations));
     let plan = Plan::new(&frame, density);
-    let follow = matches!(want, Want::Greeks | Want::Exercise);
-    let tolerance = settings.tolerance(Method::FiniteDifference, problem);
+    let follow = want.risks() || want == Want::Exercise;
+    let tolerance = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem).price;
     let mut convergence = Convergence::new(tolerance, plan.earnings(problem), density.nodes);
     let (mut level, mut extra) = (0, settings.refinement);
     let passages = loop {
@@ -117,7 +125,7 @@ pub(crate) fn converge(
     let mut solution = Solution { numerical: true, ..convergence.solution(problem) };
     // Beyond this the payoff's eᶻ leaves the range of numbers within the window.
     if frame.cash_heavy && frame.diffusivity * problem.expiry > 150.0 {
-        solution.error = f64::INFINITY;
+        solution.errors.price = Some(f64::INFINITY);
     }
     if follow && solution.exercise_now {
         let dates = vec![Default::default(); problem.dates.len()];
@@ -135,7 +143,7 @@ pub(crate) fn converge(
             ..Policy::default()
         });
         let mut risks = account.risks(solution.delta);
-        if reading::is_convex(problem) {
+        if problem.is_convex() {
             risks.vega = risks.vega.max(0.0);
         }
         solution.risks = Some(risks);
@@ -152,7 +160,11 @@ fn sizes(problem: &Problem, settings: &Settings) -> (f64, Density) {
     };
     let deviations: f64 = deviations + 0.5 * f64::from(settings.refinement);
     // Negative rates make the tails worth more than the strike and the spot.
-    let least = problem.curve.forward_range(problem.expiry).0.min(problem.carry);
+    let least = problem
+        .curve
+        .forward_range(problem.expiry)
+        .0
+        .min(problem.yields.forward_range(problem.expiry).0);
     let inflation = (-2.0 * least * problem.expiry).max(0.0);
     // Far out of the money the paths that pay are rare. Following them keeps the premium's digits.
     let (spot, net_strike) = (problem.lognormal_spot(), problem.strike - problem.escrow);
@@ -160,7 +172,7 @@ fn sizes(problem: &Problem, settings: &Settings) -> (f64, Density) {
     let forward = (spot * problem.kept() - cash) * problem.log_growth(problem.expiry).exp();
     let distance = |share: f64, strike: f64| problem.sign() * (strike / share.max(0.0)).ln();
     let distance = distance(spot, net_strike).min(distance(forward, problem.strike));
-    let rarity = distance / (problem.volatility * problem.expiry.sqrt());
+    let rarity = distance / (problem.volatility() * problem.expiry.sqrt());
     let rarity = if rarity > 0.0 { rarity.min(9.0) } else { 0.0 };
     let deviations = (deviations * deviations + inflation).sqrt().max(rarity.hypot(4.5));
     (deviations, Density { nodes, steps, closest: 1.0 })

@@ -107,8 +107,8 @@ impl Plan {
     pub fn earnings(&self, problem: &Problem) -> f64 {
         let each = self.legs.iter().filter(|leg| leg.is_active()).map(|leg| {
             let interest = problem.curve.integral(leg.late) - problem.curve.integral(leg.early);
-            let carry = problem.carry * (leg.late - leg.early);
-            (-problem.sign() * interest).max(0.0) + (problem.sign() * carry).max(0.0)
+            let forgone = problem.yield_between(leg.early, leg.late);
+            (-problem.sign() * interest).max(0.0) + (problem.sign() * forgone).max(0.0)
         });
         let periods = self.legs.iter().filter(|leg| leg.is_active() && !leg.continues).count();
         each.sum::<f64>().min(1.0) * problem.strike / (periods as f64 / 8.0).max(1.0).sqrt()
@@ -155,7 +155,7 @@ impl Plan {
     /// One hop from `from` to the start of the period.
     fn add_free(&mut self, frame: &Frame, period: usize, from: f64) {
         let (problem, start) = (frame.problem, frame.periods[period].start);
-        let deviation = problem.volatility * (from - start).max(SHORTEST * problem.expiry).sqrt();
+        let deviation = problem.volatility() * (from - start).max(SHORTEST * problem.expiry).sqrt();
         // Delta and gamma are differences on the last grid, which has few nodes anyway.
         let nodes = self.density.nodes * if start > 0.0 { FREE_DENSITY } else { 1.0 };
         self.legs.push(self.leg(frame, period, start, start, deviation.min(1.0) / nodes));
@@ -173,7 +173,7 @@ impl Plan {
         let Span::Reachable(_) = frame.span else { return None };
         let cut = SPLIT * late;
         // Up to valuation itself one grid will do, unless the boundary's own time scale is shorter.
-        let layer = (frame.problem.volatility * steepness(frame, first, late)).powi(-2);
+        let layer = (frame.problem.volatility() * steepness(frame, first, late)).powi(-2);
         let closest = self.density.closest * frame.periods[period].end;
         let limit = if first > 0.0 { 2.0 * first } else { (0.25 * layer).min(closest) };
         (cut > limit.max(SHORTEST * frame.problem.expiry)).then_some(cut)
@@ -199,16 +199,17 @@ impl Plan {
             Span::Reachable(_) => (active / horizon).powf(0.2),
             Span::Fixed(..) => 1.0,
         };
-        let ends = problem.curve.changes(leg.early, leg.late).rev().chain([leg.early]);
+        let ends = problem.rate_changes(leg.early, leg.late).rev().chain([leg.early]);
         let mut late = leg.late;
         let each = ends.map(|early| {
-            let (rate, length) = (problem.curve.forward(early), late - early);
+            let (rate, q) = (problem.curve.forward(early), problem.yields.forward(early));
+            let length = late - early;
             let root = |time: f64| ((leg.origin - time) / active).sqrt();
             let graded = weight * (root(early) - root(late));
             // The boundary moves through the frame as fast as the share drifts.
-            let speed = (rate - problem.carry - frame.side * frame.diffusivity).abs();
-            let travel = speed * length / (problem.volatility * leg.late.sqrt());
-            let growth = length * rate.abs().max(problem.carry.abs()).max(frame.diffusivity);
+            let speed = (rate - q - frame.side * frame.diffusivity).abs();
+            let travel = speed * length / (problem.volatility() * leg.late.sqrt());
+            let growth = length * rate.abs().max(q.abs()).max(frame.diffusivity);
             let share = if leg.continues { 0.4 * length / leg.late } else { 0.0 };
             let count = steps * (graded.max(share) + 0.25 * travel.min(8.0) + 0.25 * growth);
             late = early;
@@ -221,10 +222,9 @@ impl Plan {
 /// The rate per unit of z at which the perpetual option's value falls away from its boundary.
 fn steepness(frame: &Frame, early: f64, late: f64) -> f64 {
     let (problem, diffusivity) = (frame.problem, frame.diffusivity);
-    let rates = problem.curve.changes(early, late).chain([early]).map(|t| problem.curve.forward(t));
-    let each = rates.map(|rate| {
-        let drift = (frame.side * (rate - problem.carry) - diffusivity).abs();
-        let discount = if frame.side > 0.0 { rate } else { problem.carry }.abs();
+    let each = problem.forward_rates(early, late).map(|(rate, q)| {
+        let drift = (frame.side * (rate - q) - diffusivity).abs();
+        let discount = if frame.side > 0.0 { rate } else { q }.abs();
         (drift + (drift * drift + 4.0 * discount * diffusivity).sqrt()) / (2.0 * diffusivity)
     });
     each.fold(0.0, f64::max)

@@ -2,9 +2,8 @@
 
 use super::backward::Passage;
 use super::frame::Frame;
-use crate::DividendModel;
-use crate::engines::Solution;
 use crate::problem::Problem;
+use crate::solution::{Errors, Solution};
 
 /// Delta and gamma are refined until they move by less than these, the second as a share.
 const DELTA_TOLERANCE: f64 = 4e-5;
@@ -124,14 +123,14 @@ impl Convergence {
     pub fn solution(&self, problem: &Problem) -> Solution {
         let limit = self.readings[0].extrapolated(self.readings[1]);
         let least = if problem.is_american() { problem.intrinsic() } else { 0.0 };
-        let silent = limit.bend.abs() <= limit.noise || (limit.bend < 0.0 && is_convex(problem));
-        let steepest = (-problem.carry * problem.expiry).exp().max(1.0);
+        let silent = limit.bend.abs() <= limit.noise || (limit.bend < 0.0 && problem.is_convex());
+        let steepest = largest_discount_factor(&problem.yields, problem.expiry);
         Solution {
             // Clamping keeps a NaN, which the analytics refuse.
             price: limit.price.clamp(least, ceiling(problem).max(least)),
             delta: problem.sign() * (problem.sign() * limit.delta).clamp(0.0, steepest),
             gamma: if silent { 0.0 } else { limit.bend / problem.lognormal_spot() },
-            error: self.price_error(),
+            errors: Errors::of_price(self.price_error()),
             exercise_now: limit.exercised,
             ..Solution::default()
         }
@@ -140,16 +139,13 @@ impl Convergence {
 
 /// The most that the option can be worth: the share or the strike, at the best time to have it.
 fn ceiling(problem: &Problem) -> f64 {
-    let (received, rate) = if problem.is_call() {
-        (problem.spot, problem.carry)
+    if problem.is_call() {
+        problem.spot * largest_discount_factor(&problem.yields, problem.expiry)
     } else {
-        (problem.strike, problem.curve.forward_range(problem.expiry).0)
-    };
-    received * (-rate * problem.expiry).exp().max(1.0)
+        problem.strike * largest_discount_factor(&problem.curve, problem.expiry)
+    }
 }
 
-/// Whether the value is convex in the spot. Under the spot model a put stops gaining once a
-/// dividend takes the whole share, which makes it concave there.
-pub(super) fn is_convex(problem: &Problem) -> bool {
-    problem.is_call() || problem.model == DividendModel::Escrowed
+fn largest_discount_factor(curve: &crate::Curve, expiry: f64) -> f64 {
+    curve.changes(0.0, expiry).chain([expiry]).map(|time| curve.discount(time)).fold(1.0, f64::max)
 }

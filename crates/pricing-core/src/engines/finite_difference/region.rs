@@ -11,9 +11,9 @@ use super::kinks::kinks;
 use super::plan::{Density, Plan};
 use super::step::Gap;
 use crate::Error;
-use crate::engines::prices::Prices;
-use crate::engines::{Band, DateExercise, Policy, Settings};
+use crate::problem::Prices;
 use crate::problem::Problem;
+use crate::solution::{Band, DateExercise, Policy, Settings};
 
 /// The region is sought within this factor of the strike, and of the price where rK = qS.
 const BREADTH: f64 = 1e4;
@@ -67,9 +67,8 @@ pub(super) fn policy(problem: &Problem, settings: &Settings) -> Result<Policy, E
 
 /// The range of the log of the lognormal part in which a boundary is sought.
 fn everywhere(problem: &Problem) -> (f64, f64) {
-    let (least, greatest) = problem.curve.forward_range(problem.expiry);
-    let ratios = [least, greatest].map(|rate| (rate / problem.carry).abs().ln());
-    let ratios = ratios.into_iter().filter(|ratio| ratio.abs() < 25.0);
+    let ratios = problem.forward_rates(0.0, problem.expiry).map(|(r, q)| (r / q).abs().ln());
+    let ratios = ratios.filter(|ratio| ratio.abs() < 25.0);
     let (low, high) = ratios.fold((0.0_f64, 0.0_f64), |(low, high), x| (low.min(x), high.max(x)));
     let (strike, breadth, margin) = (problem.strike.ln(), BREADTH.ln(), margin(problem));
     if problem.is_call() {
@@ -83,15 +82,17 @@ fn everywhere(problem: &Problem) -> (f64, f64) {
 
 /// How far from the boundary, in log price, a path can go and still come back.
 fn margin(problem: &Problem) -> f64 {
-    let (least, greatest) = problem.curve.forward_range(problem.expiry);
-    let up = (greatest - problem.carry).max(0.0) * problem.expiry;
+    let (up, down) = problem.stretches().fold((0.0, 0.0), |(up, down), stretch| {
+        let growth = stretch.integrated_rate - stretch.integrated_yield;
+        (up + growth.max(0.0), down - growth.min(0.0))
+    });
     let cash: f64 = problem.dates.iter().map(|date| problem.jump(date)).sum();
-    let down = (problem.carry - least).max(0.0) * problem.expiry - problem.kept().ln();
-    let diffusion = (DEVIATIONS * problem.volatility * problem.expiry.sqrt()).min(16.0);
+    let down = down - problem.kept().ln();
+    let diffusion = (DEVIATIONS * problem.volatility() * problem.expiry.sqrt()).min(16.0);
     // The call's hold value needs the prices to which a drop takes the boundary.
     let dropped = (cash / problem.strike).ln_1p();
     let drops = problem.dates.iter().map(|date| -date.keep.ln()).fold(0.0, f64::max);
-    diffusion + up.min(down + dropped) + 2.0 * dropped + drops
+    diffusion + f64::min(up, down + dropped) + 2.0 * dropped + drops
 }
 
 /// The band at `time` again, from grids centred on each of its ends.
@@ -113,7 +114,7 @@ fn sharpened(problem: &Problem, settings: &Settings, time: f64, band: Band) -> R
             .min_by(|a, b| a.abs().total_cmp(&b.abs()));
         *end = nearest.map_or(*end, |z| frame.price(0, 0.0, z));
     }
-    Ok(if ends[0] < ends[1] { Band { lower: ends[0], upper: ends[1] } } else { band })
+    Ok(if ends[0] < ends[1] { Band::new(ends[0], ends[1]) } else { band })
 }
 
 struct Reader<'a> {
@@ -151,8 +152,7 @@ impl Reader<'_> {
             }
         }
         if problem.dates.last().is_none_or(|date| date.time < problem.expiry) {
-            let rate = problem.curve.forward(problem.expiry.next_down());
-            let limit = Prices::worth_exercising(problem, rate).band();
+            let limit = Prices::worth_exercising(problem, problem.expiry.next_down()).band();
             boundary.extend(limit.map(|band| (problem.expiry, band)));
         }
         Policy { dates, boundary, ..Policy::default() }
@@ -192,7 +192,7 @@ impl Reader<'_> {
             let upper =
                 if last { f64::INFINITY } else { band.map_or(payout.cum(0.0), |band| band.upper) };
             let lower = if payout.escrow < problem.strike { problem.strike } else { 0.0 };
-            return Band { lower, upper }.unless_empty();
+            return Band::new(lower, upper).unless_empty();
         }
         band
     }
@@ -213,7 +213,7 @@ impl Reader<'_> {
             self.hull = (self.hull.0.min(log), self.hull.1.max(log));
             log.exp()
         };
-        let band = Band { lower: end(low, 0.0), upper: end(high, f64::INFINITY) };
+        let band = Band::new(end(low, 0.0), end(high, f64::INFINITY));
         let band = band.shifted(frame.problem.escrow_at(time, period));
         // However coarse the grid, exercise pays only in the money.
         let strike = frame.problem.strike;

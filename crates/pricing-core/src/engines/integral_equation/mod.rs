@@ -13,14 +13,16 @@ use boundary::{Depth, Scheme};
 use premium::Integrand;
 use put::Put;
 
-use super::black_scholes::{european, never_exercised_early};
 use super::{
-    Band, Engine, FiniteDifference, Policy, Settings, Solution, Want, deterministic,
-    finite_difference, require, require_deterministic_rates,
+    Band, Engine, FiniteDifference, Policy, Settings, Solution, Want, finite_difference, require,
+    require_deterministic_rates,
 };
 use crate::math::vector::{self as v, LANES, SimdBase, vectorized};
+use crate::models::{black::european, zero_volatility};
 use crate::problem::Problem;
-use crate::{Accuracy, Error, Method};
+use crate::solution::Errors;
+use crate::solution::Promise;
+use crate::{Accuracy, Error};
 
 static COARSE: LazyLock<Scheme<8>> = LazyLock::new(|| Scheme::new(8));
 static MEDIUM: LazyLock<Scheme<16>> = LazyLock::new(|| Scheme::new(16));
@@ -40,36 +42,44 @@ impl Engine for IntegralEquation {
         require_deterministic_rates(problem)?;
         require(problem.dates.is_empty(), "takes no discrete dividends")?;
         let flat = problem.curve.changes(0.0, problem.expiry).next().is_none();
+        super::require_flat_volatility_and_yield(problem)?;
         require(flat, "needs a flat rate")?;
         require(
-            Put::new(problem).r >= 0.0 || never_exercised_early(problem),
+            Put::new(problem).r >= 0.0 || problem.never_exercised_early(),
             "allows one exercise boundary, but this negative rate and yield give two",
         )
+    }
+
+    fn promise(&self) -> Option<Promise> {
+        Some(Promise::ONE_FACTOR)
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
         let put = Put::new(problem);
         let hard = put.interest() > 1.0 || put.decay() > 4.0 || put.sigma > 1.5;
-        let price = match (hard && !never_exercised_early(problem), settings.accuracy) {
+        let price = match (hard && !problem.never_exercised_early(), settings.accuracy) {
             (true, _) => 150.0,
             (false, Accuracy::High) => 25.0,
             (false, _) => 5.0,
         };
         match want {
             Want::Price | Want::Delta => price,
-            Want::Greeks => 2.0 * price,
+            Want::Greeks | Want::SecondOrder => 2.0 * price,
             Want::Boundary => 25.0 + price,
             Want::Exercise => FiniteDifference.cost(problem, settings, Want::Greeks),
         }
     }
 
     fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
-        if never_exercised_early(problem) {
+        if problem.never_exercised_early() {
             return Ok(european(problem, want));
         }
-        if deterministic::applies(problem) {
-            return deterministic::solve(self, problem, settings, want);
+        if zero_volatility::applies(problem) {
+            return zero_volatility::solve(problem, want, |near| {
+                self.solve(near, settings, Want::Boundary)
+            });
         }
+        let want = if want.risks() { Want::Greeks } else { want };
         let task = Task::new(problem, settings, want);
         let (mut solution, depth) = task.converge();
         if want == Want::Boundary {
@@ -106,7 +116,7 @@ impl<'a> Task<'a> {
         let (spot, strike) = (problem.spot, problem.strike);
         let (spot, unit) =
             if problem.is_call() { (strike / spot, spot) } else { (spot / strike, strike) };
-        let tolerance = settings.tolerance(Method::IntegralEquation, problem)
+        let tolerance = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem).price
             / 10_f64.powi(settings.refinement.into());
         let (put, european) = (Put::new(problem), european(problem, want));
         Self {
@@ -126,20 +136,24 @@ impl<'a> Task<'a> {
         let interest = self.put.interest();
         if interest < NEGLIGIBLE_INTEREST {
             return (
-                self.floored(Solution { error: interest * self.unit, ..self.european.clone() }),
+                self.floored(Solution {
+                    errors: Errors::of_price(interest * self.unit),
+                    ..self.european.clone()
+                }),
                 None,
             );
         }
         let mut best = self.level(&COARSE, None, 1e-3);
         if let Some((solution, depth)) = &mut best {
-            solution.error += coarse_error(self.put, depth) * self.unit;
+            *solution.errors.price.get_or_insert(0.0) += coarse_error(self.put, depth) * self.unit;
         }
         // With a yield above the rate the boundary turns sharply before expiry. Where that turn is
         // short beside the life, two levels can agree by chance, so a third has to agree too.
         let erratic = self.put.q > self.put.r && (self.put.sigma > 1.5 || interest > 1.0);
         let mut last_change = if erratic { f64::INFINITY } else { 0.0 };
         for level in 1..=3 {
-            let enough = |(solution, _): &(Solution, _)| solution.error <= self.tolerance;
+            let enough =
+                |(solution, _): &(Solution, _)| solution.errors.price <= Some(self.tolerance);
             if level > self.refinement && best.as_ref().is_some_and(enough) {
                 break;
             }
@@ -152,16 +166,20 @@ impl<'a> Task<'a> {
             if let Some((mut solution, depth)) = finer {
                 let coarser = best.map_or(f64::INFINITY, |(coarser, _)| coarser.price);
                 let change = (solution.price - coarser).abs();
-                solution.error += 2.0 * change + 0.02 * last_change;
+                *solution.errors.price.get_or_insert(0.0) += 2.0 * change + 0.02 * last_change;
                 last_change = if erratic { change } else { 0.0 };
                 best = Some((solution, depth));
             }
         }
         match best {
             Some((solution, depth)) => (solution, Some(depth)),
-            None => {
-                (self.floored(Solution { error: f64::INFINITY, ..self.european.clone() }), None)
-            }
+            None => (
+                self.floored(Solution {
+                    errors: Errors::of_price(f64::INFINITY),
+                    ..self.european.clone()
+                }),
+                None,
+            ),
         }
     }
 
@@ -180,14 +198,17 @@ impl<'a> Task<'a> {
         }
         let premium = integrand.integrate(0.2 * self.tolerance / self.unit);
         let [value, lever, bend] = premium.jet.map(|part| part * self.unit);
-        let mut solution =
-            Solution { error: premium.error * self.unit, numerical: true, ..self.european.clone() };
+        let mut solution = Solution {
+            errors: Errors::of_price(premium.error * self.unit),
+            numerical: true,
+            ..self.european.clone()
+        };
         solution.price += value.max(0.0);
         let delta =
             solution.delta + if problem.is_call() { value - lever } else { lever } / problem.spot;
         solution.delta = problem.sign() * (problem.sign() * delta).clamp(0.0, 1.0);
         solution.gamma = (solution.gamma + bend / problem.spot.powi(2)).max(0.0);
-        if let Some(risks) = solution.risks.as_mut().filter(|_| self.want == Want::Greeks) {
+        if let Some(risks) = solution.risks.as_mut().filter(|_| self.want.risks()) {
             let value =
                 |put| Integrand::new(put, &scheme.nudged(&solved, put), self.spot).like(&premium);
             let (Put { r, q, sigma }, base) = (put, value(put));
@@ -198,7 +219,8 @@ impl<'a> Task<'a> {
             let (to_r, to_q) =
                 (slope(Put { r: r + dr, ..put }, dr), slope(Put { q: q + dq, ..put }, dq));
             let (to_rate, to_carry) = if problem.is_call() { (to_q, to_r) } else { (to_r, to_q) };
-            let vega = slope(Put { sigma: sigma * (1.0 + BUMP), ..put }, BUMP * problem.volatility);
+            let vega =
+                slope(Put { sigma: sigma * (1.0 + BUMP), ..put }, BUMP * problem.volatility());
             risks.vega = (risks.vega + vega).max(0.0);
             risks.rho += to_rate * problem.expiry;
             risks.yield_rho += to_carry * problem.expiry;

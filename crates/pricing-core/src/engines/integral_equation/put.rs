@@ -15,9 +15,9 @@ pub(super) struct Put {
 impl Put {
     /// A call is the put with rate and carry exchanged (McDonald and Schroder, 1998).
     pub fn new(problem: &Problem) -> Self {
-        let (rate, carry) = (problem.curve.forward(0.0), problem.carry);
+        let (rate, carry) = (problem.curve.forward(0.0), problem.short_yield());
         let (r, q) = if problem.is_call() { (carry, rate) } else { (rate, carry) };
-        Self { r, q, sigma: problem.volatility }.over(problem.expiry)
+        Self { r, q, sigma: problem.volatility() }.over(problem.expiry)
     }
 
     /// The same market with `time` as the unit of time.

@@ -2,10 +2,9 @@
 
 use super::stage::{Kernel, Line, Stage};
 use super::step::{Bends, Step};
-use crate::engines::Settings;
-use crate::engines::black_scholes::worthwhile_dates;
-use crate::engines::reach::Reach;
+use crate::numerics::truncation::Truncation;
 use crate::problem::Problem;
+use crate::solution::Settings;
 use crate::{DividendModel, Error};
 
 /// A share that a drop leaves with less than this part of the drop is worth its square, near 1e-11.
@@ -43,15 +42,15 @@ impl Resolution {
             error: 5e-10,
             near_spot: true,
         };
-        // A negative carry makes the share's units, and so the errors, larger than the spot.
-        let inflated = problem.carry * problem.expiry < -0.5;
+        // A negative yield makes the share's units, and so the errors, larger than the spot.
+        let inflated = problem.yields.integral(problem.expiry) < -0.5;
         let finer = inflated || settings.refinement > 0;
         let mut resolution =
             if finer { Self { near_spot: true, ..Self::EVERYWHERE } } else { standard };
         // Far out of the money the paths that pay are rare. Following them keeps the premium's digits.
         let distance =
             (problem.strike / problem.spot).ln() - problem.log_growth(problem.expiry).min(0.0);
-        let rarity = distance / (problem.volatility * problem.expiry.sqrt());
+        let rarity = distance / (problem.volatility() * problem.expiry.sqrt());
         if rarity > 2.0 {
             resolution.deviations = resolution.deviations.max(rarity.min(20.0).hypot(6.0));
         }
@@ -100,7 +99,8 @@ impl<'a> Chain<'a> {
         let mut chain = Self { problem, resolution, dates, stages, resolved: true, cash_heavy };
         let (last, mut bends) = chain.last_stage();
         // A date at which the call is not exercised, and nothing comes off Y, needs no stage.
-        let mut worthwhile = worthwhile_dates(problem).filter(|_| problem.is_american()).peekable();
+        let mut worthwhile =
+            problem.worthwhile_dates().filter(|_| problem.is_american()).peekable();
         let mut staged = (0..problem.dates.len())
             .rev()
             .map(|index| (index, worthwhile.next_if_eq(&index).is_some()))
@@ -126,7 +126,7 @@ impl<'a> Chain<'a> {
 
     /// The step from `from` to `to` under the share's measure.
     pub fn kernel(&self, from: f64, to: f64) -> Kernel {
-        let deviation = (self.problem.volatility * (to - from).sqrt()).max(1e-100);
+        let deviation = (self.problem.volatility() * (to - from).sqrt()).max(1e-100);
         // Its tails are cut at every date, so they are cut further out than those of a whole path.
         let reach = self.resolution.deviations + 1.1;
         let below = if self.cash_heavy { reach + deviation } else { reach };
@@ -158,15 +158,15 @@ impl<'a> Chain<'a> {
 }
 
 fn dates(problem: &Problem, resolution: Resolution, cash_heavy: bool) -> Vec<Date> {
-    let (spot, drift) = (problem.lognormal_spot(), 0.5 * problem.volatility.powi(2));
+    let (spot, drift) = (problem.lognormal_spot(), 0.5 * problem.volatility().powi(2));
     let drifts = (if cash_heavy { -drift } else { drift }, drift);
-    let mut reach = Reach::new(problem.volatility, resolution.deviations, drifts);
+    let mut reach = Truncation::new(problem.volatility(), resolution.deviations, drifts);
     let mut kept = 1.0;
     let each = (0..=problem.dates.len()).map(|index| {
         let payout = problem.dates.get(index);
         let (time, escrow) = payout.map_or((problem.expiry, 0.0), |date| (date.time, date.escrow));
         let discount = problem.curve.discount(time);
-        let share = if problem.carry == 0.0 { kept } else { kept * (-problem.carry * time).exp() };
+        let share = kept * problem.yield_discount(0.0, time);
         let exercise =
             Line { share, cash: discount * (problem.strike - escrow) / spot, date: index };
         let forward = spot * share / discount;

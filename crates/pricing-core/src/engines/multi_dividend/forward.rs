@@ -6,11 +6,11 @@
 use super::backward::Chain;
 use super::stage::{Block, Kernel, Line, Stage};
 use crate::Error;
-use crate::engines::ledger::{Ledger, Moments};
-use crate::engines::{Band, DateExercise, Policy, Risks, Settings, Solution};
 use crate::math::chebyshev::{FIT_NODES, Fit};
 use crate::math::normal;
 use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, vectorized};
+use crate::numerics::pathwise::{Moments, Pathwise};
+use crate::solution::{Band, DateExercise, Errors, Policy, Risks, Settings, Solution};
 
 /// Point masses at eight rising values of u.
 #[derive(Clone, Copy)]
@@ -50,7 +50,11 @@ pub(super) fn value(chain: &Chain) -> Solution {
         price: if spot * jet.value < least { least } else { spot * jet.value },
         delta: jet.delta.max(0.0),
         gamma: jet.bend.max(0.0) / spot,
-        error: if chain.resolved { chain.resolution.error * units } else { f64::INFINITY },
+        errors: Errors::of_price(if chain.resolved {
+            chain.resolution.error * units
+        } else {
+            f64::INFINITY
+        }),
         ..Solution::default()
     }
 }
@@ -61,7 +65,7 @@ pub(super) fn risks(
     solution: &Solution,
 ) -> Result<Risks, Error> {
     let (problem, spot) = (chain.problem, chain.problem.lognormal_spot());
-    let mut ledger = Ledger::new(problem);
+    let mut pathwise = Pathwise::new(problem);
     // The share's price just after a date's drop, at u = 0, in units of the spot.
     let after = |index: usize| chain.dates[index].forward * problem.dates[index].keep / spot;
     let dropping = problem.model == crate::DividendModel::Spot;
@@ -72,17 +76,17 @@ pub(super) fn risks(
     let (mut passed, mut alive) = (0, solution.delta);
     for stage in chain.stages.iter().rev() {
         settings.proceed()?;
-        vega += problem.volatility * (stage.time - time) * bend * spot;
+        vega += problem.volatility() * (stage.time - time) * bend * spot;
         for index in (passed..stage.date).filter(|_| dropping) {
-            ledger.cash_drop(index, alive / after(index));
+            pathwise.cash_drop(index, alive / after(index));
         }
         let kernel = chain.kernel(time, stage.time);
         absorb(&points, &kernel, stage, |line, mass, odds| {
             let date = &chain.dates[line.date];
             let share = spot * (line.share * mass + (date.exercise.cash - line.cash) * odds);
-            ledger.exercise(date.time, line.date, Moments { cash: date.discount * odds, share });
+            pathwise.exercise(date.time, line.date, Moments { cash: date.discount * odds, share });
             for index in (stage.date..line.date).filter(|_| dropping) {
-                ledger.cash_drop(index, line.share * odds / after(index));
+                pathwise.cash_drop(index, line.share * odds / after(index));
             }
         });
         let masses = spread(&points, &kernel, stage);
@@ -99,11 +103,11 @@ pub(super) fn risks(
             points.push(Points { at: block.after, mass: left.to_array() });
         });
         if dropping && !points.is_empty() {
-            ledger.cash_drop(stage.date, alive / after(stage.date));
+            pathwise.cash_drop(stage.date, alive / after(stage.date));
         }
         (time, passed) = (stage.time, stage.date + 1);
     }
-    Ok(ledger.risks(solution.delta, vega.max(0.0)))
+    Ok(pathwise.risks(solution.delta, vega.max(0.0)))
 }
 
 pub(super) fn policy(chain: &Chain, settings: &Settings) -> Result<Policy, Error> {
@@ -114,7 +118,7 @@ pub(super) fn policy(chain: &Chain, settings: &Settings) -> Result<Policy, Error
         settings.proceed()?;
         if let Some([(lower, _), (upper, _)]) = stage.band {
             let price = |u: f64| chain.dates[stage.date].forward * u.exp();
-            let band = Band { lower: price(lower), upper: price(upper) };
+            let band = Band::new(price(lower), price(upper));
             let band = band.shifted(problem.dates[stage.date].escrow);
             dates[stage.date].band = Some(band).filter(|band| band.lower.is_finite());
         }

@@ -18,25 +18,30 @@ mod step;
 use backward::{Chain, Resolution};
 
 use super::roll_geske_whaley::require_exercise_at_dates;
-use super::{
-    Engine, Settings, Solution, Want, deterministic, require, require_deterministic_rates,
-};
+use super::{Engine, Settings, Solution, Want, require, require_deterministic_rates};
 use crate::Error;
+use crate::models::zero_volatility;
 use crate::problem::Problem;
+use crate::solution::Promise;
 
 pub(crate) struct MultiDividend;
 
 impl Engine for MultiDividend {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
         require_deterministic_rates(problem)?;
+        require(problem.has_flat_volatility(), "takes no volatility curve and no events")?;
         require(problem.is_call(), "prices only calls")?;
         if problem.is_american() { require_exercise_at_dates(problem) } else { Ok(()) }
+    }
+
+    fn promise(&self) -> Option<Promise> {
+        Some(Promise::CLOSED_FORM)
     }
 
     fn cost(&self, problem: &Problem, _: &Settings, want: Want) -> f64 {
         let passes = match want {
             Want::Price | Want::Delta => 1.0,
-            Want::Greeks => 2.0,
+            Want::Greeks | Want::SecondOrder => 2.0,
             Want::Boundary | Want::Exercise => 6.0,
         };
         let dates = problem.dates.len() as f64;
@@ -44,12 +49,14 @@ impl Engine for MultiDividend {
     }
 
     fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
-        if deterministic::applies(problem) {
-            return deterministic::solve(self, problem, settings, want);
+        if zero_volatility::applies(problem) {
+            return zero_volatility::solve(problem, want, |near| {
+                self.solve(near, settings, Want::Boundary)
+            });
         }
         let chain = Chain::new(problem, settings, Resolution::for_price(problem, settings))?;
         let mut solution = forward::value(&chain);
-        if want == Want::Greeks {
+        if want.risks() {
             solution.risks = Some(forward::risks(&chain, settings, &solution)?);
         }
         if want.policy() {

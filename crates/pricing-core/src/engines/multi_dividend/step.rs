@@ -132,7 +132,9 @@ impl<'a> Step<'a> {
         let strike = exercise.strike();
         let limits = (limits.0.max(strike - 1e-3 * feature - 1e-13), limits.1);
         let search = Search { hold: &self.hold, exercise, limits, tolerance: tolerance.min(3e-3) };
-        search.band(strike + self.later.gap.unwrap_or(feature), self.chain.problem.carry < 0.0)
+        let problem = self.chain.problem;
+        let may_close = problem.yields.forward_range(problem.expiry).0 < 0.0;
+        search.band(strike + self.later.gap.unwrap_or(feature), may_close)
     }
 
     /// A range that holds every price at which exercise and holding are worth the same.

@@ -6,9 +6,9 @@ use super::grid::{Grid, Stage};
 use super::ladder::Level;
 use super::plan::{Plan, Size};
 use crate::Error;
-use crate::engines::hull_white::HullWhite;
-use crate::engines::{Band, Policy, Settings};
+use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
+use crate::solution::{Band, Policy, Settings};
 
 /// About how many times are reported.
 const POINTS: usize = 40;
@@ -94,9 +94,9 @@ impl<'a> Line<'a> {
         let strike = self.grid.problem.strike;
         let band = if self.grid.problem.is_call() {
             let lower = entry.map_or(0.0, |entry| entry.max(strike));
-            Band { lower, upper: exit.unwrap_or(f64::INFINITY) }
+            Band::new(lower, exit.unwrap_or(f64::INFINITY))
         } else {
-            Band { lower: exit.unwrap_or(0.0), upper: entry.unwrap_or(strike).min(strike) }
+            Band::new(exit.unwrap_or(0.0), entry.unwrap_or(strike).min(strike))
         };
         band.unless_empty()
     }
@@ -116,7 +116,8 @@ impl<'a> Line<'a> {
         let (grid, problem) = (self.grid, self.grid.problem);
         let rate = HullWhite::of(problem).mean_rate(&problem.curve, self.time);
         let pays = |row| {
-            let earns = problem.sign() * (problem.carry * self.share(row) - rate * problem.strike);
+            let earns =
+                problem.sign() * (problem.short_yield() * self.share(row) - rate * problem.strike);
             grid.field.is_stopped(row, grid.origin.1) && self.payoff(row) > 0.0 && earns > 0.0
         };
         self.band(pays, |rows| {

@@ -9,10 +9,10 @@ use super::ladder::Level;
 use super::plan::{Frame, Plan, Size, Stretch};
 use super::scheme::Scheme;
 use crate::Error;
-use crate::engines::hull_white::HullWhite;
-use crate::engines::{DateRisk, Policy, Settings};
 use crate::math::vector::LANES;
+use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
+use crate::solution::{DateRisk, Policy, Settings};
 
 /// The change in a drop by which its derivative is taken, relative to the share.
 const NUDGE: f64 = 1e-7;
@@ -220,7 +220,8 @@ impl<'a> Walk<'a> {
             let (row, column) = (cell / width, cell % width * LANES + lane);
             let paid = payoff.at(row, column);
             let share = problem.strike + sign * paid / discount;
-            let earns = sign * (problem.carry * share - (mean + rates[column]) * problem.strike);
+            let earns =
+                sign * (problem.short_yield() * share - (mean + rates[column]) * problem.strike);
             let rise = payoff.at((row + 1).min(last), column) - payoff.at(row.max(1) - 1, column);
             if earns > 0.0 {
                 (0.5 + 2.0 * paid / rise.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)

@@ -8,10 +8,10 @@ use super::axis::{Stencil, interpolation_weights};
 use super::field::{Blend, Field, Lanes, Payoff};
 use super::plan::{Frame, Plan, Size, Stretch};
 use super::scheme::{Operator, Scheme, Step, steps};
-use crate::engines::hull_white::HullWhite;
-use crate::engines::{Settings, Solution};
 use crate::math::vector::{self, LANES, Simd, SimdFloat, load, vectorized};
+use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
+use crate::solution::{Settings, Solution};
 use crate::{DividendModel, Error};
 
 /// Added to every value, as a share of the scale, to keep far tails clear of subnormal numbers.
@@ -63,7 +63,7 @@ pub(super) struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     pub fn new(problem: &'a Problem, plan: &'a Plan, size: Size) -> Self {
-        let (model, sigma) = (HullWhite::of(problem), problem.volatility);
+        let (model, sigma) = (HullWhite::of(problem), problem.volatility());
         let (mut log_prices, row) = plan.price.nodes(size.price, NEAR + 2);
         let (factors, column) = plan.rate.nodes(size.rate, 2);
         let (rows, columns) = (log_prices.len(), factors.len());
@@ -131,8 +131,8 @@ impl<'a> Grid<'a> {
         if !problem.is_american() {
             self.payoff.cash.fill(Lanes([f64::MIN; LANES]));
         }
-        // Only a negative carry lets holding win again deeper in the money.
-        let banded = problem.is_american() && problem.carry < 0.0;
+        // Only a negative yield lets holding win again deeper in the money.
+        let banded = problem.is_american() && problem.short_yield() < 0.0;
         for stretch in plan.stretches.iter().rev() {
             if stretch.ends_on_date {
                 observer(self, Stage::Dropped);
@@ -228,7 +228,7 @@ impl<'a> Grid<'a> {
     /// Sets the payoff to that at `time`, when `next` is the index of the first date to come.
     pub fn set_payoff(&mut self, time: f64, next: usize) {
         let (problem, sign) = (self.problem, self.problem.sign());
-        let decay = problem.carry * time + self.plan.lag(time);
+        let decay = problem.short_yield() * time + self.plan.lag(time);
         self.payoff.scale = sign * self.frames[next].level * (-decay).exp();
         let mut cash = std::mem::take(&mut self.payoff.cash);
         cash.fill(Lanes([-sign * problem.strike * self.discount(time); LANES]));
@@ -248,7 +248,7 @@ impl<'a> Grid<'a> {
         dates.iter().scan(1.0, move |kept, date| {
             let term = date.time - time;
             let convexity = model.convexity(term) - model.convexity(date.time);
-            let log = problem.carry * term - problem.curve.integral(date.time) + convexity;
+            let log = problem.short_yield() * term - problem.curve.integral(date.time) + convexity;
             *kept *= date.keep;
             Some((log.exp() / *kept, model.duration(term)))
         })

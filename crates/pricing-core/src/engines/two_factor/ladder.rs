@@ -5,12 +5,11 @@
 //! differ.
 
 use super::grid::{Grid, Reading};
-use super::is_convex;
 use super::plan::{Plan, Size};
-use crate::engines::hull_white::HullWhite;
-use crate::engines::{Settings, Solution};
+use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
-use crate::{Accuracy, Error, Method};
+use crate::solution::{Errors, Promise, Settings, Solution};
+use crate::{Accuracy, Error};
 
 /// How fine each rung is. Two rungs up is twice as fine.
 const RUNGS: [usize; 12] = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96];
@@ -99,7 +98,7 @@ pub(super) fn climb(
     settings: &Settings,
 ) -> Result<(Solution, Level), Error> {
     let mut aspect = first_aspect(problem, plan, settings)?;
-    let tolerance = settings.tolerance(Method::TwoFactor, problem);
+    let tolerance = Promise::TWO_FACTOR.tolerances(settings.accuracy, problem).price;
     let (mut readings, mut reviewed) = (Vec::new(), false);
     let (mut extra_rungs, mut best) = (2 * settings.refinement, None::<(Solution, Level)>);
     loop {
@@ -109,7 +108,7 @@ pub(super) fn climb(
         let (error, next) = (error(&readings), Level { rung: level.rung + 1, aspect });
         let solution = combined(problem, coarse, fine, error);
         let done = error <= tolerance && level.rung >= least_rung(settings.accuracy);
-        let least = best.as_ref().map_or(f64::INFINITY, |(best, _)| best.error);
+        let least = best.as_ref().and_then(|(best, _)| best.errors.price).unwrap_or(f64::INFINITY);
         let unstable = error > UNSTABLE * least.max(tolerance) && level.rung > REVIEW_RUNG;
         let kept = best.take().filter(|_| !done && error > 2.0 * least);
         let latest = best.insert(kept.unwrap_or((solution, level)));
@@ -222,7 +221,7 @@ fn combined(problem: &Problem, coarse: &Reading, fine: &Reading, error: f64) -> 
         return Solution {
             price: intrinsic,
             delta,
-            error,
+            errors: Errors::of_price(error),
             exercise_now: true,
             ..Solution::default()
         };
@@ -234,8 +233,8 @@ fn combined(problem: &Problem, coarse: &Reading, fine: &Reading, error: f64) -> 
     Solution {
         price: if price < 0.0 { 0.0 } else { price },
         delta: problem.sign() * delta.max(0.0),
-        gamma: if is_convex(problem) { gamma.max(0.0) } else { gamma },
-        error,
+        gamma: if problem.is_convex() { gamma.max(0.0) } else { gamma },
+        errors: Errors::of_price(error),
         ..Solution::default()
     }
 }

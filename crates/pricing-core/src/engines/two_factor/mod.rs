@@ -17,10 +17,14 @@ mod scheme;
 use ladder::Level;
 use plan::Plan;
 
-use super::black_scholes::never_exercised_early;
-use super::hull_white::HullWhite;
-use super::{Engine, Policy, Risks, Settings, Solution, Want, deterministic};
+use super::{
+    Engine, Policy, Settings, Solution, Want, require_flat_volatility_and_yield, require_hull_white,
+};
+use crate::models::hull_white::HullWhite;
+use crate::models::zero_volatility;
 use crate::problem::Problem;
+use crate::solution::Promise;
+use crate::solution::{Errors, Risks};
 use crate::{DividendModel, Error, Style};
 
 /// The most convexity that a grid can hold: by then discount factors spread over e^±20.
@@ -32,7 +36,12 @@ pub(crate) struct TwoFactor;
 
 impl Engine for TwoFactor {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        HullWhite::require(problem)
+        require_hull_white(problem)?;
+        require_flat_volatility_and_yield(problem)
+    }
+
+    fn promise(&self) -> Option<Promise> {
+        Some(Promise::TWO_FACTOR)
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
@@ -41,7 +50,7 @@ impl Engine for TwoFactor {
         }
         let prices = match want {
             Want::Price | Want::Delta => 1.0,
-            Want::Greeks | Want::Boundary | Want::Exercise => 4.0,
+            Want::Greeks | Want::SecondOrder | Want::Boundary | Want::Exercise => 4.0,
         };
         let tamed = tamed(problem);
         prices * ladder::cost(tamed.as_ref().unwrap_or(problem), settings.accuracy)
@@ -52,13 +61,17 @@ impl Engine for TwoFactor {
             return Ok(european::solve(problem, want));
         }
         let convexity = HullWhite::of(problem).convexity(problem.expiry);
-        if deterministic::applies(problem) && convexity < NEGLIGIBLE_CONVEXITY {
-            let mut solution = deterministic::solve(self, problem, settings, want)?;
+        if zero_volatility::applies(problem) && convexity < NEGLIGIBLE_CONVEXITY {
+            let mut solution = zero_volatility::solve(problem, want, |near| {
+                self.solve(near, settings, Want::Boundary)
+            })?;
             solution.risks.iter_mut().for_each(|risks| risks.rate_model = Some((0.0, 0.0)));
             return Ok(solution);
         }
         let mut solution = match tamed(problem) {
-            Some(tamed) => Solution { error: f64::INFINITY, ..on_grid(&tamed, settings, want)? },
+            Some(tamed) => {
+                Solution { errors: Errors::all(f64::INFINITY), ..on_grid(&tamed, settings, want)? }
+            }
             None if is_european(problem) => {
                 on_grid(&Problem { style: Style::European, ..problem.clone() }, settings, want)?
             }
@@ -68,8 +81,8 @@ impl Engine for TwoFactor {
         if problem.model == DividendModel::Escrowed {
             let bound = european::solve(problem, want);
             if bound.price > solution.price {
-                let Solution { error, policy, .. } = solution;
-                solution = Solution { error, numerical: true, policy, ..bound };
+                let Solution { errors, policy, .. } = solution;
+                solution = Solution { errors, numerical: true, policy, ..bound };
             }
         }
         Ok(solution)
@@ -79,7 +92,7 @@ impl Engine for TwoFactor {
 /// A rate with any volatility can take either sign, and so make early exercise pay.
 fn is_european(problem: &Problem) -> bool {
     let idle = HullWhite::of(problem).volatility == 0.0;
-    !problem.is_american() || (idle && never_exercised_early(problem))
+    !problem.is_american() || (idle && problem.never_exercised_early())
 }
 
 fn has_closed_form(problem: &Problem) -> bool {
@@ -98,9 +111,9 @@ fn on_grid(problem: &Problem, settings: &Settings, want: Want) -> Result<Solutio
     let plan = Plan::around_spot(problem);
     let (mut solution, level) = ladder::climb(problem, &plan, settings)?;
     solution.numerical = true;
-    if want == Want::Greeks {
+    if want.risks() {
         solution.risks = Some(if solution.exercise_now {
-            Risks::of_exercise_now(true)
+            Risks::none(problem)
         } else {
             risks::risks(problem, &plan, (&solution, level), settings)?
         });
@@ -134,9 +147,4 @@ fn policy(
         forward::probabilities(problem, plan, level, settings, &mut policy)?;
     }
     Ok(policy)
-}
-
-/// Whether the price is convex in the spot. A put is not, where a cash drop can ruin the share.
-fn is_convex(problem: &Problem) -> bool {
-    problem.is_call() || problem.model == DividendModel::Escrowed
 }

@@ -5,7 +5,7 @@
 
 use super::axis::Span;
 use crate::DividendModel;
-use crate::engines::hull_white::{HullWhite, decayed};
+use crate::models::hull_white::{HullWhite, decayed};
 use crate::problem::{Payout, Problem};
 
 /// How many deviations the grid covers in log price and in the rate.
@@ -68,7 +68,7 @@ pub(super) struct Plan {
 impl Plan {
     /// For the price and its derivatives at the problem's spot.
     pub fn around_spot(problem: &Problem) -> Self {
-        let (model, expiry, sigma) = (HullWhite::of(problem), problem.expiry, problem.volatility);
+        let (model, expiry, sigma) = (HullWhite::of(problem), problem.expiry, problem.volatility());
         let deviation = deviation(problem, expiry);
         let mut width = (0.8 * deviation).min(1.0);
         let mut early = expiry.min(2.0 / (sigma * sigma));
@@ -76,7 +76,7 @@ impl Plan {
         // A drift out of the money leaves a thin layer at the strike, and a short time, in which
         // exercise is decided. The frame stays still for that time.
         let first = problem.dates.first().map_or(expiry, |date| date.time);
-        let drift = problem.curve.forward(0.0) - problem.carry;
+        let drift = problem.curve.forward(0.0) - problem.short_yield();
         if problem.is_american() && drift * problem.sign() < 0.0 {
             let layer = (sigma * sigma / (2.0 * drift.abs())).max(0.1 * MIN_DEVIATION);
             let passage = 2.0 * layer / drift.abs();
@@ -259,6 +259,6 @@ impl Frame {
 
 /// The most that the deviation of the log price reaches up to `time`.
 pub(super) fn deviation(problem: &Problem, time: f64) -> f64 {
-    let variance = HullWhite::of(problem).share_variance(problem.volatility, time);
+    let variance = HullWhite::of(problem).share_variance(problem.volatility(), time);
     variance.sqrt().max(MIN_DEVIATION)
 }

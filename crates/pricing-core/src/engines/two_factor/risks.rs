@@ -3,14 +3,14 @@
 //! The exercise boundary's passing the nodes leaves ripples in the price, which are small but
 //! steep. So each bump is wide enough to span them, and its difference is of second order.
 
+use super::forward;
 use super::grid::Grid;
 use super::ladder::Level;
 use super::plan::{Plan, deviation};
-use super::{forward, is_convex};
 use crate::Error;
-use crate::engines::hull_white::HullWhite;
-use crate::engines::{Risks, Settings, Solution};
+use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
+use crate::solution::{Risks, Settings, Solution};
 
 /// A bump as a share of the change that would alter the option: its truncation is within 1e-3.
 const WIDTH: f64 = 0.04;
@@ -29,19 +29,17 @@ pub(super) fn risks(
     let price = |problem: &Problem, plan: &Plan| {
         Ok(Grid::new(problem, plan, level.size()).solve(settings)?.solution.price)
     };
-    let (model, expiry, sigma) = (HullWhite::of(problem), problem.expiry, problem.volatility);
+    let (model, expiry, sigma) = (HullWhite::of(problem), problem.expiry, problem.volatility());
     let (width, least) = (width(problem, solution), LEAST_BUMP / expiry.clamp(1e-4, 1.0).sqrt());
     let bump = |natural: f64| (width * natural).max(least);
     let rate_bump = bump(rate_scale(problem));
 
     let vega = slope(bump(sigma), (-sigma, f64::INFINITY), |step| {
-        price(&Problem { volatility: sigma + step, ..problem.clone() }, plan)
+        price(&problem.with_volatility(sigma + step), plan)
     })?;
     let anywhere = (f64::NEG_INFINITY, f64::INFINITY);
     let rho = slope(rate_bump, anywhere, |step| price(&problem.rate_shifted(step), plan))?;
-    let yield_rho = slope(rate_bump, anywhere, |step| {
-        price(&Problem { carry: problem.carry + step, ..problem.clone() }.with_escrow(), plan)
-    })?;
+    let yield_rho = slope(rate_bump, anywhere, |step| price(&problem.yield_shifted(step), plan))?;
     // The calendar moves by a small part of the time to the next ex-date or change of rate.
     let calm = problem.dates.first().map_or(expiry, |date| date.time);
     let calm = problem.curve.changes(0.0, calm).next().unwrap_or(calm);
@@ -58,7 +56,7 @@ pub(super) fn risks(
     let to_correlation = slope((2.0 * width).max(100.0 * least), room, |step| {
         price(&HullWhite { correlation: correlation + step, ..model }.imposed_on(problem), plan)
     })?;
-    let rises = is_convex(problem) && correlation * volatility >= 0.0;
+    let rises = problem.is_convex() && correlation * volatility >= 0.0;
     Ok(Risks {
         vega: if rises { vega.max(0.0) } else { vega },
         rho,
@@ -85,8 +83,8 @@ fn width(problem: &Problem, solution: &Solution) -> f64 {
 fn rate_scale(problem: &Problem) -> f64 {
     let (model, expiry) = (HullWhite::of(problem), problem.expiry);
     let (rate, deviation) = (problem.curve.integral(expiry) / expiry, deviation(problem, expiry));
-    let size = rate.abs().max(problem.carry.abs());
-    let earned = (rate - problem.carry).abs().max(size * deviation).min(size);
+    let size = rate.abs().max(problem.short_yield().abs());
+    let earned = (rate - problem.short_yield()).abs().max(size * deviation).min(size);
     let spread = model.volatility * model.factor_variance(expiry).sqrt();
     (2.0 * earned.max(spread)).min(deviation / expiry)
 }

@@ -22,11 +22,6 @@ pub(crate) fn decayed(rate: f64, time: f64) -> f64 {
 }
 
 impl HullWhite {
-    pub fn require(problem: &Problem) -> Result<(), &'static str> {
-        let given = matches!(problem.rate_model, Some(RateModel::HullWhite { .. }));
-        super::require(given, "needs the hull_white rate model")
-    }
-
     /// The problem's model; one without volatility if it has none.
     pub fn of(problem: &Problem) -> Self {
         match problem.rate_model {
@@ -89,7 +84,7 @@ impl HullWhite {
         let expiry = problem.expiry;
         let stray = expiry * self.volatility * self.factor_variance(expiry).sqrt();
         let cash: f64 = problem.dates.iter().map(|date| date.cash).sum();
-        let least = problem.curve.forward_range(expiry).0.min(0.0) + problem.carry.min(0.0);
+        let least = problem.curve.forward_range(expiry).0.min(0.0) + problem.short_yield().min(0.0);
         (1.5 * stray).exp_m1() * (problem.strike + 2.0 * cash) * (-least * expiry).exp()
     }
 

@@ -4,15 +4,34 @@
 //! becomes `keep · Y`, less the cash under the spot model. The share is Y plus the escrow, which
 //! is zero under the spot model.
 
+mod band;
+mod dividends;
+mod exercise;
+mod stretches;
+mod variance;
+
+pub(crate) use band::Band;
+pub(crate) use dividends::Payout;
+use dividends::{known_dates, stochastic_dates, within};
+pub(crate) use exercise::Prices;
+pub(crate) use stretches::Stretch;
+pub(crate) use variance::Variance;
+
 use crate::inputs::Payment;
 use crate::{
-    Contract, Curve, DividendModel, Error, Fault, FaultKind, Input, KornRogers, MAX_DIVIDENDS,
-    Market, OptionType, RateModel, Style, Warning, WarningKind,
+    Contract, Curve, DividendModel, Error, Fault, FaultKind, Input, Market, OptionType, RateModel,
+    Style, Warning,
 };
 
 /// Beyond its last node a curve may run on to this average rate, in size, before discount
 /// factors leave the range in which the engines are safe.
 const MAX_EXTRAPOLATED_RATE: f64 = 4.0;
+/// The same for the yield plus the borrow cost, whose flat values can add up to 7.
+const MAX_EXTRAPOLATED_YIELD: f64 = 8.0;
+/// The same for the volatility, whose nodes go up to 10.
+const MAX_EXTRAPOLATED_VOLATILITY: f64 = 12.0;
+/// Years, too few to move any price, that keep an event after valuation.
+const INSTANT: f64 = 1e-14;
 /// The least part of the share that proportional dividends may leave, for the same reason.
 const MIN_KEPT: f64 = 1e-100;
 
@@ -24,10 +43,11 @@ pub(crate) struct Problem {
     pub spot: f64,
     pub strike: f64,
     pub expiry: f64,
-    pub volatility: f64,
+    pub variance: Variance,
+    /// r: the interest rates.
     pub curve: Curve,
     /// q: yield plus borrow.
-    pub carry: f64,
+    pub yields: Curve,
     /// In strictly rising time, each in (0, expiry].
     pub dates: Vec<Payout>,
     /// `Spot` only if some dividend is cash, since otherwise the models are the same.
@@ -35,35 +55,6 @@ pub(crate) struct Problem {
     pub rate_model: Option<RateModel>,
     /// The escrow at valuation.
     pub escrow: f64,
-}
-
-/// All that the share pays on one ex-date: its price goes from S to `keep · S − cash`.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Payout {
-    pub time: f64,
-    /// After the drop ratio.
-    pub cash: f64,
-    pub keep: f64,
-    /// For a Korn–Rogers dividend its interval, by which `ln keep` falls per unit of rate; else 0.
-    pub interval: f64,
-    /// The escrow just before the drop.
-    pub escrow: f64,
-}
-
-impl Payout {
-    fn nothing(time: f64) -> Self {
-        Self { time, cash: 0.0, keep: 1.0, interval: 0.0, escrow: 0.0 }
-    }
-
-    /// The share price after the drop, from the price before it.
-    pub fn ex(&self, cum: f64) -> f64 {
-        (self.keep * cum - self.cash).max(0.0)
-    }
-
-    /// The share price before the drop, from the price after it.
-    pub fn cum(&self, ex: f64) -> f64 {
-        (ex + self.cash) / self.keep
-    }
 }
 
 impl Problem {
@@ -86,9 +77,9 @@ impl Problem {
             spot: market.spot,
             strike: contract.strike,
             expiry,
-            volatility: market.volatility.abs(),
+            variance: Variance::of(market, expiry),
             curve: market.curve.clone(),
-            carry: market.dividend_yield + market.borrow,
+            yields: market.yields.clone(),
             dates,
             model: if has_cash { market.dividend_model } else { DividendModel::Escrowed },
             rate_model: market.rate_model,
@@ -96,6 +87,9 @@ impl Problem {
         }
         .with_escrow();
         problem.check()?;
+        if market.term_structures.is_some() {
+            problem.check_extrapolation(market)?;
+        }
         Ok(problem)
     }
 
@@ -109,14 +103,42 @@ impl Problem {
             );
             return Err(Fault::new(FaultKind::OutOfRange, Input::Rate, detail));
         }
+        self.check_spot(self.spot)
+    }
+
+    /// Refuses a curve whose last forward value, carried on to expiry, leaves the safe range.
+    fn check_extrapolation(&self, market: &Market) -> Result<(), Fault> {
+        let refuse = |input, name: &str, average: f64| {
+            let detail = format!(
+                "Carried on from its last node to expiry, the curve gives {name} of {average}. Add \
+                 a node at or after expiry."
+            );
+            Err(Fault::new(FaultKind::OutOfRange, input, detail))
+        };
+        let average_yield = self.yields.integral(self.expiry) / self.expiry;
+        if average_yield.abs() > MAX_EXTRAPOLATED_YIELD {
+            let borrows = market.term_structures.as_ref().is_some_and(|t| t.borrow.is_some());
+            let input = if borrows { Input::Borrow } else { Input::Yield };
+            return refuse(input, "a yield plus borrow cost", average_yield);
+        }
+        let Some(curve) = &market.volatility_curve else { return Ok(()) };
+        let volatility = (curve.variance.integral(self.expiry) / self.expiry).sqrt();
+        if volatility > MAX_EXTRAPOLATED_VOLATILITY {
+            return refuse(Input::Volatility, "a volatility", volatility);
+        }
+        Ok(())
+    }
+
+    /// Refuses a spot that the dividends leave nothing of.
+    pub fn check_spot(&self, spot: f64) -> Result<(), Fault> {
         let detail = if self.kept() < MIN_KEPT {
             "The proportional dividends leave nothing of the share.".to_owned()
-        } else if self.escrow >= self.spot {
+        } else if self.escrow >= spot {
             format!(
                 "The cash dividends up to expiry are worth {} today; under the escrowed model \
                  they must be worth less than the spot, {}. Check their units, or use the spot \
                  dividend model.",
-                self.escrow, self.spot
+                self.escrow, spot
             )
         } else {
             return Ok(());
@@ -124,7 +146,7 @@ impl Problem {
         Err(Fault::new(FaultKind::DividendsExceedSpot, Input::Dividends, detail))
     }
 
-    /// Works out the escrow; call it after changing the dividends, the curve or the carry.
+    /// Works out the escrow; call it after changing the dividends, the rates or the yields.
     #[must_use]
     pub fn with_escrow(mut self) -> Self {
         let (mut escrow, mut later) = (0.0, 0.0);
@@ -162,7 +184,42 @@ impl Problem {
     /// The integral of r − q from 0 to `time`.
     #[inline]
     pub fn log_growth(&self, time: f64) -> f64 {
-        self.curve.integral(time) - self.carry * time
+        self.curve.integral(time) - self.yields.integral(time)
+    }
+
+    /// The integral of q from `from` to `to`.
+    #[inline]
+    pub fn yield_between(&self, from: f64, to: f64) -> f64 {
+        self.yields.integral(to) - self.yields.integral(from)
+    }
+
+    /// e^(−∫q) from `from` to `to`: what a share delivered at `to` is worth in shares at `from`.
+    #[inline]
+    pub fn yield_discount(&self, from: f64, to: f64) -> f64 {
+        let integral = self.yield_between(from, to);
+        if integral == 0.0 { 1.0 } else { (-integral).exp() }
+    }
+
+    /// The times strictly between `from` and `to` at which the forward rate or yield changes.
+    #[inline]
+    pub fn rate_changes(&self, from: f64, to: f64) -> impl DoubleEndedIterator<Item = f64> + Clone {
+        self.curve.joint_changes(&self.yields, from, to)
+    }
+
+    /// Each pair of forward rate and yield that holds at some time from `from` to `to`.
+    #[inline]
+    pub fn forward_rates(&self, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> + Clone {
+        let times = [from].into_iter().chain(self.rate_changes(from, to));
+        times.map(|time| (self.curve.forward(time), self.yields.forward(time)))
+    }
+
+    /// The forward yield at valuation: the yield throughout, if [`Self::has_flat_yield`].
+    pub fn short_yield(&self) -> f64 {
+        self.yields.forward(0.0)
+    }
+
+    pub fn has_flat_yield(&self) -> bool {
+        self.yields.changes(0.0, self.expiry).next().is_none()
     }
 
     /// The part of the share that all the proportional dividends leave.
@@ -198,17 +255,43 @@ impl Problem {
         self.spot.max(self.strike)
     }
 
-    /// The same option `elapsed` years later with the share at `spot`. Dates up to then are past.
+    /// The same option `elapsed` years later with the share at `spot`. Dates and events up to
+    /// then are past. Each day keeps its forward rate, yield and variance.
     pub fn advanced(&self, elapsed: f64, spot: f64) -> Self {
         let later = self.dates.iter().filter(|date| date.time > elapsed);
         Self {
             spot,
             expiry: self.expiry - elapsed,
+            variance: self.variance.advanced(elapsed, self.expiry - elapsed, None),
             curve: self.curve.advanced(elapsed),
+            yields: self.yields.advanced(elapsed),
             dates: later.map(|date| Payout { time: date.time - elapsed, ..*date }).collect(),
             ..*self
         }
         .with_escrow()
+    }
+
+    /// The same option just after the drop on `date`, with the share at `spot`. An event at that
+    /// time is still to come.
+    pub fn after_drop(&self, date: &Payout, spot: f64) -> Self {
+        let mut after = self.advanced(date.time, spot);
+        if self.event_variance(date.time) > 0.0 {
+            after.expiry = after.expiry.max(INSTANT);
+            let instant = INSTANT.min(date.time.next_up() - date.time);
+            after.variance = self.variance.advanced(date.time, after.expiry, Some(instant));
+        }
+        after
+    }
+
+    /// The same option with `shift` added to every yield.
+    pub fn yield_shifted(&self, shift: f64) -> Self {
+        Self { yields: self.yields.shifted(shift), ..self.clone() }.with_escrow()
+    }
+
+    /// Whether the value is convex in the spot. Under the spot model a put stops gaining once a
+    /// dividend takes the whole share, which makes it concave there.
+    pub fn is_convex(&self) -> bool {
+        self.is_call() || self.model == DividendModel::Escrowed
     }
 
     /// The same option with `shift` added to every rate.
@@ -219,106 +302,4 @@ impl Problem {
         }
         shifted.with_escrow()
     }
-}
-
-fn within(ex_date: f64, expiry: f64) -> bool {
-    ex_date > 0.0 && ex_date <= expiry
-}
-
-fn known_dates(
-    market: &Market,
-    expiry: f64,
-    warnings: &mut Vec<Warning>,
-) -> Result<Vec<Payout>, Fault> {
-    let live = market.dividends.iter().filter(|dividend| within(dividend.ex_date, expiry));
-    let mut dates = Vec::with_capacity(market.dividends.len());
-    dates.extend(live.map(|dividend| {
-        let nothing = Payout::nothing(dividend.ex_date);
-        match dividend.payment {
-            Payment::Cash(amount) => Payout { cash: amount * market.drop_ratio, ..nothing },
-            Payment::Proportion(share) => Payout { keep: 1.0 - share, ..nothing },
-        }
-    }));
-    let live = dates.len();
-    if live < market.dividends.len() {
-        let past = market.dividends.iter().filter(|dividend| dividend.ex_date <= 0.0).count();
-        warnings.push(ignored(past, market.dividends.len() - live - past));
-    }
-    dates.sort_by(|a, b| a.time.total_cmp(&b.time));
-    dates.dedup_by(|next, first| {
-        let same = next.time == first.time;
-        if same {
-            first.cash += next.cash;
-            first.keep -= 1.0 - next.keep;
-        }
-        same
-    });
-    if dates.len() < live {
-        let count = dates.len();
-        let detail = format!("Dividends on one date were added up: {live} became {count}.");
-        warnings.push(Warning::new(WarningKind::DividendsMerged, detail));
-    }
-    if let Some(date) = dates.iter().find(|date| date.keep <= f64::EPSILON / 4.0) {
-        let detail = format!(
-            "The proportional dividends at {} years add up to {}; the sum must be below 1.",
-            date.time,
-            1.0 - date.keep
-        );
-        return Err(Fault::new(FaultKind::DividendsExceedSpot, Input::Dividends, detail));
-    }
-    Ok(dates)
-}
-
-fn ignored(past: usize, late: usize) -> Warning {
-    let past =
-        (past > 0).then(|| format!("{past} at or before valuation, already out of the spot"));
-    let late = (late > 0).then(|| format!("{late} after expiry"));
-    let which: Vec<_> = past.into_iter().chain(late).collect();
-    Warning::new(WarningKind::DividendIgnored, format!("Dividends left out: {}.", which.join("; ")))
-}
-
-fn stochastic_dates(
-    KornRogers { first_ex_date, interval, growth }: KornRogers,
-    market: &Market,
-    expiry: f64,
-    dates: &mut Vec<Payout>,
-    warnings: &mut Vec<Warning>,
-) -> Result<(), Fault> {
-    // `first + k · interval` is rounded, so a date meant for valuation or expiry can miss it.
-    let rounding = 4.0 * f64::EPSILON * (first_ex_date.abs() + expiry);
-    let count_to =
-        |time: f64| ((time + rounding - first_ex_date) / interval + 1.0).max(0.0) as usize;
-    let past = if first_ex_date > 0.0 { 0 } else { count_to(0.0) };
-    let live = count_to(expiry).saturating_sub(past);
-    if live + market.dividends.len() > MAX_DIVIDENDS {
-        let detail = format!(
-            "An interval of {interval} years gives {live} stochastic dividends before expiry; with \
-             the known ones there can be at most {MAX_DIVIDENDS}."
-        );
-        return Err(Fault::new(FaultKind::OutOfRange, Input::KornRogersInterval, detail));
-    }
-    if past > 0 || live == 0 {
-        warnings.push(ignored(past, usize::from(live == 0)));
-    }
-    for count in past..past + live.max(1) {
-        let time = first_ex_date + count as f64 * interval;
-        let time = if (time - expiry).abs() <= 2.0 * rounding { expiry } else { time };
-        let curve = &market.curve;
-        let rate = match curve.changes(time, time + interval).next() {
-            None => curve.forward(time),
-            Some(_) => (curve.integral(time + interval) - curve.integral(time)) / interval,
-        };
-        if growth >= rate {
-            let detail = format!(
-                "The growth of stochastic dividends is {growth}; it must be below the rate, which \
-                 is {rate} over the interval from {time} years."
-            );
-            return Err(Fault::new(FaultKind::OutOfRange, Input::KornRogersGrowth, detail));
-        }
-        if live > 0 && within(time, expiry) && dates.last().is_none_or(|last| last.time < time) {
-            let keep = ((growth - rate) * interval).exp();
-            dates.push(Payout { keep, interval, ..Payout::nothing(time) });
-        }
-    }
-    Ok(())
 }

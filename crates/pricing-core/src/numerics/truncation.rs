@@ -5,7 +5,7 @@
 /// They hold on every path whose Brownian motion stays within `deviations` of its mean, by
 /// `eˣ = e^W · (1 − Σ e^(dₖ − Wₖ))`.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Reach {
+pub(crate) struct Truncation {
     /// The drift of W per year that gives the lower and the upper bound.
     drifts: (f64, f64),
     /// `deviations` times the volatility.
@@ -14,7 +14,7 @@ pub(crate) struct Reach {
     offsets: (f64, f64),
 }
 
-impl Reach {
+impl Truncation {
     pub fn new(volatility: f64, deviations: f64, drifts: (f64, f64)) -> Self {
         Self { drifts, spread: volatility * deviations, offsets: (0.0, 0.0) }
     }

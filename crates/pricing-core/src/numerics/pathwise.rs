@@ -5,8 +5,8 @@
 //! which a few moments of each payout determine. The cost does not grow with the number of
 //! dividends, and there is no bump to add noise.
 
-use super::{DateRisk, Risks};
 use crate::problem::Problem;
+use crate::solution::{DateRisk, Risks};
 
 /// Discounted expectations over the paths that exercise at one time. All are of the payoff
 /// `Y + escrow − K`, and so change sign for a put.
@@ -30,7 +30,7 @@ struct Period {
     jump: f64,
 }
 
-pub(crate) struct Ledger<'a> {
+pub(crate) struct Pathwise<'a> {
     problem: &'a Problem,
     periods: Vec<Period>,
     /// The derivatives in the drift of Y, and in the rate of discount.
@@ -38,7 +38,7 @@ pub(crate) struct Ledger<'a> {
     discount: f64,
 }
 
-impl<'a> Ledger<'a> {
+impl<'a> Pathwise<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let periods = vec![Period::default(); problem.dates.len() + 1];
         Self { problem, periods, drift: 0.0, discount: 0.0 }

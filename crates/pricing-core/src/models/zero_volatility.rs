@@ -1,15 +1,15 @@
 //! The option on a share without volatility: the best moment on its one path.
 
-use super::ledger::{Ledger, Moments};
-use super::{DateExercise, Engine, Settings, Solution, Want};
 use crate::Error;
+use crate::numerics::pathwise::{Moments, Pathwise};
 use crate::problem::Problem;
+use crate::solution::{DateExercise, ROUNDING, Solution, Want};
 
 /// Below this σ√T the time value is under a thousandth of the tightest promise.
 const NEGLIGIBLE_DEVIATION: f64 = 1e-12;
 
 pub(crate) fn applies(problem: &Problem) -> bool {
-    problem.volatility * problem.expiry.sqrt() < NEGLIGIBLE_DEVIATION
+    problem.volatility() * problem.expiry.sqrt() < NEGLIGIBLE_DEVIATION
 }
 
 /// Exercise at one moment of the path.
@@ -24,38 +24,37 @@ struct Moment {
     growth: f64,
 }
 
-/// Solves a problem to which this [`applies`]. The exercise region is the limit of `engine`'s.
+/// Solves a problem to which this [`applies`]. The exercise region is the limit as the
+/// volatility vanishes, which `boundary_of` finds on a problem with a trace of volatility.
 pub(crate) fn solve(
-    engine: &dyn Engine,
     problem: &Problem,
-    settings: &Settings,
     want: Want,
+    boundary_of: impl FnOnce(&Problem) -> Result<Solution, Error>,
 ) -> Result<Solution, Error> {
     let best = best_moment(problem);
     let mut solution = Solution::default();
-    let mut ledger = Ledger::new(problem);
+    let mut pathwise = Pathwise::new(problem);
     if let Some(Moment { time, next, value, share, growth }) = best {
         let discount = problem.curve.discount(time);
         solution.exercise_now = time == 0.0;
         solution.price = if time == 0.0 { problem.intrinsic() } else { value };
         solution.delta = problem.sign() * discount * growth;
-        ledger.exercise(time, next, Moments { cash: discount, share: discount * share });
-        if want == Want::Greeks && problem.model == crate::DividendModel::Spot {
+        pathwise.exercise(time, next, Moments { cash: discount, share: discount * share });
+        if want.risks() && problem.model == crate::DividendModel::Spot {
             let mut kept = 1.0;
             for (index, date) in problem.dates[..next].iter().enumerate() {
                 kept *= date.keep;
-                ledger.cash_drop(
+                pathwise.cash_drop(
                     index,
                     solution.delta / (kept * problem.log_growth(date.time).exp()),
                 );
             }
         }
     }
-    solution.risks = (want == Want::Greeks).then(|| ledger.risks(solution.delta, 0.0));
+    solution.risks = (want.risks()).then(|| pathwise.risks(solution.delta, 0.0));
     if want.policy() {
         let volatility = 100.0 * NEGLIGIBLE_DEVIATION / problem.expiry.sqrt();
-        let limit =
-            engine.solve(&Problem { volatility, ..problem.clone() }, settings, Want::Boundary)?;
+        let limit = boundary_of(&problem.with_volatility(volatility))?;
         let mut policy = limit.policy.unwrap_or_default();
         policy.dates.resize(problem.dates.len(), DateExercise::default());
         let early =
@@ -66,6 +65,7 @@ pub(crate) fn solve(
         }
         solution.policy = Some(policy);
     }
+    solution.set_closed_form_errors(problem, ROUNDING, 0.0);
     Ok(solution)
 }
 
@@ -90,14 +90,14 @@ fn best_moment(problem: &Problem) -> Option<Moment> {
         };
         if problem.is_american() {
             let mut from = start;
-            for to in problem.curve.changes(start, end).chain([end]) {
+            for to in problem.rate_changes(start, end).chain([end]) {
                 let first = at(from);
                 consider(first);
-                // While the forward rate holds, the value turns only where qS = rK.
-                let rate = problem.curve.forward(from);
+                // While the forward rate and yield hold, the value turns only where qS = rK.
+                let (r, q) = (problem.curve.forward(from), problem.yields.forward(from));
                 let price = first.share + problem.escrow_at(from, next);
-                let ratio = rate * problem.strike / (problem.carry * price);
-                let turn = from + ratio.ln() / (rate - problem.carry);
+                let ratio = r * problem.strike / (q * price);
+                let turn = from + ratio.ln() / (r - q);
                 if turn > from && turn < to {
                     consider(at(turn));
                 }

@@ -6,19 +6,19 @@
 
 use std::ops::Range;
 
-use super::black_scholes::Black;
-use super::{Band, Settings};
 use crate::Error;
 use crate::math::vector::{self, LANES, Simd, SimdBase, SimdFloat, load, ramp, store, vectorized};
+use crate::models::black::Black;
+use crate::solution::{Band, Settings};
 
 /// Values stop here on their way to zero, short of the slow subnormal numbers.
-pub(super) const FLOOR: f64 = 1e-250;
+pub(crate) const FLOOR: f64 = 1e-250;
 /// A log price beyond which M or 1 is nothing beside the other.
 const FAR: f64 = 200.0;
 
 /// Exercise pays `share · M + cash · discount`, seen from valuation.
 #[derive(Clone, Copy)]
-pub(super) struct Payoff {
+pub(crate) struct Payoff {
     pub share: f64,
     pub cash: f64,
     pub discount: f64,
@@ -26,14 +26,14 @@ pub(super) struct Payoff {
 
 /// A payoff's cash is lognormal at each node: its mean is `e^shift · M^slope` times the payoff's.
 #[derive(Clone, Copy)]
-pub(super) struct Uncertainty {
+pub(crate) struct Uncertainty {
     pub slope: f64,
     pub shift: f64,
     pub deviation: f64,
 }
 
 /// Where exercise beats holding on.
-pub(super) struct Region {
+pub(crate) struct Region {
     pub nodes: Range<usize>,
     /// The values of M at its ends; 0 or infinity where it reaches the edge of the tree.
     ends: [f64; 2],
@@ -47,9 +47,9 @@ impl Region {
             self.ends.map(|m| strike + sign * (payoff.share * m / payoff.discount + payoff.cash));
         let lower = if self.ends[0] > 0.0 { lower } else { 0.0 };
         if sign > 0.0 {
-            Band { lower: lower.max(strike), upper }
+            Band::new(lower.max(strike), upper)
         } else {
-            Band { lower, upper: upper.min(strike) }
+            Band::new(lower, upper.min(strike))
         }
     }
 }
@@ -113,19 +113,19 @@ impl Row {
 }
 
 /// The risk-neutral probability of a move up.
-pub(super) fn chance_of_rise(spacing: f64) -> f64 {
+pub(crate) fn chance_of_rise(spacing: f64) -> f64 {
     1.0 / (1.0 + spacing.exp())
 }
 
 /// The highest level to keep, which is even. Paths that pass it, eight deviations times `widening`
 /// beyond their drift, are too few to change a digit.
-pub(super) fn reach(spacing: f64, steps: usize, widening: f64) -> usize {
+pub(crate) fn reach(spacing: f64, steps: usize, widening: f64) -> usize {
     let steps = steps as f64;
     let levels = steps * (0.5 * spacing).tanh() + 8.0 * steps.sqrt() * widening;
     2 * (0.5 * levels) as usize + 4
 }
 
-pub(super) struct Lattice {
+pub(crate) struct Lattice {
     /// The even levels, then the odd.
     rows: [Row; 2],
 }

@@ -1,0 +1,89 @@
+//! The formula of Black (1976), and the European option that it prices.
+//!
+//! With F and K the present values of the share and the strike, s the standard deviation of the log
+//! of the share at expiry, and ω = +1 for a call and −1 for a put:
+//!
+//! ```text
+//! V = ω (F N(ωd₁) − K N(ωd₂))      d₁ = ln(F/K)/s + s/2      d₂ = d₁ − s
+//! ```
+
+use crate::SecondOrder;
+use crate::math::normal;
+use crate::numerics::pathwise::{Moments, Pathwise};
+use crate::problem::Problem;
+use crate::solution::{Policy, ROUNDING, Solution, Want};
+
+/// The European option under the escrowed model, whatever the problem's style.
+pub(crate) fn european(problem: &Problem, want: Want) -> Solution {
+    let (expiry, spot) = (problem.expiry, problem.lognormal_spot());
+    let discount = problem.curve.discount(expiry);
+    let share = spot * problem.kept() * problem.yield_discount(0.0, expiry);
+    let deviation = problem.volatility() * expiry.sqrt();
+    let black = Black::new(problem.sign(), share, problem.strike * discount, deviation);
+    let delta = black.sign * black.n_d1 * share / spot;
+    let mut solution = Solution { price: black.price(), delta, ..Solution::default() };
+    if want == Want::Price {
+        solution.errors.price = Some(ROUNDING * problem.scale().max(solution.price));
+        return solution;
+    }
+    solution.gamma = black.curvature() / (spot * spot);
+    let slope = problem.deviation_slope(expiry, deviation);
+    if want.risks() {
+        let mut pathwise = Pathwise::new(problem);
+        let moments = Moments { cash: discount * black.n_d2, share: share * black.n_d1 };
+        pathwise.exercise(expiry, problem.dates.len(), moments);
+        solution.risks = Some(pathwise.risks(delta, black.vega() * slope));
+    }
+    if want == Want::SecondOrder {
+        // Without variance, or where the density underflows, gamma and vega are flat at zero.
+        let d1 = if black.curvature() > 0.0 { black.d1 } else { 0.0 };
+        let d2 = d1 - deviation;
+        solution.speed = Some(-solution.gamma / spot * (1.0 + normal::standardized(d1, deviation)));
+        // The second derivative of s in the shift of volatility is (T − slope²)/s.
+        solution.second_order = Some(SecondOrder {
+            vanna: -black.curvature() * d2 * slope / spot,
+            volga: black.curvature() * (slope * slope * (d1 * d2 - 1.0) + expiry),
+            charm: solution.charm_from_speed(problem).unwrap_or_default().0,
+        });
+    }
+    solution.policy = want.policy().then(Policy::default);
+    solution.set_closed_form_errors(problem, ROUNDING, deviation);
+    solution
+}
+
+/// Black's formula for exchanging two amounts, both given as present values.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Black {
+    sign: f64,
+    share: f64,
+    cash: f64,
+    deviation: f64,
+    d1: f64,
+    /// The probability of ending in the money under the share's measure: N(±d₁).
+    pub n_d1: f64,
+    /// The same under the risk-neutral measure: N(±d₂).
+    pub n_d2: f64,
+}
+
+impl Black {
+    /// `sign` is +1 for a call and −1 for a put; `deviation` is σ√T and can be 0.
+    pub fn new(sign: f64, share: f64, cash: f64, deviation: f64) -> Self {
+        let d1 = normal::standardized((share / cash.max(0.0)).ln(), deviation) + deviation / 2.0;
+        let (n_d1, n_d2) = (normal::cdf(sign * d1), normal::cdf(sign * (d1 - deviation)));
+        Self { sign, share, cash, deviation, d1, n_d1, n_d2 }
+    }
+
+    pub fn price(&self) -> f64 {
+        (self.sign * (self.share * self.n_d1 - self.cash * self.n_d2)).max(0.0)
+    }
+
+    /// The derivative in the deviation.
+    pub fn vega(&self) -> f64 {
+        self.share * normal::pdf(self.d1)
+    }
+
+    /// The second derivative in the share's value, times its square; 0 without volatility.
+    pub fn curvature(&self) -> f64 {
+        if self.deviation > 0.0 { self.vega() / self.deviation } else { 0.0 }
+    }
+}

@@ -1,0 +1,48 @@
+//! A range of share prices at which to exercise.
+
+/// The share prices, escrow included, at which to exercise. An open end is 0 or infinity.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Band {
+    pub lower: f64,
+    pub upper: f64,
+    /// Bounds on the absolute errors of `lower` and `upper`. That of an open end is not read.
+    pub errors: Option<[f64; 2]>,
+}
+
+impl Band {
+    pub fn new(lower: f64, upper: f64) -> Self {
+        Self { lower, upper, errors: None }
+    }
+
+    pub fn above(lower: f64) -> Self {
+        Self::new(lower, f64::INFINITY)
+    }
+
+    pub fn below(upper: f64) -> Self {
+        Self::new(0.0, upper)
+    }
+
+    #[must_use]
+    pub fn with_errors(self, lower: f64, upper: f64) -> Self {
+        Self { errors: Some([lower, upper]), ..self }
+    }
+
+    /// The band in the share's price, from that in its lognormal part. Open ends stay open.
+    #[must_use]
+    pub fn shifted(self, escrow: f64) -> Self {
+        let lower = if self.lower > 0.0 { self.lower + escrow } else { 0.0 };
+        Self { lower, upper: self.upper + escrow, ..self }
+    }
+
+    /// `None` if the ends have crossed, as those of a band narrower than a grid's cell can.
+    pub fn unless_empty(self) -> Option<Self> {
+        (self.lower <= self.upper).then_some(self)
+    }
+
+    /// Each end that is not open, with its error.
+    pub fn closed_ends(self) -> impl Iterator<Item = (f64, Option<f64>)> {
+        let ends = [self.lower, self.upper].into_iter().enumerate();
+        ends.filter(|&(_, end)| end > 0.0 && end < f64::INFINITY)
+            .map(move |(side, end)| (end, self.errors.map(|errors| errors[side])))
+    }
+}

@@ -1,0 +1,54 @@
+//! What a caller asks of an engine.
+
+use super::Accuracy;
+use crate::{Cancel, Error};
+
+/// What a caller needs of a [`Solution`](super::Solution), each with its error if the engine makes a
+/// promise.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Want {
+    Price,
+    /// Also `delta` and `gamma`.
+    Delta,
+    /// Those, and `risks` if the engine has a better way than bumping its inputs.
+    Greeks,
+    /// Those, and `second_order` or `speed` if the engine has a better way than bumping.
+    SecondOrder,
+    /// The price and `policy`, whose probabilities can be left out.
+    Boundary,
+    /// The price and `policy`, whose `boundary` can be left out.
+    Exercise,
+}
+
+impl Want {
+    pub fn delta(self) -> bool {
+        self == Self::Delta || self.risks()
+    }
+
+    pub fn risks(self) -> bool {
+        matches!(self, Self::Greeks | Self::SecondOrder)
+    }
+
+    pub fn policy(self) -> bool {
+        matches!(self, Self::Boundary | Self::Exercise)
+    }
+}
+
+/// The caller's choices.
+#[derive(Debug, Clone)]
+pub(crate) struct Settings {
+    pub accuracy: Accuracy,
+    /// How many times more than the accuracy needs a method that sizes itself halves its steps.
+    pub refinement: u8,
+    /// For the trees.
+    pub steps: usize,
+    pub cancel: Option<Cancel>,
+}
+
+impl Settings {
+    /// Call this at least every few milliseconds.
+    pub fn proceed(&self) -> Result<(), Error> {
+        let cancelled = self.cancel.as_ref().is_some_and(Cancel::is_cancelled);
+        if cancelled { Err(Error::Cancelled) } else { Ok(()) }
+    }
+}
