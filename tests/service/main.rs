@@ -10,5 +10,6 @@ mod overload;
 mod program;
 mod reference;
 mod refusals;
+mod released;
 mod spec;
 mod times;
