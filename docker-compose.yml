@@ -20,6 +20,9 @@ services:
     restart: unless-stopped
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
+    # On SIGUSR1 HAProxy finishes the requests in flight, which may be batches.
+    stop_signal: SIGUSR1
+    stop_grace_period: 140s
     ports:
       # This machine only, until PRICING_PUBLISH says otherwise: no key is asked for by default.
       - "${PRICING_PUBLISH:-127.0.0.1:8080}:8080"
