@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| pricing_api::fuzzing::json(bytes));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| pricing_fuzz::json(bytes));

@@ -73,8 +73,13 @@ impl Service {
 
     pub fn with(flags: &[&str]) -> Self {
         let mut command = program();
+        command.args(flags);
+        Self::from_command(command)
+    }
+
+    pub fn from_command(mut command: Command) -> Self {
         command.env("PRICING_LISTEN", "127.0.0.1:0").env("PRICING_DEADLINE", "100s");
-        let mut child = command.args(flags).stdout(Stdio::piped()).spawn().unwrap();
+        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
         let lines = BufReader::new(child.stdout.take().unwrap()).lines();
         let logs = Arc::new(Mutex::new(Vec::new()));
         let sink = logs.clone();

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::time::{Duration, Instant};
 
-use crate::harness::{Reply, Service, eventually, whaley};
+use crate::harness::{Reply, Service, eventually, program, whaley};
 
 const MIB: usize = 1 << 20;
 const HEALTH: &str = "GET /healthz HTTP/1.1\r\nhost: test\r\n\r\n";
@@ -97,11 +97,72 @@ fn a_connection_over_the_limit_is_refused_until_another_closes() {
     let service = Service::with(&["--max-connections", "1"]);
     let mut first = service.send_raw(HEALTH);
     first.read_exact(&mut [0; 12]).unwrap();
-    let refused = service.get("/healthz");
+    let refused = service.post("/price", &whaley());
     refused.problem(503, "overloaded");
     assert_eq!(refused.header("retry-after"), Some("1"));
     drop(first);
-    eventually("a free connection", || (service.get("/healthz").status == 200).then_some(()));
+    eventually("a free connection", || (service.get("/readyz").status == 200).then_some(()));
+}
+
+#[test]
+fn liveness_and_metrics_are_served_however_many_connections_are_over_the_limit() {
+    let service = Service::with(&["--max-connections", "1"]);
+    let _silent: Vec<_> = (0..400).map(|_| service.send_raw("")).collect();
+    let alive = service.get("/healthz");
+    assert_eq!((alive.status, alive.header("connection")), (200, Some("close")));
+    assert_eq!(service.metric("pricing_connections"), Some(1.0));
+}
+
+#[cfg(unix)]
+#[test]
+fn a_low_limit_on_open_files_lowers_the_limit_on_connections() {
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", "ulimit -n 128 && exec \"$0\""]).arg(program().get_program());
+    let service = Service::from_command(shell);
+    let _silent: Vec<_> = (0..200).map(|_| service.send_raw("")).collect();
+    service.get("/healthz").ok();
+    assert_eq!(service.log_line(|line| line["level"] == "WARN")["connections"], 80);
+}
+
+#[test]
+fn long_headers_are_served_on_only_so_many_connections_at_once() {
+    let service = Service::with(&["--header-timeout", "100s"]);
+    let begun = format!("GET /healthz HTTP/1.1\r\nhost: test\r\nlong: {}", "x".repeat(20_000));
+    let whole = format!("{begun}\r\nconnection: close\r\n\r\n");
+    let status = || Reply::from_raw(service.send_raw(&whole)).status;
+    let mut unfinished = Vec::new();
+    while status() == 200 {
+        unfinished.push(service.send_raw(&begun));
+        assert!(unfinished.len() < 500);
+    }
+    assert_eq!(status(), 503);
+    service.post_bytes("/price", padded(MIB)).ok();
+    drop(unfinished);
+    eventually("a free buffer", || (status() == 200).then_some(()));
+}
+
+#[test]
+fn http_1_1_needs_exactly_one_host() {
+    let service = Service::start();
+    let ask = |rest: &str| {
+        Reply::from_raw(
+            service.send_raw(format!("GET /healthz {rest}\r\nconnection: close\r\n\r\n")),
+        )
+    };
+    ask("HTTP/1.1").problem(400, "malformed");
+    ask("HTTP/1.1\r\nhost: a\r\nhost: b").problem(400, "malformed");
+    ask("HTTP/1.0").ok();
+}
+
+#[test]
+fn a_content_coding_is_named_in_any_case() {
+    let service = Service::start();
+    let send = |coding| {
+        let request = service.request("POST", "/price").header("content-encoding", coding);
+        Reply::to(request.body(whaley().to_string()))
+    };
+    send("Identity").ok();
+    send("GZIP").problem(415, "unsupported_media_type");
 }
 
 /// HTTP clients take an answer that comes before their request for a broken connection.

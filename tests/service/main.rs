@@ -11,5 +11,6 @@ mod program;
 mod reference;
 mod refusals;
 mod released;
+mod run;
 mod spec;
 mod times;

@@ -1,8 +1,8 @@
 //! The OpenAPI description and Swagger UI.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::harness::{Reply, Service, program};
+use crate::harness::{Reply, Service, program, whaley_with};
 
 #[test]
 fn the_committed_spec_is_the_one_printed_and_served() {
@@ -19,7 +19,7 @@ fn every_example_in_the_spec_is_priced() {
     let service = Service::start();
     let spec = service.get("/openapi.json").ok();
     let single =
-        spec["paths"].as_object().unwrap().iter().filter(|(path, _)| !path.starts_with("/batch"));
+        spec["paths"].as_object().unwrap().iter().filter(|(_, item)| item["get"].is_object());
     let mut endpoints = 0;
     for (path, body) in
         single.filter_map(|(path, item)| Some((path, item.pointer("/post/requestBody")?)))
@@ -33,7 +33,6 @@ fn every_example_in_the_spec_is_priced() {
     }
     assert_eq!(endpoints, 6);
 
-    let parameters = spec["paths"]["/delta"]["get"]["parameters"].as_array().unwrap();
     let pair = |parameter: &Value| {
         let example = parameter.get("example")?;
         Some(format!(
@@ -42,12 +41,20 @@ fn every_example_in_the_spec_is_priced() {
             example.as_str().map_or(example.to_string(), str::to_owned)
         ))
     };
-    service
-        .get(&format!(
-            "/delta?{}",
-            parameters.iter().filter_map(pair).collect::<Vec<_>>().join("&")
-        ))
-        .ok();
+    let mut queries = 0;
+    for (path, item) in spec["paths"].as_object().unwrap() {
+        let Some(parameters) = item["get"]["parameters"].as_array() else { continue };
+        let query = parameters.iter().filter_map(pair).collect::<Vec<_>>().join("&");
+        let changes = match path.as_str() {
+            "/implied-volatility" => json!({"volatility": null, "price": 12.1113}),
+            _ => json!({}),
+        };
+        let reply = service.get(&format!("{path}?{query}"));
+        assert_eq!(reply.ok(), service.answer(path, &whaley_with(changes)));
+        assert_eq!(reply.header("cache-control"), Some("no-store"));
+        queries += 1;
+    }
+    assert_eq!(queries, 6);
 }
 
 #[test]
@@ -77,7 +84,9 @@ fn unknown_routes_and_methods_are_problems() {
     let detail = service.get("/greek").problem(404, "not_found")["detail"].to_string();
     assert!(detail.contains("/greeks"), "{detail}");
     service.get("/docs/nothing.js").problem(404, "not_found");
-    for (method, path, allowed) in [("GET", "/price", "POST"), ("DELETE", "/healthz", "GET,HEAD")] {
+    for (method, path, allowed) in
+        [("GET", "/batch/price", "POST"), ("DELETE", "/healthz", "GET,HEAD")]
+    {
         let reply = Reply::to(service.request(method, path));
         reply.problem(405, "method_not_allowed");
         assert_eq!(reply.header("allow"), Some(allowed));

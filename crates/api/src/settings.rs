@@ -1,33 +1,15 @@
-//! The command line. Each setting is a flag and a `PRICING_*` variable.
+//! The settings. Each is a flag and a `PRICING_*` variable.
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use axum::http::HeaderValue;
-use clap::{Args, Parser, Subcommand};
+use clap::Args;
 use tracing::level_filters::LevelFilter;
 
 /// A day: longer than any useful limit, and far from overflowing a clock.
 const LONGEST: Duration = Duration::from_secs(86_400);
-
-/// Prices American equity options over HTTP. With no command it serves.
-#[derive(Debug, Parser)]
-#[command(name = "pricing-api", version)]
-pub struct Cli {
-    #[command(subcommand)]
-    pub command: Option<Command>,
-    #[command(flatten)]
-    pub settings: Settings,
-}
-
-#[derive(Debug, Subcommand)]
-pub enum Command {
-    /// Print the OpenAPI description of the service
-    Openapi,
-    /// Probe the service at --listen, and exit with 0 if it is alive
-    Healthcheck,
-}
 
 #[derive(Clone, Debug, Args)]
 pub struct Settings {
@@ -42,7 +24,7 @@ pub struct Settings {
     pub listen: String,
 
     /// Heavy computations that may run at once [default: the processors available]
-    #[arg(long, env = "PRICING_WORKERS", value_name = "COUNT", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    #[arg(long, env = "PRICING_WORKERS", value_name = "COUNT", value_parser = clap::value_parser!(u16).range(1..=4096), global = true)]
     workers: Option<u16>,
 
     /// File of bearer keys, one a line; without it no key is asked for
@@ -65,9 +47,13 @@ pub struct Settings {
     #[arg(long, env = "PRICING_QUEUE_TIME", value_name = "TIME", default_value = "4s", value_parser = time)]
     pub queue_time: Duration,
 
-    /// Bytes of request bodies that may be held at once before requests get 503
+    /// Memory that requests and their answers may hold at once before requests get 503
     #[arg(long, env = "PRICING_QUEUE_BYTES", value_name = "BYTES", default_value = "256MiB", value_parser = bytes)]
     pub queue_bytes: usize,
+
+    /// Batches, chains and portfolios that may be in progress at once
+    #[arg(long, env = "PRICING_MAX_BATCHES", value_name = "COUNT", default_value_t = 32, value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub max_batches: u16,
 
     /// Connections that may be open at once
     #[arg(long, env = "PRICING_MAX_CONNECTIONS", value_name = "COUNT", default_value_t = 4096, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
@@ -95,6 +81,11 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Without the limits that only keep clients from one another.
+    pub fn for_one_user(self) -> Self {
+        Self { deadline: LONGEST, batch_deadline: LONGEST, queue_bytes: usize::MAX, ..self }
+    }
+
     pub fn workers(&self) -> usize {
         self.workers.map_or_else(
             || std::thread::available_parallelism().map_or(1, NonZeroUsize::get),
@@ -143,10 +134,13 @@ fn bytes(text: &str) -> Result<usize, &'static str> {
 fn origin(text: &str) -> Result<Option<HeaderValue>, &'static str> {
     const ADVICE: &str = "give an origin with no path, such as https://desk.example.com";
     let text = text.trim().trim_end_matches('/').to_ascii_lowercase();
+    // A browser leaves out the scheme's own port.
+    let own_port = if text.starts_with("https://") { ":443" } else { ":80" };
+    let text = text.strip_suffix(own_port).unwrap_or(&text);
     let is_origin = text
         .split_once("://")
         .is_some_and(|(_, host)| !host.is_empty() && !host.contains(['/', '*']));
-    match text.as_str() {
+    match text {
         "" => Ok(None),
         text if is_origin || text == "*" => text.parse().map(Some).map_err(|_| ADVICE),
         _ => Err(ADVICE),
@@ -163,6 +157,17 @@ mod tests {
         assert_eq!(time("1.5"), Ok(Duration::from_millis(1500)));
         assert_eq!(time("2m"), Ok(Duration::from_secs(120)));
         assert_eq!(bytes("2 MiB"), Ok(2 << 20));
+    }
+
+    #[test]
+    fn an_origin_is_written_as_a_browser_sends_it() {
+        for (given, sent) in [
+            ("HTTPS://Desk.example:443/", "https://desk.example"),
+            ("http://desk.example:80", "http://desk.example"),
+            ("http://desk.example:443", "http://desk.example:443"),
+        ] {
+            assert_eq!(origin(given), Ok(Some(HeaderValue::from_static(sent))));
+        }
     }
 
     #[test]

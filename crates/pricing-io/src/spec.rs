@@ -104,25 +104,38 @@ fn number(input: Input) -> ObjectBuilder {
     ObjectBuilder::new().schema_type(Type::Number).minimum(limit(least)).maximum(limit(most))
 }
 
-/// The fields as the parameters of `GET /delta`. Their examples make up Whaley's call.
+/// The fields as the parameters of a GET. Their examples make up Whaley's call.
 pub struct QueryFields;
+
+/// The same with a `price` in place of the `volatility`.
+pub struct QuoteQueryFields;
 
 impl IntoParams for QueryFields {
     fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
-        let examples = json!({"type": "call", "spot": 100, "strike": 100, "expiry": "2", "volatility": 0.2, "rate": "0.04", "dividends": "5@1"});
-        let parameter = |(name, field): (String, &Field)| {
-            let required = field.required && name == field.name;
-            ParameterBuilder::new()
-                .example(examples.get(&name).cloned())
-                .name(name)
-                .parameter_in(ParameterIn::Query)
-                .required(if required { Required::True } else { Required::False })
-                .description(Some(field.description))
-                .schema(Some(scalar(field.kind)))
-                .build()
-        };
-        fields::flat_fields().filter(|(name, _)| name != "price").map(parameter).collect()
+        query_fields_without("price")
     }
+}
+
+impl IntoParams for QuoteQueryFields {
+    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
+        query_fields_without("volatility")
+    }
+}
+
+fn query_fields_without(left_out: &str) -> Vec<Parameter> {
+    let examples = json!({"type": "call", "spot": 100, "strike": 100, "expiry": "2", "volatility": 0.2, "price": 12.1113, "rate": "0.04", "dividends": "5@1"});
+    let parameter = |(name, field): (String, &Field)| {
+        let required = field.required && name == field.name;
+        ParameterBuilder::new()
+            .example(examples.get(&name).cloned())
+            .name(name)
+            .parameter_in(ParameterIn::Query)
+            .required(if required { Required::True } else { Required::False })
+            .description(Some(field.description))
+            .schema(Some(scalar(field.kind)))
+            .build()
+    };
+    fields::flat_fields().filter(|(name, _)| name != left_out).map(parameter).collect()
 }
 
 /// The query of a batch: how to read a sheet, and defaults for every row.

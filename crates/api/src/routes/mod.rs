@@ -1,21 +1,26 @@
 //! The routes, each registered together with its OpenAPI entry, and the layers around them.
 
+mod batch;
+mod body;
 mod documentation;
 mod examples;
+mod explorer;
+mod gzip;
+mod keys;
 mod operations;
-mod pricing;
-pub mod spec;
+mod single;
+mod spec;
+mod unmatched;
+mod upload;
+mod whole;
 
-use std::ops::Deref;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use axum::http::{HeaderValue, Method, Uri, header};
 use axum::response::IntoResponse;
 use axum::{Router, middleware};
-use metrics_exporter_prometheus::PrometheusHandle;
-use pricing_io::{Code, Problem, nearest, shortened};
+use pricing_io::Problem;
 use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
@@ -23,58 +28,21 @@ use tower_http::validate_request::ValidateRequestHeaderLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::compute::Compute;
-use crate::keys::Keys;
 use crate::refusal::Refusal;
 use crate::settings::Settings;
+use crate::state::AppState;
 use crate::telemetry;
+pub use keys::Keys;
+use unmatched::{OneHost, method_not_allowed, not_found};
 
 /// How long a browser may remember that its origin is allowed.
 const PREFLIGHT_LIFE: Duration = Duration::from_secs(600);
 
-/// What every handler shares. Cloning it is cheap.
-#[derive(Clone)]
-pub struct AppState(Arc<Shared>);
-
-pub struct Shared {
-    pub settings: Settings,
-    pub compute: Compute,
-    metrics: PrometheusHandle,
-    shutting_down: AtomicBool,
-}
-
-impl AppState {
-    pub fn new(settings: Settings, metrics: PrometheusHandle) -> Self {
-        Self(Arc::new(Shared {
-            compute: Compute::new(&settings),
-            settings,
-            metrics,
-            shutting_down: false.into(),
-        }))
-    }
-
-    pub fn begin_shutdown(&self) {
-        self.shutting_down.store(true, Ordering::Relaxed);
-    }
-
-    pub fn is_shutting_down(&self) -> bool {
-        self.shutting_down.load(Ordering::Relaxed)
-    }
-}
-
-impl Deref for AppState {
-    type Target = Shared;
-
-    fn deref(&self) -> &Shared {
-        &self.0
-    }
-}
-
 /// The routes that need a key, where keys are set.
 fn guarded_routes() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
-        .merge(pricing::routes())
-        .merge(crate::batch::routes())
+        .merge(single::routes())
+        .merge(batch::routes())
         .routes(routes!(operations::metrics))
 }
 
@@ -83,8 +51,8 @@ fn open_routes() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
         .routes(routes!(operations::healthz))
         .routes(routes!(operations::readyz))
-        .merge(documentation::routes())
-        .merge(crate::explorer::routes())
+        .merge(documentation::routes(openapi_json))
+        .merge(explorer::routes())
 }
 
 /// The spec, as it is served, printed and committed.
@@ -114,7 +82,8 @@ pub fn router(state: &AppState, keys: Option<Keys>) -> Router {
     }
     let layers = ServiceBuilder::new()
         .layer(middleware::from_fn(telemetry::observe))
-        .layer(CatchPanicLayer::custom(|_| Refusal(Problem::internal()).into_response()));
+        .layer(CatchPanicLayer::custom(|_| Refusal(Problem::internal()).into_response()))
+        .layer(ValidateRequestHeaderLayer::custom(OneHost));
     router.layer(layers).with_state(state.clone())
 }
 
@@ -132,25 +101,12 @@ fn cors(settings: &Settings) -> Option<CorsLayer> {
         .allow_origin(origins)
         .allow_methods([Method::GET, Method::POST])
         .allow_headers(AllowHeaders::mirror_request())
-        .expose_headers([telemetry::REQUEST_ID, header::RETRY_AFTER, crate::batch::BATCH_ROWS])
+        .expose_headers([
+            telemetry::REQUEST_ID,
+            header::RETRY_AFTER,
+            batch::BATCH_ROWS,
+            whole::BATCH_COLUMNS,
+        ])
         .max_age(PREFLIGHT_LIFE);
     Some(layer)
-}
-
-fn not_found(path: &str, known: &[String]) -> Refusal {
-    let advice = match nearest(path, known.iter().map(String::as_str)) {
-        Some(near) => format!("Did you mean {near}?"),
-        None => "/docs lists the routes.".to_owned(),
-    };
-    Problem::new(Code::NotFound, format!("There is nothing at {}. {advice}", shortened(path)))
-        .into()
-}
-
-async fn method_not_allowed(method: Method, uri: Uri) -> Refusal {
-    let (method, path) = (shortened(method.as_str()), shortened(uri.path()));
-    Problem::new(
-        Code::MethodNotAllowed,
-        format!("{path} does not take {method}. The Allow header says what it takes."),
-    )
-    .into()
 }

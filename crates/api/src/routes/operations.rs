@@ -1,15 +1,17 @@
 //! The probes and the metrics.
 
 use axum::Json;
+use axum::body::Body;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
+use metrics_exporter_prometheus::PrometheusHandle;
 use pricing_io::{Code, Problem};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::AppState;
 use crate::refusal::Refusal;
+use crate::state::AppState;
 
 #[derive(Serialize, ToSchema)]
 pub struct Health {
@@ -44,6 +46,11 @@ pub async fn readyz(State(state): State<AppState>) -> Result<Json<Health>, Refus
 #[utoipa::path(get, path = "/metrics", tag = "operations", responses(
     (status = 200, description = "The text exposition format", body = String, content_type = "text/plain"),
 ))]
-pub async fn metrics(State(state): State<AppState>) -> impl IntoResponse {
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], state.metrics.render())
+pub async fn metrics(State(state): State<AppState>) -> Result<impl IntoResponse, Refusal> {
+    let text = state.metrics.as_ref().map(PrometheusHandle::render).unwrap_or_default();
+    let mut claim = state.compute.claim();
+    // An operator needs the metrics most when the memory is full, so large files cannot prevent this.
+    claim.grow_to(text.len())?;
+    let content_type = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    Ok((content_type, Body::from(claim.attach(text.into()))))
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::http::{HeaderValue, Request, header};
+use axum::response::IntoResponse;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -17,11 +18,11 @@ use tokio::sync::watch;
 use tokio::time::{Instant, interval_at, timeout};
 use tower::Service;
 
-use super::eager::Eager;
+use super::buffers::{Buffers, LARGE_READ};
 use super::watched::{Phase, Status, Watch, WatchedBody, WatchedRequest, WatchedStream};
-use crate::refusal;
-use crate::routes::AppState;
+use crate::refusal::{self, Refusal};
 use crate::settings::Settings;
+use crate::state::AppState;
 use crate::telemetry;
 
 /// The request line and headers: room for a query string with 1,000 dividends.
@@ -32,9 +33,28 @@ const CHECK_EVERY: Duration = Duration::from_millis(250);
 /// How long a closing connection is still read. Closing over unread bytes resets it, and a
 /// client that is still sending would lose its answer.
 const LINGER: Duration = Duration::from_secs(2);
-/// How long a connection over the limit has to begin its request. Clients take an answer that
-/// comes before the request for a broken connection.
-const FIRST_BYTE: Duration = Duration::from_secs(1);
+/// How long a connection over the limit has for its request. Clients take an answer that comes
+/// before the request for a broken connection.
+const OVER_LIMIT_TIME: Duration = Duration::from_secs(1);
+/// What a connection over the limit may ask for. A busy service must not be taken for a dead one.
+const PROBES: [&str; 2] = ["/healthz", "/metrics"];
+
+/// What each connection needs.
+#[derive(Clone)]
+pub struct Server {
+    pub router: Router,
+    pub state: AppState,
+    pub buffers: Buffers,
+    /// Changes when the connections are to close. The program ends once none holds it.
+    pub stopped: watch::Receiver<()>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    Admitted,
+    /// Over this limit on connections: it gets one answer, which is a refusal unless it is a probe.
+    OverLimit(u32),
+}
 
 enum Ending {
     Close,
@@ -42,22 +62,30 @@ enum Ending {
     Abandon,
 }
 
-pub async fn serve(
-    stream: TcpStream,
-    router: Router,
-    state: AppState,
-    stopped: watch::Receiver<()>,
-) {
+pub async fn serve(stream: TcpStream, server: Server, standing: Standing) {
+    let Server { router, state, buffers, stopped } = server;
     // Small answers must not wait for an acknowledgement. Failing to say so costs only speed.
     let _ = stream.set_nodelay(true);
     let watch = Watch::new();
     let service = service_fn(|request: Request<Incoming>| {
-        let response = router.clone().call(request.map(|body| WatchedRequest::begin(body, &watch)));
-        let (watch, state) = (watch.clone(), &state);
+        let request = request.map(|body| WatchedRequest::begin(body, &watch));
+        let response = match standing {
+            Standing::OverLimit(limit) if !PROBES.contains(&request.uri().path()) => Err(limit),
+            _ => Ok(router.clone().call(request)),
+        };
+        let (watch, state, buffers) = (watch.clone(), &state, &buffers);
         Box::pin(async move {
-            let Ok(mut response) = response.await;
+            let Ok(mut response) = match response {
+                Ok(response) => response.await,
+                Err(limit) => Ok(Refusal(recorded(all_in_use(limit))).into_response()),
+            };
+            let status = *watch.status();
             // Over an unread body hyper closes unannounced, and the client's next request is lost.
-            if state.is_shutting_down() || watch.status().body_unread {
+            if status.body_unread
+                || state.is_shutting_down()
+                || standing != Standing::Admitted
+                || status.large_buffer && buffers.are_scarce()
+            {
                 response
                     .headers_mut()
                     .insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -65,25 +93,30 @@ pub async fn serve(
             Ok::<_, Infallible>(response.map(|body| WatchedBody { body, watch }))
         })
     });
+    let stream = WatchedStream::new(stream, watch.clone(), buffers.clone());
     let mut connection = http1::Builder::new()
         .header_read_timeout(None)
         .max_header_size(MAX_HEADER_BYTES)
         .max_headers(MAX_HEADERS)
-        .serve_connection(TokioIo::new(WatchedStream { stream, watch: watch.clone() }), service);
+        .max_buf_size(LARGE_READ)
+        .serve_connection(TokioIo::new(stream), service);
 
     let mut checks = interval_at(Instant::now() + CHECK_EVERY, CHECK_EVERY);
-    let eager = Eager::for_this_task().await;
     let mut stopping = false;
     let ending = loop {
         tokio::select! {
             biased;
-            outcome = poll_fn(|_| eager.poll(|cx| connection.poll_without_shutdown(cx))) => break match outcome {
+            outcome = poll_fn(|cx| connection.poll_without_shutdown(cx)) => break match outcome {
                 Ok(()) => Ending::Close,
+                Err(_) if watch.status().out_of_buffers => Ending::Refuse(Problem::new(
+                    Code::Overloaded,
+                    "Too many requests with long headers are in hand. Try again shortly.",
+                )),
                 Err(error) if watch.status().refusal_held => Ending::Refuse(bad_http(&error)),
                 Err(_) => Ending::Abandon,
             },
             _ = checks.tick() => {
-                if let Some(ending) = overdue(*watch.status(), &state.settings) {
+                if let Some(ending) = overdue(*watch.status(), standing, &state.settings) {
                     break ending;
                 }
                 // Looked for only here, so that a connection just accepted still gets its answer.
@@ -102,10 +135,16 @@ pub async fn serve(
     }
 }
 
-fn overdue(status: Status, settings: &Settings) -> Option<Ending> {
+fn overdue(status: Status, standing: Standing, settings: &Settings) -> Option<Ending> {
     if status.unread_since.is_some_and(|since| since.elapsed() > settings.idle_timeout) {
         telemetry::count_refusal("answer_unread");
         return Some(Ending::Abandon);
+    }
+    if let (Standing::OverLimit(limit), Phase::Idle(since) | Phase::Headers(since)) =
+        (standing, status.phase)
+        && since.elapsed() > OVER_LIMIT_TIME
+    {
+        return Some(Ending::Refuse(all_in_use(limit)));
     }
     match status.phase {
         Phase::Idle(since) if since.elapsed() > settings.idle_timeout => Some(Ending::Abandon),
@@ -128,16 +167,20 @@ fn bad_http(error: &hyper::Error) -> Problem {
     }
 }
 
-/// Refuses a connection that was just accepted, once it has asked or has had time to.
-pub async fn turn_away(stream: TcpStream, problem: Problem) {
-    let _ = timeout(FIRST_BYTE, stream.peek(&mut [0])).await;
-    refuse(stream, problem).await;
+fn all_in_use(limit: u32) -> Problem {
+    Problem::new(Code::Overloaded, format!("All {limit} connections are in use."))
+}
+
+/// Logs and counts a refusal that no route has seen.
+fn recorded(problem: Problem) -> Problem {
+    telemetry::count_refusal(problem.code.name());
+    tracing::info!(code = problem.code.name(), "connection refused");
+    problem
 }
 
 /// Answers with a problem where there is no request for a handler to answer, and closes.
 async fn refuse(stream: TcpStream, problem: Problem) {
-    telemetry::count_refusal(problem.code.name());
-    tracing::info!(code = problem.code.name(), "connection refused");
+    let problem = recorded(problem);
     let body = problem.to_json();
     let extra = refusal::extra_header(problem.code)
         .map(|(name, value)| format!("{name}: {value}\r\n"))

@@ -1,29 +1,24 @@
 //! Listening, limits on connections, and shutting down without losing a request.
 
+mod accept;
+mod buffers;
 mod connection;
-mod eager;
-mod probe;
 mod watched;
 
 use std::io;
-use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
-use pricing_io::{Code, Problem};
 use tokio::net::{TcpListener, TcpSocket};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
-use crate::routes::AppState;
-pub use probe::healthcheck;
+use crate::state::AppState;
+use accept::{Limits, accept};
+use buffers::Buffers;
+use connection::Server;
 
 /// Connections that the kernel may hold before they are accepted.
 const BACKLOG: u32 = 4096;
-/// Connections over the limit that may be told so at once. Any more are just closed.
-const MAX_REFUSING: usize = 256;
-/// The pause after a failed accept, which usually means that no file descriptor is free.
-const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
 pub async fn bind(address: &str) -> io::Result<TcpListener> {
     let mut failure = io::Error::other("the name has no address");
@@ -48,7 +43,7 @@ pub async fn bind(address: &str) -> io::Result<TcpListener> {
 pub async fn serve(listener: TcpListener, router: Router, state: AppState) -> io::Result<()> {
     let settings = &state.settings;
     let mut signals = Signals::new()?;
-    raise_file_limit();
+    let limits = Limits::for_this_process(settings.max_connections);
     tracing::info!(
         address = %listener.local_addr()?,
         workers = settings.workers(),
@@ -56,9 +51,16 @@ pub async fn serve(listener: TcpListener, router: Router, state: AppState) -> io
         version = env!("CARGO_PKG_VERSION"),
         "listening"
     );
+    if limits.connections < settings.max_connections {
+        tracing::warn!(
+            connections = limits.connections,
+            "the limit on open files allows fewer connections"
+        );
+    }
 
     let (stop, stopped) = watch::channel(());
-    let accepting = tokio::spawn(accept(listener, router, state.clone(), stopped));
+    let server = Server { router, state: state.clone(), buffers: Buffers::new(), stopped };
+    let accepting = tokio::spawn(accept(listener, server, limits));
     let signal = signals.next().await;
     state.begin_shutdown();
     tracing::info!("shutting down");
@@ -83,58 +85,6 @@ pub async fn serve(listener: TcpListener, router: Router, state: AppState) -> io
         tracing::warn!("stopped with connections still open");
     }
     Ok(())
-}
-
-async fn accept(
-    listener: TcpListener,
-    router: Router,
-    state: AppState,
-    stopped: watch::Receiver<()>,
-) {
-    let limit = state.settings.max_connections;
-    let serving = Arc::new(Semaphore::new(limit as usize));
-    let refusing = Arc::new(Semaphore::new(MAX_REFUSING));
-    let open = metrics::gauge!(crate::telemetry::CONNECTIONS);
-    loop {
-        let stream = match listener.accept().await {
-            Ok((stream, _)) => stream,
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept a connection");
-                sleep(ACCEPT_RETRY).await;
-                continue;
-            }
-        };
-        if let Ok(place) = serving.clone().try_acquire_owned() {
-            let connection =
-                connection::serve(stream, router.clone(), state.clone(), stopped.clone());
-            let open = open.clone();
-            tokio::spawn(async move {
-                open.increment(1);
-                connection.await;
-                open.decrement(1);
-                drop(place);
-            });
-        } else if let Ok(place) = refusing.clone().try_acquire_owned() {
-            let problem =
-                Problem::new(Code::Overloaded, format!("All {limit} connections are in use."));
-            tokio::spawn(async move {
-                connection::turn_away(stream, problem).await;
-                drop(place);
-            });
-        }
-    }
-}
-
-/// Many systems start a process with room for 1,024 open files, fewer than the connection limit.
-fn raise_file_limit() {
-    #[cfg(unix)]
-    {
-        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-        let maximum = getrlimit(Resource::Nofile).maximum;
-        if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }) {
-            tracing::debug!(%error, "cannot raise the limit on open files");
-        }
-    }
 }
 
 #[derive(PartialEq)]

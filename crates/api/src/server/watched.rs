@@ -8,8 +8,10 @@ use std::time::Instant;
 
 use axum::body::{Body, Bytes, HttpBody};
 use hyper::body::{Frame, Incoming, SizeHint};
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
+
+use super::buffers::{Buffers, LargeBuffer, SMALL_READ};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
@@ -30,8 +32,19 @@ pub struct Status {
     pub unread_since: Option<Instant>,
     /// Whether hyper's own bare refusal was held back, for a problem to be sent in its place.
     pub refusal_held: bool,
+    /// Whether the connection may read in large portions.
+    pub large_buffer: bool,
+    /// Whether its headers needed a large buffer, and there was none.
+    pub out_of_buffers: bool,
     /// Whether some of the request's body has not been read.
     pub body_unread: bool,
+}
+
+impl Status {
+    /// Whether every answer has been written in full, and no handler has a request.
+    fn is_between_requests(&self) -> bool {
+        matches!(self.phase, Phase::Idle(_) | Phase::Headers(_))
+    }
 }
 
 #[derive(Clone)]
@@ -43,6 +56,8 @@ impl Watch {
             phase: Phase::Idle(Instant::now()),
             unread_since: None,
             refusal_held: false,
+            large_buffer: false,
+            out_of_buffers: false,
             body_unread: false,
         };
         Self(Arc::new(Mutex::new(status)))
@@ -55,21 +70,52 @@ impl Watch {
 
 pub struct WatchedStream {
     pub stream: TcpStream,
-    pub watch: Watch,
+    watch: Watch,
+    buffers: Buffers,
+    large_buffer: Option<LargeBuffer>,
+    /// What has been read of the next request's headers.
+    header_bytes: usize,
+}
+
+impl WatchedStream {
+    pub fn new(stream: TcpStream, watch: Watch, buffers: Buffers) -> Self {
+        Self { stream, watch, buffers, large_buffer: None, header_bytes: 0 }
+    }
 }
 
 impl AsyncRead for WatchedStream {
     fn poll_read(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        ready!(Pin::new(&mut self.stream).poll_read(cx, buf))?;
-        let mut status = self.watch.status();
+        let Self { stream, watch, buffers, large_buffer, header_bytes } = self.get_mut();
+        let most = if large_buffer.is_some() { u64::MAX } else { SMALL_READ as u64 };
+        let before = buf.filled().len();
+        ready!(Pin::new(&mut stream.take(most)).poll_read(cx, buf))?;
+        let read = buf.filled().len() - before;
+
+        let mut status = watch.status();
         if let Phase::Idle(_) = status.phase {
-            status.phase = Phase::Headers(Instant::now());
+            (status.phase, *header_bytes) = (Phase::Headers(Instant::now()), 0);
         }
-        Poll::Ready(Ok(()))
+        let in_headers = status.is_between_requests();
+        *header_bytes += if in_headers { read } else { 0 };
+        if large_buffer.is_none() {
+            // The first portion may hold the start of a body too, so only a second shows long headers.
+            if in_headers && *header_bytes > SMALL_READ {
+                *large_buffer = buffers.for_headers();
+                status.out_of_buffers = large_buffer.is_none();
+            } else if !in_headers && read == SMALL_READ {
+                *large_buffer = buffers.for_body();
+            }
+            status.large_buffer = large_buffer.is_some();
+        }
+        Poll::Ready(if status.out_of_buffers {
+            Err(io::ErrorKind::OutOfMemory.into())
+        } else {
+            Ok(())
+        })
     }
 }
 
@@ -87,12 +133,11 @@ impl AsyncWrite for WatchedStream {
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let Self { stream, watch } = self.get_mut();
+        let Self { stream, watch, .. } = self.get_mut();
         let mut status = watch.status();
-        // With no request in hand, all that hyper writes is its empty answer to bad HTTP.
-        if matches!(status.phase, Phase::Idle(_) | Phase::Headers(_))
-            && bufs.first().is_some_and(|head| head.starts_with(b"HTTP/1.1 4"))
-        {
+        // Between requests hyper has nothing to say but its own refusal of bad HTTP, which has no
+        // body. That is dropped, and the connection sends a problem once hyper has named the error.
+        if status.is_between_requests() {
             status.refusal_held = true;
             return Poll::Ready(Ok(bufs.iter().map(|buf| buf.len()).sum()));
         }

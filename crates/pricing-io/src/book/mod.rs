@@ -24,8 +24,6 @@ pub use output::{Failure, Output};
 
 /// A row may be as long as a single request.
 const MAX_ROW_BYTES: usize = MIB;
-/// A row up to this cost ends too soon to be worth cancelling.
-const CHEAP_ROW: Duration = Duration::from_micros(100);
 
 enum Source {
     Json { text: String, rows: Rows },
@@ -50,8 +48,8 @@ pub struct Allowance<'a> {
     pub cost: Option<Duration>,
 }
 
-/// The row is left for later: it would cost more than is allowed.
-pub struct TooCostly;
+/// The row is left for later: it is estimated to cost this, which is more than is allowed.
+pub struct TooCostly(pub Duration);
 
 /// What became of a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -211,19 +209,15 @@ impl Book {
 }
 
 fn run(job: &Job, allowance: &mut Allowance) -> Result<Result<Answer, Problem>, TooCostly> {
-    let prepared = match job.prepare(None) {
+    let prepared = match job.prepare(Some(allowance.cancel)) {
         Ok(prepared) => prepared,
         Err(problem) => return Ok(Err(problem)),
     };
-    let cost = prepared.cost();
     if let Some(left) = &mut allowance.cost {
-        *left = left.checked_sub(cost).ok_or(TooCostly)?;
+        let cost = prepared.cost();
+        *left = left.checked_sub(cost).ok_or(TooCostly(cost))?;
     }
-    // Cheap rows go without the flag: workers that share it contend for its count of references.
-    if cost <= CHEAP_ROW {
-        return Ok(prepared.run());
-    }
-    let answer = job.prepare(Some(allowance.cancel)).and_then(|prepared| prepared.run());
+    let answer = prepared.run();
     Ok(answer.map_err(
         |problem| if problem.code == Code::DeadlineExceeded { unfinished() } else { problem },
     ))

@@ -8,10 +8,7 @@ use std::io::{Read, Write};
 use flate2::bufread::MultiGzDecoder;
 use flate2::write::DeflateEncoder;
 use flate2::{Compression, Crc};
-use pricing_io::{Code, Problem};
-
-use crate::body::MIB;
-use crate::compute::Reservation;
+use pricing_io::{Code, MAX_BYTES, MIB, Meter, Problem};
 
 pub const MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// A member's header with no name and no time.
@@ -19,23 +16,22 @@ pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 /// An empty deflate block that is marked as the last.
 const LAST_BLOCK: [u8; 2] = [3, 0];
 
-/// Inflates a body, refusing as soon as it passes `limit` bytes.
-pub fn inflate(
-    compressed: &[u8],
-    limit: usize,
-    reservation: &mut Reservation,
-) -> Result<Vec<u8>, Problem> {
+/// Inflates a body, refusing as soon as it passes the limit on a file.
+pub fn inflate(compressed: &[u8], meter: &mut Meter) -> Result<Vec<u8>, Problem> {
     let (mut decoder, mut bytes) = (MultiGzDecoder::new(compressed), Vec::new());
     loop {
         match decoder.by_ref().take(MIB as u64).read_to_end(&mut bytes) {
-            Ok(0) => return Ok(bytes),
-            Ok(_) if bytes.len() > limit => {
+            Ok(0) => {
+                bytes.shrink_to_fit();
+                return Ok(bytes);
+            }
+            Ok(_) if bytes.len() > MAX_BYTES => {
                 return Err(Problem::new(
                     Code::TooLarge,
-                    format!("The body inflates to over the limit of {} MiB.", limit / MIB),
+                    format!("The body inflates to over the limit of {} MiB.", MAX_BYTES / MIB),
                 ));
             }
-            Ok(_) => reservation.grow_to(bytes.len())?,
+            Ok(more) => meter.hold(more)?,
             Err(error) => {
                 return Err(Problem::new(
                     Code::Malformed,
@@ -54,6 +50,12 @@ pub fn deflate(piece: &[u8]) -> (Vec<u8>, Crc) {
     let mut crc = Crc::new();
     crc.update(piece);
     (std::mem::take(encoder.get_mut()), crc)
+}
+
+/// Gzips an answer that is in one piece.
+pub fn whole(bytes: &[u8]) -> Vec<u8> {
+    let (deflated, crc) = deflate(bytes);
+    [&HEADER[..], &deflated, &trailer(&crc)].concat()
 }
 
 /// Ends the member, given the sum over all its pieces.

@@ -6,7 +6,7 @@ use axum::routing::get;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::routes::AppState;
+use crate::state::AppState;
 
 /// Nothing inline, nothing from another host, and no way to turn text into markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
@@ -26,7 +26,7 @@ macro_rules! files {
         &[$($((
             concat!("/explorer/", $name),
             concat!($media_type, "; charset=utf-8"),
-            include_str!(concat!("../explorer/", $name)),
+            include_str!(concat!("../../explorer/", $name)),
         ),)*)*]
     };
 }
@@ -54,5 +54,5 @@ pub fn routes() -> OpenApiRouter<AppState> {
 /// The explorer page
 #[utoipa::path(get, path = "/", tag = "operations", responses((status = 200, description = "A page for a browser", body = String, content_type = "text/html")))]
 async fn explorer() -> impl IntoResponse {
-    (HEADERS, Html(include_str!("../explorer/index.html")))
+    (HEADERS, Html(include_str!("../../explorer/index.html")))
 }

@@ -1,0 +1,174 @@
+//! The count of all that requests make the service hold: bodies, what is read from them, and
+//! answers that have not been sent.
+
+use std::sync::{Arc, Mutex};
+
+use axum::body::Bytes;
+use metrics::{Gauge, gauge};
+use pricing_io::{Code, MIB, Problem};
+
+use super::gauges::lock;
+use crate::telemetry;
+
+/// A claim up to this is not counted, so that an ordinary request takes no lock. The limit on
+/// connections bounds the sum of them.
+const UNCOUNTED: usize = 4 << 10;
+/// A claim up to this is small: the most that a single request with 1,000 dividends needs.
+const SMALL: usize = 512 << 10;
+/// Small claims may always have this much, so that large files cannot get them refused.
+const SMALL_RESERVE: usize = 48 * MIB;
+/// The only large claim may pass the limit up to this, or a large file could never be served.
+const MOST_ALONE: usize = 400 * MIB;
+
+pub struct Memory {
+    limit: usize,
+    held: Mutex<Held>,
+    gauge: Gauge,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Held {
+    small: usize,
+    large: usize,
+}
+
+impl Held {
+    fn part_for(&mut self, bytes: usize) -> &mut usize {
+        if bytes <= SMALL { &mut self.small } else { &mut self.large }
+    }
+
+    fn total(self) -> usize {
+        self.small + self.large
+    }
+}
+
+impl Memory {
+    pub fn new(limit: usize) -> Arc<Self> {
+        Arc::new(Self { limit, held: Mutex::default(), gauge: gauge!(telemetry::QUEUE_BYTES) })
+    }
+}
+
+/// Bytes that count toward `PRICING_QUEUE_BYTES` until this is dropped.
+pub struct Claim {
+    memory: Arc<Memory>,
+    bytes: usize,
+}
+
+impl Claim {
+    pub(super) fn new(memory: Arc<Memory>) -> Self {
+        Self { memory, bytes: 0 }
+    }
+
+    /// An empty claim on the same memory.
+    pub fn another(&self) -> Self {
+        Self::new(self.memory.clone())
+    }
+
+    /// Raises the claim to this many bytes, or refuses.
+    pub fn grow_to(&mut self, bytes: usize) -> Result<(), Problem> {
+        let limit = self.memory.limit;
+        if bytes > limit.max(MOST_ALONE) {
+            let most = limit.max(MOST_ALONE) / MIB;
+            let detail = format!("The request needs over {most} MiB of memory. Send it in parts.");
+            return Err(Problem::new(Code::TooLarge, detail));
+        }
+        let fits = |held: Held| {
+            held.total() <= limit
+                || held.small <= SMALL_RESERVE && (bytes <= SMALL || held.large == bytes)
+        };
+        if bytes <= self.bytes || self.change(bytes, fits) {
+            return Ok(());
+        }
+        let detail = "The requests in hand fill the memory set aside for them. Try again shortly.";
+        Err(Problem::new(Code::Overloaded, detail))
+    }
+
+    /// Sets the claim to what is already held, whatever the limit.
+    pub fn set(&mut self, bytes: usize) {
+        self.change(bytes, |_| true);
+    }
+
+    /// Whether the memory is within its limit.
+    pub fn has_room(&self) -> bool {
+        lock(&self.memory.held).total() < self.memory.limit
+    }
+
+    /// These bytes, which keep the claim until the last of them is written to a socket.
+    pub fn attach(mut self, bytes: Vec<u8>) -> Bytes {
+        self.set(bytes.capacity());
+        if self.bytes == 0 { bytes.into() } else { Bytes::from_owner(Claimed(bytes, self)) }
+    }
+
+    fn change(&mut self, bytes: usize, fits: impl FnOnce(Held) -> bool) -> bool {
+        let bytes = if bytes <= UNCOUNTED { 0 } else { bytes };
+        if bytes == self.bytes {
+            return true;
+        }
+        let mut held = lock(&self.memory.held);
+        let mut then = *held;
+        *then.part_for(self.bytes) -= self.bytes;
+        *then.part_for(bytes) += bytes;
+        let fits = fits(then);
+        if fits {
+            (*held, self.bytes) = (then, bytes);
+            self.memory.gauge.set(then.total() as f64);
+        }
+        fits
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.set(0);
+    }
+}
+
+struct Claimed(Vec<u8>, #[expect(dead_code, reason = "held to be dropped")] Claim);
+
+impl AsRef<[u8]> for Claimed {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal(claim: &mut Claim, bytes: usize) -> Option<Code> {
+        claim.grow_to(bytes).err().map(|problem| problem.code)
+    }
+
+    #[test]
+    fn large_claims_are_refused_over_the_limit_unless_one_holds_it_all() {
+        let mut first = Claim::new(Memory::new(100 * MIB));
+        let mut second = first.another();
+        assert_eq!(refusal(&mut first, 150 * MIB), None);
+        assert_eq!(refusal(&mut first, MOST_ALONE + 1), Some(Code::TooLarge));
+        assert_eq!(refusal(&mut second, MIB), Some(Code::Overloaded));
+        first.set(60 * MIB);
+        assert_eq!(refusal(&mut second, 40 * MIB), None);
+        assert_eq!(refusal(&mut second, 41 * MIB), Some(Code::Overloaded));
+    }
+
+    #[test]
+    fn small_claims_have_a_reserve_of_their_own_and_no_more() {
+        let mut large = Claim::new(Memory::new(MIB));
+        large.set(2 * MIB);
+        let small = || {
+            let mut claim = large.another();
+            claim.grow_to(SMALL).ok().map(|()| claim)
+        };
+        let granted: Vec<_> = std::iter::from_fn(small).collect();
+        assert_eq!(granted.len(), SMALL_RESERVE / SMALL);
+    }
+
+    #[test]
+    fn an_answer_is_counted_until_its_last_byte_is_gone() {
+        let claim = Claim::new(Memory::new(MIB));
+        let tail = claim.another().attach(vec![0; 2 * MIB]).slice(MIB..);
+        assert!(!claim.has_room());
+        drop(tail);
+        assert!(claim.has_room());
+    }
+}

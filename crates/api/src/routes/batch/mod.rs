@@ -1,0 +1,97 @@
+//! `POST /batch/{endpoint}`: many options in a list or a sheet, answered in order as they are ready.
+
+mod piece;
+mod schedule;
+mod spec;
+mod stream;
+
+use std::time::Instant;
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::HeaderName;
+use axum::response::{IntoResponse, Response};
+use axum::routing::post;
+use pricing_core::Cancel;
+use pricing_io::{Book, Endpoint, Problem};
+use tokio::sync::mpsc;
+use utoipa_axum::router::OpenApiRouter;
+
+use super::upload::Upload;
+use super::whole;
+use crate::compute::{QUICK_COST, Workers};
+use crate::refusal::Refusal;
+use crate::state::AppState;
+use piece::{OpenBook, Piece};
+use schedule::Schedule;
+use stream::Stream;
+
+/// How many results the answer will hold, so that a client can show progress.
+pub const BATCH_ROWS: HeaderName = HeaderName::from_static("batch-rows");
+
+/// A batch of up to this many rows starts in the quick lane, and goes on there while they are cheap.
+/// So a handful of light rows, like one light request, never waits behind heavy work.
+const SMALL_BATCH: usize = 1000;
+
+pub fn routes() -> OpenApiRouter<AppState> {
+    Endpoint::ALL.into_iter().fold(
+        OpenApiRouter::with_openapi(spec::describe()),
+        |router, endpoint| {
+            router.route(
+                &spec::path(endpoint),
+                post(move |State(state), request| answer(endpoint, state, request)),
+            )
+        },
+    )
+}
+
+async fn answer(
+    endpoint: Endpoint,
+    state: AppState,
+    request: Request,
+) -> Result<Response, Refusal> {
+    let upload = Upload::receive(&state, request).await?;
+    let (envelope, cost) = (upload.envelope.clone(), upload.cost());
+    let mut begun = None;
+    if cost <= QUICK_COST {
+        let copy = upload.copy()?;
+        let begin = move |cancel: &Cancel| {
+            let open = read(endpoint, copy, cancel)?;
+            let rows = Some(open.book.rows()).filter(|rows| *rows <= SMALL_BATCH).unwrap_or(0);
+            Ok((open.write_cheap(0..rows, QUICK_COST, cancel), open))
+        };
+        begun = state.compute.try_quickly(cost, Instant::now(), begin).await?;
+    }
+    let (first, open, batch) = match begun {
+        Some((first, open)) if first.rows.end == open.book.rows() => (first, open, None),
+        Some((first, open)) => {
+            drop(upload);
+            (first, open, Some(state.compute.admit(envelope.deadline).await?))
+        }
+        None => {
+            let batch = state.compute.admit(envelope.deadline).await?;
+            let read = move |workers: &Workers| read(endpoint, upload, workers.cancel());
+            (Piece::default(), batch.run(cost, read).await??, Some(batch))
+        }
+    };
+
+    let (book, rows) = (&open.book, open.book.rows());
+    let mut headers = whole::headers(book.output.format.content_type(), None, open.gzip);
+    headers.insert(BATCH_ROWS, rows.into());
+    envelope.tally.expect(rows);
+    let (sender, receiver) = mpsc::channel(1);
+    let answered = first.rows.end;
+    let stream = Stream::new(&open, first, receiver, envelope.tally.clone());
+    if let Some(batch) = batch {
+        tokio::spawn(Schedule::new(open, answered).run(batch, sender));
+    }
+    Ok((headers, Body::new(stream)).into_response())
+}
+
+fn read(endpoint: Endpoint, upload: Upload, cancel: &Cancel) -> Result<OpenBook, Problem> {
+    let gzip = upload.envelope.negotiation.gzip_answer;
+    let (book, claim) = upload.open(cancel, |file, envelope, meter| {
+        Book::read(endpoint, file, envelope.query(), &envelope.negotiation, envelope.now, meter)
+    })?;
+    Ok(OpenBook::new(book, claim, gzip, cancel))
+}

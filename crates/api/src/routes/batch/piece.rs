@@ -1,0 +1,107 @@
+//! Answering a run of a batch's rows.
+
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use axum::body::Bytes;
+use flate2::Crc;
+use pricing_core::Cancel;
+use pricing_io::{Allowance, Book, Code, Outcome, TooCostly};
+
+use crate::compute::Claim;
+use crate::routes::gzip;
+use crate::telemetry::RowCounts;
+
+/// A run ends early once it has written this much.
+const PIECE_BYTES: usize = 256 << 10;
+/// Enough for most results, so that a piece is seldom moved as it grows.
+const ROW_BYTES: usize = 192;
+/// The rows whose estimates stand for the whole book's until some have been timed.
+const SAMPLED_ROWS: usize = 4;
+/// Reading a row and writing its result, which the pricer's estimate leaves out.
+const ROW_OVERHEAD: Duration = Duration::from_micros(2);
+
+const LATE: Outcome = Outcome::Failed(Code::DeadlineExceeded);
+
+/// The results of a run of rows, ready to send. Their memory is claimed until they are sent.
+#[derive(Default)]
+pub struct Piece {
+    pub rows: Range<usize>,
+    pub counts: RowCounts,
+    pub bytes: Bytes,
+    /// The checksum of the bytes before they were deflated, if they were.
+    pub crc: Option<Crc>,
+}
+
+/// A book that has been read, with the claim on its memory.
+pub struct OpenBook {
+    pub book: Book,
+    pub claim: Claim,
+    pub gzip: bool,
+    /// The estimated cost of an average row.
+    pub row_cost: Duration,
+}
+
+impl OpenBook {
+    pub fn new(book: Book, claim: Claim, gzip: bool, cancel: &Cancel) -> Self {
+        let samples = SAMPLED_ROWS.min(book.rows());
+        let estimate = |sample: usize| {
+            let mut nothing = Allowance { cancel, cost: Some(Duration::ZERO) };
+            match book.write_row(sample * book.rows() / samples, &mut nothing, &mut Vec::new()) {
+                Err(TooCostly(cost)) => cost / samples as u32,
+                Ok(_) => Duration::ZERO,
+            }
+        };
+        let row_cost = ROW_OVERHEAD + (0..samples).map(estimate).sum::<Duration>();
+        Self { book, claim, gzip, row_cost }
+    }
+
+    /// Answers the first of these rows, and as many more as there is time for.
+    pub fn write(&self, rows: Range<usize>, time: Duration, cancel: &Cancel) -> Piece {
+        self.write_while(rows, time, Allowance { cancel, cost: None }, |_| true)
+    }
+
+    /// Answers rows while their estimates fit in `time`. A row that is stopped is left for later.
+    pub fn write_cheap(&self, rows: Range<usize>, time: Duration, cancel: &Cancel) -> Piece {
+        let allowance = Allowance { cancel, cost: Some(time) };
+        self.write_while(rows, time, allowance, |outcome| outcome != LATE)
+    }
+
+    fn write_while(
+        &self,
+        rows: Range<usize>,
+        time: Duration,
+        mut allowance: Allowance,
+        stands: impl Fn(Outcome) -> bool,
+    ) -> Piece {
+        let until = Instant::now() + time;
+        let mut bytes = Vec::with_capacity((rows.len() * ROW_BYTES).min(PIECE_BYTES));
+        let mut counts = RowCounts::default();
+        for row in rows.clone() {
+            let written = bytes.len();
+            let outcome = self.book.write_row(row, &mut allowance, &mut bytes).ok();
+            let Some(outcome) = outcome.filter(|outcome| stands(*outcome)) else {
+                bytes.truncate(written);
+                break;
+            };
+            counts.all += 1;
+            counts.failed += usize::from(matches!(outcome, Outcome::Failed(_)));
+            counts.late += usize::from(outcome == LATE);
+            if bytes.len() >= PIECE_BYTES || Instant::now() >= until {
+                break;
+            }
+        }
+        Piece { rows: rows.start..rows.start + counts.all, counts, ..self.piece(bytes) }
+    }
+
+    /// A piece of these bytes, which answer no row.
+    pub fn piece(&self, mut bytes: Vec<u8>) -> Piece {
+        let mut crc = None;
+        if self.gzip && !bytes.is_empty() {
+            let (deflated, sum) = gzip::deflate(&bytes);
+            (bytes, crc) = (deflated, Some(sum));
+        }
+        bytes.shrink_to_fit();
+        Piece { bytes: self.claim.another().attach(bytes), crc, ..Piece::default() }
+    }
+}

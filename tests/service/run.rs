@@ -1,0 +1,79 @@
+//! `pricing-api run`.
+
+use std::fs;
+use std::io::Write;
+use std::process::{Output, Stdio};
+
+use crate::harness::{Reply, Service, program};
+
+const BOOK: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/book.csv");
+const SHEET: &str = "id,type,spot,strike,expiry,volatility\na,put,100,100,1,20%\n";
+
+fn run(arguments: &[&str], input: &str) -> Output {
+    let mut command = program();
+    command.arg("run").args(arguments).stdin(Stdio::piped());
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // A run that is refused at once reads nothing.
+    let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+    child.wait_with_output().unwrap()
+}
+
+fn text(bytes: &[u8]) -> &str {
+    str::from_utf8(bytes).unwrap()
+}
+
+#[test]
+fn it_gives_the_route_s_bytes_in_the_format_of_the_output_s_extension() {
+    let (service, folder) = (Service::start(), tempfile::tempdir().unwrap());
+    for (name, accept) in [
+        ("a.csv", "text/csv"),
+        ("a.JSON", "application/json"),
+        ("a.ndjson", "application/x-ndjson"),
+    ] {
+        let path = folder.path().join(name);
+        let ran = run(&["greeks", BOOK, "borrow=0.5%", "--output", path.to_str().unwrap()], "");
+        assert!(ran.status.success() && ran.stdout.is_empty() && ran.stderr.is_empty(), "{ran:?}");
+        let request =
+            service.request("POST", "/batch/greeks?borrow=0.5%25").header("accept", accept);
+        assert_eq!(
+            fs::read_to_string(path).unwrap(),
+            Reply::to(request.body(fs::read(BOOK).unwrap())).text
+        );
+    }
+}
+
+#[test]
+fn it_reads_standard_input_and_keeps_a_long_book_in_order() {
+    let rows: String = (0..5000).map(|row| format!("{row},call,100,100,1,20%\n")).collect();
+    let book = format!("{SHEET}{rows}");
+    let ran = run(&["price", "-", "rate=4%", "--workers", "3"], &book);
+    assert!(ran.status.success(), "{}", text(&ran.stderr));
+    assert!(text(&ran.stdout) == Service::start().post_bytes("/batch/price?rate=0.04", book).text);
+}
+
+#[test]
+fn a_failed_row_gives_exit_code_one_and_the_other_rows_their_answers() {
+    let ran = run(&["price", "-", "rate=4%"], &format!("{SHEET}b,put,100,-1,1,20%\n"));
+    assert_eq!(ran.status.code(), Some(1));
+    assert!(text(&ran.stderr).contains("1 of 2 rows failed"), "{ran:?}");
+    assert!(text(&ran.stdout).contains(",6.404") && text(&ran.stdout).contains("out_of_range"));
+}
+
+#[test]
+fn a_refusal_names_its_cause_and_leaves_the_output_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("kept.csv");
+    fs::write(&path, "yesterday's").unwrap();
+    let output = path.to_str().unwrap();
+    for (arguments, code, cause) in [
+        (["price", "-", "rat=4%", "-o", output], 1, "Did you mean `rate`?"),
+        (["price", "missing.csv", "rate=4%", "-o", output], 1, "cannot read missing.csv"),
+        (["price", "-", "rate=4%", "-o", "answer.pdf"], 1, "extension must be"),
+        (["price", "-", "rate", "-o", output], 2, "name=value"),
+        (["prices", "-", "rate=4%", "-o", output], 2, "possible values"),
+    ] {
+        let ran = run(&arguments, SHEET);
+        assert!(ran.status.code() == Some(code) && text(&ran.stderr).contains(cause), "{ran:?}");
+    }
+    assert_eq!(fs::read_to_string(path).unwrap(), "yesterday's");
+}
