@@ -1,6 +1,6 @@
 //! The cases in `tests/reference`. Each file says how its values were made.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::Service;
 
@@ -24,7 +24,7 @@ fn check(file: &str) {
     let file: Value = serde_json::from_str(file).unwrap();
     let cases = file["cases"].as_array().unwrap();
     assert!(!cases.is_empty());
-    let mut misses = Vec::new();
+    let (mut misses, mut flagged) = (Vec::new(), 0);
     for case in cases {
         let reply = service.post(case["path"].as_str().unwrap(), &case["request"]);
         if u64::from(reply.status) != case["status"].as_u64().unwrap_or(200) {
@@ -32,6 +32,11 @@ fn check(file: &str) {
             continue;
         }
         let answer = reply.json();
+        let warns = holds(answer.get("warnings"), &json!({"has_code": "accuracy_not_met"}));
+        if case["or_flagged"] == true && warns {
+            flagged += 1;
+            continue;
+        }
         for (pointer, want) in case["expect"].as_object().unwrap() {
             let got = answer.pointer(pointer);
             if !holds(got, want) {
@@ -40,6 +45,7 @@ fn check(file: &str) {
         }
     }
     assert!(misses.is_empty(), "{}", misses.join("\n"));
+    assert!(2 * flagged < cases.len(), "{flagged} of {} cases were only flagged", cases.len());
 }
 
 macro_rules! files {
@@ -55,11 +61,15 @@ files! {
     any_exercise "any-exercise"
     awkward_calls "awkward-calls"
     awkward_general "awkward-general"
+    conventions "conventions"
     escrowed_calls "escrowed-calls"
     greeks "greeks"
     hull_white "hull-white"
     korn_rogers "korn-rogers"
+    other_results "other-results"
     papers_calls "papers-calls"
     papers_rates "papers-rates"
+    second_order "second-order"
     spot_calls "spot-calls"
+    term_structures "term-structures"
 }

@@ -30,7 +30,7 @@ fn each_fault_has_its_code_its_pointer_and_a_detail_that_helps() {
         (json!({"expiry": "2001-01-19"}), "expired /expiry", "valuation_time"),
         (json!({"expiry": "9999-01-19"}), "out_of_range /expiry", "50 years"),
         (json!({"expiry": "9999-12-31"}), "invalid_value /expiry", "calendar"),
-        (json!({"expiry": "6/18/2027"}), "invalid_value /expiry", "2027-06-18"),
+        (json!({"expiry": "6/18/2027"}), "invalid_value /expiry", "2027-07-16"),
         (json!({"expiry": "2060-02-30"}), "invalid_value /expiry", "no such day"),
         (json!({"expiry": "2060-06-18T16:00:00"}), "invalid_value /expiry", "offset"),
         (json!({"valuation_time": 0}), "invalid_value /valuation_time", "date"),

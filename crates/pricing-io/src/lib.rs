@@ -13,11 +13,13 @@ mod problem;
 pub mod request;
 pub mod spec;
 mod table;
+mod warning;
 
 pub use answer::Answer;
 pub use book::{Allowance, Book, Outcome, TooCostly};
 pub use formats::{Format, Headers, MAX_ROWS, Negotiation};
 pub use job::{Job, Prepared};
 pub use meter::{MAX_BYTES, MIB, Meter};
-pub use problem::{Code, Fault, FaultCode, PROBLEM_JSON, Problem, pointer_to};
+pub use problem::{Code, Fault, FaultCode, MAX_FAULTS, PROBLEM_JSON, Problem, pointer_to};
 pub use request::{Endpoint, Fields, Raw, nearest, now, shortened};
+pub use warning::Warning;

@@ -2,13 +2,16 @@
 
 use std::borrow::Cow;
 
+use pricing_core::FaultKind;
 use serde::Serialize;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
-use crate::request::raw::shortened;
-
 pub const PROBLEM_JSON: &str = "application/problem+json";
+/// The most faults that one problem lists. Reading stops there.
+pub const MAX_FAULTS: usize = 100;
+/// Characters of a client's text that an error quotes back.
+const QUOTED_CHARS: usize = 60;
 
 macro_rules! codes {
     ($($variant:ident $name:literal $status:literal $title:literal,)*) => {
@@ -82,6 +85,7 @@ pub enum FaultCode {
     PriceBelowMinimum,
     PriceAboveMaximum,
     VolatilityNotUnique,
+    NotAnOption,
 }
 
 /// One thing that is wrong with a request.
@@ -105,9 +109,25 @@ impl Fault {
     }
 }
 
+/// A client's text, cut to a length fit for an error message.
+pub fn shortened(text: &str) -> Cow<'_, str> {
+    match text.char_indices().nth(QUOTED_CHARS) {
+        Some((end, _)) => format!("{}…", &text[..end]).into(),
+        None => text.into(),
+    }
+}
+
 /// The JSON pointer to a field that a client named.
 pub fn pointer_to(name: &str) -> String {
     format!("/{}", shortened(name).replace('~', "~0").replace('/', "~1"))
+}
+
+pub(crate) const NO_COMMENTS: &str = "JSON has no comments, so remove this one";
+pub(crate) const NO_TRAILING_COMMA: &str =
+    "JSON allows no trailing comma, so remove the one after the last item";
+
+pub(crate) fn starts_with_comment(text: &str) -> bool {
+    ["//", "/*", "#"].iter().any(|mark| text.starts_with(mark))
 }
 
 /// An error, as RFC 9457 describes. Match on `code`: the texts may change.
@@ -130,7 +150,7 @@ pub struct Problem {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub column: Option<u32>,
-    /// For `invalid_request`, all that is wrong.
+    /// For `invalid_request`, what is wrong: up to 100 faults.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub errors: Vec<Fault>,
@@ -160,10 +180,14 @@ impl Problem {
     }
 
     /// A 422 that lists these faults.
-    pub fn invalid(errors: Vec<Fault>) -> Self {
+    pub fn invalid(mut errors: Vec<Fault>) -> Self {
+        errors.truncate(MAX_FAULTS);
         let detail = match errors.as_slice() {
             [] => String::new(),
             [only] => only.detail.clone(),
+            [first, ..] if errors.len() == MAX_FAULTS => {
+                format!("{} There is more in `errors`, which stops at {MAX_FAULTS}.", first.detail)
+            }
             [first, ..] => {
                 format!("{} There is more in `errors`: {} in all.", first.detail, errors.len())
             }
@@ -171,9 +195,16 @@ impl Problem {
         Self { errors, ..Self::new(Code::InvalidRequest, detail) }
     }
 
-    pub fn malformed_json(error: &serde_json::Error) -> Self {
+    /// `text` is the JSON that gave the error.
+    pub fn malformed_json(error: &serde_json::Error, text: &str) -> Self {
+        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
         // The parser quotes a whole string where it wanted an object.
         let cause = match error.classify() {
+            _ if starts_with_comment(rest) => format!("{error}; {NO_COMMENTS}"),
+            _ if error.to_string().starts_with("trailing comma") => {
+                format!("{error}; {NO_TRAILING_COMMA}")
+            }
             serde_json::error::Category::Data if error.to_string().starts_with("invalid type") => {
                 format!(
                     "expected an object of fields at line {} column {}",
@@ -205,6 +236,12 @@ impl Problem {
         self
     }
 
+    /// Puts this pointer before that of each fault.
+    pub fn under(mut self, pointer: &str) -> Self {
+        self.errors.iter_mut().for_each(|fault| fault.pointer.insert_str(0, pointer));
+        self
+    }
+
     pub fn to_json(&self) -> Vec<u8> {
         serde_json::to_vec(self).unwrap_or_default()
     }
@@ -213,5 +250,20 @@ impl Problem {
 impl From<Fault> for Problem {
     fn from(fault: Fault) -> Self {
         Self::invalid(vec![fault])
+    }
+}
+
+impl From<FaultKind> for FaultCode {
+    fn from(kind: FaultKind) -> Self {
+        match kind {
+            FaultKind::OutOfRange => Self::OutOfRange,
+            FaultKind::Expired => Self::Expired,
+            FaultKind::DividendsExceedSpot => Self::DividendsExceedSpot,
+            FaultKind::MethodNotApplicable => Self::MethodNotApplicable,
+            FaultKind::PriceBelowMinimum => Self::PriceBelowMinimum,
+            FaultKind::PriceAboveMaximum => Self::PriceAboveMaximum,
+            FaultKind::VolatilityNotUnique => Self::VolatilityNotUnique,
+            _ => Self::InvalidValue,
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The OpenAPI schemas and parameters of a request, from the table that the reader uses.
 
-use pricing_core::{Input, MAX_CURVE_NODES, MAX_DIVIDENDS};
+use pricing_core::Input;
 use serde_json::json;
 use utoipa::openapi::path::{Parameter, ParameterBuilder, ParameterIn};
 use utoipa::openapi::schema::{
@@ -10,18 +10,18 @@ use utoipa::openapi::{Ref, RefOr, Required};
 use utoipa::{IntoParams, PartialSchema, ToSchema};
 
 use crate::request::Endpoint;
-use crate::request::fields::{self, Field, Kind, Request, Shape};
+use crate::request::fields::{self, Field, Kind, List, Request, Route, Shape};
 
 type Schemas = Vec<(String, RefOr<Schema>)>;
 
 macro_rules! request_schema {
-    ($name:ident without $left_out:literal) => {
-        #[doc = concat!("The schema of a request that has no `", $left_out, "`.")]
+    ($(#[$meta:meta])* $name:ident for $route:expr) => {
+        $(#[$meta])*
         pub struct $name;
 
         impl PartialSchema for $name {
             fn schema() -> RefOr<Schema> {
-                object(Request::FIELDS.iter().filter(|field| field.name != $left_out))
+                object(Request::FIELDS.iter().filter(|field| $route.takes(field)))
             }
         }
 
@@ -33,21 +33,26 @@ macro_rules! request_schema {
     };
 }
 
-request_schema!(OptionRequest without "price");
-request_schema!(QuoteRequest without "volatility");
+request_schema!(
+    /// The schema of a request that gives a volatility.
+    OptionRequest for Route::Pricing
+);
+request_schema!(
+    /// The schema of a request that gives a price.
+    QuoteRequest for Route::ImpliedVolatility
+);
 
-fn add_nested_schemas(schemas: &mut Schemas) {
-    let objects = Request::FIELDS.iter().filter_map(|field| match field.kind {
+/// Adds the schemas of the objects and list items that a request's fields refer to.
+pub fn add_nested_schemas(schemas: &mut Schemas) {
+    let nested = Request::FIELDS.iter().filter_map(|field| match field.kind {
         Kind::Object { schema, fields } => Some((schema, fields)),
-        _ => None,
+        kind => kind.list().map(|list| (list.schema, list.fields)),
     });
-    let items = [("Dividend", fields::Dividend::FIELDS), ("CurveNode", fields::CurveNode::FIELDS)];
-    schemas.extend(
-        objects.chain(items).map(|(name, fields)| (name.to_owned(), object(fields.iter()))),
-    );
+    schemas.extend(nested.map(|(name, fields)| (name.to_owned(), object(fields.iter()))));
 }
 
-fn object<'a>(fields: impl Iterator<Item = &'a Field>) -> RefOr<Schema> {
+/// The schema of an object that has these fields and no others.
+pub fn object<'a>(fields: impl Iterator<Item = &'a Field>) -> RefOr<Schema> {
     let closed =
         ObjectBuilder::new().additional_properties(Some(AdditionalProperties::FreeForm(false)));
     let add = |object: ObjectBuilder, field: &Field| {
@@ -57,20 +62,27 @@ fn object<'a>(fields: impl Iterator<Item = &'a Field>) -> RefOr<Schema> {
     fields.fold(closed, add).into()
 }
 
-fn property(field: &Field) -> RefOr<Schema> {
+pub fn property(field: &Field) -> RefOr<Schema> {
     let description = Some(field.description);
-    let list =
-        |item, most| ArrayBuilder::new().items(Ref::from_schema_name(item)).max_items(Some(most));
+    let items = |list: List| {
+        let (least, most) = list.count.range().into_inner();
+        ArrayBuilder::new()
+            .items(Ref::from_schema_name(list.schema))
+            .max_items(Some(most as usize))
+            .min_items(Some(least as usize).filter(|least| *least > 0))
+    };
     let either = AnyOfBuilder::new().description(description);
     match field.kind {
         Kind::Time(input) => {
             Schema::AnyOf(either.item(number(input)).item(moment()).build()).into()
         }
-        Kind::Rate => {
-            let curve = list("CurveNode", MAX_CURVE_NODES).min_items(Some(1));
-            Schema::AnyOf(either.item(number(Input::Rate)).item(curve).build()).into()
+        Kind::Curve(input, list) => {
+            Schema::AnyOf(either.item(number(input)).item(items(list)).build()).into()
         }
-        Kind::Dividends => list("Dividend", MAX_DIVIDENDS).description(description).into(),
+        Kind::List(list) => items(list).description(description).into(),
+        Kind::Keywords(names) => {
+            ArrayBuilder::new().items(scalar(Kind::Keyword(names))).description(description).into()
+        }
         Kind::Object { schema, .. } => {
             Ref::builder().ref_location_from_schema_name(schema).description(description).into()
         }
@@ -82,11 +94,24 @@ fn property(field: &Field) -> RefOr<Schema> {
 fn scalar(kind: Kind) -> ObjectBuilder {
     match kind {
         Kind::Number(input) | Kind::Fraction(input) => number(input),
+        Kind::Between(least, most) => {
+            ObjectBuilder::new().schema_type(Type::Number).minimum(Some(least)).maximum(Some(most))
+        }
         Kind::Whole(input) => number(input).schema_type(Type::Integer),
         Kind::Keyword(names) => text().enum_values(Some(names.iter().copied())),
         Kind::Method => text().enum_values(Some(fields::method_names())),
         Kind::Moment => moment(),
         _ => text(),
+    }
+}
+
+/// A curve is text in a query. A rate has always been, and the others may also be numbers.
+fn in_a_query(kind: Kind) -> Schema {
+    match kind {
+        Kind::Curve(input, _) if input != Input::Rate => {
+            Schema::AnyOf(AnyOfBuilder::new().item(number(input)).item(text()).build())
+        }
+        _ => Schema::Object(scalar(kind).build()),
     }
 }
 
@@ -112,30 +137,31 @@ pub struct QuoteQueryFields;
 
 impl IntoParams for QueryFields {
     fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
-        query_fields_without("price")
+        query_fields(Route::Pricing)
     }
 }
 
 impl IntoParams for QuoteQueryFields {
     fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
-        query_fields_without("volatility")
+        query_fields(Route::ImpliedVolatility)
     }
 }
 
-fn query_fields_without(left_out: &str) -> Vec<Parameter> {
+/// The fields that a route takes, as the parameters of its query.
+pub fn query_fields(route: Route) -> Vec<Parameter> {
     let examples = json!({"type": "call", "spot": 100, "strike": 100, "expiry": "2", "volatility": 0.2, "price": 12.1113, "rate": "0.04", "dividends": "5@1"});
-    let parameter = |(name, field): (String, &Field)| {
+    let parameter = |(name, field): (&str, &Field)| {
         let required = field.required && name == field.name;
         ParameterBuilder::new()
-            .example(examples.get(&name).cloned())
+            .example(examples.get(name).cloned())
             .name(name)
             .parameter_in(ParameterIn::Query)
             .required(if required { Required::True } else { Required::False })
             .description(Some(field.description))
-            .schema(Some(scalar(field.kind)))
+            .schema(Some(in_a_query(field.kind)))
             .build()
     };
-    fields::flat_fields().filter(|(name, _)| name != left_out).map(parameter).collect()
+    fields::flat_fields().filter(|(_, field)| route.takes(field)).map(parameter).collect()
 }
 
 /// The query of a batch: how to read a sheet, and defaults for every row.

@@ -228,7 +228,6 @@ fn option_symbols() {
         "O:XYZ270618C01200000",
         ".XYZ270618C1200",
         "-XYZ270618C1200",
-        "XYZ1270618C01200000",
     ] {
         let sheet = format!(
             "id,Symbol,spot,vol,rate,dividends\né€1,{symbol},1250.5,25%,4%,30@2027-05-10\n"

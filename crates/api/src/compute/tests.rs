@@ -145,8 +145,7 @@ async fn a_job_s_loops_use_every_worker_and_visit_each_index_once() {
         let visits: Vec<_> = (0..1000).map(|_| AtomicUsize::new(0)).collect();
         workers.run(100, &|tens| {
             std::thread::sleep(TURN / 8);
-            workers
-                .run(10, &|units| _ = visits[10 * tens + units].fetch_add(1, Ordering::Relaxed));
+            workers.run(10, &|units| _ = visits[10 * tens + units].fetch_add(1, Ordering::Relaxed));
         });
         visits.into_iter().map(AtomicUsize::into_inner).collect::<Vec<_>>()
     };

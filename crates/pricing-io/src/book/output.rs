@@ -8,7 +8,6 @@ use utoipa::ToSchema;
 
 use crate::answer::Cell;
 use crate::formats::Format;
-use crate::request::json::Json;
 use crate::table::{Dialect, Sheet, key};
 use crate::{Answer, Endpoint, Problem};
 
@@ -89,10 +88,10 @@ impl Output {
         answer: &Answer,
     ) {
         if self.format != Format::Csv {
-            return self.json(out, index, |out| answer.write(out));
+            return self.json(out, index, |out| drop(serde_json::to_writer(out, answer)));
         }
         let (dialect, context) = (self.dialect, &answer.context);
-        self.input(out, cells, context.id.0.as_deref());
+        self.input(out, cells, context.id.as_deref());
         answer.values.cells(|cell| match cell {
             Cell::Empty => dialect.word(out, ""),
             Cell::Number(number) => dialect.number(out, number),
@@ -102,8 +101,7 @@ impl Output {
         dialect.word(out, context.method);
         dialect.word(out, context.dividend_model);
         dialect.number(out, context.expiry_years);
-        dialect
-            .text(out, &context.valuation_time.0.map(|time| time.to_string()).unwrap_or_default());
+        dialect.text(out, &context.valuation_time.map(|time| time.to_string()).unwrap_or_default());
         let warnings: Vec<_> = context
             .warnings
             .iter()

@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 
-use super::brackets::container_length;
 use super::lines::Place;
 use super::rows::Rows;
 use crate::MIB;
@@ -13,8 +12,8 @@ use crate::{Code, Fault, FaultCode, Fields, Problem, nearest, pointer_to, shorte
 
 /// Parses one row. A problem's place is within the row.
 pub fn row(text: &str) -> Result<Fields<'_>, Problem> {
-    crate::request::json::read(text).map_err(|error| {
-        let mut problem = Problem::malformed_json(&error);
+    serde_json::from_str(text).map_err(|error| {
+        let mut problem = Problem::malformed_json(&error, text);
         // The parser counts from the row's start, which would mislead beside the place in the body.
         problem.detail = problem
             .detail
@@ -171,10 +170,7 @@ impl Scanner<'_> {
         match self.bytes.get(start) {
             None | Some(b',' | b':' | b']' | b'}') => return Err(self.expected("a value", start)),
             Some(b'"') => self.at = self.string_end(start + 1)?,
-            Some(b'{' | b'[') => match container_length(&self.bytes[start..]) {
-                Some(length) => self.at += length,
-                None => self.at = self.container_end(start)?,
-            },
+            Some(b'{' | b'[') => self.at = self.container_end(start)?,
             Some(_) => {
                 let word =
                     self.bytes[start..].iter().take_while(|byte| !b",:]} \t\r\n".contains(byte));
@@ -215,25 +211,6 @@ impl Scanner<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_quick_match_of_brackets_agrees_with_the_careful_one() {
-        let pieces = ["{", "[", "}", "]", "\"", "\"", "\"a\"", "\\", "\n", "é;", "0123456789,"];
-        let (mut seed, mut matched) = (1_u64, 0);
-        for _ in 0..20_000 {
-            let mut text = "{[".to_owned();
-            while text.len() < 200 {
-                seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-                text += pieces[((seed >> 33) as usize % 24).min(pieces.len() - 1)];
-            }
-            if let Some(length) = container_length(text.as_bytes()) {
-                let scanner = Scanner { text: &text, bytes: text.as_bytes(), at: 0 };
-                assert_eq!(scanner.container_end(0), Ok(length), "{text}");
-                matched += 1;
-            }
-        }
-        assert!(matched > 1000, "{matched}");
-    }
 
     #[test]
     fn brackets_and_quotes_inside_strings_do_not_count() {

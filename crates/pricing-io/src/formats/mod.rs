@@ -1,6 +1,5 @@
 //! The formats of a file, and the finding of its rows.
 
-mod brackets;
 pub(crate) mod json;
 pub(crate) mod lines;
 mod negotiation;

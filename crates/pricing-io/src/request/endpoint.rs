@@ -2,6 +2,8 @@
 
 use pricing_core::Task;
 
+use super::shape::Route;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Endpoint {
     Price,
@@ -37,6 +39,10 @@ impl Endpoint {
     /// Whether the request gives a `price` in place of a `volatility`.
     pub fn takes_quote(self) -> bool {
         self == Self::ImpliedVolatility
+    }
+
+    pub fn route(self) -> Route {
+        if self.takes_quote() { Route::ImpliedVolatility } else { Route::Pricing }
     }
 
     pub(crate) fn task(self) -> Task {

@@ -1,156 +1,156 @@
-//! Every field of a request, in tables that drive both the reader and the OpenAPI description.
+//! The one table of a request's fields. A new field is a row here and a line in `read/`.
+
+use std::mem::discriminant;
+use std::sync::LazyLock;
 
 use pricing_core::{Accuracy, DividendModel, Input, Method, OptionType, Style};
 
-use super::raw::Raw;
+use super::shape::shape;
+pub use super::shape::{Field, Kind, List, Route, Shape, Slot};
 
 pub const MAX_ID_BYTES: usize = 256;
 pub const AUTO: &str = "auto";
 pub const DAY_COUNTS: [&str; 2] = ["act_365", "act_360"];
 pub const RATE_MODELS: [&str; 2] = ["hull_white", "liu_liu"];
+pub const CALENDARS: [&str; 2] = ["none", "us"];
+pub const INCLUDES: [&str; 2] = ["error_estimates", "second_order"];
 
-pub struct Field {
-    pub name: &'static str,
-    pub kind: Kind,
-    pub required: bool,
-    pub description: &'static str,
-}
-
-/// What a field holds. An [`Input`] gives the range; its index, if it has one, plays no part.
-#[derive(Clone, Copy)]
-pub enum Kind {
-    Text,
-    Keyword(&'static [&'static str]),
-    /// [`AUTO`], or the name of a [`Method`].
-    Method,
-    Number(Input),
-    /// A number that may also be written as a percentage.
-    Fraction(Input),
-    Whole(Input),
-    /// Years from valuation, a date or a timestamp.
-    Time(Input),
-    /// A date or a timestamp.
-    Moment,
-    /// A flat rate, or a list of [`CurveNode`].
-    Rate,
-    /// A list of [`Dividend`].
-    Dividends,
-    Object {
-        schema: &'static str,
-        fields: &'static [Field],
-    },
-}
-
-impl Kind {
-    /// The input whose range bounds the field's number.
-    pub fn input(self) -> Option<Input> {
-        match self {
-            Self::Number(input)
-            | Self::Fraction(input)
-            | Self::Whole(input)
-            | Self::Time(input) => Some(input),
-            Self::Rate => Some(Input::Rate),
-            _ => None,
-        }
-    }
-}
+/// As large as the largest spot or strike.
+const LARGEST: f64 = 1e12;
+const QUOTED: &[Route] = &[Route::Chain, Route::Portfolio];
+const HELD: &[Route] = &[Route::Portfolio];
 
 /// The names that `method` takes.
 pub fn method_names() -> impl Iterator<Item = &'static str> + Clone {
     [AUTO].into_iter().chain(Method::NAMES.iter().copied())
 }
 
-/// A field, and the value that a request gives it.
-#[derive(Clone, Copy)]
-pub struct Slot<'a> {
-    pub field: &'static Field,
-    /// Never `null`, which means absent.
-    pub raw: Option<&'a Raw<'a>>,
-    /// Which layer of fields gave the value: 0 is the request's own, and the rest are defaults.
-    pub layer: u8,
-}
-
-/// A struct with a [`Slot`] for each field of one kind of object.
-pub trait Shape<'a> {
-    const FIELDS: &'static [Field];
-
-    fn empty() -> Self;
-
-    /// The slot of this name, and its place in [`Self::FIELDS`].
-    fn slot(&mut self, name: &str) -> Option<(&mut Slot<'a>, u32)>;
-}
-
-const REQUIRED: bool = true;
-const OPTIONAL: bool = false;
-
-macro_rules! shape {
-    ($shape:ident { $($slot:ident $name:literal $required:ident $kind:expr, $description:literal;)* }) => {
-        pub struct $shape<'a> {
-            $(pub $slot: Slot<'a>,)*
-        }
-
-        const _: () = {
-            #[allow(non_camel_case_types)]
-            enum Place { $($slot,)* }
-
-            impl<'a> Shape<'a> for $shape<'a> {
-                const FIELDS: &'static [Field] =
-                    &[$(Field { name: $name, kind: $kind, required: $required, description: $description },)*];
-
-                fn empty() -> Self {
-                    Self { $($slot: Slot { field: &Self::FIELDS[Place::$slot as usize], raw: None, layer: 0 },)* }
-                }
-
-                fn slot(&mut self, name: &str) -> Option<(&mut Slot<'a>, u32)> {
-                    match name {
-                        $($name => Some((&mut self.$slot, Place::$slot as u32)),)*
-                        _ => None,
-                    }
-                }
-            }
-        };
-    };
-}
-
 shape!(Request {
-    id "id" OPTIONAL Kind::Text, "Any text of up to 256 bytes, echoed in the answer.";
-    option_type "type" REQUIRED Kind::Keyword(OptionType::NAMES), "`call` or `put`.";
-    style "style" OPTIONAL Kind::Keyword(Style::NAMES), "When the option can be exercised. Default: `american`.";
-    spot "spot" REQUIRED Kind::Number(Input::Spot), "The quoted share price, dividends to come included.";
-    strike "strike" REQUIRED Kind::Number(Input::Strike), "The price paid or received on exercise.";
-    expiry "expiry" REQUIRED Kind::Time(Input::Expiry), "Years from valuation, a date or a timestamp.";
-    volatility "volatility" REQUIRED Kind::Fraction(Input::Volatility), "The share's volatility per year: 0.2 is 20%.";
-    price "price" REQUIRED Kind::Number(Input::Price), "The option's quoted price, per share.";
-    rate "rate" REQUIRED Kind::Rate, "The continuously compounded rate per year (0.04 is 4%), or a zero curve.";
-    dividend_yield "yield" OPTIONAL Kind::Fraction(Input::Yield), "The continuous dividend yield per year. Default: 0.";
-    borrow "borrow" OPTIONAL Kind::Fraction(Input::Borrow), "The cost per year of borrowing the share, which adds to the yield. Default: 0.";
-    dividends "dividends" OPTIONAL Kind::Dividends, "The known dividends, in any order.";
+    id "id" OPTIONAL Kind::Text, "Any text of up to 256 bytes, echoed in the answer.",
+        loose: "tradeid positionid optionid";
+    option_type "type" REQUIRED Kind::Keyword(OptionType::NAMES), "`call` or `put`.",
+        aliases: "putcall callput putorcall callorput cp pc cpflag optiontype opttype", loose: "right",
+        others: "optionright contracttype putcallindicator putcallflag callputflag optiontyp";
+    style "style" OPTIONAL Kind::Keyword(Style::NAMES), "When the option can be exercised. Default: `american`, or the symbol's.",
+        aliases: "exercisestyle exercisetype optionstyle", loose: "exercise";
+    spot "spot" REQUIRED Kind::Number(Input::Spot), "The quoted share price, dividends to come included.",
+        aliases: "spotprice spotpx underlyingprice underlyingpx underlyinglast underlyingspot undprice stockprice shareprice",
+        loose: "s s0",
+        others: "activeunderlyingprice underlyingmark underlyingmid underlyinglastprice underlyingclose underlyingcloseprice \
+            underlyingvalue underlyingstockprice underlierprice stkpx stkprice stocklast stockclose stockpriceclose undpx undlprice \
+            undlpx undlast ulprice ullast baseprice baselastprice optundlpx";
+    strike "strike" REQUIRED Kind::Number(Input::Strike), "The price paid or received on exercise.",
+        aliases: "strikeprice strikepx exerciseprice", loose: "k", others: "optionstrike optstrikepx strikepr strk pricestrike";
+    expiry "expiry" REQUIRED Kind::Time(Input::Expiry), "Years from valuation, a date or a timestamp.",
+        aliases: "expirydate expiration expirationdate expdate expires maturity maturitydate", loose: "exp t",
+        others: "expiredate expirdate optionexpiration optionexpiry optionexpirationdate dateexpiration expirydt optexpiredt \
+            lasttradedateorcontractmonth";
+    volatility "volatility" REQUIRED Kind::Curve(Input::Volatility, VOLATILITY_NODES),
+        "The share's volatility per year (0.2 is 20%), or a curve of implied volatilities.",
+        aliases: "vol iv ivol impvol implvol impliedvol impliedvolatility implvolatility sigma",
+        others: "midiv ivmid markiv ivolmid impliedvolatilitymid midimpliedvolatility impvolatility impvolt ivlast volatilitycurve";
+    price "price" REQUIRED Kind::Number(Input::Price), "The option's quoted price, per share.",
+        aliases: "optionprice marketprice",
+        others: "premium quote mid midprice mark markprice midpoint midpx pxmid markpx mktprice currentprice";
+    rate "rate" REQUIRED Kind::Curve(Input::Rate, RATE_NODES), "The continuously compounded rate per year (0.04 is 4%), or a zero curve.",
+        aliases: "interestrate intrate riskfree riskfreerate rfr zerocurve", loose: "r rf";
+    dividend_yield "yield" OPTIONAL Kind::Curve(Input::Yield, YIELD_NODES), "The continuous dividend yield per year, or a curve of it. Default: 0.",
+        aliases: "dividendyield divyield divyld", loose: "q";
+    borrow "borrow" OPTIONAL Kind::Curve(Input::Borrow, BORROW_NODES),
+        "The cost per year of borrowing the share, which adds to the yield, or a curve of it. Default: 0.",
+        aliases: "borrowrate borrowcost borrowfee";
+    dividends "dividends" OPTIONAL Kind::List(DIVIDENDS), "The known dividends, in any order.",
+        aliases: "divs dividendschedule divschedule";
+    events "events" OPTIONAL Kind::List(EVENTS), "Earnings and the like, whose moves come on top of `volatility`.";
     drop_ratio "drop_ratio" OPTIONAL Kind::Fraction(Input::DropRatio), "The share of a cash dividend by which the price falls. Default: 1.";
     dividend_model "dividend_model" OPTIONAL Kind::Keyword(DividendModel::NAMES),
-        "What is lognormal: the share less its cash dividends (`escrowed`, the default), or the share itself (`spot`).";
+        "What is lognormal: the share less its cash dividends (`escrowed`), or the share itself (`spot`). Default: `escrowed`, but `spot` \
+         for a chain or a portfolio.",
+        aliases: "divmodel";
     korn_rogers "korn_rogers" OPTIONAL Kind::Object { schema: "KornRogers", fields: KornRogers::FIELDS },
         "Stochastic dividends, which follow the known ones.";
     rate_model "rate_model" OPTIONAL Kind::Object { schema: "RateModel", fields: RateModel::FIELDS },
         "A stochastic interest rate, fitted to `rate`.";
-    method "method" OPTIONAL Kind::Method, "Default: `auto`, the fastest method that keeps its promise of accuracy.";
+    method "method" OPTIONAL Kind::Method, "Default: `auto`, the fastest method that keeps its promise of accuracy.",
+        aliases: "pricingmethod";
     steps "steps" OPTIONAL Kind::Whole(Input::Steps), "For the trees only. Default: 1,000 for `binomial`, and 100 for Menkveld–Vorst.";
     accuracy "accuracy" OPTIONAL Kind::Keyword(Accuracy::NAMES), "For the methods that promise an accuracy. Default: `standard`.";
-    valuation_time "valuation_time" OPTIONAL Kind::Moment, "A date, from which dates count in whole days, or a timestamp. Default: now.";
+    include "include" OPTIONAL Kind::Keywords(&INCLUDES),
+        "Further results: `error_estimates`, and on `/greeks` `second_order`. A query or a cell joins them by `|`.",
+        only: &[Route::Pricing, Route::ImpliedVolatility];
+    valuation_time "valuation_time" OPTIONAL Kind::Moment, "A date, from which dates count in whole days, or a timestamp. Default: now.",
+        aliases: "valuationdate valdate pricingdate asof asofdate";
     time_zone "time_zone" OPTIONAL Kind::Text,
-        "The IANA zone in which an expiry date means 16:00 and an ex-date 00:00. Default: `America/New_York`.";
-    day_count "day_count" OPTIONAL Kind::Keyword(&DAY_COUNTS), "How days become years. Default: `act_365`.";
-    symbol "symbol" OPTIONAL Kind::Text, "An OCC option symbol, which supplies `type`, `strike` and `expiry`.";
+        "The IANA zone in which an expiry date means 16:00 and an ex-date 00:00. Default: `America/New_York`.",
+        aliases: "tz";
+    calendar "calendar" OPTIONAL Kind::Keyword(&CALENDARS),
+        "`us` follows the US option exchanges' holidays, short days and exercise cut-off. Default: `none`, but `us` for a chain or a portfolio.";
+    day_count "day_count" OPTIONAL Kind::Keyword(&DAY_COUNTS), "How days become years. Default: `act_365`.",
+        aliases: "daycountconvention";
+    symbol "symbol" OPTIONAL Kind::Text,
+        "An option's symbol, as the OCC or a broker writes it. It supplies `type`, `strike`, `expiry` and the contract's terms.",
+        aliases: "optionsymbol occ occsymbol osisymbol contractsymbol contract ticker optionticker",
+        others: "optioncode contractname localsymbol optionroot osi osikey symbolcusip securitysymbol tickersymbol sym code contractid";
+    bid "bid" OPTIONAL Kind::Between(0.0, LARGEST), "The option's best bid, per share.",
+        only: QUOTED, others: "bidprice bidpx bestbid pxbid optionbid closebid bideod bidxsize";
+    ask "ask" OPTIONAL Kind::Between(0.0, LARGEST), "The option's best offer, per share.",
+        only: QUOTED, others: "askprice askpx bestask bestoffer offer offerprice pxask optionask closeask askeod askxsize";
+    quantity "quantity" REQUIRED Kind::Between(-LARGEST, LARGEST), "The number of contracts or shares, negative for a short position.",
+        only: HELD, others: "qty position pos contracts netquantity netqty netposition openquantity quantityheld shares units holding";
+    multiplier "multiplier" OPTIONAL Kind::Between(1e-8, LARGEST), "Shares for each contract. Default: 100, and 1 for a share.",
+        only: HELD, others: "mult contractmultiplier contractsize sharespercontract";
+    underlying "underlying" OPTIONAL Kind::Text, "The share's ticker. Default: that in the symbol.",
+        only: QUOTED, others: "underlyingsymbol underlyingticker undsymbol underlier basesymbol actsymbol stocksymbol root rootsymbol stock";
+    currency "currency" OPTIONAL Kind::Text, "The currency of the position's prices. Amounts in different currencies are never added.",
+        only: HELD, others: "ccy currencyprimary currencycode curr";
 });
 
+pub const DIVIDENDS: List =
+    List { schema: "Dividend", fields: Dividend::FIELDS, count: Input::Dividends };
 shape!(Dividend {
-    ex_date "ex_date" REQUIRED Kind::Time(Input::ExDate(0)), "When the share goes ex: years from valuation, a date or a timestamp.";
-    amount "amount" OPTIONAL Kind::Number(Input::Amount(0)), "Cash per share. Give this or `proportion`.";
+    ex_date "ex_date" REQUIRED Kind::Time(Input::ExDate(0)), "When the share goes ex: years from valuation, a date or a timestamp.",
+        aliases: "exdate exdiv exdivdate exdividend exdividenddate dividenddate divdate dividendexdate divexdate nextexdate";
+    amount "amount" OPTIONAL Kind::Number(Input::Amount(0)), "Cash per share. Give this or `proportion`.",
+        aliases: "dividend div dividendamount divamount divamt cashdividend nextdividend";
     proportion "proportion" OPTIONAL Kind::Fraction(Input::Proportion(0)), "The part of the share price that is paid: 0.01 is 1%.";
 });
 
+const EVENTS: List = List { schema: "Event", fields: Event::FIELDS, count: Input::Events };
+shape!(Event {
+    time "time" REQUIRED Kind::Time(Input::EventTime(0)), "Years from valuation, a timestamp, or a date, which is read as an ex-date is.";
+    size "move" REQUIRED Kind::Fraction(Input::EventMove(0)), "The standard deviation of the log of the share's jump: 0.05 is 5%.";
+});
+
+const RATE_NODES: List =
+    List { schema: "CurveNode", fields: CurveNode::FIELDS, count: Input::CurveNodes };
 shape!(CurveNode {
     time "time" REQUIRED Kind::Time(Input::CurveTime(0)), "Years from valuation, a date or a timestamp.";
     rate "rate" REQUIRED Kind::Fraction(Input::CurveRate(0)), "The continuously compounded zero rate to that time.";
+});
+
+const YIELD_NODES: List =
+    List { schema: "YieldNode", fields: YieldNode::FIELDS, count: Input::YieldNodes };
+shape!(YieldNode {
+    time "time" REQUIRED Kind::Time(Input::YieldTime(0)), "Years from valuation, a date or a timestamp.";
+    rate "rate" REQUIRED Kind::Fraction(Input::YieldRate(0)), "The average yield per year to that time.";
+});
+
+const BORROW_NODES: List =
+    List { schema: "BorrowNode", fields: BorrowNode::FIELDS, count: Input::BorrowNodes };
+shape!(BorrowNode {
+    time "time" REQUIRED Kind::Time(Input::BorrowTime(0)), "Years from valuation, a date or a timestamp.";
+    rate "rate" REQUIRED Kind::Fraction(Input::BorrowRate(0)), "The average borrow cost per year to that time.";
+});
+
+const VOLATILITY_NODES: List = List {
+    schema: "VolatilityNode",
+    fields: VolatilityNode::FIELDS,
+    count: Input::VolatilityNodes,
+};
+shape!(VolatilityNode {
+    time "time" REQUIRED Kind::Time(Input::VolatilityTime(0)), "Years from valuation, a date or a timestamp.";
+    volatility "volatility" REQUIRED Kind::Fraction(Input::VolatilityValue(0)),
+        "The implied volatility to that time. Total variance is linear between nodes, and must not fall.";
 });
 
 shape!(KornRogers {
@@ -161,30 +161,90 @@ shape!(KornRogers {
 });
 
 shape!(RateModel {
-    name "name" REQUIRED Kind::Keyword(&RATE_MODELS), "`hull_white` or `liu_liu`.";
+    name "name" REQUIRED Kind::Keyword(&RATE_MODELS), "`hull_white` or `liu_liu`.", aliases: "ratemodel";
     mean_reversion "mean_reversion" OPTIONAL Kind::Number(Input::MeanReversion),
-        "Per year; 0 is Ho–Lee. `hull_white` needs it, and `liu_liu` has none.";
+        "Per year; 0 is Ho–Lee. `hull_white` needs it, and `liu_liu` has none.", aliases: "meanreversion";
     volatility "volatility" REQUIRED Kind::Fraction(Input::RateVolatility),
-        "Per year, of the short rate (0.01 is 100 basis points), or of Liu–Liu's discount factor.";
-    correlation "correlation" REQUIRED Kind::Fraction(Input::Correlation), "Between that and the share.";
+        "Per year, of the short rate (0.01 is 100 basis points), or of Liu–Liu's discount factor.", aliases: "ratevolatility ratevol";
+    correlation "correlation" REQUIRED Kind::Fraction(Input::Correlation), "Between that and the share.", aliases: "ratecorrelation";
 });
 
 /// Every field that a query parameter or a column can give, nested ones under dotted names.
-pub fn flat_fields() -> impl Iterator<Item = (String, &'static Field)> {
-    Request::FIELDS.iter().flat_map(|field| match field.kind {
-        Kind::Object { fields, .. } => {
-            fields.iter().map(|inner| (format!("{}.{}", field.name, inner.name), inner)).collect()
-        }
-        _ => vec![(field.name.to_owned(), field)],
-    })
+pub fn flat_fields() -> impl Iterator<Item = (&'static str, &'static Field)> + Clone {
+    static FLAT: LazyLock<Vec<(String, &Field)>> = LazyLock::new(|| {
+        let flatten = |field: &'static Field| match field.kind {
+            Kind::Object { fields, .. } => fields
+                .iter()
+                .map(|inner| (format!("{}.{}", field.name, inner.name), inner))
+                .collect(),
+            _ => vec![(field.name.to_owned(), field)],
+        };
+        Request::FIELDS.iter().flat_map(flatten).collect()
+    });
+    FLAT.iter().map(|(name, field)| (name.as_str(), *field))
 }
 
-/// Whether `outer.inner` names a field.
-pub fn is_nested_field(outer: &str, inner: &str) -> bool {
-    Request::FIELDS.iter().any(|field| match field.kind {
-        Kind::Object { fields, .. } => {
-            field.name == outer && fields.iter().any(|field| field.name == inner)
+/// The JSON pointer to the field that gives one of the pricer's inputs; empty if none does.
+pub fn pointer(input: Input) -> String {
+    fn among(fields: &[Field], input: Input) -> Option<String> {
+        let is_input = |other: Input| discriminant(&other) == discriminant(&input);
+        fields.iter().find_map(|field| {
+            let rest = match field.kind {
+                kind if kind.input().is_some_and(is_input) => String::new(),
+                Kind::Method if input == Input::Method => String::new(),
+                Kind::Object { fields, .. } => among(fields, input)?,
+                Kind::Curve(_, list) | Kind::List(list) if input == list.count => String::new(),
+                Kind::Curve(_, list) | Kind::List(list) => {
+                    format!("/{}{}", index_of(input)?, among(list.fields, input)?)
+                }
+                _ => return None,
+            };
+            Some(format!("/{}{rest}", field.name))
+        })
+    }
+    match input {
+        Input::RateModel => "/rate_model".to_owned(),
+        _ => among(Request::FIELDS, input).unwrap_or_default(),
+    }
+}
+
+/// The place in its list of the item that an input belongs to.
+fn index_of(input: Input) -> Option<usize> {
+    use Input::*;
+    match input {
+        CurveTime(index) | CurveRate(index) | YieldTime(index) | YieldRate(index) => Some(index),
+        BorrowTime(index) | BorrowRate(index) | VolatilityTime(index) => Some(index),
+        VolatilityValue(index) | EventTime(index) | EventMove(index) => Some(index),
+        ExDate(index) | Amount(index) | Proportion(index) => Some(index),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_input_in_the_table_points_back_at_its_field() {
+        let mut checked = 0;
+        for (name, field) in flat_fields() {
+            let path = format!("/{}", name.replace('.', "/"));
+            let mut inputs = vec![(field.kind.input(), path.clone())];
+            if let Some(list) = field.kind.list() {
+                inputs.push((Some(list.count), path.clone()));
+                let items = list.fields.iter();
+                inputs.extend(
+                    items.map(|item| (item.kind.input(), format!("{path}/0/{}", item.name))),
+                );
+            }
+            for (input, path) in inputs.into_iter().filter_map(|(input, path)| Some((input?, path)))
+            {
+                assert_eq!(pointer(input), path);
+                checked += 1;
+            }
         }
-        _ => false,
-    })
+        assert!(checked >= 35, "{checked}");
+        assert_eq!(pointer(Input::EventMove(7)), "/events/7/move");
+        assert_eq!(pointer(Input::Method), "/method");
+    }
 }

@@ -1,16 +1,21 @@
 //! One reading of fields, for JSON, query strings and the rows of a sheet.
 
-pub(crate) mod endpoint;
+pub mod calendar;
+mod endpoint;
 pub mod fields;
-pub(crate) mod json;
-mod names;
-pub(crate) mod raw;
+mod json;
+pub(crate) mod names;
+mod raw;
 mod read;
 mod reader;
+pub mod shape;
 pub mod symbol;
 pub(crate) mod times;
 
 pub use endpoint::Endpoint;
 pub use names::nearest;
-pub use raw::{Fields, Raw, shortened};
-pub use times::now;
+pub use raw::{Fields, Raw, Shown, shortened};
+pub use read::{Include, Listed, PastCutOff, Reading, Spot, TermStructure};
+pub use reader::Reader;
+pub use shape::Route;
+pub use times::{Calendar, Clock, Hour, Moment, Time, now};

@@ -34,7 +34,20 @@ pub fn nearest<'k>(name: &str, known: impl IntoIterator<Item = &'k str>) -> Opti
     }
     let name = letters(name);
     let synonym = SYNONYMS.iter().find(|(other, _)| *other == name).map(|(_, field)| *field);
+    let letters_sent = alphabet(&name);
     let ranked = known.into_iter().filter_map(|candidate| {
+        // Each letter that only one of the two has takes an edit, so most names need no comparing.
+        let letters_known = alphabet(candidate);
+        let fewest_edits = (letters_sent & !letters_known)
+            .count_ones()
+            .max((letters_known & !letters_sent).count_ones());
+        let may_overlap = [letters_sent, letters_known].contains(&(letters_sent & letters_known));
+        if fewest_edits as usize > (candidate.len() + 1) / 3
+            && !may_overlap
+            && synonym != Some(candidate)
+        {
+            return None;
+        }
         let bare = letters(candidate);
         let edits = strsim::osa_distance(&name, &bare);
         let overlaps =
@@ -51,8 +64,13 @@ pub fn nearest<'k>(name: &str, known: impl IntoIterator<Item = &'k str>) -> Opti
     ranked.min_by_key(|(closeness, _)| *closeness).map(|(_, candidate)| candidate)
 }
 
-/// A name without its case and punctuation.
-fn letters(name: &str) -> String {
+/// The letters of a name, one bit for each.
+pub fn alphabet(name: &str) -> u32 {
+    name.bytes().filter(u8::is_ascii_alphabetic).fold(0, |set, letter| set | 1 << (letter & 31))
+}
+
+/// A name in lower-case letters and digits, so that case, spacing and punctuation do not matter.
+pub fn letters(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 

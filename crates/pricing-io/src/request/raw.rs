@@ -8,12 +8,12 @@ use std::fmt;
 
 use encoding_rs::Encoding;
 
-use super::fields::is_nested_field;
-use super::json;
+use super::fields::flat_fields;
+pub use crate::problem::shortened;
 use crate::problem::{Code, Problem};
 
-/// Characters of a client's text that an error quotes back.
-const QUOTED_CHARS: usize = 60;
+/// A request with more fields than this has unknown ones, so no object is sought beyond them.
+const MOST_FIELDS: usize = 64;
 
 /// One value as it was sent.
 #[derive(Clone, Debug, PartialEq)]
@@ -35,7 +35,9 @@ impl<'a> Fields<'a> {
     pub fn from_json(bytes: &'a [u8]) -> Result<Self, Problem> {
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
         match str::from_utf8(bytes) {
-            Ok(text) => json::read(text).map_err(|error| Problem::malformed_json(&error)),
+            Ok(text) => {
+                serde_json::from_str(text).map_err(|error| Problem::malformed_json(&error, text))
+            }
             Err(error) => Self::from_other_encoding(bytes, error.valid_up_to()),
         }
     }
@@ -101,14 +103,14 @@ impl<'a> Fields<'a> {
         let Some(dot) = name.find('.') else {
             return self.push(name, value);
         };
-        if value == Raw::Null && is_nested_field(&name[..dot], &name[dot + 1..]) {
+        if value == Raw::Null && flat_fields().any(|(known, _)| known == name) {
             return;
         }
         let (outer, inner): (Cow<'a, str>, Cow<'a, str>) = match name {
             Cow::Borrowed(name) => (name[..dot].into(), name[dot + 1..].into()),
             Cow::Owned(name) => (name[..dot].to_owned().into(), name[dot + 1..].to_owned().into()),
         };
-        let nested = self.0.iter_mut().find_map(|(name, value)| match value {
+        let nested = self.0.iter_mut().take(MOST_FIELDS).find_map(|(name, value)| match value {
             Raw::Object(nested) if *name == outer => Some(nested),
             _ => None,
         });
@@ -123,6 +125,16 @@ impl<'a> Fields<'a> {
         self.iter()
             .find(|(key, value)| *key == name && **value != Raw::Null)
             .map(|(_, value)| value)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Takes out every value of this name, and gives the first that is not `null`.
+    pub fn remove(&mut self, name: &str) -> Option<Raw<'a>> {
+        let taken = self.0.extract_if(.., |(key, _)| key == name).map(|(_, value)| value);
+        taken.filter(|value| *value != Raw::Null).reduce(|first, _| first)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Raw<'a>)> {
@@ -154,14 +166,6 @@ impl fmt::Display for Shown {
         } else {
             write!(f, "{:e}", self.0)
         }
-    }
-}
-
-/// A client's text, cut to a length fit for an error message.
-pub fn shortened(text: &str) -> Cow<'_, str> {
-    match text.char_indices().nth(QUOTED_CHARS) {
-        Some((end, _)) => format!("{}…", &text[..end]).into(),
-        None => text.into(),
     }
 }
 

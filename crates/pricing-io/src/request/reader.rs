@@ -7,26 +7,57 @@ use std::fmt::Display;
 
 use jiff::tz::TimeZone;
 
-use super::fields::{Field, Kind, Shape, Slot};
+use super::fields::{self, Field, Kind, Route, Shape, Slot};
 use super::names::nearest;
-use super::raw::{Fields, Raw, shortened};
+use super::raw::{Fields, Raw, Shown, shortened};
 use super::times::{Moment, Time};
-use crate::answer::Warning;
-use crate::problem::{Fault, FaultCode, pointer_to};
+use crate::problem::{Fault, FaultCode, MAX_FAULTS, pointer_to};
+use crate::warning::Warning;
 
-/// Unknown and repeated fields listed for one request. Nothing else bounds their number.
-const MAX_STRAY_FIELDS: usize = 100;
+/// Unknown names for which the nearest known one is sought, which costs about as much as a price.
+const MOST_SUGGESTIONS: usize = 8;
 
 #[derive(Default)]
 pub struct Reader {
     pub faults: Vec<Fault>,
     pub warnings: Vec<Warning>,
-    /// The field, and the place in its list, of the object being read; `None` at the top.
-    pub parent: Option<(&'static str, Option<usize>)>,
-    stray_fields: usize,
+    route: Route,
+    /// The fields, and the places in their lists, that lead to the object being read.
+    path: Vec<(&'static str, Option<usize>)>,
+}
+
+impl From<&pricing_core::Fault> for Fault {
+    fn from(fault: &pricing_core::Fault) -> Self {
+        let pointer = fields::pointer(fault.input);
+        Self { bound: fault.bound, ..Self::new(fault.kind.into(), pointer, &fault.detail) }
+    }
 }
 
 impl Reader {
+    pub fn new(route: Route) -> Self {
+        Self { route, ..Self::default() }
+    }
+
+    /// Goes into the object that a field holds, or into one item of its list.
+    #[inline]
+    pub fn enter(&mut self, name: &'static str, index: Option<usize>) {
+        self.path.push((name, index));
+    }
+
+    #[inline]
+    pub fn leave(&mut self) {
+        self.path.pop();
+    }
+
+    /// Whether as many faults are noted as a problem lists.
+    pub fn is_full(&self) -> bool {
+        self.faults.len() >= MAX_FAULTS
+    }
+
+    pub fn warn(&mut self, code: &'static str, detail: impl Into<String>) {
+        self.warnings.push(Warning { code, detail: detail.into() });
+    }
+
     /// Notes a fault in a field of the object being read, or in that object if there is no name.
     #[cold]
     pub fn fault<T>(
@@ -35,7 +66,9 @@ impl Reader {
         name: Option<&str>,
         detail: impl Display,
     ) -> Option<T> {
-        self.faults.push(Fault::new(code, self.pointer(name), detail.to_string()));
+        if !self.is_full() {
+            self.faults.push(Fault::new(code, self.pointer(name), detail.to_string()));
+        }
         None
     }
 
@@ -56,12 +89,11 @@ impl Reader {
     }
 
     fn pointer(&self, name: Option<&str>) -> String {
-        let parent = match self.parent {
-            Some((parent, Some(index))) => format!("/{parent}/{index}"),
-            Some((parent, None)) => format!("/{parent}"),
-            None => String::new(),
-        };
-        parent + &name.map(pointer_to).unwrap_or_default()
+        let steps = self.path.iter().map(|step| match step {
+            (name, Some(index)) => format!("/{name}/{index}"),
+            (name, None) => format!("/{name}"),
+        });
+        steps.chain(name.map(pointer_to)).collect()
     }
 
     /// Sorts layers of fields into slots. The first layer to give a value wins.
@@ -71,12 +103,16 @@ impl Reader {
             let mut seen = 0_u64;
             for (name, raw) in fields.iter() {
                 match shape.slot(name) {
+                    Some((slot, _)) if !self.route.knows(slot.field) => {
+                        self.stray(name, false, S::FIELDS)
+                    }
                     Some((slot, place)) if seen & 1 << place == 0 => {
                         seen |= 1 << place;
                         if slot.raw.is_none() && !matches!(raw, Raw::Null) {
                             (slot.raw, slot.layer) = (Some(raw), layer);
                         }
                     }
+                    _ if self.is_full() => return shape,
                     found => self.stray(name, found.is_some(), S::FIELDS),
                 }
             }
@@ -86,13 +122,12 @@ impl Reader {
 
     #[cold]
     fn stray(&mut self, name: &str, repeated: bool, known: &[Field]) {
-        self.stray_fields += 1;
-        if self.stray_fields > MAX_STRAY_FIELDS {
-            return;
-        }
-        let names = || known.iter().map(|field| field.name);
+        let route = self.route;
+        let names = || known.iter().filter(|field| route.knows(field)).map(|field| field.name);
         let (code, advice) = if repeated {
             (FaultCode::InvalidValue, "is given more than once; keep one.".to_owned())
+        } else if self.faults.len() >= MOST_SUGGESTIONS {
+            (FaultCode::UnknownField, "is not a field.".to_owned())
         } else if let Some(near) = nearest(name, names()) {
             (FaultCode::UnknownField, format!("is not a field. Did you mean `{near}`?"))
         } else {
@@ -148,10 +183,30 @@ impl Reader {
         values.get(self.choice(slot, names.iter().copied())?).copied()
     }
 
+    /// For each of the field's keywords, whether it is among those given.
+    #[inline]
+    pub fn keywords<const N: usize>(&mut self, slot: Slot) -> [bool; N] {
+        let mut given = [false; N];
+        let (Some(raw), Kind::Keywords(names)) = (slot.raw, slot.field.kind) else { return given };
+        let items = if let Raw::List(items) = raw { items } else { std::slice::from_ref(raw) };
+        let words = items.iter().flat_map(|item| {
+            let text = if let Raw::Text(text) = item { Some(text) } else { None };
+            let words = text.into_iter().flat_map(|text| text.split(['|', ';', ',', ' ']));
+            let words = words.filter(|word| !word.is_empty()).map(|word| Raw::Text(word.into()));
+            words.chain(text.is_none().then_some(Raw::Null))
+        });
+        for word in words {
+            let place = self.choice(Slot { raw: Some(&word), ..slot }, names.iter().copied());
+            let Some(given) = place.and_then(|place| given.get_mut(place)) else { break };
+            *given = true;
+        }
+        given
+    }
+
     /// A number within its field's range.
     #[inline]
     pub fn number(&mut self, slot: Slot) -> Option<f64> {
-        let takes_percent = matches!(slot.field.kind, Kind::Fraction(_) | Kind::Rate);
+        let takes_percent = matches!(slot.field.kind, Kind::Fraction(_) | Kind::Curve(..));
         let number = match self.given(slot)? {
             Raw::Number(number) => Some(*number),
             Raw::Text(text) => match text.trim().strip_suffix('%') {
@@ -170,6 +225,13 @@ impl Reader {
 
     #[inline]
     pub fn in_range(&mut self, slot: Slot, number: f64) -> Option<f64> {
+        if let Kind::Between(least, most) = slot.field.kind
+            && !(least..=most).contains(&number)
+        {
+            let (name, [number, least, most]) = (slot.field.name, [number, least, most].map(Shown));
+            let detail = format_args!("`{name}` is {number}; it must be from {least} to {most}.");
+            return self.fault(FaultCode::OutOfRange, Some(name), detail);
+        }
         match slot.field.kind.input().map_or(Ok(number), |input| input.check(number)) {
             Ok(number) => Some(number),
             Err(fault) => self.fault(fault.kind.into(), Some(slot.field.name), fault.detail),
@@ -191,7 +253,7 @@ impl Reader {
     #[cold]
     fn warn_of_percent(&mut self, slot: Slot, number: f64) {
         // One warning serves a whole list.
-        let list = self.parent.and_then(|(parent, index)| index.and(Some(format!("/{parent}/"))));
+        let list = self.path.last().and_then(|(name, index)| index.map(|_| format!("/{name}/")));
         if list.is_some_and(|list| {
             self.warnings.iter().any(|warning| warning.detail.starts_with(&list))
         }) {
@@ -200,8 +262,9 @@ impl Reader {
         // Twelve digits hide the rounding of the product.
         let (pointer, percent) =
             (self.pointer(Some(slot.field.name)), (number * 1e12).round() / 1e10);
+        let period = if slot.field.name == "move" { "" } else { " a year" };
         let detail = format!(
-            "{pointer} is {number}, which was priced as {percent}% a year. Send \"{number}%\" if you meant that, or \
+            "{pointer} is {number}, which was priced as {percent}%{period}. Send \"{number}%\" if you meant that, or \
              \"{percent}%\" to confirm."
         );
         self.warnings.push(Warning { code: Warning::LOOKS_LIKE_PERCENT, detail });
@@ -221,7 +284,7 @@ impl Reader {
             Raw::Text(text) if let Some(years) = decimal(text.trim()) => Some(Time::Years(years)),
             _ => self.refuse(
                 slot,
-                "it must be a number of years, a date such as 2027-06-18, or a timestamp such as 2027-06-18T16:00:00-04:00",
+                "it must be a number of years, a date such as 2027-07-16, or a timestamp such as 2027-07-16T16:00:00-04:00",
             ),
         }
     }

@@ -1,19 +1,25 @@
 //! Turns dates and timestamps into years from valuation.
 
-use std::io::Write;
+use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use jiff::Timestamp;
-use jiff::civil::{Date, DateTime, Time as WallTime, time};
+use jiff::civil::{Date, DateTime, Time as WallTime};
 use jiff::tz::TimeZone;
+use jiff::{SignedDuration, Timestamp};
+use serde::{Serialize, Serializer};
 
-use super::json::Json;
-use super::names::nearest;
+use super::calendar;
+use super::names::{alphabet, letters, nearest};
 
 pub const DEFAULT_ZONE: &str = "America/New_York";
 
 const DATE_LENGTH: usize = "2027-06-18".len();
 const SECONDS_PER_DAY: f64 = 86_400.0;
+/// Holders have until 17:30 on a full day to decide on exercise (FINRA Rule 2360(b)(23)).
+const CLOSE_TO_CUT_OFF: SignedDuration = SignedDuration::from_mins(90);
+
+const MONTHS: &str =
+    "january february march april may june july august september october november december";
 
 /// A time as a request gives it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,19 +38,33 @@ pub enum Moment {
 /// The hour that a bare date stands for when valuation is an instant.
 #[derive(Clone, Copy)]
 pub enum Hour {
-    /// 00:00: a share opens without its dividend on the ex-date.
     Midnight,
-    /// 16:00, when listed options stop trading.
+    /// When listed options stop trading: 16:00, or the day's own close under the `us` calendar.
     Close,
+    /// The last moment to exercise for a dividend with this ex-date: 00:00 without a calendar.
+    CutOff,
+    /// This time on the exchanges' own clock.
+    NewYork(WallTime),
 }
 
-impl Hour {
-    fn wall_time(self) -> WallTime {
-        match self {
-            Hour::Midnight => WallTime::midnight(),
-            Hour::Close => time(16, 0, 0, 0),
-        }
-    }
+/// Whose holidays and hours the dates follow.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Calendar {
+    None,
+    Us,
+}
+
+/// The number of the month whose name starts with this word of three letters or more.
+pub fn month_named(word: &str) -> Option<i8> {
+    place_of_name(MONTHS, word).map(|place| place as i8 + 1)
+}
+
+/// The place, among names between spaces, of the one that this word is short for.
+pub fn place_of_name(names: &str, word: &str) -> Option<usize> {
+    let starts =
+        |name: &str| name.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+    let is_word = word.len() >= 3 && word.starts_with(char::is_alphabetic);
+    is_word.then(|| names.split(' ').position(starts)).flatten()
 }
 
 impl Moment {
@@ -60,7 +80,7 @@ impl Moment {
     /// request names. The error says what is wrong with the text.
     pub fn parse(text: &str, zone: Option<&TimeZone>) -> Result<Self, &'static str> {
         if !Self::has_date(text) {
-            return Err("write a date as 2027-06-18, and a timestamp as 2027-06-18T16:00:00-04:00");
+            return Err("write a date as 2027-07-16, and a timestamp as 2027-07-16T16:00:00-04:00");
         }
         let date =
             text[..DATE_LENGTH].parse().map_err(|_| "there is no such day in the calendar")?;
@@ -82,7 +102,7 @@ impl Moment {
         Err(if text.get(DATE_LENGTH + 1..).is_some_and(|rest| rest.contains(' ')) {
             "a timestamp has no space before its offset, and in a query + is written %2B"
         } else {
-            "write a timestamp as RFC 3339 does: 2027-06-18T16:00:00-04:00"
+            "write a timestamp as RFC 3339 does: 2027-07-16T16:00:00-04:00"
         })
     }
 }
@@ -96,10 +116,9 @@ impl std::fmt::Display for Moment {
     }
 }
 
-impl Json for Moment {
-    fn write(&self, out: &mut Vec<u8>) {
-        // Writing to memory cannot fail.
-        let _ = write!(out, "\"{self}\"");
+impl Serialize for Moment {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 
@@ -110,22 +129,45 @@ pub fn now() -> Timestamp {
 }
 
 /// Finds an IANA zone. The error is the nearest name, if one is near.
-pub fn zone(name: &str) -> Result<TimeZone, Option<String>> {
-    match TimeZone::get(name) {
-        Ok(zone) if !zone.is_unknown() => Ok(zone),
-        _ => {
-            let names: Vec<String> =
-                jiff::tz::db().available().map(|name| name.to_string()).collect();
-            Err(nearest(name, names.iter().map(String::as_str)).map(str::to_owned))
-        }
+pub fn zone(name: &str) -> Result<TimeZone, Option<&'static str>> {
+    TimeZone::get(name).ok().filter(|zone| !zone.is_unknown()).ok_or_else(|| nearest_zone(name))
+}
+
+/// Comparing a name with all 600 would cost a hundred prices, so it is compared only with those
+/// of nearly the same length and letters.
+#[cold]
+fn nearest_zone(name: &str) -> Option<&'static str> {
+    static ZONES: LazyLock<Vec<(String, u32)>> = LazyLock::new(|| {
+        let names = jiff::tz::db().available();
+        names.map(|name| (name.to_string(), alphabet(name.as_str()))).collect()
+    });
+    static CITIES: LazyLock<HashMap<String, &str>> =
+        LazyLock::new(|| ZONES.iter().map(|(zone, _)| (city(zone), zone.as_str())).collect());
+    fn city(name: &str) -> String {
+        letters(&crate::problem::shortened(name.rsplit('/').next().unwrap_or(name)))
     }
+    CITIES.get(&city(name)).copied().or_else(|| {
+        let sent = alphabet(name);
+        let near = ZONES.iter().filter(|(zone, known)| {
+            zone.len().abs_diff(name.len()) <= 1 && (known ^ sent).count_ones() <= 1
+        });
+        nearest(name, near.map(|(zone, _)| zone.as_str()))
+    })
+}
+
+/// The exchanges' zone, which is also the default.
+pub fn new_york() -> Option<&'static TimeZone> {
+    static ZONE: LazyLock<Option<TimeZone>> = LazyLock::new(|| TimeZone::get(DEFAULT_ZONE).ok());
+    ZONE.as_ref()
 }
 
 /// The valuation time and the conventions that count years from it.
+#[derive(Clone, Debug)]
 pub struct Clock {
     pub valuation: Moment,
     /// `None` is the default zone, which is loaded only when a date needs it.
     pub zone: Option<TimeZone>,
+    pub calendar: Calendar,
     pub days_per_year: u16,
 }
 
@@ -149,19 +191,35 @@ impl Clock {
         }
     }
 
-    fn instant(&self, moment: Moment, hour: Hour) -> Option<Timestamp> {
-        match moment {
-            Moment::Instant(instant) => Some(instant),
-            Moment::Date(date) => {
-                self.zone()?.to_timestamp(date.to_datetime(hour.wall_time())).ok()
+    /// The instant that lies this many years from valuation, to the second.
+    pub fn after(&self, years: f64) -> Option<Timestamp> {
+        let seconds = (years * f64::from(self.days_per_year) * SECONDS_PER_DAY).round();
+        let elapsed = SignedDuration::try_from_secs_f64(seconds).ok()?;
+        let instant = self.instant(self.valuation, Hour::Midnight)?.checked_add(elapsed).ok()?;
+        instant.round(jiff::Unit::Second).ok()
+    }
+
+    /// The instant of a moment, in which a date means this hour.
+    pub fn instant(&self, moment: Moment, hour: Hour) -> Option<Timestamp> {
+        let date = match moment {
+            Moment::Instant(instant) => return Some(instant),
+            Moment::Date(date) => date,
+        };
+        let (zone, time) = match (hour, self.calendar) {
+            (Hour::CutOff, Calendar::Us) => {
+                let eve = Moment::Date(calendar::on_or_before(date.yesterday().ok()?)?);
+                return self.instant(eve, Hour::Close)?.checked_add(CLOSE_TO_CUT_OFF).ok();
             }
-        }
+            (Hour::Midnight | Hour::CutOff, _) => (self.zone(), WallTime::midnight()),
+            (Hour::Close, Calendar::None) => (self.zone(), calendar::CLOSE),
+            (Hour::Close, Calendar::Us) => (new_york(), calendar::close(date)),
+            (Hour::NewYork(time), _) => (new_york(), time),
+        };
+        zone?.to_timestamp(date.to_datetime(time)).ok()
     }
 
     fn zone(&self) -> Option<&TimeZone> {
-        static DEFAULT: LazyLock<Option<TimeZone>> =
-            LazyLock::new(|| TimeZone::get(DEFAULT_ZONE).ok());
-        self.zone.as_ref().or_else(|| DEFAULT.as_ref())
+        self.zone.as_ref().or_else(|| new_york())
     }
 }
 
@@ -173,6 +231,7 @@ mod tests {
         let clock = Clock {
             valuation: Moment::parse(valuation, None).unwrap(),
             zone: zone_name.map(|name| zone(name).unwrap()),
+            calendar: Calendar::None,
             days_per_year: 365,
         };
         let years = clock.years_to(Moment::parse(to, None).unwrap(), hour).unwrap();
@@ -207,7 +266,7 @@ mod tests {
     #[test]
     fn each_bad_form_gets_its_own_advice() {
         for (text, advice) in [
-            ("6/18/2027", "2027-06-18"),
+            ("6/18/2027", "2027-07-16"),
             ("2027-02-30", "no such day"),
             ("2027-06-18T16:00:00", "offset"),
             ("2027-06-18T16:00:00 02:00", "%2B"),
@@ -226,6 +285,8 @@ mod tests {
 
     #[test]
     fn a_misspelt_zone_gets_the_nearest_name() {
-        assert_eq!(zone("America/New York").unwrap_err().as_deref(), Some(DEFAULT_ZONE));
+        for name in ["America/New York", "new york", "America/New_Yrok"] {
+            assert_eq!(zone(name).unwrap_err(), Some(DEFAULT_ZONE), "{name}");
+        }
     }
 }

@@ -1,11 +1,15 @@
-//! Any JSON, through serde_json, which also words and places the errors.
+//! JSON as [`Fields`], with repeated names kept and text borrowed.
 
 use std::fmt;
 
 use serde::de::{self, Deserialize, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
-use super::MAX_DEPTH;
-use crate::{Fields, Raw};
+use super::raw::{Fields, Raw};
+
+/// The deepest nesting that is read. A request needs three levels.
+const MAX_DEPTH: usize = 16;
+/// Room for a usual request, so that its list of fields is allocated once.
+const USUAL_FIELDS: usize = 14;
 
 impl<'de: 'a, 'a> Deserialize<'de> for Fields<'a> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -40,7 +44,7 @@ impl Depth {
 
     fn entries<'de, A: MapAccess<'de>>(self, mut map: A) -> Result<Fields<'de>, A::Error> {
         let inner = self.inner()?;
-        let mut fields = Fields::default();
+        let mut fields = Fields::with_capacity(if self.0 == 0 { USUAL_FIELDS } else { 2 });
         while let Some(Raw::Text(name)) = map.next_key_seed(inner)? {
             fields.push(name, map.next_value_seed(inner)?);
         }
@@ -102,5 +106,17 @@ impl<'de> Visitor<'de> for Depth {
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
         self.entries(map).map(Raw::Object)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nesting_is_limited() {
+        let nested = |depth| format!("{{\"a\":{}{}}}", "[".repeat(depth), "]".repeat(depth));
+        assert!(Fields::from_json(nested(MAX_DEPTH - 1).as_bytes()).is_ok());
+        assert!(Fields::from_json(nested(MAX_DEPTH).as_bytes()).is_err());
     }
 }

@@ -1,0 +1,264 @@
+//! The market: the spot, the curves, dividends, events and the rate model.
+
+use pricing_core::{Curve, Dividend, DividendModel, Event, KornRogers, Market, RateModel};
+
+use super::Reading;
+use crate::problem::FaultCode;
+use crate::request::fields::{self, Slot};
+use crate::request::raw::{Fields, Raw, Shown};
+use crate::request::reader::Reader;
+use crate::request::times::{Hour, Time};
+use crate::warning::Warning;
+
+/// Above these, a number sent without `%` was probably meant as a percentage.
+const PLAUSIBLE_VOLATILITY: f64 = 3.0;
+const PLAUSIBLE_RATE: f64 = 0.25;
+/// Shares that are hard to borrow do cost tens of percent.
+const PLAUSIBLE_BORROW: f64 = 1.0;
+const PLAUSIBLE_MOVE: f64 = 1.0;
+
+/// A volatility, a rate, a yield or a borrow cost.
+#[derive(Clone, Debug, PartialEq)]
+pub enum TermStructure {
+    Flat(f64),
+    /// Years from valuation, and the value to then.
+    Nodes(Vec<(f64, f64)>),
+}
+
+/// A dividend whose exercise cut-off has passed, though the share has not yet gone ex.
+///
+/// Exercise no longer gets it, so the option is one on the share without it. It comes off the spot.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PastCutOff {
+    /// Its place among the dividends sent.
+    pub index: usize,
+    pub cash: f64,
+    pub proportion: f64,
+}
+
+/// The spot as it was quoted, and what came off it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Spot {
+    pub quoted: f64,
+    pub drop_ratio: f64,
+    pub past_cut_off: Vec<PastCutOff>,
+}
+
+impl Spot {
+    /// The part of the quoted spot that proportional dividends leave.
+    pub fn kept(&self) -> f64 {
+        self.past_cut_off.iter().map(|dividend| 1.0 - dividend.proportion).product()
+    }
+
+    /// The market's spot.
+    pub fn net(&self) -> f64 {
+        let cash: f64 = self.past_cut_off.iter().map(|dividend| dividend.cash).sum();
+        self.quoted * self.kept() - self.drop_ratio * cash
+    }
+}
+
+impl<'a> Reading<'a> {
+    /// It is a fault if there is none.
+    pub fn volatility(&mut self) -> Option<TermStructure> {
+        self.term_structure(self.request.volatility, PLAUSIBLE_VOLATILITY, |reader, node| {
+            let node: fields::VolatilityNode = reader.slots(&[node]);
+            [node.time, node.volatility]
+        })
+    }
+
+    /// Also sets [`Self::spot`] and [`Self::dividend_model`].
+    pub fn market(&mut self, volatility: TermStructure) -> Option<Market> {
+        let spot = self.reader.number(self.request.spot);
+        let curve = self.term_structure(self.request.rate, PLAUSIBLE_RATE, |reader, node| {
+            let node: fields::CurveNode = reader.slots(&[node]);
+            [node.time, node.rate]
+        });
+        let curve = curve.and_then(|curve| {
+            self.checked(match curve {
+                TermStructure::Flat(rate) => Curve::flat(rate),
+                TermStructure::Nodes(nodes) => Curve::from_zero_rates(nodes),
+            })
+        });
+        let dividend_yield =
+            self.term_structure(self.request.dividend_yield, PLAUSIBLE_RATE, |reader, node| {
+                let node: fields::YieldNode = reader.slots(&[node]);
+                [node.time, node.rate]
+            });
+        let borrow = self.term_structure(self.request.borrow, PLAUSIBLE_BORROW, |reader, node| {
+            let node: fields::BorrowNode = reader.slots(&[node]);
+            [node.time, node.rate]
+        });
+        let dividends = self.list(self.request.dividends, Self::dividend);
+        let events = self.list(self.request.events, Self::event);
+        self.spot.drop_ratio = self.reader.number(self.request.drop_ratio).unwrap_or(1.0);
+        let korn_rogers = self.object(self.request.korn_rogers, Self::korn_rogers);
+        let rate_model = self.object(self.request.rate_model, Self::rate_model);
+        if let Some(model) = self.reader.keyword(self.request.dividend_model, DividendModel::ALL) {
+            self.dividend_model = model;
+        }
+
+        self.spot.quoted = spot?;
+        if self.has_symbol {
+            self.warn_of_scaled_strike();
+        }
+        let mut market = match volatility {
+            TermStructure::Flat(volatility) => {
+                Market::builder(self.net_spot()?, volatility, curve?)
+            }
+            TermStructure::Nodes(nodes) => {
+                Market::builder(self.net_spot()?, 0.0, curve?).volatility_curve(nodes)
+            }
+        };
+        market = match dividend_yield {
+            None => market,
+            Some(TermStructure::Flat(rate)) => market.dividend_yield(rate),
+            Some(TermStructure::Nodes(nodes)) => market.dividend_yield_curve(nodes),
+        };
+        market = match borrow {
+            None => market,
+            Some(TermStructure::Flat(rate)) => market.borrow(rate),
+            Some(TermStructure::Nodes(nodes)) => market.borrow_curve(nodes),
+        };
+        if let Some(dividends) = dividends {
+            market = market.dividends(dividends.into_iter().flatten());
+        }
+        if let Some(events) = events {
+            market = market.events(events);
+        }
+        if let Some(korn_rogers) = korn_rogers {
+            market = market.korn_rogers(korn_rogers);
+        }
+        if let Some(rate_model) = rate_model {
+            market = market.rate_model(rate_model);
+        }
+        let market = market.drop_ratio(self.spot.drop_ratio).dividend_model(self.dividend_model);
+        self.checked(market.build())
+    }
+
+    fn net_spot(&mut self) -> Option<f64> {
+        if self.spot.past_cut_off.is_empty() {
+            return Some(self.spot.quoted);
+        }
+        let net = self.spot.net();
+        if net <= 0.0 {
+            let detail = "The dividends about to go ex are worth the spot or more.";
+            return self.reader.fault(FaultCode::DividendsExceedSpot, Some("dividends"), detail);
+        }
+        // Eight decimals hide the rounding of the subtraction.
+        let detail = format!(
+            "The last moment to exercise for the next dividend has passed, and the share has not yet gone ex. \
+             The option was priced on the spot without the dividend, {}.",
+            Shown((net * 1e8).round() / 1e8)
+        );
+        self.reader.warn(Warning::PAST_EXERCISE_CUT_OFF, detail);
+        Some(net)
+    }
+
+    /// `node` sorts a node's fields into its time and its value.
+    #[inline]
+    fn term_structure(
+        &mut self,
+        slot: Slot,
+        plausible: f64,
+        node: for<'n> fn(&mut Reader, &'n Fields<'n>) -> [Slot<'n>; 2],
+    ) -> Option<TermStructure> {
+        let is_list = match self.reader.given(slot)? {
+            Raw::Text(text) => text.contains('@'),
+            raw => matches!(raw, Raw::List(_) | Raw::Object(_)),
+        };
+        if !is_list {
+            return self.reader.fraction(slot, plausible).map(TermStructure::Flat);
+        }
+        let nodes = self.list(slot, |reading, _, fields| {
+            let [time, value] = node(&mut reading.reader, fields);
+            // The hour of an expiry, so that a node on the expiry date gives its value to the option.
+            reading.years(time, Hour::Close).zip(reading.reader.fraction(value, plausible))
+        });
+        nodes.map(TermStructure::Nodes)
+    }
+
+    /// The inner `None` is a dividend that comes off the spot.
+    fn dividend(&mut self, index: usize, fields: &Fields) -> Option<Option<Dividend>> {
+        let dividend: fields::Dividend = self.reader.slots(&[fields]);
+        let ex_date = self.ex_date(dividend.ex_date);
+        let (amount, proportion) =
+            (self.reader.number(dividend.amount), self.reader.number(dividend.proportion));
+        let (cash, proportion) = match (dividend.amount.raw, dividend.proportion.raw) {
+            (Some(_), None) => (amount?, 0.0),
+            (None, Some(_)) => (0.0, proportion?),
+            (None, None) => return self.reader.missing(dividend.amount.field),
+            (Some(_), Some(_)) => {
+                let rule = "a dividend has that or `amount`, so list two if both are paid";
+                return self.reader.refuse(dividend.proportion, rule);
+            }
+        };
+        let (years, past_cut_off) = ex_date?;
+        if past_cut_off {
+            self.spot.past_cut_off.push(PastCutOff { index, cash, proportion });
+            return Some(None);
+        }
+        Some(Some(match amount {
+            Some(_) => Dividend::cash(years, cash),
+            None => Dividend::proportional(years, proportion),
+        }))
+    }
+
+    /// Years to an ex-date, and whether its cut-off has passed while its 00:00 is still to come.
+    /// In that case the years are those to 00:00.
+    fn ex_date(&mut self, slot: Slot) -> Option<(f64, bool)> {
+        let time = self.time(slot)?;
+        let mut found = (self.years_to(slot, time, Hour::CutOff)?, false);
+        if found.0 <= 0.0 && matches!(time, Time::At(_)) {
+            let midnight = self.years_to(slot, time, Hour::Midnight)?;
+            found = (midnight, midnight > 0.0);
+        }
+        Some((self.reader.in_range(slot, found.0)?, found.1))
+    }
+
+    fn event(&mut self, _: usize, fields: &Fields) -> Option<Event> {
+        let event: fields::Event = self.reader.slots(&[fields]);
+        let (time, size) =
+            (self.ex_date(event.time), self.reader.fraction(event.size, PLAUSIBLE_MOVE));
+        Some(Event::new(time?.0, size?))
+    }
+
+    fn korn_rogers(&mut self, layers: &[&Fields]) -> Option<KornRogers> {
+        let schedule: fields::KornRogers = self.reader.slots(layers);
+        let first_ex_date = self.ex_date(schedule.first_ex_date);
+        let (interval, growth) =
+            (self.reader.number(schedule.interval), self.reader.number(schedule.growth));
+        Some(KornRogers::new(first_ex_date?.0, interval?, growth?))
+    }
+
+    fn rate_model(&mut self, layers: &[&Fields]) -> Option<RateModel> {
+        // Defaults for one model are no defaults for another.
+        let name = |fields: &Fields| match fields.get("name") {
+            Some(Raw::Text(name)) => Some(name.trim().to_ascii_lowercase()),
+            _ => None,
+        };
+        let chosen = layers.iter().find_map(|fields| name(fields));
+        let same = layers
+            .iter()
+            .take_while(|fields| name(fields).is_none_or(|name| Some(name) == chosen))
+            .count();
+        let model: fields::RateModel = self.reader.slots(&layers[..same]);
+
+        let reverts = self.reader.keyword(model.name, &[true, false]);
+        let mean_reversion = match (reverts, model.mean_reversion.raw) {
+            (Some(true), None) => self.reader.missing(model.mean_reversion.field),
+            (Some(false), Some(_)) => {
+                let detail =
+                    "`mean_reversion` is not a field of liu_liu. Leave it out, or use hull_white.";
+                self.reader.fault(FaultCode::UnknownField, Some("mean_reversion"), detail)
+            }
+            _ => self.reader.number(model.mean_reversion),
+        };
+        let volatility = self.reader.fraction(model.volatility, PLAUSIBLE_RATE);
+        let (volatility, correlation) = volatility.zip(self.reader.number(model.correlation))?;
+        Some(if reverts? {
+            RateModel::HullWhite { mean_reversion: mean_reversion?, volatility, correlation }
+        } else {
+            RateModel::LiuLiu { volatility, correlation }
+        })
+    }
+}

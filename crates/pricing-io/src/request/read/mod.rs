@@ -1,0 +1,188 @@
+//! Gives a request's fields their meaning, as the pricer's inputs.
+
+mod contract;
+mod market;
+mod nested;
+
+use jiff::Timestamp;
+use pricing_core::{Accuracy, DividendModel, Method, Pricer};
+
+pub use contract::Listed;
+pub use market::{PastCutOff, Spot, TermStructure};
+
+use super::fields::{self, MAX_ID_BYTES, Request, Route, Slot};
+use super::raw::{Fields, Raw, Shown};
+use super::reader::Reader;
+use super::times::{self, Calendar, Clock, Hour, Moment, Time};
+use crate::problem::{Fault, FaultCode};
+use crate::warning::Warning;
+
+/// No listed strike is this many times its spot, or this many times below it.
+const FARTHEST_STRIKE: f64 = 100.0;
+
+/// The results that `include` asks for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Include {
+    pub error_estimates: bool,
+    pub second_order: bool,
+}
+
+/// One request being read. Call the methods for the parts that the route needs, each once, and
+/// then look at the reader's faults: a method may return stand-ins for values that are at fault.
+pub struct Reading<'a> {
+    pub reader: Reader,
+    pub request: Request<'a>,
+    /// `None` if the valuation time or its zone is at fault, and dates cannot be counted.
+    pub clock: Option<Clock>,
+    /// Whether the valuation time was sent or used, and so belongs in the answer.
+    pub dated: bool,
+    pub spot: Spot,
+    pub dividend_model: DividendModel,
+    layers: &'a [&'a Fields<'a>],
+    strike: Option<f64>,
+    has_symbol: bool,
+}
+
+impl<'a> Reading<'a> {
+    /// `layers` are the request's own fields and then any defaults, and `now` is the valuation
+    /// time if they give none.
+    pub fn new(route: Route, layers: &'a [&'a Fields<'a>], now: Timestamp) -> Self {
+        let mut reader = Reader::new(route);
+        let request: Request = reader.slots(layers);
+        let listed = route.is_for_listed_options();
+        Self {
+            clock: clock(&mut reader, &request, listed, now),
+            dated: request.valuation_time.raw.is_some(),
+            spot: Spot::default(),
+            dividend_model: if listed { DividendModel::Spot } else { DividendModel::Escrowed },
+            reader,
+            request,
+            layers,
+            strike: None,
+            has_symbol: false,
+        }
+    }
+
+    pub fn id(&mut self) -> Option<String> {
+        let id = self.reader.text(self.request.id)?;
+        if id.len() > MAX_ID_BYTES {
+            let detail =
+                format_args!("`id` is {} bytes long; it must be at most {MAX_ID_BYTES}.", id.len());
+            return self.reader.fault(FaultCode::OutOfRange, Some("id"), detail);
+        }
+        Some(id.to_owned())
+    }
+
+    /// Whether `type` is `share`, which only a position's can be.
+    pub fn is_share(&self) -> bool {
+        matches!(self.request.option_type.raw, Some(Raw::Text(text)) if text.trim().eq_ignore_ascii_case("share"))
+    }
+
+    pub fn include(&mut self) -> Include {
+        let [error_estimates, second_order] = self.reader.keywords(self.request.include);
+        Include { error_estimates, second_order }
+    }
+
+    pub fn pricer(&mut self) -> Pricer {
+        let request = &self.request;
+        let mut pricer = Pricer::new()
+            .days_per_year(self.clock.as_ref().map_or(365, |clock| clock.days_per_year));
+        let place = self.reader.choice(request.method, fields::method_names());
+        let method = place.and_then(|place| Method::ALL.get(place.checked_sub(1)?)).copied();
+        let method_is_known = place.is_some() || request.method.raw.is_none();
+        if let Some(method) = method {
+            pricer = pricer.method(method);
+        }
+        if let Some(steps) = self.reader.number(request.steps) {
+            if steps.fract() != 0.0 {
+                self.reader.refuse::<()>(request.steps, "it must be a whole number");
+            } else if method.is_some_and(|method| method.default_steps().is_some()) {
+                pricer = pricer.steps(steps as u32);
+            } else if method_is_known {
+                let name = method.map_or(fields::AUTO, Method::name);
+                let rule = format_args!(
+                    "only the trees take steps, and {name} sizes itself. Leave it out, or choose binomial"
+                );
+                self.reader.refuse::<()>(request.steps, rule);
+            }
+        }
+        if let Some(accuracy) = self.reader.keyword(request.accuracy, Accuracy::ALL) {
+            pricer = pricer.accuracy(accuracy);
+            if let Some(method) = method.filter(|method| method.tolerance(accuracy).is_none()) {
+                let rule = format_args!(
+                    "{method} promises no accuracy. Leave it out, or let the method be auto"
+                );
+                self.reader.refuse::<()>(request.accuracy, rule);
+            }
+        }
+        pricer
+    }
+
+    /// Warns if the strike, read already, is absurdly far from the spot, read already.
+    pub fn warn_of_scaled_strike(&mut self) {
+        let (Some(strike), spot) = (self.strike, self.spot.quoted) else { return };
+        let advice = if spot > 0.0 && strike > spot * FARTHEST_STRIKE {
+            "If a sheet's strikes are in thousandths, add strike_scale=1000 to the query; an OCC symbol's has eight digits."
+        } else if strike * FARTHEST_STRIKE < spot && self.has_symbol {
+            "Eight digits in a symbol are thousandths: 00085000 is 85."
+        } else {
+            return;
+        };
+        let detail =
+            format!("The strike is {} and the spot {}. {advice}", Shown(strike), Shown(spot));
+        self.reader.warn(Warning::LOOKS_LIKE_SCALED_STRIKE, detail);
+        self.strike = None;
+    }
+
+    pub fn checked<T>(&mut self, built: Result<T, pricing_core::Error>) -> Option<T> {
+        built
+            .inspect_err(|error| self.reader.faults.extend(error.faults().iter().map(Fault::from)))
+            .ok()
+    }
+
+    fn time(&mut self, slot: Slot) -> Option<Time> {
+        self.reader.time(slot, self.clock.as_ref().and_then(|clock| clock.zone.as_ref()))
+    }
+
+    fn years(&mut self, slot: Slot, hour: Hour) -> Option<f64> {
+        let time = self.time(slot)?;
+        let years = self.years_to(slot, time, hour)?;
+        self.reader.in_range(slot, years)
+    }
+
+    fn years_to(&mut self, slot: Slot, time: Time, hour: Hour) -> Option<f64> {
+        match time {
+            Time::Years(years) => Some(years),
+            Time::At(moment) => {
+                self.dated = true;
+                let years = self.clock.as_ref()?.years_to(moment, hour);
+                years.or_else(|| {
+                    self.reader
+                        .refuse(slot, "it or the valuation time is at the very end of the calendar")
+                })
+            }
+        }
+    }
+}
+
+fn clock(reader: &mut Reader, request: &Request, listed: bool, now: Timestamp) -> Option<Clock> {
+    let faults = reader.faults.len();
+    let zone = reader.text(request.time_zone).and_then(|name| match times::zone(name.trim()) {
+        Ok(zone) => Some(zone),
+        Err(near) => {
+            let example = near.unwrap_or(times::DEFAULT_ZONE);
+            reader.refuse(
+                request.time_zone,
+                format_args!("it must be an IANA name, such as {example}"),
+            )
+        }
+    });
+    let valuation =
+        reader.moment(request.valuation_time, zone.as_ref()).unwrap_or(Moment::Instant(now));
+    let sound = reader.faults.len() == faults;
+    let days_per_year = reader.keyword(request.day_count, &[365, 360]).unwrap_or(365);
+    let usual = if listed { Calendar::Us } else { Calendar::None };
+    let calendar =
+        reader.keyword(request.calendar, &[Calendar::None, Calendar::Us]).unwrap_or(usual);
+    sound.then_some(Clock { valuation, zone, calendar, days_per_year })
+}
