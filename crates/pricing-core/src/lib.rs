@@ -27,6 +27,7 @@
 
 mod analytics;
 mod cancel;
+pub mod chain;
 mod engines;
 mod error;
 mod inputs;
@@ -37,10 +38,12 @@ mod models;
 mod numerics;
 #[cfg(test)]
 mod portable_tests;
+pub mod portfolio;
 mod pricer;
 mod problem;
 mod results;
 mod solution;
+mod workers;
 
 pub use cancel::Cancel;
 pub use error::{Error, Fault, FaultKind};
@@ -57,3 +60,4 @@ pub use results::{
     SecondOrder, Warning, WarningKind,
 };
 pub use solution::Accuracy;
+pub use workers::{OneThread, Workers};

@@ -85,6 +85,16 @@ impl Pricer {
         Self { cancel: Some(cancel), ..self }
     }
 
+    /// An error if the computations have been cancelled.
+    pub(crate) fn proceed(&self) -> Result<(), Error> {
+        let cancelled = self.cancel.as_ref().is_some_and(Cancel::is_cancelled);
+        if cancelled { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    pub(crate) fn year_in_days(&self) -> f64 {
+        self.days_per_year.into()
+    }
+
     /// Checks the contract against the market and chooses the method. This is cheap.
     ///
     /// # Errors

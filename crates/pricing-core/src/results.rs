@@ -116,6 +116,18 @@ keywords! {
         NotArbitrageFree = "not_arbitrage_free",
         /// A result, which the detail names, may be further out than the method promises.
         AccuracyNotMet = "accuracy_not_met",
+        /// A position's quote implies no volatility, so another one stands in.
+        NoImpliedVolatility = "no_implied_volatility",
+        /// A chain's forwards drop where no dividend is given.
+        DividendMissing = "dividend_missing",
+        /// A chain's forwards drop by more or less than the dividend that is given.
+        DividendMismatch = "dividend_mismatch",
+        /// A chain's first forward is at odds with the spot.
+        SpotMismatch = "spot_mismatch",
+        /// A chain needs a rate well above the one that is given.
+        RateMismatch = "rate_mismatch",
+        /// Many of a chain's quotes are stale, or are missed by the fit.
+        PoorFit = "poor_fit",
     }
 }
 

@@ -82,6 +82,24 @@ pub enum Input {
     EventTime(usize),
     /// The standard deviation of an event's move.
     EventMove(usize),
+    /// A chain's quotes as a whole.
+    Quotes,
+    /// What an option can be sold for.
+    Bid,
+    /// What an option can be bought for.
+    Ask,
+    /// The size of a position.
+    Quantity,
+    /// The shares per unit of a position's quantity.
+    Multiplier,
+    /// The scenarios as a whole; as a number, their count.
+    Scenarios,
+    /// A scenario's relative move in the spot.
+    SpotMove(usize),
+    /// What a scenario adds to the volatility.
+    VolatilityMove(usize),
+    /// The days that pass in a scenario.
+    Days(usize),
 }
 
 impl Input {
@@ -113,7 +131,14 @@ impl Input {
             Self::RateVolatility => 0.0..=1.0,
             Self::Correlation => -1.0..=1.0,
             Self::Steps => 1.0..=50_000.0,
-            Self::RateModel | Self::Method | Self::Price => f64::MIN..=f64::MAX,
+            Self::Bid | Self::Ask => 0.0..=1e12,
+            Self::Quantity => -1e12..=1e12,
+            Self::Multiplier => 1e-8..=1e8,
+            Self::Scenarios => 0.0..=1000.0,
+            Self::SpotMove(_) => -1.0..=10.0,
+            Self::VolatilityMove(_) => -10.0..=10.0,
+            Self::Days(_) => 0.0..=20_000.0,
+            Self::RateModel | Self::Method | Self::Price | Self::Quotes => f64::MIN..=f64::MAX,
         }
     }
 
@@ -179,6 +204,8 @@ impl Input {
                 | YieldRate(_)
                 | BorrowRate(_)
                 | EventMove(_)
+                | SpotMove(_)
+                | VolatilityMove(_)
         )
     }
 
@@ -209,6 +236,15 @@ impl Input {
             Self::Method => "method",
             Self::Steps => "number of steps",
             Self::Price => "price",
+            Self::Quotes => "quotes",
+            Self::Bid => "bid",
+            Self::Ask => "ask",
+            Self::Quantity => "quantity",
+            Self::Multiplier => "multiplier",
+            Self::Scenarios => "number of scenarios",
+            Self::SpotMove(_) => "scenario's move in the spot",
+            Self::VolatilityMove(_) => "scenario's move in the volatility",
+            Self::Days(_) => "scenario's number of days",
             Self::VolatilityNodes => "number of volatility nodes",
             Self::VolatilityTime(_) => "volatility node's time",
             Self::VolatilityValue(_) => "volatility node's volatility",

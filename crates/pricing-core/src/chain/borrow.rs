@@ -1,0 +1,99 @@
+//! The funding spread, and a borrow cost for every expiry from those that parity fixes.
+
+use super::parity::{Parity, accepted};
+use super::statistics::{Estimate, weighted_median};
+
+/// Expiries from the first of these ages, in years, that the chain reaches set the funding spread.
+/// In shorter ones a spot that is a few cents off looks the same.
+const LONG_EXPIRIES: [f64; 2] = [0.5, 0.2];
+/// The largest funding spread. More is a wrong rate or wrong dividends, and stays in the borrow.
+const MAX_FUNDING_SPREAD: f64 = 0.1;
+/// How far an expiry's borrow cost is expected to lie from what its neighbours suggest: this much,
+/// plus a share of the cost itself, plus what settlement lags and a mistimed spot do to a forward.
+const DRIFT: f64 = 0.002;
+const RELATIVE_DRIFT: f64 = 0.5;
+const FORWARD_NOISE: f64 = 1e-3;
+/// The expiries on each side that an expiry leans on.
+const NEIGHBOURS: usize = 3;
+/// With fewer pairs than this, a stale one cannot be outvoted.
+const FEW_PAIRS: usize = 3;
+/// So few pairs are overruled if they are this many errors from the neighbours.
+const OVERRULED: f64 = 4.0;
+
+/// The addition to the rate that brings the typical borrow cost at long expiries up to zero.
+pub(super) fn funding_spread(times: &[f64], parities: &[Option<Parity>]) -> f64 {
+    let spread = LONG_EXPIRIES.into_iter().find_map(|long| {
+        let known = times.iter().zip(parities).filter(|(time, _)| **time >= long);
+        let known = known.filter_map(|(_, parity)| parity.as_ref()).filter(|p| p.per_rate > 0.0);
+        weighted_median(known.map(|p| (-p.borrow.value / p.per_rate, p.borrow.error.recip())))
+    });
+    // Whole hundredths of a basis point keep the rates in the answer short.
+    (spread.unwrap_or(0.0).clamp(0.0, MAX_FUNDING_SPREAD) * 1e6).round() / 1e6 + 0.0
+}
+
+/// The borrow costs that parity gives, each drawn toward its neighbours' as far as it is uncertain.
+pub(super) struct BorrowCurve {
+    /// In time order.
+    nodes: Vec<(f64, Estimate)>,
+}
+
+impl BorrowCurve {
+    pub fn new(times: &[f64], parities: &[Option<Parity>]) -> Self {
+        let known =
+            times.iter().zip(parities).filter_map(|(&t, parity)| Some((t, parity.as_ref()?)));
+        let known: Vec<_> = known.collect();
+        let nodes = known.iter().enumerate().map(|(place, &(time, own))| {
+            let near = place.saturating_sub(NEIGHBOURS)..known.len().min(place + NEIGHBOURS + 1);
+            let others = near.filter(|&other| other != place).map(|other| known[other]);
+            let others: Vec<_> =
+                others.map(|(at, other)| seen_from(time, at, other.borrow)).collect();
+            let leaning = Estimate::robust(&others, 1.0).map(|prior| {
+                let prior =
+                    Estimate { error: prior.error.hypot(drift(time, prior.value)), ..prior };
+                let apart = (own.borrow.value - prior.value).abs();
+                if apart <= OVERRULED * prior.error.hypot(own.borrow.error) {
+                    Estimate::pooled([own.borrow, prior]).unwrap_or(own.borrow)
+                } else if own.pairs() < FEW_PAIRS && others.len() > 1 {
+                    prior
+                } else {
+                    own.borrow
+                }
+            });
+            (time, leaning.unwrap_or(own.borrow))
+        });
+        Self { nodes: nodes.collect() }
+    }
+
+    /// The cost to `time`. Between nodes the cost times the time is linear, and beyond them the
+    /// cost is flat. `None` if parity fixes no expiry.
+    pub fn at(&self, time: f64) -> Option<Estimate> {
+        let place = self.nodes.partition_point(|node| node.0 < time);
+        let before = place.checked_sub(1).map(|place| self.nodes[place]);
+        let borrow = match (before, self.nodes.get(place).copied()) {
+            (_, Some((at, own))) if at == time => own,
+            (Some((early, first)), Some((late, second))) => {
+                let weight = (time - early) / (late - early);
+                let mix = |a: f64, b: f64| ((1.0 - weight) * a * early + weight * b * late) / time;
+                let value = mix(first.value, second.value);
+                let unknown = drift(time, first.value - second.value);
+                Estimate { value, error: mix(first.error, second.error).hypot(unknown) }
+            }
+            (Some((_, only)), None) | (None, Some((_, only))) => {
+                Estimate { error: only.error.hypot(drift(time, only.value)), ..only }
+            }
+            (None, None) => return None,
+        };
+        let value = accepted(borrow.value);
+        Some(Estimate { value, error: borrow.error.hypot(value - borrow.value) })
+    }
+}
+
+fn drift(time: f64, borrow: f64) -> f64 {
+    DRIFT + RELATIVE_DRIFT * borrow.abs() + FORWARD_NOISE / time
+}
+
+/// What the cost to `other` years says of the cost to `time`: less, the further apart they are.
+fn seen_from(time: f64, other: f64, borrow: Estimate) -> Estimate {
+    let error = borrow.error.hypot(FORWARD_NOISE / other).hypot(DRIFT * (other / time).ln());
+    Estimate { error, ..borrow }
+}
