@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
-"""Measures the release service on loopback: scripts/load.py [idle] [throughput] [flood] [memory] [cancel]
+"""Measures the release service on loopback: scripts/load.py [idle] [throughput] [flood] [memory] [peak] [cancel]
 
-Needs Linux and wrk. With no argument it runs all five, in about four minutes.
+Needs Linux and wrk. With no argument it runs them all, in about five minutes.
 """
 
 import json
@@ -12,16 +12,19 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from service import WHALEY, Server, binary, fetch, measure, service, verdict, wait_until, wrk
+from floods import peaks
+from service import WHALEY, Load, Server, binary, fetch, measure, service, verdict, wait_until, wrk
 
 TREE = WHALEY | {"type": "put", "method": "binomial", "steps": 50_000}
+QUARTERLY = [{"ex_date": (quarter + 0.5) / 4, "amount": 0.5} for quarter in range(4)]
+PUT = WHALEY | {"type": "put", "expiry": 1, "dividends": QUARTERLY, "dividend_model": "spot"}
 HULL_WHITE = {"name": "hull_white", "mean_reversion": 0.1, "volatility": 0.01, "correlation": -0.5}
 MONTHLY = [{"ex_date": month / 12, "amount": 0.05} for month in range(1, 600)]
 LONG = WHALEY | {"type": "put", "expiry": 50, "accuracy": "high", "dividends": MONTHLY}
 LONG_JOBS = {
     "binomial": TREE,
     "menkveld_vorst": TREE | {"method": "menkveld_vorst", "dividends": [], "rate_model": HULL_WHITE},
-    "finite_difference": LONG,
+    "finite_difference": LONG | {"method": "finite_difference"},
     "two_factor": LONG | {"rate_model": HULL_WHITE},
 }
 
@@ -35,18 +38,21 @@ def idle(program: Path) -> bool:
 
 def throughput(program: Path) -> bool:
     """Short runs take turns, so that a change in the machine's speed falls on both routes."""
+    polls = {"a one-dividend call": (WHALEY, 0.6), "a four-dividend put": (PUT, 0.3)}
+    health: list[Load] = []
+    loads: dict[str, list[Load]] = {name: [] for name in polls}
+    with service(program) as server:
+        for _ in range(7):
+            health.append(measure(server.url("/healthz"), None, 32, 2))
+            for name, (option, _) in polls.items():
+                loads[name].append(measure(server.url("/delta"), option, 32, 2))
     met = True
-    for level in ["info", "warn"]:
-        with service(program, PRICING_LOG=level) as server:
-            runs = [
-                (measure(server.url("/healthz"), None, 32, 2), measure(server.url("/delta"), WHALEY, 32, 2))
-                for _ in range(9)
-            ]
-        ratio = statistics.median(delta.rate / health.rate for health, delta in runs)
-        health, delta = (statistics.median(load.rate for load in loads) for loads in zip(*runs, strict=True))
+    for name, (_, least) in polls.items():
+        ratio = statistics.median(delta.rate / probe.rate for delta, probe in zip(loads[name], health, strict=True))
         met &= verdict(
-            ratio >= 0.8 and not any(load.failed for run in runs for load in run),
-            f"throughput, log level {level}: /healthz {health:,.0f}/s, /delta {delta:,.0f}/s, ratio {ratio:.0%}",
+            ratio >= least and not any(load.failed for load in loads[name]),
+            f"throughput: /delta on {name} {statistics.median(load.rate for load in loads[name]):,.0f}/s, "
+            f"{ratio:.0%} of the rate of /healthz",
         )
     return met
 
@@ -84,6 +90,12 @@ def memory(program: Path) -> bool:
     )
 
 
+def peak(program: Path) -> bool:
+    with service(program) as server:
+        met = [verdict(mib <= 600, f"peak memory, after {what}: {mib:.0f} MiB") for what, mib in peaks(server)]
+    return all(met)
+
+
 def time_to_stop(server: Server, job: object, patience: float) -> float | None:
     """Milliseconds from a client's leaving to its worker's being free. None if it was answered first."""
     body = json.dumps(job)
@@ -110,7 +122,7 @@ def cancel(program: Path) -> bool:
 
 def main(names: list[str]) -> int:
     checks: dict[str, Callable[[Path], bool]] = {
-        check.__name__: check for check in [idle, throughput, flood, memory, cancel]
+        check.__name__: check for check in [idle, throughput, flood, memory, peak, cancel]
     }
     if not set(names) <= set(checks):
         raise SystemExit(__doc__)

@@ -81,9 +81,10 @@ class Server:
         lines = fetch(self.url("/metrics"))[1].splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith(series))
 
-    def resident_mb(self) -> float:
+    def resident_mb(self, kind: str = "VmRSS") -> float:
+        """Now, or with "VmHWM" at its peak."""
         lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
-        return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmRSS"))
+        return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(kind))
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 //! This package is a program: run `pricing-api --help`. To price options from Rust, use the
 //! `pricing-core` crate.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 // Each module uses only those below it.
 mod cli;

@@ -7,6 +7,7 @@ use axum::body::Bytes;
 use metrics::{Gauge, gauge};
 use pricing_io::{Code, MIB, Problem};
 
+use super::allocator;
 use super::gauges::lock;
 use crate::telemetry;
 
@@ -19,6 +20,8 @@ const SMALL: usize = 512 << 10;
 const SMALL_RESERVE: usize = 48 * MIB;
 /// The only large claim may pass the limit up to this, or a large file could never be served.
 const MOST_ALONE: usize = 400 * MIB;
+/// Each time that the claims have fallen by this much, freed memory goes back to the system.
+const TRIM_AFTER: usize = 32 * MIB;
 
 pub struct Memory {
     limit: usize,
@@ -30,11 +33,13 @@ pub struct Memory {
 struct Held {
     small: usize,
     large: usize,
+    /// The highest total since freed memory last went back.
+    peak: usize,
 }
 
 impl Held {
-    fn part_for(&mut self, bytes: usize) -> &mut usize {
-        if bytes <= SMALL { &mut self.small } else { &mut self.large }
+    fn part(&mut self, small: bool) -> &mut usize {
+        if small { &mut self.small } else { &mut self.large }
     }
 
     fn total(self) -> usize {
@@ -52,16 +57,23 @@ impl Memory {
 pub struct Claim {
     memory: Arc<Memory>,
     bytes: usize,
+    /// Whether it is one of many that a batch holds, and so large whatever its size.
+    one_of_many: bool,
 }
 
 impl Claim {
     pub(super) fn new(memory: Arc<Memory>) -> Self {
-        Self { memory, bytes: 0 }
+        Self { memory, bytes: 0, one_of_many: false }
     }
 
     /// An empty claim on the same memory.
     pub fn another(&self) -> Self {
         Self::new(self.memory.clone())
+    }
+
+    /// An empty claim for one of the many pieces of a batch's answer.
+    pub fn one_of_many(&self) -> Self {
+        Self { memory: self.memory.clone(), bytes: 0, one_of_many: true }
     }
 
     /// Raises the claim to this many bytes, or refuses.
@@ -100,16 +112,22 @@ impl Claim {
     }
 
     fn change(&mut self, bytes: usize, fits: impl FnOnce(Held) -> bool) -> bool {
-        let bytes = if bytes <= UNCOUNTED { 0 } else { bytes };
+        let bytes = if bytes <= UNCOUNTED && !self.one_of_many { 0 } else { bytes };
         if bytes == self.bytes {
             return true;
         }
         let mut held = lock(&self.memory.held);
         let mut then = *held;
-        *then.part_for(self.bytes) -= self.bytes;
-        *then.part_for(bytes) += bytes;
+        let is_small = |bytes| bytes <= SMALL && !self.one_of_many;
+        *then.part(is_small(self.bytes)) -= self.bytes;
+        *then.part(is_small(bytes)) += bytes;
         let fits = fits(then);
         if fits {
+            then.peak = then.peak.max(then.total());
+            if then.peak - then.total() >= TRIM_AFTER {
+                then.peak = then.total();
+                allocator::trim();
+            }
             (*held, self.bytes) = (then, bytes);
             self.memory.gauge.set(then.total() as f64);
         }
@@ -153,8 +171,9 @@ mod tests {
 
     #[test]
     fn small_claims_have_a_reserve_of_their_own_and_no_more() {
-        let mut large = Claim::new(Memory::new(MIB));
-        large.set(2 * MIB);
+        let large = Claim::new(Memory::new(MIB));
+        let _pieces: Vec<_> =
+            (0..2048).map(|_| large.one_of_many().attach(vec![0; 1024])).collect();
         let small = || {
             let mut claim = large.another();
             claim.grow_to(SMALL).ok().map(|()| claim)

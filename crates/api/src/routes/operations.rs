@@ -1,7 +1,6 @@
 //! The probes and the metrics.
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
@@ -46,11 +45,7 @@ pub async fn readyz(State(state): State<AppState>) -> Result<Json<Health>, Refus
 #[utoipa::path(get, path = "/metrics", tag = "operations", responses(
     (status = 200, description = "The text exposition format", body = String, content_type = "text/plain"),
 ))]
-pub async fn metrics(State(state): State<AppState>) -> Result<impl IntoResponse, Refusal> {
+pub async fn metrics(State(state): State<AppState>) -> impl IntoResponse {
     let text = state.metrics.as_ref().map(PrometheusHandle::render).unwrap_or_default();
-    let mut claim = state.compute.claim();
-    // An operator needs the metrics most when the memory is full, so large files cannot prevent this.
-    claim.grow_to(text.len())?;
-    let content_type = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
-    Ok((content_type, Body::from(claim.attach(text.into()))))
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }

@@ -58,7 +58,7 @@ async fn answer(
         let begin = move |cancel: &Cancel| {
             let open = read(endpoint, copy, cancel)?;
             let rows = Some(open.book.rows()).filter(|rows| *rows <= SMALL_BATCH).unwrap_or(0);
-            Ok((open.write_cheap(0..rows, QUICK_COST, cancel), open))
+            Ok((open.begin(rows, QUICK_COST, cancel)?, open))
         };
         begun = state.compute.try_quickly(cost, Instant::now(), begin).await?;
     }
@@ -81,7 +81,7 @@ async fn answer(
     envelope.tally.expect(rows);
     let (sender, receiver) = mpsc::channel(1);
     let answered = first.rows.end;
-    let stream = Stream::new(&open, first, receiver, envelope.tally.clone());
+    let stream = Stream::new(&open, first, receiver, envelope.tally.clone())?;
     if let Some(batch) = batch {
         tokio::spawn(Schedule::new(open, answered).run(batch, sender));
     }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use axum::body::Bytes;
 use flate2::Crc;
 use pricing_core::Cancel;
-use pricing_io::{Allowance, Book, Code, Outcome, TooCostly};
+use pricing_io::{Allowance, Book, Code, Outcome, Problem, TooCostly};
 
 use crate::compute::Claim;
 use crate::routes::gzip;
@@ -56,15 +56,22 @@ impl OpenBook {
         Self { book, claim, gzip, row_cost }
     }
 
-    /// Answers the first of these rows, and as many more as there is time for.
+    /// Answers the first of these rows, and as many more as there is time for. The schedule starts
+    /// only so many runs, so their memory is never refused.
     pub fn write(&self, rows: Range<usize>, time: Duration, cancel: &Cancel) -> Piece {
-        self.write_while(rows, time, Allowance { cancel, cost: None }, |_| true)
+        let allowance = Allowance { cancel, cost: None };
+        let (bytes, counts) = self.write_while(rows.clone(), time, allowance, |_| true);
+        let (bytes, crc) = self.encode(bytes);
+        let bytes = self.claim.one_of_many().attach(bytes);
+        Piece { rows: rows.start..rows.start + counts.all, counts, bytes, crc }
     }
 
-    /// Answers rows while their estimates fit in `time`. A row that is stopped is left for later.
-    pub fn write_cheap(&self, rows: Range<usize>, time: Duration, cancel: &Cancel) -> Piece {
+    /// Answers the first rows, up to `most` of them, while their estimates fit in `time`. A row that
+    /// is stopped is left for later.
+    pub fn begin(&self, most: usize, time: Duration, cancel: &Cancel) -> Result<Piece, Problem> {
         let allowance = Allowance { cancel, cost: Some(time) };
-        self.write_while(rows, time, allowance, |outcome| outcome != LATE)
+        let (bytes, counts) = self.write_while(0..most, time, allowance, |outcome| outcome != LATE);
+        Ok(Piece { rows: 0..counts.all, counts, ..self.piece(bytes)? })
     }
 
     fn write_while(
@@ -73,11 +80,11 @@ impl OpenBook {
         time: Duration,
         mut allowance: Allowance,
         stands: impl Fn(Outcome) -> bool,
-    ) -> Piece {
+    ) -> (Vec<u8>, RowCounts) {
         let until = Instant::now() + time;
         let mut bytes = Vec::with_capacity((rows.len() * ROW_BYTES).min(PIECE_BYTES));
         let mut counts = RowCounts::default();
-        for row in rows.clone() {
+        for row in rows {
             let written = bytes.len();
             let outcome = self.book.write_row(row, &mut allowance, &mut bytes).ok();
             let Some(outcome) = outcome.filter(|outcome| stands(*outcome)) else {
@@ -91,17 +98,23 @@ impl OpenBook {
                 break;
             }
         }
-        Piece { rows: rows.start..rows.start + counts.all, counts, ..self.piece(bytes) }
+        (bytes, counts)
     }
 
     /// A piece of these bytes, which answer no row.
-    pub fn piece(&self, mut bytes: Vec<u8>) -> Piece {
+    pub fn piece(&self, bytes: Vec<u8>) -> Result<Piece, Problem> {
+        let ((bytes, crc), mut claim) = (self.encode(bytes), self.claim.another());
+        claim.grow_to(bytes.len())?;
+        Ok(Piece { bytes: claim.attach(bytes), crc, ..Piece::default() })
+    }
+
+    fn encode(&self, mut bytes: Vec<u8>) -> (Vec<u8>, Option<Crc>) {
         let mut crc = None;
         if self.gzip && !bytes.is_empty() {
             let (deflated, sum) = gzip::deflate(&bytes);
             (bytes, crc) = (deflated, Some(sum));
         }
         bytes.shrink_to_fit();
-        Piece { bytes: self.claim.another().attach(bytes), crc, ..Piece::default() }
+        (bytes, crc)
     }
 }

@@ -8,6 +8,7 @@ use std::task::{Context, Poll, ready};
 use axum::body::{Bytes, HttpBody};
 use flate2::Crc;
 use hyper::body::Frame;
+use pricing_io::Problem;
 use tokio::sync::mpsc;
 
 use super::piece::{OpenBook, Piece};
@@ -33,18 +34,18 @@ impl Stream {
         first: Piece,
         coming: mpsc::Receiver<Piece>,
         tally: Arc<Tally>,
-    ) -> Self {
+    ) -> Result<Self, Problem> {
         let header = if open.gzip { Bytes::from_static(&gzip::HEADER) } else { Bytes::new() };
         let header = Piece { bytes: header, ..Piece::default() };
         let output = &open.book.output;
-        Self {
-            ready: [header, open.piece(output.opening()), first].into(),
+        Ok(Self {
+            ready: [header, open.piece(output.opening())?, first].into(),
             coming,
             rows_owed: open.book.rows(),
-            closing: Some(open.piece(output.closing().to_vec())),
+            closing: Some(open.piece(output.closing().to_vec())?),
             crc: open.gzip.then(Crc::new),
             tally,
-        }
+        })
     }
 }
 
