@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use pricing_core::{Accuracy, Input, Method};
 use pricing_io::answer::Cell;
-use pricing_io::{Answer, Endpoint, Fields};
+use pricing_io::{Answer, Endpoint, Fields, Job};
 use serde_json::{Value, json};
+
+use crate::checks::{NOW, answer, check_problem};
 
 /// Costlier requests are passed over: they run the same code as their cheaper neighbours.
 const MOST_COST: Duration = Duration::from_millis(30);
@@ -21,7 +23,8 @@ pub fn pricing(bytes: &[u8]) {
         eprintln!("POST /{} {text}", endpoint.name());
     }
     let fields = Fields::from_json(text.as_bytes()).expect("the request is JSON");
-    if let Some(answer) = super::answer(endpoint, &fields, MOST_COST)
+    if let Ok(job) = Job::read(endpoint, &[&fields], NOW).inspect_err(check_problem)
+        && let Some(answer) = answer(&job, MOST_COST)
         && endpoint.columns().first() == Some(&"price")
     {
         check_bounds(&request, &answer);
@@ -44,6 +47,7 @@ fn check_bounds(request: &Value, answer: &Answer) {
     let (spot, strike, expiry) = (number("spot"), number("strike"), number("expiry"));
     let slack = tolerance * spot.max(strike) / 100.0 + 1e-12 * price;
     let (intrinsic, carry) = match request["type"].as_str() {
+        Some("call") if request["borrow"].is_array() => (spot - strike, None),
         Some("call") => (spot - strike, Some((spot, number("yield") + number("borrow")))),
         _ => (strike - spot, request["rate"].as_f64().map(|rate| (strike, rate))),
     };
@@ -119,21 +123,30 @@ impl Dice<'_> {
             request["accuracy"] = self.pick(Accuracy::NAMES).into();
         }
         if endpoint.takes_quote() {
-            request["volatility"] = Value::Null;
             request["price"] = self.number(Input::Amount(0), spot / 10.0).into();
         }
-        let curve =
-            self.sometimes(|dice| (0..=dice.byte() % 5).map(|_| dice.node(expiry)).collect());
-        if !curve.is_null() {
-            request["rate"] = curve;
+        for (field, member, input, usual) in [
+            ("rate", "rate", Input::Rate, 0.05),
+            ("borrow", "rate", Input::Borrow, 0.02),
+            ("volatility", "volatility", Input::Volatility, 0.3),
+            ("events", "move", Input::RateVolatility, 0.05),
+        ] {
+            let node = |dice: &mut Self| json!({"time": dice.number(Input::CurveTime(0), expiry), member: dice.number(input, usual)});
+            let list = self.sometimes(|dice| (0..=dice.byte() % 5).map(|_| node(dice)).collect());
+            if !list.is_null() {
+                request[field] = list;
+            }
         }
+        if endpoint.takes_quote() {
+            request["volatility"] = Value::Null;
+        }
+        request["include"] = self.sometimes(|_| match endpoint {
+            Endpoint::Greeks => json!(["error_estimates", "second_order"]),
+            _ => json!(["error_estimates"]),
+        });
         let dividends = self.pick(&[0, 1, 1, 2, 3, 5, 12, 40]);
         request["dividends"] = (0..dividends).map(|_| self.dividend(spot, expiry)).collect();
         request
-    }
-
-    fn node(&mut self, expiry: f64) -> Value {
-        json!({"time": self.number(Input::CurveTime(0), expiry), "rate": self.number(Input::Rate, 0.05)})
     }
 
     fn dividend(&mut self, spot: f64, expiry: f64) -> Value {
