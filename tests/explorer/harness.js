@@ -1,14 +1,18 @@
 // Starts the service on a free loopback port, and opens its page in headless Chromium.
 
+import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
+import { after, before, test } from "node:test";
 import { fileURLToPath } from "node:url";
 
 import { chromium } from "playwright-core";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+
+export const MARKUP = "<img src=x onerror=alert(1)><b>bold</b>";
 
 /** Far longer than anything should take, so that a slow machine fails no test. */
 const PATIENCE = 120_000;
@@ -54,6 +58,41 @@ export async function open(browser, url, options = {}) {
   page.on("pageerror", (error) => complaints.push(error.stack));
   page.on("request", (request) => new URL(request.url()).origin !== new URL(url).origin && complaints.push(request.url()));
   await page.goto(url);
-  await settled(page);
+  if (await page.locator("#option-view").isVisible()) await settled(page);
   return { page, complaints };
 }
+
+/** Starts a service and a browser for a file of tests. Each `pageTest` ends by finding no complaint but the `refusals` that it expects. */
+export function suite() {
+  const running = {};
+  before(async () => ([running.service, running.browser] = await Promise.all([startService(), startBrowser()])));
+  after(async () => {
+    await running.browser?.close();
+    running.service?.stop();
+  });
+  const pageTest = (name, body, { hash = "", refusals = 0, ...options } = {}) => test(name, async () => {
+    const { page, complaints } = await open(running.browser, running.service.url + hash, options);
+    await body(page);
+    // The browser itself reports each refusal.
+    assert.deepEqual(complaints.map((complaint) => complaint.replace(/.*status of 422.*/, "422")), Array(refusals).fill("422"));
+    await page.close();
+  });
+  return { pageTest, running };
+}
+
+export const text = (page, selector) => page.locator(selector).innerText();
+/** The field of this name in the view that is shown. */
+export const field = (page, name) => page.locator(`main:visible [name="${name}"]`);
+
+/** Drops a file of this text, or these bytes, on the page. */
+export async function drop(page, name, content) {
+  const dataTransfer = await page.evaluateHandle(([fileName, base64]) => {
+    const transfer = new DataTransfer();
+    transfer.items.add(new File([Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0))], fileName));
+    return transfer;
+  }, [name, Buffer.from(content).toString("base64")]);
+  await page.dispatchEvent("body", "drop", { dataTransfer });
+}
+
+/** Waits until the chain or the book view shows the answer to its form. */
+export const answered = (page, view) => page.locator(`#${view}-result[aria-busy="false"]`).waitFor({ state: "attached" });

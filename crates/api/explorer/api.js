@@ -8,17 +8,26 @@ const KEY_ITEM = "pricing-api-key";
 /** @param {Problem} problem */
 export const explain = (problem) => problem.errors?.map((fault) => fault.detail).join("\n") || problem.detail;
 
+/** A request that the service refused whole. */
+export class Refusal extends Error {
+  /** @param {Problem} problem */
+  constructor(problem) {
+    super(explain(problem));
+    this.faults = problem.errors ?? [];
+  }
+}
+
 /**
- * Posts a batch. Throws an error fit to show if the service refuses it whole.
- * @param {string} path The endpoint, and any query.
+ * Throws an error fit to show if the service refuses the request whole.
+ * @param {string} path The route, and any query.
  * @param {BodyInit} body
- * @param {string} type
+ * @param {Record<string, string>} formats The headers that name them.
  * @param {AbortSignal} signal
  */
-export async function postBatch(path, body, type, signal) {
+export async function post(path, body, formats, signal) {
   const key = sessionStorage.getItem(KEY_ITEM);
-  const headers = { "Content-Type": type, ...(key && { Authorization: `Bearer ${key}` }) };
-  const response = await fetch(`batch/${path}`, { method: "POST", headers, body, signal }).catch((error) => {
+  const headers = { ...formats, ...(key && { Authorization: `Bearer ${key}` }) };
+  const response = await fetch(path, { method: "POST", headers, body, signal }).catch((error) => {
     throw signal.aborted ? error : new Error("The service did not answer. Is it running?");
   });
   if (response.ok) return response;
@@ -30,11 +39,11 @@ export async function postBatch(path, body, type, signal) {
     }
     throw new Error("Enter a key above to get prices.");
   }
-  throw new Error(await response.json().then(explain, () => `The service answered ${response.status}.`));
+  throw new Refusal(await response.json().catch(() => ({ detail: `The service answered ${response.status}.` })));
 }
 
 /**
- * Asks one endpoint about variations of a request. A row that fails has `error`.
+ * Asks one endpoint about variations of a request. Each row has its `error_estimates`, or `error` if it fails.
  * @template {keyof Answers} E
  * @param {E} endpoint
  * @param {OptionRequest} request
@@ -44,7 +53,8 @@ export async function postBatch(path, body, type, signal) {
  */
 export async function ask(endpoint, request, changes, signal) {
   const body = JSON.stringify(changes.map((change) => ({ ...request, ...change })));
-  return (await (await postBatch(endpoint, body, "application/json", signal)).json()).results;
+  const response = await post(`batch/${endpoint}?include=error_estimates`, body, { "Content-Type": "application/json" }, signal);
+  return (await response.json()).results;
 }
 
 /**

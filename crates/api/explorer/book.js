@@ -1,142 +1,113 @@
-// Pricing a CSV file: progress as rows arrive, a table with the failed rows marked, and a download.
+// The book view: a file of positions, what to do about them, their totals and their scenarios.
 
-import { postBatch } from "./api.js";
-import { CsvReader } from "./csv.js";
+import { explain } from "./api.js";
 import { byId, find, make, say } from "./dom.js";
-import { fixed } from "./format.js";
+import { exampleBook } from "./examples.js";
+import { FileForm } from "./files.js";
+import { count, money, move, percent, short } from "./format.js";
+import { drawScenarios } from "./scenarios.js";
+import { offer, showFigures, showTable, showWarnings } from "./table.js";
 
-/** Rows in the table at once. A book may have 250,000. */
-const PAGE = 100;
-/** An answer's results start with one of these, and are followed by this many columns from `method` to `error`. */
-const FIRST_RESULT = /^(result_)*(price|critical_price|volatility)$/;
-const CONTEXT_COLUMNS = 6;
+/** @typedef {import("./table.js").Column<Position>} PositionColumn */
 
-const fileInput = find("book-file", HTMLInputElement);
-const failedOnly = find("book-failed", HTMLInputElement);
-const progress = find("book-progress", HTMLProgressElement);
-const download = find("book-download", HTMLAnchorElement);
+const SCENARIOS = {
+  "scenarios.spot": "-0.15|-0.12|-0.09|-0.06|-0.03|0|0.03|0.06|0.09|0.12|0.15",
+  "scenarios.volatility": "-0.1|-0.05|0|0.05|0.1",
+};
+/** What can be filled in for an underlying: each field's name, label and placeholder. */
+const MARKET = [["spot", "Spot", ""], ["volatility", "Volatility", "implied"], ["borrow", "Borrow", "0"], ["dividends", "Dividends", "0.5@2027-03-15"]];
+/** Underlyings that get fields of their own, those that lack something first. */
+const MAX_MARKETS = 200;
+const ACTIONS = { exercise: "Exercise", sell: "Sell", expect_assignment: "Expect assignment", hold: "" };
+/** @type {[label: string, name: keyof Measures][]} */
+const MEASURES = [
+  ["Value", "value"], ["Delta, shares", "delta"], ["Cash delta", "cash_delta"], ["Gamma, shares per 1%", "gamma_per_percent"],
+  ["Vega, per point", "vega_per_point"], ["Theta, per day", "theta_per_day"], ["Rho, per point", "rho_per_point"],
+];
 
-/** @type {File | undefined} */
-let file;
-let running = new AbortController();
-let book = { header: /** @type {string[]} */ ([]), rows: /** @type {string[][]} */ ([]), failed: /** @type {string[][]} */ ([]) };
-let page = 0;
+const scope = find("book-scope", HTMLSelectElement);
+/** @type {Portfolio} */
+let portfolio;
 
-const count = (/** @type {number} */ rows) => rows.toLocaleString("en");
-const isNumber = (/** @type {string} */ cell) => /^[-+($]*\d[\d.,]*(e[-+]?\d+)?[%)]?$/i.test(cell);
+/** @type {PositionColumn[]} */
+const NAMES = [
+  ["Name", (position) => position.id ?? position.symbol, "text"],
+  ["Underlying", (position) => position.underlying, "text"],
+  ["Contract", ({ expiry, strike, type }) => [expiry, strike, type].filter((part) => part ?? false).join(" "), "text"],
+  ["Quantity", (position) => position.quantity?.toLocaleString("en")],
+];
 
-/** Long fractions are cut for the eye. The download has every digit. */
-function cell(/** @type {string} */ text, /** @type {boolean} */ isResult) {
-  const long = isResult && /^-?\d+[.,]\d+(e[-+]?\d+)?$/.test(text);
-  const shown = long ? fixed(Number(text.replace(",", ".")), 6).replace(".", text.includes(",") ? "," : ".") : text;
-  return make("td", { ...(long && { title: text }), class: isResult ? "result" : isNumber(text) ? "" : "text" }, shown);
+const describe = (/** @type {Scenario} */ { spot, volatility }) => `spot ${move(spot)}%, volatility ${move(volatility)}`;
+
+/** Gives each underlying its fields, keeping what is typed in them, and marks those that failed positions name. */
+function showMarkets() {
+  const lacking = portfolio.positions.flatMap(({ underlying = "", error }) => (
+    error?.errors?.map(({ pointer }) => ({ underlying, field: pointer.split("/").findLast((part) => /^[a-z_]+$/.test(part)) })) ?? []));
+  const names = [...new Set([...lacking.map(({ underlying }) => underlying), ...Object.keys(portfolio.underlyings)])].filter(Boolean).slice(0, MAX_MARKETS);
+  const markets = byId("book-markets");
+  const shown = new Map([...markets.querySelectorAll("fieldset")].map((fields) => [fields.dataset.underlying, fields]));
+  for (const name of names.sort()) {
+    const fields = shown.get(name) ?? markets.appendChild(make("fieldset", { "data-underlying": name }, make("legend", {}, name),
+      ...MARKET.map(([field, label, placeholder]) => make("label", {}, label, make("input", { name: `underlyings.${name}.${field}`, placeholder })))));
+    fields.querySelector("input")?.setAttribute("placeholder", String(portfolio.underlyings[name]?.spot ?? ""));
+  }
+  const own = (/** @type {string | undefined} */ field) => MARKET.some(([name]) => name === field);
+  book.mark(lacking.map(({ underlying, field }) => (own(field) ? `underlyings.${underlying}.${field}` : field ?? "")));
 }
 
-/** The columns to show: the row's name, its results, then the rest. Warnings and errors get a line of their own. */
-function columns() {
-  const [all, context] = [[...book.header.keys()].slice(0, -2), book.header.length - CONTEXT_COLUMNS];
-  const first = book.header.findLastIndex((name, index) => index < context && FIRST_RESULT.test(name));
-  const isResult = (/** @type {number} */ index) => index >= first && index < context;
-  const rank = (/** @type {number} */ index) => (index === 0 ? 0 : isResult(index) ? 1 : 2);
-  return all.sort((a, b) => rank(a) - rank(b)).map((index) => ({ index, isResult: isResult(index) }));
-}
+function showScope() {
+  const name = scope.value;
+  const sums = name ? portfolio.underlyings[name] : portfolio.total;
+  showFigures("book-figures", MEASURES.map(([label, measure]) => [label, money(sums?.[measure])]));
+  say("book-worst", sums?.worst ? `The worst scenario is ${describe(sums.worst)}: ${money(sums.worst.profit)}.` : "");
+  byId("book-scenarios").hidden = !sums?.scenarios?.length;
+  if (sums?.scenarios?.length) drawScenarios(sums.scenarios);
 
-function showTable() {
-  const rows = failedOnly.checked ? book.failed : book.rows;
-  const shown = rows.slice(page * PAGE, (page + 1) * PAGE);
-  const used = columns().filter(({ index }) => shown.some((row) => row[index]));
-  const head = used.map(({ index }) => (
-    make("th", { scope: "col", class: shown.some((row) => isNumber(row[index])) ? "" : "text" }, book.header[index])));
-  const body = shown.flatMap((row) => {
-    const error = row.at(-1);
-    const note = error ? `Failed: ${error}` : row.at(-2);
-    const kind = error ? "failed" : note ? "warned" : "";
-    const cells = make("tr", { class: kind }, ...used.map(({ index, isResult }) => cell(row[index], isResult)));
-    if (!note) return [cells];
-    return [cells, make("tr", { class: "reason" }, make("td", { colspan: String(used.length) }, make("span", {}, note)))];
+  const positions = portfolio.positions.filter((position) => !name || position.underlying === name);
+  showTable("book-positions", [
+    ...NAMES,
+    ["Volatility", (position) => percent(position.volatility, 2)],
+    ["Price", (position) => position.price?.toFixed(2)],
+    ...MEASURES.map(([label, measure]) => /** @type {PositionColumn} */ ([label, (position) => money(position[measure])])),
+  ], positions.sort((a, b) => Number(!a.error) - Number(!b.error)), ({ error, warnings = [] }) => {
+    if (error) return { kind: "failed", text: `Failed: ${explain(error)}` };
+    return warnings.length ? { kind: "warned", text: warnings.map((warning) => warning.detail).join(" ") } : undefined;
   });
-  byId("book-table").replaceChildren(make("table", {}, make("thead", {}, make("tr", {}, ...head)), make("tbody", {}, ...body)));
-  byId("book-pages").hidden = rows.length <= PAGE;
-  byId("book-previous").toggleAttribute("disabled", page === 0);
-  byId("book-next").toggleAttribute("disabled", (page + 1) * PAGE >= rows.length);
-  byId("book-page").textContent = shown.length ? `${count(page * PAGE + 1)} to ${count(page * PAGE + shown.length)} of ${count(rows.length)}` : "";
 }
 
-/** @param {Response} response @param {AbortSignal} signal @returns {Promise<Blob>} The answer, byte for byte. */
-async function receive(response, signal) {
-  const total = Number(response.headers.get("Batch-Rows"));
-  const [csv, decoder, pieces] = [new CsvReader(), new TextDecoder(), /** @type {BlobPart[]} */ ([])];
-  const reader = response.body?.getReader();
-  progress.max = total || 1;
+/** @param {Response} response @param {AbortSignal} signal */
+async function show(response, signal) {
+  const answer = await response.json();
+  signal.throwIfAborted();
+  portfolio = answer;
   byId("book-result").hidden = false;
-  for (let piece; (piece = (await reader?.read())?.value);) {
-    signal.throwIfAborted();
-    pieces.push(piece);
-    csv.push(decoder.decode(piece, { stream: true }));
-    for (const record of csv.records.splice(0)) {
-      if (!book.header.length) book.header = record;
-      else if (book.rows.push(record) && record.at(-1)) book.failed.push(record);
-    }
-    progress.value = book.rows.length;
-    byId("book-status").textContent = `${count(book.rows.length)} of ${count(total)} rows, ${count(book.failed.length)} failed`;
-    if (byId("book-table").querySelectorAll("tbody tr").length < PAGE) showTable();
-  }
-  if (book.rows.length < total) throw new Error("The answer broke off. Choose the file again to retry.");
-  return new Blob(pieces, { type: "text/csv" });
+  const { positions, underlyings, complete } = portfolio;
+  const failed = positions.filter((position) => position.error);
+  const reason = failed[0]?.error ? ` The first: ${explain(failed[0].error)}` : "";
+  say("book-incomplete", complete ? "" : `The sums are incomplete: ${count(failed.length)} of ${count(positions.length)} positions failed.${reason}`);
+  showWarnings("book-warnings", portfolio.warnings ?? []);
+  showMarkets();
+
+  const actions = positions.filter(({ action }) => action && action !== "hold").sort((a, b) => Number(b.action_gain) - Number(a.action_gain));
+  byId("book-hold").hidden = actions.length > 0;
+  showTable("book-actions", [
+    ["Action", (position) => ACTIONS[position.action ?? "hold"], "text result"],
+    ...NAMES,
+    ["By", ({ action_by: by }) => (typeof by === "number" ? `${short(by, 3)} years` : by), "text"],
+    ["At stake", (position) => money(position.action_gain), "result"],
+  ], actions);
+
+  const names = Object.keys(underlyings);
+  showTable("book-underlyings", [
+    ["Underlying", (name) => name, "text"],
+    ...MEASURES.map(([label, measure]) => /** @type {import("./table.js").Column<string>} */ ([label, (name) => money(underlyings[name][measure])])),
+    ["Worst scenario", (name) => money(underlyings[name].worst?.profit)],
+  ], names);
+  offer(scope, [["The whole book", ""], ...names.map((name) => /** @type {[string, string]} */ ([name, name]))]);
+  showScope();
 }
 
-/** Prices the chosen file, if there is one, and stops the run before. */
-export async function priceBook() {
-  if (!file) return;
-  running.abort();
-  const { signal } = (running = new AbortController());
-  [book, page] = [{ header: [], rows: [], failed: [] }, 0];
-  URL.revokeObjectURL(download.href);
-  download.hidden = byId("book-result").hidden = true;
-  byId("book-table").replaceChildren();
-  say("book-problem", "");
-  // Settings are typed as they are read, so a percent sign needs no escape.
-  const settings = find("book-query", HTMLInputElement).value.split("&").filter((pair) => pair.trim());
-  const query = new URLSearchParams(settings.map((pair) => pair.split("=")).map(([name, ...value]) => [name.trim(), value.join("=").trim()]));
-  try {
-    const response = await postBatch(`${find("book-endpoint", HTMLSelectElement).value}?${query}`, file, "text/csv", signal);
-    download.href = URL.createObjectURL(await receive(response, signal));
-    download.download = `${file.name.replace(/\.\w+$/, "")}-priced.csv`;
-    download.hidden = false;
-    showTable();
-  } catch (error) {
-    if (!signal.aborted) say("book-problem", /** @type {Error} */ (error).message);
-  }
-}
+export const book = new FileForm("book", { path: () => "portfolio", accept: "application/json", fixed: () => SCENARIOS }, show);
 
-/** @param {number} to */
-function turnTo(to) {
-  page = to;
-  showTable();
-}
-
-byId("book-previous").addEventListener("click", () => turnTo(page - 1));
-byId("book-next").addEventListener("click", () => turnTo(page + 1));
-failedOnly.addEventListener("change", () => turnTo(0));
-
-// Emptied first, so that choosing the same file again after editing it is a change.
-fileInput.addEventListener("click", () => (fileInput.value = ""));
-byId("book-form").addEventListener("submit", (event) => event.preventDefault());
-byId("book-form").addEventListener("change", () => {
-  file = fileInput.files?.[0] ?? file;
-  priceBook();
-});
-
-// A file may be dropped anywhere on the page.
-for (const type of /** @type {const} */ (["dragover", "dragleave", "drop"])) {
-  document.addEventListener(type, (event) => {
-    if (!event.dataTransfer?.types.includes("Files")) return;
-    event.preventDefault();
-    document.body.classList.toggle("dragging", type === "dragover");
-    if (type !== "drop") return;
-    fileInput.files = event.dataTransfer.files;
-    file = fileInput.files[0];
-    byId("book").scrollIntoView();
-    priceBook();
-  });
-}
+scope.addEventListener("change", showScope);
+byId("book-example").addEventListener("click", () => book.tryExample(exampleBook));

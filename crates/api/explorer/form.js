@@ -1,7 +1,8 @@
 // The option's form: its state as text for the URL, the request it stands for, and faults at their fields.
 
 import { byId, find, make } from "./dom.js";
-import { short } from "./format.js";
+import { rightDecimals, short } from "./format.js";
+import { readable } from "./link.js";
 
 /** @typedef {HTMLInputElement | HTMLSelectElement} Control */
 
@@ -57,7 +58,7 @@ export function state() {
   const query = new URLSearchParams(filled().map((field) => [field.name, field.value.trim()]));
   const schedule = dividends().map(({ exDate, amount }) => `${amount.value.trim()}@${exDate.value.trim()}`);
   if (schedule.length) query.set("dividends", schedule.join("|"));
-  return query.toString().replace(/%40|%7C|%3A|%2F/g, decodeURIComponent);
+  return readable(query);
 }
 
 /**
@@ -68,7 +69,8 @@ export function state() {
 export function restore(text) {
   const query = new URLSearchParams(text);
   for (const field of controls) {
-    const value = query.get(field.name) ?? "";
+    const given = query.get(field.name) ?? "";
+    const value = given === field.dataset.default ? "" : given;
     field.value = value;
     if (field instanceof HTMLSelectElement && field.value !== value) field.add(new Option(value, value, false, true));
   }
@@ -151,10 +153,11 @@ function nudge(/** @type {KeyboardEvent} */ event) {
   input.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
-/** @param {number} volatility */
-export function setVolatility(volatility) {
+/** @param {number} volatility @param {Bound} error */
+export function setVolatility(volatility, error) {
   const field = control("volatility");
-  if (field) field.value = `${short(100 * volatility, 8)}%`;
+  const decimals = Math.max(0, Math.min(6, rightDecimals(error && 100 * error)));
+  if (field) field.value = `${Number((100 * volatility).toFixed(decimals))}%`;
 }
 
 form.addEventListener("keydown", nudge);

@@ -4,7 +4,18 @@ import { byId } from "./dom.js";
 import { fixed, short } from "./format.js";
 
 /**
- * @typedef {{ label: string, colour: string, values: (number | null)[], dashed?: boolean, hidden?: boolean }} Line
+ * @typedef {object} Line
+ * @property {string} label
+ * @property {string} colour
+ * @property {(number | null)[]} values
+ * @property {Bound[]} [errors] One for each value, which limits its digits in the legend.
+ * @property {number} [decimals] Exactly as many as the legend shows.
+ * @property {boolean} [dashed]
+ * @property {boolean} [points]
+ * @property {boolean} [hidden]
+ */
+
+/**
  * @typedef {{ label: string, colour: string, x?: number, y?: number }} Rule A line across the chart.
  * @typedef {object} Chart
  * @property {string} description For a reader who cannot see it.
@@ -13,9 +24,11 @@ import { fixed, short } from "./format.js";
  * @property {Line[]} lines
  * @property {Rule[]} rules
  * @property {number} [rest] The index of the point that the legend shows when the pointer is away.
+ * @property {number} [height]
  * @property {[number, number]} [xRange]
  * @property {[number, number]} [yRange]
  * @property {(plot: import("uplot")) => void} [paint] Draws over the rules.
+ * @property {(plot: import("uplot"), x: number) => void} [click] Is given the pixels from the left of the plot.
  */
 
 const HEIGHT = 225;
@@ -28,7 +41,11 @@ const plots = new Map();
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 const resizer = new ResizeObserver((entries) => {
-  for (const { target } of entries) plots.get(target)?.setSize({ width: target.clientWidth, height: HEIGHT });
+  for (const { target } of entries) {
+    const plot = plots.get(target);
+    // A chart in another view has no width.
+    if (target.clientWidth) plot?.setSize({ width: target.clientWidth, height: plot.height });
+  }
 });
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   for (const plot of plots.values()) {
@@ -79,7 +96,7 @@ export function write(ctx, text, x, y) {
 }
 
 /** @param {string} id @param {Chart} chart */
-export function draw(id, { description, axis, xs, lines, rules, rest = 0, xRange, yRange, paint }) {
+export function draw(id, { description, axis, xs, lines, rules, rest = 0, height = HEIGHT, xRange, yRange, paint, click }) {
   const box = byId(id);
   /** @type {import("uplot").Axis} */
   const style = {
@@ -89,15 +106,15 @@ export function draw(id, { description, axis, xs, lines, rules, rest = 0, xRange
     ticks: { show: false },
     values: (_, ticks) => ticks.map((tick) => short(tick, 7)),
   };
-  /** @type {(values: (number | null)[], show: (value: number) => string) => import("uplot").Series.Value} */
+  /** @type {(values: (number | null)[], show: (value: number, index: number) => string) => import("uplot").Series.Value} */
   const legend = (values, show) => (_plot, _value, _series, index) => {
     const value = values[index ?? rest] ?? null;
-    return value === null ? "–" : show(value);
+    return value === null ? "–" : show(value, index ?? rest);
   };
   /** @type {import("uplot").Options} */
   const options = {
     width: box.clientWidth,
-    height: HEIGHT,
+    height,
     pxAlign: false,
     legend: { markers: { width: 2, dash: (_, index) => (lines[index - 1]?.dashed ? "dashed" : "solid") } },
     padding: [8, 12, 0, 0],
@@ -108,11 +125,11 @@ export function draw(id, { description, axis, xs, lines, rules, rest = 0, xRange
       { label: axis, value: legend(xs, (x) => short(x, 5)) },
       ...lines.map((line) => ({
         label: line.label,
-        value: legend(line.values, fixed),
+        value: legend(line.values, (value, index) => (line.decimals === undefined ? fixed(value, 4, line.errors?.[index]) : value.toFixed(line.decimals))),
         stroke: () => colour(line.colour),
         width: line.dashed ? 1.25 : 2,
         dash: line.dashed ? [6, 4] : undefined,
-        points: { show: false },
+        points: { show: Boolean(line.points), fill: () => colour(line.colour) },
         ...(line.hidden && { paths: () => null }),
       })),
     ],
@@ -131,7 +148,9 @@ export function draw(id, { description, axis, xs, lines, rules, rest = 0, xRange
     },
   };
   plots.get(box)?.destroy();
-  plots.set(box, new uPlot(options, [xs, ...lines.map((line) => line.values)], box));
+  const plot = new uPlot(options, [xs, ...lines.map((line) => line.values)], box);
+  plots.set(box, plot);
+  plot.over.addEventListener("click", (event) => click?.(plot, event.clientX - plot.over.getBoundingClientRect().left));
   box.setAttribute("role", "img");
   box.setAttribute("aria-label", description);
   resizer.observe(box);

@@ -42,11 +42,11 @@ function paintRegion(plot, parts, [bottom, top]) {
     ctx.lineWidth = (part.length === 1 ? 5 : 2) * devicePixelRatio;
     ctx.fill(outline);
     ctx.stroke(part.length === 1 ? outline : new Path2D(`M${lower.join("L")}M${upper.join("L")}`));
-    const { time, lower: from } = part[0];
+    const { time, lower: from, error } = part[0];
     if (part.length > 1 || !from || parts.length > LABELLED) continue;
     ctx.save();
     Object.assign(ctx, { fillStyle: colour("exercise"), textAlign: time > Number(plot.scales.x.max) * 0.95 ? "right" : "center" });
-    write(ctx, fixed(from, 2), plot.valToPos(time, "x", true), plot.valToPos(from, "y", true) + 6 * devicePixelRatio);
+    write(ctx, fixed(from, 2, error), plot.valToPos(time, "x", true), plot.valToPos(from, "y", true) + 6 * devicePixelRatio);
     ctx.restore();
   }
 }
@@ -61,16 +61,18 @@ export function drawRegion({ request: { spot, strike }, priced, critical }) {
   const margin = Math.max(0.45 * (high - low), 0.05 * high);
   /** @type {[number, number]} */
   const yRange = [Math.max(0, low - margin), high + margin];
+  /** @type {BoundaryPoint[]} */
   const points = boundary.length ? boundary : [{ time: 0, lower: null, upper: null }];
+  const errors = points.map((point) => point.error);
   const sides = /** @type {const} */ ([["Exercise above", "lower"], ["Exercise below", "upper"]]);
   const first = critical?.critical_price;
   const none = critical ? "Early exercise never pays" : "This method gives no boundary";
   draw("region-chart", {
-    description: boundary.length ? `The share prices at which exercise pays, over time. The first critical price is ${fixed(first)}.` : none,
+    description: boundary.length ? `The share prices at which exercise pays, over time. The first critical price is ${fixed(first, 2, critical?.error_estimates?.critical_price)}.` : none,
     axis: "Years",
     xs: points.map((point) => point.time),
     lines: sides
-      .map(([label, side]) => ({ label, colour: "exercise", hidden: true, values: points.map((point) => point[side]) }))
+      .map(([label, side]) => ({ label, colour: "exercise", hidden: true, values: points.map((point) => point[side]), errors }))
       .filter((line) => line.values.some((end) => end !== null)),
     rules: [
       ...exDates.map((date, index) => ({ x: date.time, colour: "second", label: index ? "" : `ex-date${exDates.length > 1 ? "s" : ""}` })),

@@ -7,11 +7,27 @@ type OptionRequest = Record<string, any>;
 interface Fault { code: string; pointer: string; detail: string }
 interface Problem { code: string; detail: string; errors?: Fault[] }
 
+interface Warning { code: string; detail: string }
+
+/** A bound on a result's error, if there is one. */
+type Bound = number | null | undefined;
+type Bounds<Names extends string> = Partial<Record<Names, Bound>>;
+type DeskGreek = "vega_per_point" | "rho_per_point" | "theta_per_day" | "gamma_per_percent";
+
+interface ErrorEstimates extends Bounds<"price" | "delta" | "vanna" | "volga" | "charm" | "rate_vega" | "correlation_delta"
+  | "critical_price" | "european_price" | "early_exercise_premium" | "probability" | "stochastic_rate_effect" | "volatility"> {
+  desk?: Bounds<DeskGreek>;
+  ex_dates?: Bounds<"critical_price" | "critical_price_cum_dividend" | "probability">[];
+  boundary?: Bound[];
+  next_ex_date?: Bounds<"hold_value">;
+}
+
 interface Answer {
   method: string;
   dividend_model: string;
   expiry_years: number;
-  warnings: { code: string; detail: string }[];
+  warnings: Warning[];
+  error_estimates?: ErrorEstimates | null;
 }
 
 interface Priced extends Answer { price: number; delta?: number }
@@ -20,7 +36,10 @@ interface Greeks extends Priced {
   gamma: number | null;
   rate_vega: number | null;
   correlation_delta: number | null;
-  desk: Record<"vega_per_point" | "rho_per_point" | "theta_per_day" | "gamma_per_percent", number | null>;
+  desk: Record<DeskGreek, number | null>;
+  vanna?: number | null;
+  volga?: number | null;
+  charm?: number | null;
 }
 
 interface ExDate {
@@ -31,7 +50,8 @@ interface ExDate {
   probability?: number | null;
 }
 
-interface BoundaryPoint { time: number; lower: number | null; upper: number | null }
+/** The page copies `error` here from the answer's `error_estimates`. */
+interface BoundaryPoint { time: number; lower: number | null; upper: number | null; error?: Bound }
 
 interface CriticalPrice extends Answer {
   critical_price: number | null;
@@ -72,3 +92,51 @@ interface Report {
   exercise?: EarlyExercise;
   critical?: CriticalPrice;
 }
+
+type Action = "hold" | "exercise" | "sell" | "expect_assignment";
+
+interface ChainExpiry {
+  expiry: string | number;
+  expiry_years: number;
+  forward: number;
+  forward_error: number | null;
+  borrow: number;
+  atm_volatility: number;
+  quotes: number;
+  inside: number;
+  exercise_calls_up_to: number | null;
+}
+
+interface ChainQuote extends Partial<Record<"bid" | "ask" | "bid_volatility" | "mid_volatility" | "ask_volatility"
+  | "fit_volatility" | "fit_price" | "delta", number | null>> {
+  id?: string;
+  symbol?: string;
+  type: "call" | "put";
+  strike: number;
+  expiry: string | number;
+  status: string;
+  action?: Action | null;
+  error?: Problem;
+}
+
+interface Chain { market: OptionRequest; funding_spread: number; expiries: ChainExpiry[]; quotes: ChainQuote[]; warnings: Warning[] }
+
+interface Scenario { spot: number; volatility: number; days: number; profit: number }
+
+type Measures = Partial<Record<"value" | "delta" | "cash_delta" | DeskGreek, number | null>>;
+
+interface Sums extends Measures { spot?: number | null; scenarios?: Scenario[]; worst?: Scenario | null }
+
+interface Position extends Measures, Partial<Record<"quantity" | "strike" | "volatility" | "price" | "action_gain", number | null>> {
+  id?: string;
+  symbol?: string;
+  underlying?: string;
+  type?: string;
+  expiry?: string | number;
+  action?: Action;
+  action_by?: string | number | null;
+  warnings?: Warning[];
+  error?: Problem;
+}
+
+interface Portfolio { positions: Position[]; underlyings: Record<string, Sums>; total: Sums | null; complete: boolean; warnings?: Warning[] }

@@ -3,10 +3,11 @@
 import { duration, fixed, percent } from "./format.js";
 
 /** @param {BoundaryPoint} point */
-function where({ lower, upper }) {
-  if (lower && upper !== null) return `with the share between ${fixed(lower, 2)} and ${fixed(upper, 2)}`;
-  if (upper !== null) return `with the share below ${fixed(upper, 2)}`;
-  return lower ? `with the share above ${fixed(lower, 2)}` : "at any share price";
+function where({ lower, upper, error }) {
+  const [from, to] = [fixed(lower, 2, error), fixed(upper, 2, error)];
+  if (lower && upper !== null) return `with the share between ${from} and ${to}`;
+  if (upper !== null) return `with the share below ${to}`;
+  return lower ? `with the share above ${from}` : "at any share price";
 }
 
 /**
@@ -23,7 +24,7 @@ export function verdict({ request, exercise, critical }) {
   const next = exercise.next_ex_date;
   if (next?.decision === "exercise") {
     const sentence = `Exercise just before the ex-date in ${duration(next.time)} if the share is still at today's spot: `
-      + `that pays ${fixed(next.exercise_value)}, against ${fixed(next.hold_value)} for holding.`;
+      + `that pays ${fixed(next.exercise_value)}, against ${fixed(next.hold_value, 4, exercise.error_estimates?.next_ex_date?.hold_value)} for holding.`;
     return { exercise: true, sentence };
   }
   if (!critical) return hold("Hold: the option is worth more than exercising it pays.");

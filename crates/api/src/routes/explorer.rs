@@ -32,8 +32,9 @@ macro_rules! files {
 }
 
 const FILES: &[(&str, &str, &str)] = files! {
-    "text/javascript": "api.js" "book.js" "csv.js" "curves.js" "dom.js" "form.js" "format.js" "main.js" "plot.js"
-        "presets.js" "region.js" "summary.js" "verdict.js" "vendor/uplot.js";
+    "text/javascript": "api.js" "batch.js" "book.js" "chain.js" "csv.js" "curves.js" "dom.js" "examples.js" "files.js"
+        "form.js" "format.js" "link.js" "main.js" "option.js" "plot.js" "presets.js" "region.js" "scenarios.js" "smile.js"
+        "summary.js" "table.js" "verdict.js" "vendor/uplot.js";
     "text/css": "style.css" "vendor/uplot.css";
     "image/svg+xml": "icon.svg";
     "text/plain": "vendor/uplot.LICENSE";

@@ -1,0 +1,21 @@
+// A request as a link to the single-option view.
+
+import { short } from "./format.js";
+
+/** @param {URLSearchParams} query @returns {string} The query with its lists left readable. */
+export const readable = (query) => query.toString().replace(/%40|%7C|%3A|%2F/g, decodeURIComponent);
+
+/** A dividend, a curve's node or an event, as `value@time`. */
+function item(/** @type {Record<string, any>} */ { ex_date: exDate, time, proportion, ...rest }) {
+  return `${proportion ? `${short(100 * proportion)}%` : Object.values(rest)[0]}@${exDate ?? time}`;
+}
+
+/** @param {OptionRequest} request */
+export function linkTo(request) {
+  const pairs = Object.entries(request).filter(([, value]) => (value ?? []).length !== 0).flatMap(([name, value]) => {
+    if (Array.isArray(value)) return [[name, value.map(item).join("|")]];
+    if (typeof value === "object") return Object.entries(value).map(([member, part]) => [`${name}.${member}`, String(part)]);
+    return [[name, typeof value === "number" ? short(value, 10) : value]];
+  });
+  return `#${readable(new URLSearchParams(pairs))}`;
+}
