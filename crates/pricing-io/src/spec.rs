@@ -14,6 +14,10 @@ use crate::request::fields::{self, Field, Kind, List, Request, Route, Shape};
 
 type Schemas = Vec<(String, RefOr<Schema>)>;
 
+/// The fields for which the spec lists `columns.FIELD`.
+const CHOSEN_COLUMNS: [&str; 7] =
+    ["symbol", "type", "strike", "expiry", "spot", "volatility", "price"];
+
 macro_rules! request_schema {
     ($(#[$meta:meta])* $name:ident for $route:expr) => {
         $(#[$meta])*
@@ -164,8 +168,8 @@ pub fn query_fields(route: Route) -> Vec<Parameter> {
     fields::flat_fields().filter(|(_, field)| route.takes(field)).map(parameter).collect()
 }
 
-/// The query of a batch: how to read a sheet, and defaults for every row.
-pub fn batch_parameters(endpoint: Endpoint) -> Vec<Parameter> {
+/// The parameters that say how to read a sheet.
+pub fn sheet_parameters() -> Vec<Parameter> {
     let setting = |name: &str, description: &str, choices: Option<&[&str]>| {
         let schema = ObjectBuilder::new()
             .schema_type(Type::String)
@@ -178,29 +182,48 @@ pub fn batch_parameters(endpoint: Endpoint) -> Vec<Parameter> {
             .schema(Some(schema))
             .build()
     };
-    let mut parameters = vec![
+    vec![
         setting(
             "date_order",
-            "For CSV: the order of a date such as 6/8/2027, where the file does not show it.",
+            "For a sheet: the order of a date such as 6/8/2027, where the file does not show it.",
             Some(&["dmy", "mdy", "ymd"]),
         ),
         setting(
             "decimal",
-            "For CSV: the decimal mark, where the file does not show it.",
+            "For a sheet: the decimal mark, where the file does not show it.",
             Some(&["point", "comma"]),
         ),
         setting(
             "keep",
-            "For CSV: columns to pass through unread whatever their names, joined by commas.",
+            "For a sheet: columns to pass through unread whatever their names, joined by commas.",
             None,
         ),
-    ];
+        setting("percent", "For a sheet: columns whose numbers are percentages, joined by commas.", None),
+        setting("expiry_unit", "For a sheet: what an expiry that is a number counts.", Some(&["years", "days"])),
+        setting("sheet", "For a workbook: the sheet's name or number. Default: the first that has options.", None),
+        ParameterBuilder::from(setting("strike_scale", "For a sheet: what the strikes are divided by, such as 1000.", None))
+            .schema(Some(scalar(Kind::Between(1e-9, 1e9))))
+            .build(),
+    ]
+    .into_iter()
+    .chain(CHOSEN_COLUMNS.map(|field| {
+        let description = format!("For a sheet: the column to read as `{field}`. Any other field is named in the same way.");
+        setting(&format!("columns.{field}"), &description, None)
+    }))
+    .collect()
+}
+
+/// The query of a batch: how to read a sheet, and defaults for every row.
+pub fn batch_parameters(endpoint: Endpoint) -> Vec<Parameter> {
     // Without their examples, which Swagger UI would send along.
-    let defaults = QueryFields::into_params(|| None)
+    let defaults = query_fields(endpoint.route())
         .into_iter()
-        .filter(|field| !(endpoint.takes_quote() && field.name == "volatility"));
-    parameters.extend(defaults.map(|field| {
-        ParameterBuilder::from(field).required(Required::False).example(None).build()
-    }));
-    parameters
+        .map(|field| ParameterBuilder::from(field).required(Required::False).example(None).build());
+    sheet_parameters().into_iter().chain(defaults).collect()
+}
+
+/// The schema of `columns` in an answer.
+pub fn columns() -> ObjectBuilder {
+    let description = "For a sheet: each field that a column gave, and that column's name.";
+    ObjectBuilder::new().description(Some(description)).additional_properties(Some(text()))
 }

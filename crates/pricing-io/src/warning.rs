@@ -23,6 +23,7 @@ impl Warning {
     pub const MIXED_UNDERLYINGS: &str = "mixed_underlyings";
     pub const MODEL_DOES_NOT_FIT: &str = "model_does_not_fit";
     pub const PAST_EXERCISE_CUT_OFF: &str = "past_exercise_cut_off";
+    pub const SHEET_NOT_READ: &str = "sheet_not_read";
     pub const VALUED_NOW: &str = "valued_now";
 }
 

@@ -1,41 +1,24 @@
 //! A batch that has been read, and the answering of its rows.
 
 mod output;
-pub(crate) mod query;
 
-use std::borrow::Cow;
-use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use jiff::Timestamp;
 use pricing_core::Cancel;
 
-use crate::MIB;
-use crate::Meter;
-use crate::formats::json;
-use crate::formats::lines::{Lines, Place};
-use crate::formats::rows::Rows;
-use crate::formats::text;
-use crate::formats::{Format, Negotiation};
-use crate::table::Sheet;
-use crate::{Answer, Code, Endpoint, FaultCode, Fields, Job, Problem, Raw};
 pub use output::{Failure, Output};
 
-/// A row may be as long as a single request.
-const MAX_ROW_BYTES: usize = MIB;
-
-enum Source {
-    Json { text: String, rows: Rows },
-    Csv(Sheet),
-}
+use crate::formats::Negotiation;
+use crate::rows::{Row, Rows};
+use crate::table::LineKind;
+use crate::table::settings::SETTINGS;
+use crate::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Meter, Problem};
 
 pub struct Book {
     endpoint: Endpoint,
-    source: Source,
-    lines: Lines,
-    /// The body's defaults, then the query's.
-    defaults: [Fields<'static>; 2],
+    rows: Rows,
     now: Timestamp,
     pub output: Output,
 }
@@ -70,53 +53,19 @@ impl Book {
         now: Timestamp,
         meter: &mut Meter,
     ) -> Result<Self, Problem> {
-        meter.hold(body.capacity())?;
-        let (settings, query_defaults) = query::read(query)?;
-        let body = text::decode(body, negotiation.charset.as_deref())
-            .map_err(|detail| Problem::new(Code::Malformed, detail).at(1, 1))?;
-        let input = negotiation.input.unwrap_or_else(|| Format::sniff(&body.text));
-        let (source, body_defaults) = match input {
-            Format::Csv => {
-                (Source::Csv(Sheet::read(body, endpoint, &settings)?), Fields::default())
-            }
-            Format::Ndjson => (
-                Source::Json { rows: json::lines(&body.text)?, text: body.text },
-                Fields::default(),
-            ),
-            Format::Json => {
-                let (rows, defaults) = json::document(&body.text)?;
-                (Source::Json { rows, text: body.text }, defaults)
-            }
-        };
-        refuse_unknown(endpoint, &body_defaults, "/defaults", now)?;
-        refuse_unknown(endpoint, &query_defaults, "", now)?;
-        let sheet = if let Source::Csv(sheet) = &source { Some(sheet) } else { None };
-        let output = Output::new(negotiation.output(input), endpoint, sheet);
-        Ok(Book {
-            endpoint,
-            source,
-            lines: Lines::default(),
-            defaults: [body_defaults, query_defaults],
-            now,
-            output,
-        })
-    }
-
-    fn parts(&self) -> (&str, &[Range<usize>]) {
-        match &self.source {
-            Source::Json { text, rows } | Source::Csv(Sheet { text, rows, .. }) => {
-                (text, rows.ranges())
-            }
-        }
+        let rows = Rows::read(endpoint.route(), body, query, negotiation, meter)?;
+        refuse_unknown(endpoint, &rows.defaults, "/defaults", now)?;
+        refuse_unknown(endpoint, rows.query(), "", now)?;
+        Ok(Book { endpoint, output: Output::new(endpoint, &rows, meter)?, rows, now })
     }
 
     pub fn rows(&self) -> usize {
-        self.parts().1.len()
+        self.rows.len()
     }
 
-    fn place(&self, index: usize) -> Place {
-        let (text, rows) = self.parts();
-        self.lines.place(text, rows[index].start)
+    /// For a sheet, the value of the `Batch-Columns` header.
+    pub fn columns_header(&self) -> Option<String> {
+        self.output.columns.as_ref().map(|columns| columns.to_header())
     }
 
     /// Appends the result of one row. A panic on the way costs that row its answer, and no other.
@@ -126,86 +75,52 @@ impl Book {
         allowance: &mut Allowance,
         out: &mut Vec<u8>,
     ) -> Result<Outcome, TooCostly> {
-        let (text, rows) = self.parts();
-        let (row, written) = (&text[rows[index].clone()], out.len());
-        let problem = if row.len() > MAX_ROW_BYTES {
-            Problem::new(
-                Code::TooLarge,
-                format!("The row is over the limit of {} MiB.", MAX_ROW_BYTES / MIB),
-            )
-        } else if let Ok(done) =
-            catch_unwind(AssertUnwindSafe(|| self.answer_row(index, row, allowance, out)))
-        {
-            return done;
-        } else {
-            Problem::internal()
+        let row = self.rows.row(index);
+        let answer = catch_unwind(AssertUnwindSafe(|| self.answer(&row, allowance)));
+        let problem = match answer.unwrap_or_else(|_| Ok(Err(Problem::internal())))? {
+            Ok(answer) => {
+                self.output.answer(out, index, &row, &answer);
+                return Ok(Outcome::Answered);
+            }
+            Err(problem) => problem,
         };
-        out.truncate(written);
-        let failure = Failure { id: None, error: self.place(index).locate(problem) };
-        self.output.failure(out, index, None, &failure, &|_| None);
-        Ok(Outcome::Failed(failure.error.code))
-    }
-
-    fn answer_row(
-        &self,
-        index: usize,
-        row: &str,
-        allowance: &mut Allowance,
-        out: &mut Vec<u8>,
-    ) -> Result<Outcome, TooCostly> {
-        match &self.source {
-            Source::Json { .. } => {
-                let fields = json::row(row);
-                match self.answer(&fields, allowance)? {
-                    Ok(answer) => self.output.answer(out, index, None, &answer),
-                    Err(problem) => {
-                        let failure = Failure {
-                            id: fields.as_ref().ok().and_then(id),
-                            error: self.place(index).locate(problem),
-                        };
-                        self.output.failure(out, index, None, &failure, &|_| None);
-                        return Ok(Outcome::Failed(failure.error.code));
-                    }
-                }
-            }
-            Source::Csv(sheet) => {
-                let (cells, beyond) = sheet.cells(row);
-                match self.answer(&sheet.fields(&cells, beyond), allowance)? {
-                    Ok(answer) => self.output.answer(out, index, Some(&cells), &answer),
-                    Err(mut error) => {
-                        let column = |pointer: &str| sheet.column_at(pointer, &cells);
-                        let first = error.errors.iter().find_map(|fault| column(&fault.pointer));
-                        error.column = error.column.or(Some(first.unwrap_or(0) as u32 + 1));
-                        error.line = Some(self.place(index).line);
-                        let failure = Failure { id: sheet.id(&cells).map(Cow::Borrowed), error };
-                        self.output.failure(out, index, Some(&cells), &failure, &|pointer| {
-                            column(pointer).map(|index| sheet.describe(index))
-                        });
-                        return Ok(Outcome::Failed(failure.error.code));
-                    }
-                }
-            }
-        }
-        Ok(Outcome::Answered)
+        let outcome = match &problem.errors[..] {
+            [Fault { code: FaultCode::NotAnOption, .. }] => Outcome::NotAnOption,
+            _ => Outcome::Failed(problem.code),
+        };
+        self.output.failure(out, index, &row, row.place(problem));
+        Ok(outcome)
     }
 
     fn answer(
         &self,
-        row: &Result<Fields, Problem>,
+        row: &Row,
         allowance: &mut Allowance,
     ) -> Result<Result<Answer, Problem>, TooCostly> {
-        let [body, query] = &self.defaults;
-        // Past the deadline a row is not even checked, so that the rest of the answer comes at once.
-        let job = match row {
-            Ok(_) if allowance.cancel.is_cancelled() => Err(unfinished()),
-            Ok(row) => Job::read(self.endpoint, &[row, body, query], self.now),
-            Err(problem) => Err(problem.clone()),
-        };
+        let job = row.read().and_then(|line| match line.kind {
+            // Past the deadline a row is not even checked, so that the rest of the answer comes at once.
+            LineKind::Option if allowance.cancel.is_cancelled() => Err(unfinished()),
+            LineKind::Option => {
+                let layers = [&line.fields, &self.rows.defaults, self.rows.query(), &line.inferred];
+                Job::read_and(self.endpoint, &layers, self.now, |reading| line.warn(reading))
+            }
+            LineKind::Share => Err(not_an_option("It is a share's line.")),
+            LineKind::Other => {
+                Err(not_an_option("Cash, a total, a heading or a footer is not priced."))
+            }
+            LineKind::Unsupported => {
+                Err(not_an_option("A bond, a future or the like is not priced."))
+            }
+        });
         match job {
             Ok(job) => run(&job, allowance),
             Err(problem) => Ok(Err(problem)),
         }
     }
+}
+
+fn not_an_option(why: &str) -> Problem {
+    Fault::new(FaultCode::NotAnOption, "", format!("The row holds no option. {why}")).into()
 }
 
 fn run(job: &Job, allowance: &mut Allowance) -> Result<Result<Answer, Problem>, TooCostly> {
@@ -230,14 +145,6 @@ fn unfinished() -> Problem {
     )
 }
 
-fn id<'a>(fields: &'a Fields) -> Option<Cow<'a, str>> {
-    match fields.get("id")? {
-        Raw::Text(id) => Some(Cow::Borrowed(id)),
-        Raw::Number(id) => Some(id.to_string().into()),
-        _ => None,
-    }
-}
-
 /// A misspelt default would fail every row, so it fails the batch, once.
 fn refuse_unknown(
     endpoint: Endpoint,
@@ -245,7 +152,7 @@ fn refuse_unknown(
     pointer: &str,
     now: Timestamp,
 ) -> Result<(), Problem> {
-    if defaults.iter().next().is_none() {
+    if defaults.is_empty() {
         return Ok(());
     }
     let mut faults = Job::read(endpoint, &[defaults], now)
@@ -254,7 +161,7 @@ fn refuse_unknown(
         .unwrap_or_default();
     faults.retain(|fault| fault.code == FaultCode::UnknownField);
     for fault in &mut faults {
-        let setting = crate::nearest(&fault.pointer, query::SETTINGS)
+        let setting = crate::nearest(&fault.pointer, SETTINGS)
             .filter(|_| pointer.is_empty() && fault.pointer.len() > 4);
         fault
             .detail

@@ -1,21 +1,20 @@
-//! Writing results in each of the three formats.
+//! Writing a batch's results in each format.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::answer::Cell;
-use crate::formats::Format;
-use crate::table::{Dialect, Sheet, key};
-use crate::{Answer, Endpoint, Problem};
+use crate::answer::{Answer, Cell};
+use crate::formats::{Format, Table, TableFormat};
+use crate::meter::Meter;
+use crate::problem::Problem;
+use crate::request::{Endpoint, Include};
+use crate::rows::{Columns, Placed, Row, Rows};
 
 /// The columns after an endpoint's own values.
 const CONTEXT_COLUMNS: [&str; 6] =
     ["method", "dividend_model", "expiry_years", "valuation_time", "warnings", "error"];
-/// Between the warnings, or the faults, in one cell.
-const JOINT: &str = " | ";
 
 /// A row that was not priced.
 #[derive(Serialize, ToSchema)]
@@ -30,48 +29,68 @@ pub struct Failure<'a> {
 
 pub struct Output {
     pub format: Format,
-    dialect: Dialect,
-    /// A CSV's header. Rows that came as JSON have one input column, `id`.
+    pub(super) columns: Option<Columns>,
+    endpoint: Endpoint,
+    /// The rest is for a table.
+    table: Option<TableFormat>,
+    include: Include,
+    has_type: bool,
     header: Vec<String>,
-    input_columns: usize,
+    /// The number of columns between the input's, or `type`, and `error`.
+    results: usize,
 }
 
 impl Output {
-    pub fn new(format: Format, endpoint: Endpoint, sheet: Option<&Sheet>) -> Self {
-        let mut header =
-            sheet.map_or(vec!["id".to_owned()], |sheet| sheet.names().map(str::to_owned).collect());
-        let input_columns = header.len();
-        let taken: HashSet<String> = header.iter().map(|name| key(name)).collect();
-        for &result in endpoint.columns().iter().chain(&CONTEXT_COLUMNS) {
-            let mut name = result.to_owned();
-            while taken.contains(&key(&name)) {
-                name.insert_str(0, "result_");
-            }
-            header.push(name);
-        }
-        Output {
-            format,
-            dialect: sheet.map_or(Dialect::PLAIN, |sheet| sheet.dialect),
+    pub(super) fn new(endpoint: Endpoint, rows: &Rows, meter: &mut Meter) -> Result<Self, Problem> {
+        let (table, has_type) = (rows.table_format(), rows.has_two_sides());
+        let include = if table.is_some() { rows.includes(meter)? } else { Include::default() };
+        let own =
+            endpoint.columns().iter().map(|name| name.to_string()).chain(include.columns(endpoint));
+        let names: Vec<String> = own.chain(CONTEXT_COLUMNS.map(str::to_owned)).collect();
+        let results = names.len() - 1;
+        let header = rows.header(has_type.then(|| "type".to_owned()).into_iter().chain(names));
+        Ok(Output {
+            format: rows.format,
+            columns: rows.columns(),
+            endpoint,
+            table,
+            include,
+            has_type,
             header,
-            input_columns,
+            results,
+        })
+    }
+
+    /// Whether the answer is the opening, the rows and the closing. If not, it is what
+    /// [`Self::assemble`] makes of all the rows.
+    pub fn is_streamed(&self) -> bool {
+        self.format != Format::Xlsx
+    }
+
+    /// The whole answer, from all that the rows wrote, in order.
+    pub fn assemble(&self, rows: &[u8], meter: &mut Meter) -> Result<Vec<u8>, Problem> {
+        match self.table {
+            Some(table) => {
+                table.finish(&[Table { name: "results", header: self.opening(), rows }], meter)
+            }
+            None => {
+                meter.claim(rows.len()).map(|()| [&self.opening(), rows, self.closing()].concat())
+            }
         }
     }
 
     /// What goes before the first row.
     pub fn opening(&self) -> Vec<u8> {
-        let mut out = Vec::new();
-        match self.format {
-            Format::Json => out.extend_from_slice(b"{\"results\":["),
-            Format::Ndjson => {}
-            Format::Csv => {
-                if self.dialect.byte_order_mark {
-                    out.extend_from_slice("\u{feff}".as_bytes());
-                }
-                self.header.iter().for_each(|name| self.dialect.text(&mut out, name));
-                self.dialect.end_record(&mut out);
-            }
+        match (self.table, self.format, &self.columns) {
+            (Some(table), ..) => table.header(&self.header),
+            (_, Format::Json, Some(columns)) => format!(
+                "{{\"columns\":{},\"results\":[",
+                serde_json::to_string(columns).unwrap_or_default()
+            )
+            .into(),
+            (_, Format::Json, None) => b"{\"results\":[".into(),
+            _ => Vec::new(),
         }
-        out
     }
 
     /// What goes after the last row.
@@ -79,85 +98,50 @@ impl Output {
         if self.format == Format::Json { b"\n]}\n" } else { b"" }
     }
 
-    /// `cells` are the row's own, if it came as CSV.
-    pub fn answer(
-        &self,
-        out: &mut Vec<u8>,
-        index: usize,
-        cells: Option<&[Cow<str>]>,
-        answer: &Answer,
-    ) {
-        if self.format != Format::Csv {
-            return self.json(out, index, |out| drop(serde_json::to_writer(out, answer)));
+    pub(super) fn answer(&self, out: &mut Vec<u8>, index: usize, row: &Row, answer: &Answer) {
+        let Some(table) = self.table else { return self.json(out, index, answer) };
+        let (mut cells, context) = (table.row(out), &answer.context);
+        row.write_inputs(context.id.as_deref(), &mut cells);
+        if self.has_type {
+            cells.text(row.side().unwrap_or(""));
         }
-        let (dialect, context) = (self.dialect, &answer.context);
-        self.input(out, cells, context.id.as_deref());
-        answer.values.cells(|cell| match cell {
-            Cell::Empty => dialect.word(out, ""),
-            Cell::Number(number) => dialect.number(out, number),
-            Cell::Bool(truth) => dialect.word(out, if truth { "true" } else { "false" }),
-            Cell::Text(word) => dialect.word(out, word),
-        });
-        dialect.word(out, context.method);
-        dialect.word(out, context.dividend_model);
-        dialect.number(out, context.expiry_years);
-        dialect.text(out, &context.valuation_time.map(|time| time.to_string()).unwrap_or_default());
-        let warnings: Vec<_> = context
-            .warnings
-            .iter()
-            .map(|warning| format!("{}: {}", warning.code, warning.detail))
-            .collect();
-        dialect.text(out, &warnings.join(JOINT));
-        dialect.word(out, "");
-        dialect.end_record(out);
+        let mut write = |cell| match cell {
+            Cell::Empty => cells.text(""),
+            Cell::Number(number) => cells.number(number),
+            Cell::Bool(truth) => cells.boolean(truth),
+            Cell::Text(word) => cells.text(word),
+        };
+        answer.values.cells(&mut write);
+        self.include.cells(self.endpoint, answer, write);
+        cells.text(context.method);
+        cells.text(context.dividend_model);
+        cells.number(context.expiry_years);
+        cells.text(&context.valuation_time.map(|time| time.to_string()).unwrap_or_default());
+        cells.warnings(&context.warnings);
+        cells.text("");
     }
 
-    /// `column` describes the CSV column that a fault's pointer came from.
-    pub fn failure(
-        &self,
-        out: &mut Vec<u8>,
-        index: usize,
-        cells: Option<&[Cow<str>]>,
-        failure: &Failure,
-        column: &dyn Fn(&str) -> Option<String>,
-    ) {
-        if self.format != Format::Csv {
-            // Writing to memory cannot fail.
-            return self.json(out, index, |out| drop(serde_json::to_writer(out, failure)));
+    pub(super) fn failure(&self, out: &mut Vec<u8>, index: usize, row: &Row, placed: Placed) {
+        let id = row.id();
+        let Some(table) = self.table else {
+            return self.json(out, index, &Failure { id, error: placed.problem });
+        };
+        let mut cells = table.row(out);
+        row.write_inputs(id.as_deref(), &mut cells);
+        if self.has_type {
+            cells.text(row.side().unwrap_or(""));
         }
-        self.input(out, cells, failure.id.as_deref());
-        (self.input_columns + 1..self.header.len()).for_each(|_| self.dialect.word(out, ""));
-        self.dialect.text(out, &in_one_cell(&failure.error, column));
-        self.dialect.end_record(out);
+        (0..self.results).for_each(|_| cells.text(""));
+        cells.text(&placed.in_one_cell());
     }
 
     /// One result a line, in JSON too.
-    fn json(&self, out: &mut Vec<u8>, index: usize, write: impl FnOnce(&mut Vec<u8>)) {
+    fn json(&self, out: &mut Vec<u8>, index: usize, result: &impl Serialize) {
         if self.format == Format::Json {
             out.extend_from_slice(if index == 0 { b"\n" } else { b",\n" });
         }
-        write(out);
+        // Writing to memory cannot fail.
+        let _ = serde_json::to_writer(&mut *out, result);
         out.extend((self.format == Format::Ndjson).then_some(b'\n'));
     }
-
-    fn input(&self, out: &mut Vec<u8>, cells: Option<&[Cow<str>]>, id: Option<&str>) {
-        match cells {
-            Some(cells) => cells.iter().for_each(|cell| self.dialect.text(out, cell)),
-            None => (0..self.input_columns).for_each(|_| self.dialect.text(out, id.unwrap_or(""))),
-        }
-    }
-}
-
-/// Each fault as `line 7, column E (Vol): out_of_range: …`.
-fn in_one_cell(problem: &Problem, column: &dyn Fn(&str) -> Option<String>) -> String {
-    let line = problem.line.unwrap_or_default();
-    if problem.errors.is_empty() {
-        return format!("line {line}: {}: {}", problem.code.name(), problem.detail);
-    }
-    let faults = problem.errors.iter().map(|fault| {
-        let column = column(&fault.pointer).map(|column| format!(", {column}")).unwrap_or_default();
-        let code = serde_json::to_value(fault.code).unwrap_or_default();
-        format!("line {line}{column}: {}: {}", code.as_str().unwrap_or_default(), fault.detail)
-    });
-    faults.collect::<Vec<_>>().join(JOINT)
 }

@@ -1,10 +1,14 @@
-//! The formats of a file, and the finding of its rows.
+//! The formats of a file: finding its rows or cells, and writing tables.
 
+pub(crate) mod csv;
+pub(crate) mod dialect;
 pub(crate) mod json;
 pub(crate) mod lines;
 mod negotiation;
-pub(crate) mod rows;
+pub(crate) mod tables;
 pub(crate) mod text;
+pub(crate) mod workbook;
+mod xlsx;
 
 pub use negotiation::{Format, Headers, Negotiation};
-pub use rows::MAX_ROWS;
+pub use tables::{RowWriter, Table, TableFormat};

@@ -1,24 +1,29 @@
-//! The three formats, and what a request's headers say about them.
+//! The formats, and what a request's headers say about them.
 
 use crate::{Code, Problem, shortened};
 
-const ON_OFFER: &str = "application/json, application/x-ndjson or text/csv";
+const ON_OFFER: &str =
+    "application/json, application/x-ndjson, text/csv or the type of an .xlsx workbook";
+const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Json,
     Ndjson,
     Csv,
+    /// Any workbook in, and .xlsx out.
+    Xlsx,
 }
 
 impl Format {
-    const ALL: [Format; 3] = [Format::Json, Format::Ndjson, Format::Csv];
+    const ALL: [Format; 4] = [Format::Json, Format::Ndjson, Format::Csv, Format::Xlsx];
 
     pub fn content_type(self) -> &'static str {
         match self {
             Format::Json => "application/json",
             Format::Ndjson => "application/x-ndjson",
             Format::Csv => "text/csv; charset=utf-8",
+            Format::Xlsx => XLSX,
         }
     }
 
@@ -34,6 +39,7 @@ impl Format {
             | "application/csv"
             | "text/tab-separated-values"
             | "application/vnd.ms-excel" => Some(Format::Csv),
+            XLSX => Some(Format::Xlsx),
             _ => None,
         }
     }
@@ -42,10 +48,16 @@ impl Format {
     pub fn sniff(text: &str) -> Format {
         // JSON below a comment or a code fence is still JSON, and is best refused as such.
         let mut text = text.trim_start();
-        while ["//", "#", "```"].iter().any(|mark| text.starts_with(mark)) {
-            text = text[first_line(text).len()..].trim_start();
+        while ["//", "#", "```", "/*"].iter().any(|mark| text.starts_with(mark)) {
+            let block = text
+                .strip_prefix("/*")
+                .map(|rest| rest.split_once("*/").map_or("", |(_, after)| after));
+            text = block.unwrap_or_else(|| &text[first_line(text).len()..]).trim_start();
         }
-        let is_row = |line: &str| line.trim_end().ends_with('}') && !line.contains("\"options\"");
+        let lists = ["\"options\"", "\"quotes\"", "\"positions\""];
+        let is_row = |line: &str| {
+            line.trim_end().ends_with('}') && !lists.iter().any(|list| line.contains(list))
+        };
         match text.as_bytes() {
             [b'{', ..] if is_row(first_line(text)) => Format::Ndjson,
             // A sheet's title may be in square brackets.
@@ -77,7 +89,7 @@ pub struct Negotiation {
     pub gzipped: bool,
     pub gzip_answer: bool,
     /// How much `Accept` wants each of [`Format::ALL`]: its weight, then how exactly it is named.
-    wanted: [(f32, u8); 3],
+    wanted: [(f32, u8); 4],
 }
 
 impl Negotiation {
@@ -95,7 +107,13 @@ impl Negotiation {
             | "application/x-www-form-urlencoded"
             | "text/plain"
             | "application/octet-stream"
-            | "application/gzip" => None,
+            | "application/gzip"
+            | "application/x-gzip"
+            | "application/zip" => None,
+            // A workbook is known by its bytes.
+            XLSX
+            | "application/vnd.oasis.opendocument.spreadsheet"
+            | "application/vnd.ms-excel.sheet.macroenabled.12" => None,
             other => Some(Format::named(other).ok_or_else(|| {
                 unsupported(
                     "Content-Type",

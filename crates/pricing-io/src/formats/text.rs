@@ -2,6 +2,9 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::meter::Meter;
+use crate::problem::{Code, Problem};
+
 /// A decoded body.
 pub struct Decoded {
     pub text: String,
@@ -10,17 +13,22 @@ pub struct Decoded {
 }
 
 /// The starts of files that people send in place of a CSV, and what to do about each.
-const NOT_TEXT: [(&[u8], &str); 4] = [
-    (b"PK\x03\x04", "an .xlsx workbook or a zip archive; save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an .xls workbook; save the sheet as CSV"),
+const NOT_TEXT: [(&[u8], &str); 3] = [
+    (b"%PDF-", "a PDF; export the table as CSV or .xlsx"),
     (b"\xff\xfe\0\0", "in UTF-32; save it as UTF-8"),
     (b"\0\0\xfe\xff", "in UTF-32; save it as UTF-8"),
 ];
 
 /// Decodes by the byte-order mark, else by the declared `charset`, else by the bytes themselves.
-pub fn decode(mut bytes: Vec<u8>, charset: Option<&str>) -> Result<Decoded, String> {
+/// The meter holds the bytes, and is left holding the text.
+pub fn decode(
+    mut bytes: Vec<u8>,
+    charset: Option<&str>,
+    meter: &mut Meter,
+) -> Result<Decoded, Problem> {
+    let malformed = |detail: &str| Problem::new(Code::Malformed, detail).at(1, 1);
     if let Some((_, what)) = NOT_TEXT.iter().find(|(start, _)| bytes.starts_with(start)) {
-        return Err(format!("The body is {what}."));
+        return Err(malformed(&format!("The body is {what}.")));
     }
     let (encoding, mark_length) = match (Encoding::for_bom(&bytes), unmarked_utf16(&bytes), charset)
     {
@@ -29,18 +37,29 @@ pub fn decode(mut bytes: Vec<u8>, charset: Option<&str>) -> Result<Decoded, Stri
         (None, None, None) => (UTF_8, 0),
         (None, None, Some(label)) => match Encoding::for_label_no_replacement(label.as_bytes()) {
             Some(declared) => (declared, 0),
-            None => return Err("The charset in Content-Type is not known; send UTF-8.".to_owned()),
+            None => return Err(malformed("The charset in Content-Type is not known; send UTF-8.")),
         },
     };
     bytes.drain(..mark_length);
-    if encoding != UTF_8 {
-        let text = encoding.decode_without_bom_handling(&bytes).0.into_owned();
-        return Ok(Decoded { text, recoded: true });
-    }
-    Ok(match String::from_utf8(bytes) {
-        Ok(text) => Decoded { text, recoded: mark_length > 0 },
-        Err(invalid) => Decoded { text: mend(invalid.as_bytes()), recoded: true },
-    })
+    let bytes = match encoding == UTF_8 {
+        true => match String::from_utf8(bytes) {
+            Ok(text) => return Ok(Decoded { text, recoded: mark_length > 0 }),
+            Err(invalid) => invalid.into_bytes(),
+        },
+        false => bytes,
+    };
+    // No byte becomes more than three, and only those beyond ASCII grow.
+    let most = bytes.len() + 2 * bytes.iter().filter(|byte| !byte.is_ascii()).count();
+    let most = if encoding == UTF_8 { most } else { most.max(bytes.len() * 3 / 2) };
+    meter.hold(most)?;
+    let mut text = if encoding == UTF_8 {
+        mend(&bytes, most)
+    } else {
+        encoding.decode_without_bom_handling(&bytes).0.into_owned()
+    };
+    text.shrink_to_fit();
+    meter.release((bytes.capacity() + most).saturating_sub(text.len()));
+    Ok(Decoded { text, recoded: true })
 }
 
 /// UTF-16 without a mark shows in the zero half of each ASCII character.
@@ -53,11 +72,11 @@ fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// Reads what is not UTF-8 as Windows-1252, so that a file edited in both keeps every letter.
-fn mend(bytes: &[u8]) -> String {
+fn mend(bytes: &[u8], most: usize) -> String {
     let upper_half: Vec<u8> = (0x80..=0xff).collect();
     let letters: Vec<char> =
         WINDOWS_1252.decode_without_bom_handling(&upper_half).0.chars().collect();
-    let mut text = String::with_capacity(bytes.len() + bytes.len() / 16);
+    let mut text = String::with_capacity(most);
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());
         text.extend(
@@ -72,7 +91,7 @@ mod tests {
     use super::*;
 
     fn text(bytes: &[u8], charset: Option<&str>) -> String {
-        decode(bytes.to_vec(), charset).unwrap().text
+        decode(bytes.to_vec(), charset, &mut Meter::default()).unwrap().text
     }
 
     #[test]
@@ -92,12 +111,6 @@ mod tests {
     #[test]
     fn a_declared_charset_is_followed() {
         assert_eq!(text(b"\xc4\xe0", Some("windows-1251")), "Да");
-        assert!(decode(b"id".to_vec(), Some("klingon")).is_err());
-    }
-
-    #[test]
-    fn a_workbook_is_named_as_one() {
-        let refusal = decode(b"PK\x03\x04...".to_vec(), None).err().unwrap();
-        assert!(refusal.contains("save the sheet as CSV"));
+        assert!(decode(b"id".to_vec(), Some("klingon"), &mut Meter::default()).is_err());
     }
 }

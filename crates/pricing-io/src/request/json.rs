@@ -29,6 +29,12 @@ impl<'de: 'a, 'a> Deserialize<'de> for Fields<'a> {
     }
 }
 
+impl<'de: 'a, 'a> Deserialize<'de> for Raw<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Depth(1).deserialize(deserializer)
+    }
+}
+
 /// Reads a value that has this many lists and objects around it.
 #[derive(Clone, Copy)]
 struct Depth(usize);
@@ -44,7 +50,7 @@ impl Depth {
 
     fn entries<'de, A: MapAccess<'de>>(self, mut map: A) -> Result<Fields<'de>, A::Error> {
         let inner = self.inner()?;
-        let mut fields = Fields::with_capacity(if self.0 == 0 { USUAL_FIELDS } else { 2 });
+        let mut fields = Fields::with_capacity(if self.0 == 0 { USUAL_FIELDS } else { 0 });
         while let Some(Raw::Text(name)) = map.next_key_seed(inner)? {
             fields.push(name, map.next_value_seed(inner)?);
         }

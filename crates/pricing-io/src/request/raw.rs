@@ -26,6 +26,20 @@ pub enum Raw<'a> {
     Object(Fields<'a>),
 }
 
+impl Raw<'_> {
+    /// The same value, with its own copy of all text.
+    pub fn into_owned(self) -> Raw<'static> {
+        match self {
+            Raw::Null => Raw::Null,
+            Raw::Bool(value) => Raw::Bool(value),
+            Raw::Number(value) => Raw::Number(value),
+            Raw::Text(text) => Raw::Text(text.into_owned().into()),
+            Raw::List(items) => Raw::List(items.into_iter().map(Raw::into_owned).collect()),
+            Raw::Object(fields) => Raw::Object(fields.into_owned()),
+        }
+    }
+}
+
 /// Named values, in the order sent.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Fields<'a>(Vec<(Cow<'a, str>, Raw<'a>)>);
@@ -74,20 +88,10 @@ impl<'a> Fields<'a> {
 
     /// The same fields, with their own copies of all text.
     pub fn into_owned(self) -> Fields<'static> {
-        fn owned(value: Raw) -> Raw<'static> {
-            match value {
-                Raw::Null => Raw::Null,
-                Raw::Bool(value) => Raw::Bool(value),
-                Raw::Number(value) => Raw::Number(value),
-                Raw::Text(text) => Raw::Text(text.into_owned().into()),
-                Raw::List(items) => Raw::List(items.into_iter().map(owned).collect()),
-                Raw::Object(fields) => Raw::Object(fields.into_owned()),
-            }
-        }
         Fields(
             self.0
                 .into_iter()
-                .map(|(name, value)| (name.into_owned().into(), owned(value)))
+                .map(|(name, value)| (name.into_owned().into(), value.into_owned()))
                 .collect(),
         )
     }

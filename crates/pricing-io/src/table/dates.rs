@@ -1,6 +1,11 @@
 //! Dates as spreadsheets show them: `6/18/2027`, `18.06.2027`, `18-Jun-27`, `Fri Jun 18 2027 4:00 PM`.
 
+use std::borrow::Cow;
+
 use jiff::civil::{Date, Time};
+use jiff::tz::TimeZone;
+
+use crate::request::times::{month_named, place_of_name};
 
 /// The order of a date written in numbers alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,22 +15,14 @@ pub enum Order {
     Ymd,
 }
 
-const MONTHS: [&str; 12] = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
+
+/// The names that US brokers give their zones. Winter's name is often written in summer too.
+const ZONES: [(&str, &str); 3] = [
+    ("et est edt eastern", "America/New_York"),
+    ("ct cst cdt", "America/Chicago"),
+    ("pt pst pdt", "America/Los_Angeles"),
 ];
-const WEEKDAYS: [&str; 7] =
-    ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
 /// A date taken apart, before the order of day and month is known.
 pub struct Written<'a> {
@@ -37,7 +34,7 @@ pub struct Written<'a> {
     weekday: Option<usize>,
     /// No country writes the month first with dots.
     pub dotted: bool,
-    /// The time of day, and the offset from UTC as written, which may be empty.
+    /// The time of day, and the offset from UTC as written, an IANA zone, or nothing.
     clock: Option<(Time, &'a str)>,
 }
 
@@ -59,9 +56,9 @@ impl<'a> Written<'a> {
             if token.bytes().all(|byte| byte.is_ascii_digit()) {
                 *numbers.get_mut(count)? = token;
                 count += 1;
-            } else if let (Some(index), None) = (name_index(&MONTHS, token), month) {
-                month = Some(index as i16 + 1);
-            } else if let (Some(index), None) = (name_index(&WEEKDAYS, token), weekday) {
+            } else if let (Some(named), None) = (month_named(token), month) {
+                month = Some(i16::from(named));
+            } else if let (Some(index), None) = (place_of_name(WEEKDAYS, token), weekday) {
                 weekday = Some(index);
             } else if !["st", "nd", "rd", "th"]
                 .iter()
@@ -115,14 +112,43 @@ impl<'a> Written<'a> {
         }
     }
 
+    /// Whether the calendar has the date under either order of day and month.
+    pub fn is_possible(&self) -> bool {
+        self.date(Order::Dmy)
+            .or(self.date(Order::Mdy))
+            .is_some_and(|date| (1970..2100).contains(&date.year()))
+    }
+
     /// The text that the API takes. Midnight without an offset is how exports write a bare date.
     pub fn iso(&self, date: Date) -> String {
         match self.clock {
+            Some((time, name))
+                if name.contains('/')
+                    && let Some(instant) = TimeZone::get(name)
+                        .ok()
+                        .and_then(|zone| zone.to_timestamp(date.to_datetime(time)).ok()) =>
+            {
+                instant.to_string()
+            }
             Some((time, offset)) if time != Time::midnight() || !offset.is_empty() => {
                 format!("{date}T{time}{offset}")
             }
             _ => date.to_string(),
         }
+    }
+}
+
+/// A date with the time of day from another cell: `15:45:00`, or milliseconds since midnight.
+pub fn with_time<'a>(date: &'a str, time: Option<&str>) -> Cow<'a, str> {
+    match (time, time.and_then(|time| time.parse::<u32>().ok())) {
+        _ if date.contains(':') => date.into(),
+        (Some(time), _) if time.contains(':') => format!("{date} {time}").into(),
+        (_, Some(milliseconds @ 1_000_000..)) => {
+            let seconds = milliseconds / 1000;
+            format!("{date} {}:{:02}:{:02} ET", seconds / 3600, seconds / 60 % 60, seconds % 60)
+                .into()
+        }
+        _ => date.into(),
     }
 }
 
@@ -139,14 +165,7 @@ fn tokens(mut text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-fn name_index(names: &[&str], token: &str) -> Option<usize> {
-    let starts = |name: &&str| {
-        name.get(..token.len()).is_some_and(|start| start.eq_ignore_ascii_case(token))
-    };
-    names.iter().position(starts).filter(|_| token.len() >= 3)
-}
-
-/// Reads `16:00`, `4:00:00 PM` or `16:00:00.5 GMT-0400`. A zone's name, such as `EST`, is not read.
+/// Reads `16:00`, `4:00:00 PM` or `16:00:00.5 GMT-0400`. Of zones' names, only the US's are read.
 fn read_clock(text: &str) -> Option<(Time, &str)> {
     let (clock, rest) = text
         .split_at(text.find(|c: char| !matches!(c, '0'..='9' | ':' | '.')).unwrap_or(text.len()));
@@ -166,6 +185,10 @@ fn read_clock(text: &str) -> Option<(Time, &str)> {
         None => zone,
     };
     let time = format!("{hour:02}:{minutes}").parse().ok()?;
+    let is_named = |names: &str| names.split(' ').any(|name| name.eq_ignore_ascii_case(zone));
+    if let Some((_, zone)) = ZONES.iter().find(|(names, _)| is_named(names)) {
+        return Some((time, zone));
+    }
     (matches!(offset, "" | "Z") || offset.starts_with(['+', '-'])).then_some((time, offset))
 }
 
@@ -207,6 +230,8 @@ mod tests {
 
     #[test]
     fn a_time_of_day_is_kept() {
+        assert_eq!(iso("6/18/2027 4:00 PM EST").unwrap(), "2027-06-18T20:00:00Z");
+        assert_eq!(iso(&with_time("20270115", Some("57600000"))).unwrap(), "2027-01-15T21:00:00Z");
         assert_eq!(iso("6/18/2027 4:00 PM").unwrap(), "2027-06-18T16:00:00");
         assert_eq!(iso("2027-06-18T00:00:00.25Z").unwrap(), "2027-06-18T00:00:00.25Z");
         assert_eq!(
@@ -222,7 +247,7 @@ mod tests {
             "31/02/2027",
             "Thu Jun 18 2027",
             "6/18",
-            "18/6/2027 16:00 EST",
+            "18/6/2027 16:00 IST",
             "1/2/3/4",
             "é:é",
         ] {

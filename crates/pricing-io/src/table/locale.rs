@@ -1,38 +1,32 @@
 //! The decimal mark and the order of day and month: from the query, or from the file as a whole.
 //!
-//! Most cells can be read only one way. The file is surveyed, once, when one turns up that cannot.
+//! Most cells can be read only one way. Those that can settle the others.
 
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
-use std::sync::OnceLock;
 
-use super::Sheet;
+use jiff::civil::DateTime;
+
 use super::dates::{Order, Written};
-use super::names::{Kind, Role};
+use super::grid::{Cell, content, text_at, without_size};
+use super::layout::View;
 use super::numbers::{Mark, Number};
-use super::records::{Cells, content};
+use super::{Entry, Sheet};
+use crate::meter::Meter;
+use crate::problem::Problem;
+use crate::request::fields::Kind;
+use crate::request::{Route, symbol, times};
 
 /// What a spreadsheet shows for the dates of this century when a cell has lost its format.
 const DATE_SERIALS: RangeInclusive<f64> = 35_000.0..=73_050.0;
 
-/// What the query says, and what the file has been found to show.
+/// What the file shows.
 #[derive(Default)]
 pub struct Locale {
-    mark: Option<Mark>,
-    order: Option<Order>,
-    survey: OnceLock<Survey>,
-}
-
-impl Locale {
-    pub fn new(mark: Option<Mark>, order: Option<Order>) -> Self {
-        Locale { mark, order, survey: OnceLock::new() }
-    }
-}
-
-#[derive(Default)]
-struct Survey {
     mark: Evidence<Mark>,
     order: Evidence<Order>,
+    /// The mark of the first cell to show one.
+    first_mark: Option<Mark>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -61,30 +55,92 @@ impl<T: PartialEq + Copy> Evidence<T> {
     }
 }
 
-impl Survey {
+impl Locale {
     fn add_number(&mut self, text: &str) {
-        self.mark.add(Number::parse(text).and_then(|number| number.proven_mark()));
+        let proven = match is_plain(text) {
+            true => text.contains('.').then_some(Mark::Point),
+            false => Number::parse(without_size(text)).and_then(|number| number.proven_mark()),
+        };
+        self.mark.add(proven);
+        self.first_mark = self.first_mark.or(proven);
     }
 
     fn add_time(&mut self, text: &str) {
-        match Written::parse(text) {
-            Some(written) => self.order.add(written.proven_order()),
-            None => self.add_number(text),
+        match (text.len() > 5 && !is_iso_date(text)).then(|| Written::parse(text)) {
+            Some(Some(written)) => self.order.add(written.proven_order()),
+            _ if is_iso_date(text) => {}
+            _ => self.add_number(text),
+        }
+    }
+
+    /// Only the columns that are read count: `1.2` in one of the user's own may be a version or a label.
+    fn add_row(&mut self, view: &View, cells: &[Cell], reads_quotes: bool) {
+        let text = |at: usize| {
+            cells.get(at).filter(|cell| !cell.is_number()).and_then(|cell| content(&cell.text))
+        };
+        for (kind, text) in
+            view.reads.iter().filter_map(|read| Some((read.kind, text(read.column)?)))
+        {
+            match kind {
+                Kind::Curve(..) | Kind::List(_) if text.contains('@') => {
+                    for (value, time) in pairs(text) {
+                        self.add_number(value);
+                        self.add_time(time);
+                    }
+                }
+                Kind::Time(_) | Kind::Moment => self.add_time(text),
+                Kind::Number(_)
+                | Kind::Between(..)
+                | Kind::Fraction(_)
+                | Kind::Whole(_)
+                | Kind::Curve(..) => self.add_number(text),
+                _ => {}
+            }
+        }
+        let quotes = [view.price, view.bid, view.ask, view.last]
+            .into_iter()
+            .flatten()
+            .filter(|_| reads_quotes);
+        quotes
+            .chain(view.dividends.iter().map(|it| it.0))
+            .filter_map(text)
+            .for_each(|text| self.add_number(text));
+        view.dividends
+            .iter()
+            .map(|it| it.1)
+            .chain(view.quote_date)
+            .filter_map(text)
+            .for_each(|text| self.add_time(text));
+
+        // A symbol shows the order of the expiry beside it.
+        if self.order == Evidence::Silent
+            && let Some(named) =
+                text_at(cells, view.spelt).and_then(|text| symbol::parse(text).ok()?)
+            && let Some(written) = text_at(cells, view.expiry).and_then(Written::parse)
+        {
+            let agrees =
+                [Order::Dmy, Order::Mdy].map(|order| written.date(order) == Some(named.expiry));
+            self.order.add((agrees[0] != agrees[1]).then_some(if agrees[0] {
+                Order::Dmy
+            } else {
+                Order::Mdy
+            }));
         }
     }
 }
 
 /// A cell as the API takes it, or why it cannot be settled. Text that is no number or date comes back
 /// as it was, to be refused with the row's other faults.
-pub type Reading<'a> = Result<Cow<'a, str>, String>;
+pub type Settled<'a> = Result<Cow<'a, str>, String>;
 
 impl Sheet {
-    pub(super) fn number<'a>(&self, text: &'a str) -> Reading<'a> {
-        if is_plain(text) && self.locale.mark != Some(Mark::Comma) {
+    /// `is_typed` says that a workbook holds the cell as a number.
+    pub(super) fn number<'a>(&self, text: &'a str, is_typed: bool) -> Settled<'a> {
+        if is_typed || (is_plain(text) && self.settings.decimal != Some(Mark::Comma)) {
             return Ok(text.into());
         }
         let Some(number) = Number::parse(text) else { return Ok(text.into()) };
-        let mark = match (self.locale.mark, number.proven_mark()) {
+        let mark = match (self.settings.decimal, number.proven_mark()) {
             (Some(asked), Some(proven)) if asked != proven => {
                 return Err(format!(
                     "does not have {:?} as its decimal mark, as the query's decimal says",
@@ -93,10 +149,13 @@ impl Sheet {
             }
             (Some(mark), _) | (None, Some(mark)) => mark,
             (None, None) if !number.holds(Mark::Point) && !number.holds(Mark::Comma) => Mark::Point,
-            (None, None) => match self.survey().mark {
+            (None, None) => match self.locale.mark {
                 Evidence::For(mark) => mark,
                 // Where commas part the cells, a point is not a mark between thousands.
-                Evidence::Silent if self.header.separator == b',' && number.holds(Mark::Point) => {
+                Evidence::Silent
+                    if self.separator().is_none_or(|it| it == b',')
+                        && number.holds(Mark::Point) =>
+                {
                     Mark::Point
                 }
                 unsettled => {
@@ -112,25 +171,26 @@ impl Sheet {
         Ok(number.plain(mark))
     }
 
-    pub(super) fn time<'a>(&self, text: &'a str) -> Reading<'a> {
-        if matches!(
-            text.as_bytes(),
-            [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'-', _, _, b'-', _, _]
-        ) {
+    pub(super) fn time<'a>(&self, text: &'a str, is_typed: bool) -> Settled<'a> {
+        if is_iso_date(text) {
             return Ok(text.into());
         }
         let Some(written) = (text.len() > 5).then(|| Written::parse(text)).flatten() else {
-            let years = self.number(text)?;
+            let years = self.number(text, is_typed)?;
             if years.len() >= 5 && years.parse().is_ok_and(|serial| DATE_SERIALS.contains(&serial))
             {
                 return Err("looks like a spreadsheet's serial number for a date: format the cell as a date".to_owned());
             }
             return Ok(years);
         };
-        let order = match (self.locale.order, written.date(Order::Dmy), written.date(Order::Mdy)) {
+        let order = match (
+            self.settings.date_order,
+            written.date(Order::Dmy),
+            written.date(Order::Mdy),
+        ) {
             (Some(asked), _, _) => asked,
             (None, Some(day_first), Some(month_first)) if day_first != month_first => {
-                match self.survey().order {
+                match self.locale.order {
                     Evidence::For(order) => order,
                     Evidence::Silent if written.dotted => Order::Dmy,
                     unsettled => {
@@ -147,61 +207,85 @@ impl Sheet {
         };
         match written.date(order) {
             Some(date) => Ok(written.iso(date).into()),
-            None if self.locale.order.is_some() => {
+            None if self.settings.date_order.is_some() => {
                 Err("is not a day in the calendar under the query's date_order".to_owned())
             }
             None => Err("is not a day in the calendar".to_owned()),
         }
     }
 
-    /// The mark for the answer's numbers: that of the first row to show one.
-    pub(super) fn written_mark(&self) -> Mark {
-        /// Enough rows to find a fraction in any real book, and few enough to cost nothing.
-        const SAMPLE: usize = 1000;
-        let shown = self.rows.texts(&self.text).take(SAMPLE).find_map(|row| {
-            let mut survey = Survey::default();
-            self.add_row(&mut survey, row);
-            if let Evidence::For(mark) = survey.mark { Some(mark) } else { None }
+    /// A number, in percent if its column's name says so.
+    pub(super) fn scaled<'a>(&self, text: &'a str, is_typed: bool, percent: bool) -> Settled<'a> {
+        let number = self.number(text, is_typed)?;
+        Ok(if percent && !number.ends_with('%') { format!("{number}%").into() } else { number })
+    }
+
+    /// The number in a cell, if it holds one that is settled.
+    pub(super) fn value(&self, cell: &Cell) -> Option<f64> {
+        let number = self.number(content(&cell.text)?, cell.is_number()).ok()?;
+        number.parse().ok().filter(|number: &f64| number.is_finite())
+    }
+
+    /// The date or the instant of the file's prices, if the text is one. A time of day with no zone
+    /// is in that of the query.
+    pub(super) fn instant(&self, text: &str) -> Result<Option<String>, String> {
+        if Written::parse(text).is_none() {
+            return Ok(None);
+        }
+        let iso = self.time(text, false)?.into_owned();
+        let is_local = iso.contains('T') && iso.parse::<jiff::Timestamp>().is_err();
+        let local = is_local.then(|| iso.parse::<DateTime>().ok()).flatten();
+        let instant = local.and_then(|local| {
+            let named = self.settings.text("time_zone").and_then(|name| times::zone(name).ok());
+            named.as_ref().or(times::new_york())?.to_timestamp(local).ok()
         });
-        self.locale.mark.or(shown).unwrap_or(if self.header.separator == b';' {
-            Mark::Comma
-        } else {
-            Mark::Point
-        })
+        Ok(Some(instant.map_or(iso, |instant| instant.to_string())))
     }
 
-    fn survey(&self) -> &Survey {
-        self.locale.survey.get_or_init(|| {
-            let mut survey = Survey::default();
-            self.rows.texts(&self.text).for_each(|row| self.add_row(&mut survey, row));
-            survey
-        })
+    /// The mark for the answer's numbers.
+    pub fn written_mark(&self) -> Mark {
+        let usual = if self.separator() == Some(b';') { Mark::Comma } else { Mark::Point };
+        self.settings.decimal.or(self.locale.first_mark).unwrap_or(usual)
     }
 
-    /// Only the columns that are read count: `1.2` in one of the user's own may be a version or a label.
-    fn add_row(&self, survey: &mut Survey, row: &str) {
-        for (column, cell) in self.header.columns.iter().zip(Cells::new(row, self.header.separator))
-        {
-            let kind = match column.meaning.role {
-                Role::Field(field) => field.kind,
-                Role::Amount(_) => Kind::Number,
-                Role::ExDate(_) => Kind::Time,
-                Role::Symbol | Role::Own => continue,
-            };
-            let Some(text) = content(&cell) else { continue };
-            match kind {
-                Kind::Rate | Kind::Dividends if text.contains('@') => {
-                    for (value, time) in pairs(text) {
-                        survey.add_number(value);
-                        survey.add_time(time);
-                    }
-                }
-                Kind::Number | Kind::Rate => survey.add_number(text),
-                Kind::Time => survey.add_time(text),
-                _ => {}
+    /// Goes through the rows for the mark and the order. Returns each table's width without the
+    /// columns that trailing separators make, which have no name and no cells.
+    pub(super) fn survey(&mut self, meter: &mut Meter) -> Result<Vec<usize>, Problem> {
+        let is_named = |column: &super::layout::Column| !column.name.trim().is_empty();
+        let mut widths: Vec<usize> = self
+            .layouts
+            .iter()
+            .map(|it| it.columns.iter().rposition(is_named).map_or(0, |last| last + 1))
+            .collect();
+        let (mut locale, mut cells) = (Locale::default(), Vec::new());
+        for &Entry { record, layout, view } in &self.entries {
+            meter.pace(record.end - record.start)?;
+            let (width, layout) =
+                (&mut widths[usize::from(layout)], &self.layouts[usize::from(layout)]);
+            let view = &layout.views[usize::from(view)];
+            self.grid.read(record, layout.columns.len() + 1, &mut cells);
+            // A row longer than the header is refused, and must not widen it.
+            if cells.len() <= layout.columns.len() && cells.len() > *width {
+                *width = cells
+                    .iter()
+                    .rposition(|cell| !cell.is_blank())
+                    .map_or(*width, |last| (last + 1).max(*width));
+            }
+            if (record.end - record.start) as usize <= crate::MIB {
+                let gives_spots = view.spot.is_none() && !self.settings.gives("spot");
+                locale.add_row(view, &cells, self.settings.route != Route::Pricing || gives_spots);
             }
         }
+        if locale.order == Evidence::Silent {
+            locale.order.add(self.layouts.iter().find_map(|layout| layout.vendor?.date_order));
+        }
+        self.locale = locale;
+        Ok(widths)
     }
+}
+
+fn is_iso_date(text: &str) -> bool {
+    matches!(text.as_bytes(), [b'0'..=b'9', b'0'..=b'9', b'0'..=b'9', _, b'-', _, _, b'-', _, _])
 }
 
 /// Digits with at most a point that cannot be a mark between thousands: nearly every cell of a clean file.
@@ -219,7 +303,7 @@ fn is_plain(text: &str) -> bool {
 
 /// The items of a `value@time` list. They are parted by `|` or `;`, or else by the last space before
 /// each `@`'s value, since a date may hold spaces of its own. An item without `@` has an empty time.
-pub fn pairs(list: &str) -> impl Iterator<Item = (&str, &str)> {
+pub fn pairs(list: &str) -> impl Iterator<Item = (&str, &str)> + Clone {
     list.split(['|', ';', '\n', '\r']).flat_map(|part| {
         let mut rest = part.trim();
         std::iter::from_fn(move || {

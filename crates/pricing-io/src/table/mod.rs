@@ -1,101 +1,232 @@
-//! CSV as people really save it. Each row becomes the fields that its single request would have.
+//! Sheets as people, brokers and vendors really save them.
+//!
+//! A [`Grid`] of typed cells is parted at its headers (`sections`). Each table's columns get their
+//! meanings (`layout`), the file settles its decimal mark and order of dates (`locale`) and what its
+//! rows share (`facts`), and then each row becomes the fields of its single request (`row`).
 
 mod dates;
-mod header;
+mod facts;
+pub mod grid;
+mod kinds;
+mod layout;
+mod line;
 mod locale;
 mod names;
-mod numbers;
-mod records;
+pub mod numbers;
+mod places;
 mod row;
-mod write;
+mod sections;
+pub mod settings;
+mod titles;
+mod vendors;
 
-use std::borrow::Cow;
+use std::collections::HashMap;
+use std::sync::Arc;
 
-pub use dates::Order;
+pub use kinds::LineKind;
+pub use line::Line;
 pub use names::key;
-pub use numbers::Mark;
-pub use write::Dialect;
+pub use row::SheetRow;
+pub use sections::likeliest_header;
 
-use crate::book::query::CsvSettings;
-use crate::formats::rows::Rows;
-use crate::formats::text::Decoded;
-use crate::{Endpoint, Problem};
-use header::Header;
+use crate::meter::{MAX_ROWS, Meter, too_many_rows};
+use crate::problem::{Fault, FaultCode, Problem, pointer_to, shortened};
+use crate::request::Route;
+use crate::warning::Warning;
+use facts::Facts;
+use grid::{Grid, Record};
+use layout::Layout;
 use locale::Locale;
-use names::Vocabulary;
-use records::{Cells, records};
+use sections::Section;
+use settings::Settings;
 
-/// A CSV batch whose header has been read and whose rows have been found.
+/// One result's row, and the table and the side of it that it is read by.
+#[derive(Clone, Copy)]
+struct Entry {
+    record: Record,
+    layout: u8,
+    view: u8,
+}
+
+/// A sheet whose headers have been read and whose rows have been found.
 pub struct Sheet {
-    pub text: String,
-    pub rows: Rows,
-    /// How to write an answer that matches the file.
-    pub dialect: Dialect,
-    header: Header,
+    grid: Box<dyn Grid>,
+    settings: Arc<Settings>,
+    /// Whether the query gives a strike or a symbol.
+    has_terms: bool,
+    layouts: Vec<Layout>,
+    entries: Vec<Entry>,
     locale: Locale,
+    facts: Facts,
+    /// The names of the input's columns in the answer.
+    names: Vec<String>,
+    /// For each layout, the column that goes under each of those names.
+    places: Vec<Vec<Option<usize>>>,
+    /// What every option's answer is to say about the file.
+    pub warning: Option<Warning>,
+}
+
+/// The tables of a grid, and which of them count.
+pub struct Tables {
+    grid: Box<dyn Grid>,
+    sections: Vec<Section>,
+    layouts: Vec<Layout>,
+    chosen: Vec<usize>,
+}
+
+impl Tables {
+    /// `None` if the grid has no header.
+    pub fn find(
+        grid: Box<dyn Grid>,
+        settings: &Settings,
+        meter: &mut Meter,
+    ) -> Result<Option<Self>, Problem> {
+        let named: Vec<String> = settings
+            .choices
+            .iter()
+            .filter(|it| !it.column.starts_with('$'))
+            .map(|it| key(&it.column))
+            .collect();
+        let sections = sections::split(&*grid, &named, meter)?;
+        let mut layouts = Vec::new();
+        for section in &sections {
+            meter.check()?;
+            layouts.push(Layout::new(&*grid, section, settings));
+        }
+        let chosen = sections::choose(&sections, &layouts);
+        // A file that has lost its line ends is one header with values in it.
+        let is_run_together = |section: &Section| {
+            section.rows.is_empty()
+                && section.names.iter().any(|name| numbers::Number::parse(name).is_some())
+        };
+        let found = chosen.first().is_some_and(|&at| !is_run_together(&sections[at]));
+        Ok(found.then_some(Tables { grid, sections, layouts, chosen }))
+    }
+
+    /// Whether a table that counts names any contract.
+    pub fn has_options(&self) -> bool {
+        self.chosen.iter().any(|&at| self.layouts[at].has_options)
+    }
+
+    pub fn read(self, settings: Arc<Settings>, meter: &mut Meter) -> Result<Sheet, Problem> {
+        let Tables { grid, sections, layouts, chosen } = self;
+        let layouts: Vec<Layout> =
+            (0..).zip(layouts).filter(|(at, _)| chosen.contains(at)).map(|(_, it)| it).collect();
+        refuse_unfound(&layouts, &settings)?;
+        let (mut entries, mut titles) = (Vec::new(), Vec::new());
+        for (place, (layout, section)) in
+            (0..).zip(layouts.iter().zip(chosen.iter().map(|&at| &sections[at])))
+        {
+            if let Some(problem) = layout.refusal(grid.line(section.header)) {
+                return Err(problem);
+            }
+            for &record in &section.rows {
+                for view in 0..layout.views.len() as u8 {
+                    meter.push(&mut entries, Entry { record, layout: place, view })?;
+                }
+            }
+            titles.extend(&section.titles);
+        }
+        if entries.len() > MAX_ROWS {
+            return Err(too_many_rows());
+        }
+        entries.sort_by_key(|entry| entry.record.start);
+        titles.sort_by_key(|title: &Record| title.start);
+
+        let mut sheet = Sheet {
+            has_terms: settings.gives("strike") || settings.gives("symbol"),
+            grid,
+            settings,
+            layouts,
+            entries,
+            locale: Locale::default(),
+            facts: Facts::default(),
+            names: Vec::new(),
+            places: Vec::new(),
+            warning: None,
+        };
+        let widths = sheet.survey(meter)?;
+        let mut facts = sheet.read_titles(&sections, &chosen);
+        if sheet.rows_depend_on_others() {
+            facts = sheet.read_rows(facts, &titles, meter)?;
+        }
+        sheet.facts = facts;
+        sheet.list_rows(&widths);
+        meter.release(
+            sections.iter().map(|section| section.rows.capacity() * size_of::<Record>()).sum(),
+        );
+        Ok(sheet)
+    }
 }
 
 impl Sheet {
-    pub fn read(
-        body: Decoded,
-        endpoint: Endpoint,
-        settings: &CsvSettings,
-    ) -> Result<Self, Problem> {
-        let Decoded { text, recoded } = body;
-        let vocabulary = Vocabulary { takes_price: endpoint.takes_quote() };
-        let header = Header::read(&text, vocabulary, &settings.keep)?;
-        let mut rows = Rows::default();
-        for (start, record) in records(&text, header.end, header.separator) {
-            rows.push(start..start + record.len())?;
-        }
-        let dialect = Dialect {
-            separator: header.separator,
-            mark: Mark::Point,
-            byte_order_mark: recoded && !text.is_ascii(),
-        };
-        let locale = Locale::new(settings.decimal, settings.date_order);
-        let mut sheet = Sheet { text, rows, dialect, header, locale };
-        sheet.dialect.mark = sheet.written_mark();
-        sheet.drop_empty_columns();
-        Ok(sheet)
+    pub fn len(&self) -> usize {
+        self.entries.len()
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.header.columns.iter().map(|column| column.name.as_str())
+    /// The names of the input's columns in the answer: those of all its tables, each once.
+    pub fn names(&self) -> &[String] {
+        &self.names
     }
 
-    /// A cell for each column, and the index of the first one beyond them that is not empty.
-    pub fn cells<'a>(&self, row: &'a str) -> (Vec<Cow<'a, str>>, Option<usize>) {
-        let width = self.header.columns.len();
-        let (mut all, mut cells) =
-            (Cells::new(row, self.header.separator), Vec::with_capacity(width));
-        cells.extend(all.by_ref().take(width));
-        cells.resize(width, Cow::Borrowed(""));
-        (cells, all.position(|cell| !cell.trim().is_empty()).map(|beyond| width + beyond))
+    /// Whether any line has a call and a put.
+    pub fn has_two_sides(&self) -> bool {
+        self.layouts.iter().any(|layout| layout.views.len() > 1)
     }
 
-    /// Trailing separators make columns with no name and no cells.
-    fn drop_empty_columns(&mut self) {
-        let mut width = self
-            .header
-            .columns
-            .iter()
-            .rposition(|column| !column.name.trim().is_empty())
-            .map_or(0, |last| last + 1);
-        let all = self.header.columns.len();
-        for row in self.rows.texts(&self.text) {
-            if width == all {
-                break;
-            }
-            let cells: Vec<_> = Cells::new(row, self.header.separator).take(all + 1).collect();
-            // A row longer than the header is refused, and must not widen it.
-            if cells.len() <= all {
-                width = cells
-                    .iter()
-                    .rposition(|cell| !cell.trim().is_empty())
-                    .map_or(width, |last| width.max(last + 1));
+    pub fn separator(&self) -> Option<u8> {
+        self.grid.separator()
+    }
+
+    /// Leaves out tables of shares alone unless positions are wanted, and lines up the others'
+    /// columns. `widths` leave out the empty columns that trailing separators make.
+    fn list_rows(&mut self, widths: &[usize]) {
+        let wants_all = self.settings.route == Route::Portfolio
+            || !self.layouts.iter().any(|it| it.has_options);
+        let is_listed: Vec<bool> =
+            self.layouts.iter().map(|layout| wants_all || layout.has_options).collect();
+        self.entries.retain(|entry| is_listed[usize::from(entry.layout)]);
+        self.places = vec![Vec::new(); self.layouts.len()];
+        let mut known = HashMap::new();
+        for (at, layout) in self.layouts.iter_mut().enumerate().filter(|(at, _)| is_listed[*at]) {
+            layout.columns.truncate(widths[at]);
+            let mut repeats = HashMap::new();
+            for (index, column) in layout.columns.iter().enumerate() {
+                let repeat: &mut usize = repeats.entry(&column.name).or_default();
+                *repeat += 1;
+                let place =
+                    *known.entry((column.name.clone(), *repeat)).or_insert(self.names.len());
+                if place == self.names.len() {
+                    self.names.push(column.name.clone());
+                }
+                self.places[at].resize(self.names.len(), None);
+                self.places[at][place] = Some(index);
             }
         }
-        self.header.columns.truncate(width);
+        self.names.truncate(grid::MAX_COLUMNS);
+        self.places.iter_mut().for_each(|places| places.resize(self.names.len(), None));
     }
+}
+
+/// A column that the query names must be there.
+fn refuse_unfound(layouts: &[Layout], settings: &Settings) -> Result<(), Problem> {
+    let columns = || layouts.iter().flat_map(|layout| layout.columns.iter().enumerate());
+    let unfound = settings
+        .choices
+        .iter()
+        .filter(|choice| !columns().any(|(at, column)| column.is_called(at, &choice.column)));
+    let faults: Vec<Fault> = unfound
+        .map(|choice| {
+            let names: Vec<_> =
+                columns().take(40).map(|(_, column)| shortened(column.name.trim())).collect();
+            let detail = format!(
+                "`{}` is {:?}, but the columns are: {}.",
+                choice.parameter,
+                shortened(&choice.column),
+                names.join(", ")
+            );
+            Fault::new(FaultCode::InvalidValue, pointer_to(&choice.parameter), detail)
+        })
+        .collect();
+    if faults.is_empty() { Ok(()) } else { Err(Problem::invalid(faults)) }
 }

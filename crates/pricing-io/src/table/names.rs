@@ -1,239 +1,340 @@
-//! What a column's name means: a field under any of its usual names, the user's own, or a slip.
+//! What a column's name means: a field under any of its names, a hint, the user's own, or a slip.
 
-/// How a field's cells are read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Id,
-    Word,
-    OptionType,
-    Number,
-    Time,
-    /// A number, or a zero curve as `rate@time`.
-    Rate,
-    /// A list of `amount@ex_date`.
-    Dividends,
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use crate::request::fields::{DIVIDENDS, Field, flat_fields};
+use crate::request::names::alphabet;
+pub use crate::request::names::letters as key;
+
+/// No name that means anything is longer.
+const LONGEST_NAME: usize = 80;
+
+/// What a column supplies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Role {
+    /// By its name, which is dotted if it is nested.
+    Field(&'static str),
+    /// With the `ExDate` of the same number, one dividend.
+    Amount(u16),
+    ExDate(u16),
+    Hint(Hint),
+    /// Passed through unread.
+    Own,
 }
 
-/// A request field, and the other names that spreadsheets give it, in lower-case letters and digits.
-#[derive(Debug, PartialEq, Eq)]
-pub struct Field {
-    /// Dotted if nested.
-    pub name: &'static str,
-    pub nested: bool,
-    pub kind: Kind,
-    aliases: &'static str,
-    /// Names that often mean something else. They count only where no other column gives the field.
-    loose: &'static str,
+pub const ID: Role = Role::Field("id");
+pub const TYPE: Role = Role::Field("type");
+pub const SPOT: Role = Role::Field("spot");
+pub const STRIKE: Role = Role::Field("strike");
+pub const EXPIRY: Role = Role::Field("expiry");
+pub const VOLATILITY: Role = Role::Field("volatility");
+pub const PRICE: Role = Role::Field("price");
+pub const SYMBOL: Role = Role::Field("symbol");
+pub const BID: Role = Role::Field("bid");
+pub const ASK: Role = Role::Field("ask");
+pub const QUANTITY: Role = Role::Field("quantity");
+pub const UNDERLYING: Role = Role::Field("underlying");
+pub const LAST: Role = Role::Hint(Hint::Last);
+
+/// A column that is no field, but that a field or the kind of line is worked out from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Hint {
+    /// The last trade or the close.
+    Last,
+    /// The price of a trade, which in a list of positions is a cost and no quote.
+    TradePrice,
+    UnderlyingBid,
+    UnderlyingAsk,
+    /// Days to expiry.
+    Days,
+    /// The date of the prices.
+    QuoteDate,
+    /// Their time of day, in any form.
+    QuoteTime,
+    /// A date that is the prices' in a table of market data, and may be anything elsewhere.
+    Date,
+    /// A date that is not the prices'.
+    OtherDate,
+    /// Text that may spell out the contract.
+    Description,
+    /// Says whether the line is a share, an option or cash.
+    AssetClass,
+    /// Says whether the position is long or short.
+    Direction,
+    /// Says whether the line is a position or one of its lots.
+    Detail,
+    /// Volume or open interest, which marks a table of market data.
+    Activity,
+    /// Marks a list of trades.
+    Trade,
+    /// A dividend that is shown and not applied.
+    ShownDividend,
+    /// A common name that only helps to tell a header from a row.
+    Heading,
 }
 
-const fn field(
-    name: &'static str,
-    kind: Kind,
-    aliases: &'static str,
-    loose: &'static str,
-) -> Field {
-    let mut rest = name.as_bytes();
-    while let [b'a'..=b'z' | b'_', after @ ..] = rest {
-        rest = after;
-    }
-    Field { name, nested: !rest.is_empty(), kind, aliases, loose }
-}
-
-#[rustfmt::skip]
-pub static FIELDS: [Field; 26] = [
-    field("id", Kind::Id, "", "tradeid positionid optionid"),
-    field("type", Kind::OptionType, "putcall callput putorcall callorput cp pc cpflag optiontype opttype", "right"),
-    field("style", Kind::Word, "exercisestyle exercisetype optionstyle", "exercise"),
-    field("spot", Kind::Number, "spotprice spotpx underlyingprice underlyingpx underlyinglast underlyingspot \
-        undprice stockprice shareprice", "s s0"),
-    field("strike", Kind::Number, "strikeprice strikepx exerciseprice", "k"),
-    field("expiry", Kind::Time, "expirydate expiration expirationdate expdate expires maturity maturitydate",
-        "exp t"),
-    field("volatility", Kind::Number, "vol iv ivol impvol implvol impliedvol impliedvolatility implvolatility \
-        sigma", ""),
-    field("rate", Kind::Rate, "interestrate intrate riskfree riskfreerate rfr zerocurve", "r rf"),
-    field("yield", Kind::Number, "dividendyield divyield divyld", "q"),
-    field("borrow", Kind::Number, "borrowrate borrowcost borrowfee", ""),
-    field("dividends", Kind::Dividends, "divs dividendschedule divschedule", ""),
-    field("drop_ratio", Kind::Number, "", ""),
-    field("dividend_model", Kind::Word, "divmodel", ""),
-    field("korn_rogers.first_ex_date", Kind::Time, "", ""),
-    field("korn_rogers.interval", Kind::Number, "", ""),
-    field("korn_rogers.growth", Kind::Number, "", ""),
-    field("rate_model.name", Kind::Word, "ratemodel", ""),
-    field("rate_model.mean_reversion", Kind::Number, "meanreversion", ""),
-    field("rate_model.volatility", Kind::Number, "ratevolatility ratevol", ""),
-    field("rate_model.correlation", Kind::Number, "ratecorrelation", ""),
-    field("method", Kind::Word, "pricingmethod", ""),
-    field("steps", Kind::Number, "", ""),
-    field("accuracy", Kind::Word, "", ""),
-    field("valuation_time", Kind::Time, "valuationdate valdate pricingdate asof asofdate", ""),
-    field("time_zone", Kind::Word, "tz", ""),
-    field("day_count", Kind::Word, "daycountconvention", ""),
+const HINTS: [(Hint, &str); 15] = [
+    (
+        Hint::Last,
+        "last lastprice lastsale lasttrade lasttradeprice lastpx pxlast latest ltp trade close closeprice \
+        closingprice closepx settle settleprice settlementprice",
+    ),
+    (Hint::TradePrice, "tradeprice tprice fillprice execprice executionprice"),
+    (Hint::UnderlyingBid, "underlyingbid underlyingbidprice underlyingbideod undbid stockbid"),
+    (Hint::UnderlyingAsk, "underlyingask underlyingaskprice underlyingaskeod undask stockask"),
+    (Hint::Days, "dte daystoexpiry daystoexpiration daystoexp daystomaturity"),
+    (
+        Hint::QuoteDate,
+        "quotedatetime quotereadtime quotetimestamp snapshottime snapshotdate quotedate datadate pricedate \
+        reportdate positiondate businessdate marketdate",
+    ),
+    (Hint::QuoteTime, "quotetime"),
+    (Hint::Date, "datetime timestamp date tdate"),
+    (
+        Hint::OtherDate,
+        "tradedate lasttradedate lasttradetime time windowstart activitydate rundate transactiondate updated",
+    ),
+    (
+        Hint::Description,
+        "description instrument financialinstrument security securitydescription securityname optiondescription \
+        name investmentname option product",
+    ),
+    (
+        Hint::AssetClass,
+        "assetclass assetcategory assettype securitytype sectype instrumenttype producttype",
+    ),
+    (Hint::Direction, "longshort side direction buysell transcode action"),
+    (Hint::Detail, "levelofdetail datadiscriminator"),
+    (Hint::Activity, "volume openinterest openint oi tradevolume"),
+    (
+        Hint::Trade,
+        "exectime poseffect settledate settlementdate processdate timeplaced proceeds orderid transactiontype \
+        datesold closeddate",
+    ),
 ];
-
-/// The option's quoted price, which `/implied-volatility` takes in place of `volatility`.
-static PRICE: Field = field(
-    "price",
-    Kind::Number,
-    "optionprice marketprice",
-    "premium quote mid midprice mark markprice",
-);
-
-const SYMBOL: &str =
-    "symbol optionsymbol occ occsymbol osisymbol contractsymbol contract ticker optionticker";
-const AMOUNT: &str = "dividend div dividendamount divamount divamt cashdividend nextdividend";
-const EX_DATE: &str = "exdate exdiv exdivdate exdividend exdividenddate dividenddate divdate dividendexdate \
-    divexdate nextexdate";
+const HEADINGS: &str = "account accountnumber amount balance value marketvalue markvalue costbasis cost change netchng open high \
+    low delta gamma theta vega status fees commissions plopen plday ref spread";
 
 /// Units in a name that leave its cells as they are.
 const NEUTRAL_UNITS: &str = "usd eur gbp chf jpy cad years year yrs yr y decimal annual annualized annualised pa \
-    cash cp pc callput putcall s k t r q";
+    cash cp pc callput putcall s k t r q buy sell";
 const PERCENT_UNITS: &str = "pct percent";
 
 /// Everyday column names that happen to be a letter or two from a field's.
 const NOT_SLIPS: &str = "date ratio field stop slot sport stale tape time expired expiryyears exercisetime \
     valuationtype accrual division dividenddelta criticalprice";
+/// Fields whose near misses pass through, since users' own columns have long had such names.
+const WITHOUT_SLIPS: &str = "events include calendar symbol";
 
-/// What a column supplies.
+/// How strong a name's claim to its field is. The lowest wins.
+pub type Rank = u8;
+/// The query or a vendor's layout names the column.
+pub const CHOSEN: Rank = 0;
+pub const FIRM: Rank = 1;
+pub const LOOSE: Rank = 2;
+/// From here on a name counts only if the cells fit.
+pub const OTHER: Rank = 3;
+/// The cells alone made the claim.
+pub const BY_CONTENT: Rank = Rank::MAX;
+
+/// The calls' or the puts' half of a line that has both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Field(&'static Field),
-    /// May hold an OCC symbol.
-    Symbol,
-    /// With the `ExDate` of the same number, one dividend.
-    Amount(u16),
-    ExDate(u16),
-    /// Passed through unread.
-    Own,
+pub enum Side {
+    Call,
+    Put,
+}
+
+impl Side {
+    pub fn name(self) -> &'static str {
+        if self == Self::Call { "call" } else { "put" }
+    }
+
+    /// Reads `C`, `Call` or `Calls`, and the like for a put.
+    pub fn named(word: &str) -> Option<Self> {
+        let among = |words: [&str; 3]| words.iter().any(|known| known.eq_ignore_ascii_case(word));
+        let call = among(["call", "c", "calls"]).then_some(Self::Call);
+        call.or_else(|| among(["put", "p", "puts"]).then_some(Self::Put))
+    }
 }
 
 /// A column's name, understood.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Meaning {
     pub role: Role,
-    /// The name says that the cells are in percent, as `Vol (%)` does.
-    pub percent: bool,
-    /// The name gives way to any other column for the same field.
-    pub loose: bool,
+    pub rank: Rank,
+    pub side: Option<Side>,
+    pub unit: Unit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unit {
+    Plain,
+    Percent,
+    Days,
+    /// One that is not converted, such as basis points.
+    Unknown,
 }
 
 impl Meaning {
-    pub const OWN: Meaning = Meaning { role: Role::Own, percent: false, loose: false };
+    pub const OWN: Meaning = Meaning::new(Role::Own, BY_CONTENT);
+
+    pub const fn new(role: Role, rank: Rank) -> Self {
+        Self { role, rank, side: None, unit: Unit::Plain }
+    }
 }
 
-/// Why a column can be neither read nor passed through.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Doubt {
-    /// The name is near this field's.
-    Near(&'static str),
-    /// The name is a field's, with a unit that the field does not take.
-    Unit,
+impl Role {
+    pub fn field(self) -> Option<&'static Field> {
+        let Role::Field(name) = self else { return None };
+        flat_fields().find(|(known, _)| *known == name).map(|(_, field)| field)
+    }
+
+    /// Whether a call and a put on one line each have their own.
+    pub fn has_sides(self) -> bool {
+        [PRICE, BID, ASK, LAST, VOLATILITY, SYMBOL, QUANTITY].contains(&self)
+    }
 }
 
-/// The fields that one endpoint takes.
-#[derive(Clone, Copy)]
-pub struct Vocabulary {
-    pub takes_price: bool,
+static NAMES: LazyLock<HashMap<String, (Role, Rank)>> = LazyLock::new(|| {
+    let mut names = HashMap::new();
+    let mut add = |list: &str, role: Role, rank: Rank| {
+        for (place, name) in (0..).zip(list.split_ascii_whitespace()) {
+            let rank = if rank == OTHER { rank + place } else { rank };
+            names.entry(key(name)).or_insert((role, rank));
+        }
+    };
+    for (name, field) in flat_fields() {
+        // A field that only some routes read has no firm claim even to its own name.
+        add(name, Role::Field(name), if field.only.is_empty() { FIRM } else { OTHER });
+        add(field.aliases, Role::Field(name), FIRM);
+        add(field.loose, Role::Field(name), LOOSE);
+        add(field.others, Role::Field(name), OTHER);
+    }
+    add(DIVIDENDS.fields[0].aliases, Role::ExDate(0), FIRM);
+    add(DIVIDENDS.fields[1].aliases, Role::Amount(0), FIRM);
+    HINTS.iter().for_each(|(hint, list)| add(list, Role::Hint(*hint), OTHER));
+    add(HEADINGS, Role::Hint(Hint::Heading), OTHER);
+    names
+});
+
+fn look_up(key: &str) -> Option<Meaning> {
+    if let Some(&(role, rank)) = NAMES.get(key) {
+        return Some(Meaning::new(role, rank));
+    }
+    let (digits, letters): (String, String) = key.chars().partition(char::is_ascii_digit);
+    let number = digits.parse().ok()?;
+    match NAMES.get(&letters)? {
+        (Role::Amount(_), _) => Some(Meaning::new(Role::Amount(number), FIRM)),
+        (Role::ExDate(_), _) => Some(Meaning::new(Role::ExDate(number), FIRM)),
+        _ => None,
+    }
 }
 
-impl Vocabulary {
-    fn fields(self) -> impl Iterator<Item = &'static Field> {
-        FIELDS.iter().map(move |field| {
-            if self.takes_price && field.name == "volatility" { &PRICE } else { field }
-        })
+/// What the name alone says. `None` if it says nothing.
+pub fn meaning(name: &str) -> Option<Meaning> {
+    if name.len() > LONGEST_NAME {
+        return None;
     }
-
-    /// Whether the name is one that a header could be recognised by.
-    pub fn knows(self, name: &str) -> bool {
-        self.role(&key(split_unit(name).0)).is_some()
-    }
-
-    pub fn meaning(self, name: &str) -> Result<Meaning, Doubt> {
-        let (stem, unit) = split_unit(name);
-        let Some((role, loose)) = self.role(&key(stem)) else {
-            return self.slip(&key(stem)).map_or(Ok(Meaning::OWN), |field| Err(Doubt::Near(field)));
-        };
-        let unit_key = key(unit);
-        let percent = unit.contains('%') || lists(PERCENT_UNITS, &unit_key);
-        let date_format = unit_key.contains("yy");
-        if unit_key.is_empty()
-            || date_format
-            || lists(PERCENT_UNITS, &unit_key)
-            || lists(NEUTRAL_UNITS, &unit_key)
-        {
-            Ok(Meaning { role, percent, loose })
-        } else if loose || role == Role::Symbol {
-            Ok(Meaning::OWN)
-        } else {
-            Err(Doubt::Unit)
+    let (stem, unit) = split_unit(bare(name));
+    let (stem_key, unit_key) = (key(stem), key(unit));
+    // As in `Qty (Quantity)`.
+    let mut spelt = unit_key.chars();
+    if stem_key.len() > 1 && stem_key.chars().all(|letter| spelt.any(|other| other == letter)) {
+        let meaning = look_up(&stem_key).or_else(|| look_up(&unit_key));
+        if meaning.is_some() && !unit.contains('%') && look_up(&unit_key).is_some() {
+            return meaning;
         }
     }
+    let meaning = look_up(&stem_key).or_else(|| one_side(stem.trim()))?;
+    let unit = match unit_key.as_str() {
+        name if unit.contains('%') || lists(PERCENT_UNITS, name) => Unit::Percent,
+        "days" if meaning.role == EXPIRY => Unit::Days,
+        name if name.is_empty() || name.contains("yy") || lists(NEUTRAL_UNITS, name) => Unit::Plain,
+        _ => Unit::Unknown,
+    };
+    let is_foreign = match unit {
+        Unit::Unknown => meaning.rank > FIRM || meaning.role == SYMBOL,
+        Unit::Percent => meaning.rank >= OTHER && meaning.role != VOLATILITY,
+        _ => false,
+    };
+    (!is_foreign).then_some(Meaning { unit, ..meaning })
+}
 
-    fn role(self, name: &str) -> Option<(Role, bool)> {
-        for field in self.fields() {
-            let loose = lists(field.loose, name);
-            if loose
-                || lists(field.aliases, name)
-                || field.name.chars().filter(char::is_ascii_alphabetic).eq(name.chars())
-            {
-                return Some((Role::Field(field), loose));
-            }
-        }
-        let (digits, letters): (String, String) = name.chars().partition(char::is_ascii_digit);
-        let number = if digits.is_empty() { 0 } else { digits.parse().ok()? };
-        let role = match () {
-            () if lists(SYMBOL, name) => Role::Symbol,
-            () if lists(AMOUNT, &letters) => Role::Amount(number),
-            () if lists(EX_DATE, &letters) => Role::ExDate(number),
-            () => return None,
-        };
-        Some((role, false))
+/// Reads `C_BID`, `cBidPx`, `Call Bid` and `Bid Put`, and `Calls` for a column of their symbols.
+fn one_side(name: &str) -> Option<Meaning> {
+    if let Some(side) = Side::named(name).filter(|_| name.len() > 1) {
+        return Some(Meaning { side: Some(side), ..Meaning::new(SYMBOL, OTHER) });
     }
+    let is_break = |c: char| !c.is_alphanumeric();
+    let camel = name.char_indices().skip(1).find(|(_, c)| c.is_uppercase());
+    let splits = [
+        name.split_once(is_break),
+        name.rsplit_once(is_break).map(|(rest, side)| (side, rest)),
+        camel
+            .map(|(at, _)| name.split_at(at))
+            .filter(|(_, rest)| rest.contains(char::is_lowercase) || rest == &"IV"),
+    ];
+    splits.into_iter().flatten().find_map(|(side, rest)| {
+        let (side, meaning) = (Side::named(side)?, look_up(&key(rest))?);
+        let rank = meaning.rank.saturating_add(OTHER);
+        meaning.role.has_sides().then_some(Meaning { side: Some(side), rank, ..meaning })
+    })
+}
 
-    /// The field that an unknown name was probably meant to be.
-    fn slip(self, name: &str) -> Option<&'static str> {
-        if name.len() > 40 || lists(NOT_SLIPS, name) || name.starts_with("result") {
-            return None;
-        }
-        let spellings = self.fields().flat_map(|field| {
+/// A name without brackets around it, or the `.1` that pandas puts after a repeated one.
+pub fn bare(name: &str) -> &str {
+    let name = name.trim();
+    let name = name.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(name);
+    let repeated = name.strip_suffix(".1");
+    repeated
+        .filter(|name| look_up(&key(name)).is_some_and(|it| it.role.has_sides()))
+        .unwrap_or(name)
+}
+
+/// The field that an unknown name was probably meant to be.
+pub fn slip(name: &str) -> Option<&'static str> {
+    /// Each spelling, its letters, the edits that make a slip of it, and its field.
+    static SPELLINGS: LazyLock<Vec<(String, u32, usize, &str)>> = LazyLock::new(|| {
+        let fields =
+            flat_fields().filter(|(name, it)| it.only.is_empty() && !lists(WITHOUT_SLIPS, name));
+        let spellings = fields.flat_map(|(name, field)| {
             // Short aliases are a letter from too many everyday names.
-            let aliases = field
-                .aliases
-                .split(' ')
-                .filter(|alias| alias.len() >= 7)
-                .map(|alias| (alias.to_owned(), 1));
-            let slips = match key(field.name).len() {
+            let aliases = field.aliases.split(' ').filter(|alias| alias.len() >= 7);
+            let edits = match key(name).len() {
                 0..=3 => 0,
                 4..=8 => 1,
                 _ => 2,
             };
-            aliases
-                .chain([(key(field.name), slips)])
-                .map(|(spelling, slips)| (spelling, slips, field.name))
+            let spellings = aliases.map(|alias| (alias.to_owned(), 1)).chain([(key(name), edits)]);
+            spellings
+                .map(move |(spelling, edits)| (spelling.clone(), alphabet(&spelling), edits, name))
         });
-        let nearest = spellings
-            .map(|(spelling, slips, field)| (strsim::osa_distance(name, &spelling), slips, field))
-            .filter(|(distance, slips, _)| distance <= slips)
-            .min();
-        // Whatever speaks of dividends or a model was meant to move the price.
-        let topics = [
-            ("dividend", "dividends"),
-            ("ratemodel", "rate_model.name"),
-            ("kornrogers", "korn_rogers.growth"),
-        ];
-        let on_topic =
-            || topics.iter().find(|(word, _)| name.contains(word)).map(|(_, field)| *field);
-        nearest.map(|(_, _, field)| field).or_else(on_topic)
+        spellings.collect()
+    });
+    let name = key(split_unit(bare(name.get(..LONGEST_NAME).map_or(name, |_| ""))).0);
+    if name.len() > 40 || lists(NOT_SLIPS, &name) || name.starts_with("result") {
+        return None;
     }
+    let letters = alphabet(&name);
+    let nearest = SPELLINGS
+        .iter()
+        .filter(|(_, known, edits, _)| (known ^ letters).count_ones() as usize <= 2 * edits)
+        .map(|(spelling, _, edits, field)| (strsim::osa_distance(&name, spelling), *edits, *field))
+        .filter(|(distance, edits, _)| distance <= edits)
+        .min();
+    // Whatever speaks of dividends or a model was meant to move the price.
+    let topics = [
+        ("dividend", "dividends"),
+        ("ratemodel", "rate_model.name"),
+        ("kornrogers", "korn_rogers.growth"),
+    ];
+    let on_topic = || topics.iter().find(|(word, _)| name.contains(word)).map(|(_, field)| *field);
+    nearest.map(|(_, _, field)| field).or_else(on_topic)
 }
 
-/// A name in lower-case letters and digits, so that case, spacing and punctuation do not matter.
-pub fn key(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
-fn lists(list: &str, name: &str) -> bool {
+/// Whether the name is among those between the list's spaces.
+pub fn lists(list: &str, name: &str) -> bool {
     list.split_ascii_whitespace().any(|listed| listed == name)
 }
 
@@ -252,40 +353,51 @@ fn split_unit(name: &str) -> (&str, &str) {
 mod tests {
     use super::*;
 
-    const PRICING: Vocabulary = Vocabulary { takes_price: false };
-
-    fn field_of(name: &str) -> Option<&'static str> {
-        match PRICING.meaning(name).unwrap().role {
-            Role::Field(field) => Some(field.name),
-            _ => None,
+    #[test]
+    fn no_name_in_the_tables_has_two_meanings() {
+        for (name, field) in flat_fields() {
+            let spelt = name.to_uppercase().replace('_', " ");
+            let others = [field.aliases, field.loose, field.others].join(" ");
+            for other in others.split_whitespace().chain([spelt.as_str()]) {
+                assert_eq!(meaning(other).unwrap().role, Role::Field(name), "{other}");
+            }
+        }
+        for (hint, names) in HINTS {
+            for name in names.split_whitespace() {
+                assert_eq!(meaning(name).unwrap().role, Role::Hint(hint), "{name}");
+            }
         }
     }
 
     #[test]
-    fn fields_go_by_their_usual_names() {
-        for field in &FIELDS {
-            assert_eq!(field_of(&field.name.to_uppercase().replace('_', " ")), Some(field.name));
-        }
-        for (name, field) in [
-            ("IV", "volatility"),
-            ("Exercise", "style"),
-            ("Put/Call", "type"),
-            ("Strike ($)", "strike"),
+    fn brackets_suffixes_and_sides_are_understood() {
+        for (name, role, side) in [
+            ("Strike ($)", STRIKE, None),
+            ("Div 2 Amount", Role::Amount(2), None),
+            ("Ex-Date 2", Role::ExDate(2), None),
+            (" [UNDERLYING_LAST]", SPOT, None),
+            ("Qty (Quantity)", QUANTITY, None),
+            ("Strk Px (Strike Price)", STRIKE, None),
+            ("Bid.1", BID, None),
+            ("[C_IV]", VOLATILITY, Some(Side::Call)),
+            ("pBidPx", BID, Some(Side::Put)),
+            ("Call Last", LAST, Some(Side::Call)),
+            ("ask_put", ASK, Some(Side::Put)),
+            ("Puts", SYMBOL, Some(Side::Put)),
         ] {
-            assert_eq!(field_of(name), Some(field));
+            assert_eq!(meaning(name).map(|it| (it.role, it.side)), Some((role, side)), "{name}");
         }
-        assert_eq!(PRICING.meaning("Div 2 Amount").unwrap().role, Role::Amount(2));
-        assert_eq!(PRICING.meaning("Ex-Date 2").unwrap().role, Role::ExDate(2));
+        for name in ["Price Chng $ (Price Change $)", "Change (Price)", "Last %", "IV Rank", "P/L"]
+        {
+            assert!(meaning(name).is_none_or(|it| it.role == Role::Hint(Hint::Heading)), "{name}");
+        }
     }
 
     #[test]
-    fn a_unit_is_followed_or_refused() {
-        for name in ["Vol (%)", "Vol %", "vol_pct", "% Vol"] {
-            assert!(PRICING.meaning(name).unwrap().percent, "{name}");
-        }
-        for name in ["Rate (bps)", "Expiry (days)"] {
-            assert_eq!(PRICING.meaning(name), Err(Doubt::Unit));
-        }
+    fn a_unit_is_noted() {
+        let unit = |name| meaning(name).unwrap().unit;
+        assert_eq!(["Vol (%)", "Vol %", "vol_pct", "% Vol"].map(unit), [Unit::Percent; 4]);
+        assert_eq!(["Rate (bps)", "Expiry (days)"].map(unit), [Unit::Unknown, Unit::Days]);
     }
 
     #[test]
@@ -298,16 +410,12 @@ mod tests {
             ("Div Yeild", "yield"),
             ("borow", "borrow"),
         ] {
-            assert_eq!(PRICING.meaning(name), Err(Doubt::Near(field)), "{name}");
+            assert_eq!(slip(name), Some(field), "{name}");
         }
-    }
-
-    #[test]
-    fn everyday_columns_are_the_users_own() {
-        let names = "book,trader,desk,Date,Trade Date,Trade Price,Last Price,note,qty,side,status,state,price,Bid,\
-            Ask,Volume,Underlying,Strategy,Account,Discount,Stock,Sector,Cost,FX Rate,Delta,Open Interest,Division,Name,";
-        for name in names.split(',') {
-            assert_eq!(PRICING.meaning(name), Ok(Meaning::OWN), "{name}");
+        for name in
+            "book,trader,note,state,Strategy,Discount,Sector,FX Rate,Division,Event,".split(',')
+        {
+            assert_eq!((meaning(name), slip(name)), (None, None), "{name}");
         }
     }
 }

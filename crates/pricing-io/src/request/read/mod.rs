@@ -27,6 +27,16 @@ pub struct Include {
     pub second_order: bool,
 }
 
+impl Include {
+    /// Adds each result whose word is in the text.
+    pub fn add_named_in(&mut self, text: &str) {
+        let text = text.to_ascii_lowercase();
+        let [error_estimates, second_order] = fields::INCLUDES.map(|word| text.contains(word));
+        self.error_estimates |= error_estimates;
+        self.second_order |= second_order;
+    }
+}
+
 /// One request being read. Call the methods for the parts that the route needs, each once, and
 /// then look at the reader's faults: a method may return stand-ins for values that are at fault.
 pub struct Reading<'a> {

@@ -76,8 +76,7 @@ fn read_strike(digits: &str, scale: Option<f64>) -> Result<f64, String> {
         (Ok(scaled), Some(scale)) => Ok(scaled / scale),
         (Ok(plain), None) if whole.len() <= 5 && !padded => Ok(plain),
         _ => Err(format!(
-            "its strike {} is neither eight digits in thousandths (01200000) nor plain (1200). For a \
-             sheet of thousandths without their zeros, add strike_scale=1000 to the query",
+            "its strike {} is neither eight digits in thousandths (01200000) nor plain (1200)",
             super::shortened(digits)
         )),
     }

@@ -1,5 +1,9 @@
 //! What an option's root says of its terms, from the product specifications of Cboe and Nasdaq.
 
+use jiff::civil::{Date, Weekday};
+
+use crate::request::calendar;
+
 /// The terms that differ from those of an option on a share.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Terms {
@@ -79,4 +83,18 @@ pub fn terms(root: &str) -> Terms {
 /// The share or index that a root is on: `XYZ` for `XYZ1`, and `SPX` for `SPXW`.
 pub fn underlying(root: &str) -> &str {
     terms(root).index.unwrap_or_else(|| bare(root))
+}
+
+/// The root of a contract that a broker spells out with the name of its index. Only the monthly
+/// series of the third Friday settles at the open, so any other has the index's other root.
+pub fn spelt_out(name: &str, expiry: Date, is_weekly: bool) -> &str {
+    let third_friday = expiry.nth_weekday_of_month(3, Weekday::Friday).ok();
+    let is_monthly =
+        third_friday.and_then(calendar::on_or_before) == calendar::on_or_before(expiry);
+    let twin =
+        INDEX_ROOTS.iter().find(|(root, index, open)| *index == name && *root != name && !open);
+    match twin {
+        Some((root, ..)) if terms(name).at_the_open && (is_weekly || !is_monthly) => root,
+        _ => name,
+    }
 }

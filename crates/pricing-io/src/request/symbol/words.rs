@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use jiff::civil::Date;
 
-use super::{Symbol, is_root, read_strike};
+use super::{Symbol, is_root, read_strike, roots};
 use crate::request::times::month_named;
 
 /// No broker's description of a contract is longer.
@@ -116,7 +116,10 @@ fn contract<'a>(root: Option<&'a str>, text: &'a str, scale: Option<f64>) -> Opt
         _ => None,
     };
     let option_type = if named.text.starts_with(['c', 'C']) { "call" } else { "put" };
-    Some(Symbol { root: root.filter(|root| is_root(root)), option_type, expiry, strike })
+    let is_weekly = rest().any(|(_, token)| token.is_any(&["weekly", "weeklys", "w", "pm"]));
+    let root =
+        root.filter(|root| is_root(root)).map(|root| roots::spelt_out(root, expiry, is_weekly));
+    Some(Symbol { root, option_type, expiry, strike })
 }
 
 /// The date that starts at this token, and the tokens that it takes.

@@ -1,6 +1,10 @@
 //! Writing CSV that a spreadsheet opens safely: text stays text, and numbers stay numbers.
 
-use super::numbers::{Mark, Number};
+use std::borrow::Cow;
+
+use crate::table::numbers::{Mark, Number};
+
+const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
 /// How the answer's CSV is written.
 #[derive(Clone, Copy)]
@@ -9,19 +13,27 @@ pub struct Dialect {
     pub mark: Mark,
     /// Excel reads UTF-8 as such only after a byte-order mark.
     pub byte_order_mark: bool,
+    /// Whether the input said itself which of its cells are numbers.
+    pub is_from_workbook: bool,
 }
 
 impl Dialect {
-    pub const PLAIN: Dialect =
-        Dialect { separator: b',', mark: Mark::Point, byte_order_mark: false };
+    pub const PLAIN: Dialect = Dialect {
+        separator: b',',
+        mark: Mark::Point,
+        byte_order_mark: false,
+        is_from_workbook: false,
+    };
+    pub const FROM_WORKBOOK: Dialect = Dialect { is_from_workbook: true, ..Dialect::PLAIN };
 
     /// Writes a cell and the separator after it.
     pub fn text(self, out: &mut Vec<u8>, cell: &str) {
-        let plain = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'%' | b'_');
-        if cell.bytes().all(plain) {
+        let plain =
+            |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'%' | b'_' | b'-');
+        if cell.bytes().all(plain) && !cell.starts_with('-') {
             return self.word(out, cell);
         }
-        // A spreadsheet in another locale splits at another separator, which must not start a new cell.
+        let cell = &*self.guard_parts(cell);
         let special = |byte: u8| {
             byte == self.separator || matches!(byte, b'"' | b'\n' | b'\r' | b'\t' | b';')
         };
@@ -38,8 +50,26 @@ impl Dialect {
         out.push(self.separator);
     }
 
+    /// A spreadsheet in another locale splits at another separator, and heeds no quotes in the middle
+    /// of what it takes for one cell. So any part that it could start a cell with is guarded too.
+    fn guard_parts(self, cell: &str) -> Cow<'_, str> {
+        let splits = |c: char| {
+            matches!(c, ',' | ';' | '\t' | '\n' | '\r') && c != char::from(self.separator)
+        };
+        let needs_guard = |at: usize| {
+            let part = cell[at + 1..].trim_start_matches('"');
+            part.trim_start_matches([' ', '"']).starts_with('=') || part.starts_with(FORMULA_STARTS)
+        };
+        let (mut guarded, mut from) = (String::new(), 0);
+        for (at, _) in cell.match_indices(splits).filter(|(at, _)| needs_guard(*at)) {
+            guarded.extend([&cell[from..=at], "'"]);
+            from = at + 1;
+        }
+        if from == 0 { cell.into() } else { (guarded + &cell[from..]).into() }
+    }
+
     /// Writes a word that needs no quotes or guard, and the separator after it.
-    pub fn word(self, out: &mut Vec<u8>, word: &str) {
+    fn word(self, out: &mut Vec<u8>, word: &str) {
         out.extend_from_slice(word.as_bytes());
         out.push(self.separator);
     }
@@ -67,8 +97,7 @@ impl Dialect {
 
 fn runs_as_formula(cell: &str) -> bool {
     let shown = cell.trim_start_matches(|c: char| c.is_whitespace() || c.is_control());
-    let starts = shown.starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
-        || cell.starts_with(['\t', '\r']);
+    let starts = shown.starts_with(FORMULA_STARTS) || cell.starts_with(['\t', '\r']);
     // After a sign, `C$5` or `EUR5` would name a cell.
     let has_code = || shown.bytes().any(|byte| byte.is_ascii_alphabetic() && byte | 0x20 != b'e');
     starts
@@ -93,7 +122,13 @@ mod tests {
             assert_eq!(written(cell), format!("'{cell}"));
         }
         assert_eq!(written("=A(\"b\")"), "\"'=A(\"\"b\"\")\"");
-        assert_eq!(written("a;=1"), "\"a;=1\"");
+    }
+
+    #[test]
+    fn no_other_separator_uncovers_a_formula() {
+        assert_eq!(written("a;=1;b"), "\"a;'=1;b\"");
+        assert_eq!(written("a\t@A1\n+A1; =1"), "\"a\t'@A1\n'+A1;' =1\"");
+        assert_eq!(written("a,=1; b"), "\"a,=1; b\"", "quotes guard against the file's own");
     }
 
     #[test]

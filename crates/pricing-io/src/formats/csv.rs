@@ -7,8 +7,73 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr3};
 
+use super::lines::Lines;
+use crate::table::grid::{Cell, Grid, Record, is_padding};
+use crate::table::likeliest_header;
+
+const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+/// The separator is chosen on this much of the file.
+const SEARCH_BYTES: usize = 64 << 10;
+
+pub struct Csv<Text> {
+    text: Text,
+    separator: u8,
+    lines: Lines,
+}
+
+impl Csv<String> {
+    /// Takes the separator that the file declares, or else the one that finds the best header.
+    pub fn new(text: String) -> Self {
+        let start = &text[..text.floor_char_boundary(SEARCH_BYTES)];
+        let fields = |separator: &u8| {
+            let is_used = *separator == b',' || memchr(*separator, start.as_bytes()).is_some();
+            let trial = Csv { text: start, separator: *separator, lines: Lines::default() };
+            is_used.then(|| likeliest_header(&trial)).flatten().map(|(fields, _)| fields)
+        };
+        // Of equals the last is the maximum, so a file of one column gets commas.
+        let best = || SEPARATORS.into_iter().rev().max_by_key(fields);
+        let separator = declared_separator(start).or_else(best).unwrap_or(b',');
+        Csv { text, separator, lines: Lines::default() }
+    }
+}
+
+/// Excel's first line, `sep=;`.
+fn declared_separator(text: &str) -> Option<u8> {
+    match text.trim_start_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator, ..] => {
+            (SEPARATORS.contains(separator) || b":~^!".contains(separator)).then_some(*separator)
+        }
+        _ => None,
+    }
+}
+
+impl<Text: AsRef<str> + Send + Sync> Grid for Csv<Text> {
+    fn records(&self) -> Box<dyn Iterator<Item = Record> + '_> {
+        let all = records(self.text.as_ref(), 0, self.separator);
+        Box::new(
+            all.map(|(start, text)| Record {
+                start: start as u32,
+                end: (start + text.len()) as u32,
+            }),
+        )
+    }
+
+    fn visit<'a>(&'a self, record: Record, take: &mut dyn FnMut(Cell<'a>) -> bool) {
+        let text = &self.text.as_ref()[record.start as usize..record.end as usize];
+        Cells::new(text, self.separator).all(|text| take(Cell { text, ..Cell::default() }));
+    }
+
+    fn line(&self, record: Record) -> u32 {
+        self.lines.place(self.text.as_ref(), record.start as usize).line
+    }
+
+    fn separator(&self) -> Option<u8> {
+        Some(self.separator)
+    }
+}
+
 /// The cells of the record at the start of a text.
-pub struct Cells<'a> {
+struct Cells<'a> {
     rest: &'a str,
     separator: u8,
     ended: bool,
@@ -16,7 +81,7 @@ pub struct Cells<'a> {
 
 impl<'a> Cells<'a> {
     /// `separator` must be ASCII.
-    pub fn new(text: &'a str, separator: u8) -> Self {
+    fn new(text: &'a str, separator: u8) -> Self {
         Cells { rest: text, separator, ended: false }
     }
 
@@ -73,7 +138,7 @@ impl<'a> Iterator for Cells<'a> {
 }
 
 /// The records of `text` from offset `from` on, each with its offset. Blank ones are left out.
-pub fn records(text: &str, mut from: usize, separator: u8) -> impl Iterator<Item = (usize, &str)> {
+fn records(text: &str, mut from: usize, separator: u8) -> impl Iterator<Item = (usize, &str)> {
     std::iter::from_fn(move || {
         loop {
             let rest = text.get(from..)?.trim_start_matches(['\n', '\r']);
@@ -102,25 +167,6 @@ fn record_length(text: &str, separator: u8) -> usize {
     }
 }
 
-/// Spaces of every kind, and the invisible characters that exports leave: NUL, DOS's end of file,
-/// zero-width spaces, direction marks and stray byte-order marks.
-fn is_padding(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\0' | '\x1a' | '\u{200b}'..='\u{200f}' | '\u{feff}')
-}
-
-/// What a cell holds, without padding or the guards (`'…`, `="…"`) that keep it text in a spreadsheet.
-/// `None` if it is empty, or holds one of the marks that stand for empty.
-pub fn content(cell: &str) -> Option<&str> {
-    if let [b'0'..=b'9'] | [b'0'..=b'9', .., b'!'..=b'~'] = cell.as_bytes() {
-        return Some(cell);
-    }
-    let cell = cell.trim_matches(is_padding);
-    let guarded = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
-    let cell = guarded.or_else(|| cell.strip_prefix('\'')).unwrap_or(cell);
-    let empty = ["", "-", "--", "---", "\u{2013}", "\u{2014}", "n/a", "na", "n.a.", "null", "none"];
-    (cell.len() > 4 || !empty.iter().any(|mark| cell.eq_ignore_ascii_case(mark))).then_some(cell)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -147,15 +193,5 @@ mod tests {
     #[test]
     fn blank_records_are_left_out() {
         assert_eq!(table("\n,,\n \t\n\"\",\"\"\na\n\x1a"), [["a"]]);
-    }
-
-    #[test]
-    fn guards_and_marks_for_empty_are_not_content() {
-        assert_eq!(content(" =\"0012\" "), Some("0012"));
-        assert_eq!(content("'-XYZ"), Some("-XYZ"));
-        assert_eq!(content("#N/A"), Some("#N/A"), "a failed look-up is not an empty cell");
-        for empty in ["", " ", "--", "N/A", "\u{a0}"] {
-            assert_eq!(content(empty), None);
-        }
     }
 }

@@ -1,0 +1,194 @@
+//! The rows of a file in any format, as fields: what a batch, a chain and a portfolio share.
+
+mod row;
+mod sheets;
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use serde::{Serialize, Serializer};
+
+pub use row::{Placed, Row};
+
+use crate::formats::dialect::Dialect;
+use crate::formats::json::{self, Document};
+use crate::formats::{Format, Negotiation, TableFormat, text, workbook};
+use crate::meter::Meter;
+use crate::problem::Problem;
+use crate::request::{Fields, Include, Route};
+use crate::table::Sheet;
+use crate::table::settings::Settings;
+
+enum Source {
+    Json(Document),
+    Sheet(Sheet),
+}
+
+/// A file whose rows have been found. Each is parsed only when it is asked for, by any thread.
+pub struct Rows {
+    source: Source,
+    settings: Arc<Settings>,
+    dialect: Dialect,
+    /// Of the answer.
+    pub format: Format,
+    /// The `defaults` of a JSON object.
+    pub defaults: Fields<'static>,
+    /// That object's other members, beside its list of rows. A batch may have none.
+    pub members: Fields<'static>,
+}
+
+/// Which column was read as which field, in the order of the columns.
+#[derive(Clone, Debug)]
+pub struct Columns(Vec<(String, String)>);
+
+impl Serialize for Columns {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().map(|(field, column)| (field, column)))
+    }
+}
+
+impl Columns {
+    /// As JSON in printable ASCII, which a header can hold.
+    pub fn to_header(&self) -> String {
+        /// Proxies refuse an answer whose headers pass 8 or 16 KiB.
+        const LONGEST: usize = 4096;
+        let mut shown = self.clone();
+        loop {
+            let mut header = String::new();
+            for unit in serde_json::to_string(&shown).unwrap_or_default().encode_utf16() {
+                // Writing to memory cannot fail.
+                let _ = match u8::try_from(unit) {
+                    Ok(byte @ b' '..=b'~') => header.write_char(byte.into()),
+                    _ => write!(header, "\\u{unit:04x}"),
+                };
+            }
+            if header.len() <= LONGEST || shown.0.pop().is_none() {
+                return header;
+            }
+        }
+    }
+}
+
+impl Rows {
+    /// A JSON object lists its rows in `options`, `quotes` or `positions`, by the route.
+    pub fn read(
+        route: Route,
+        body: Vec<u8>,
+        query: &str,
+        negotiation: &Negotiation,
+        meter: &mut Meter,
+    ) -> Result<Self, Problem> {
+        let size = body.capacity();
+        meter.hold(size + query.len() * json::BYTES_PER_BYTE)?;
+        let settings = Arc::new(Settings::read(route, query)?);
+        let (mut defaults, mut members) = Default::default();
+        let (source, input, dialect) = if workbook::is_workbook(&body) {
+            let sheet = sheets::from_workbook(&body, settings.clone(), meter)?;
+            meter.release(size);
+            (Source::Sheet(sheet), Format::Xlsx, Dialect::FROM_WORKBOOK)
+        } else {
+            let text::Decoded { text, recoded } =
+                text::decode(body, negotiation.charset.as_deref(), meter)?;
+            let input = negotiation.input.unwrap_or_else(|| Format::sniff(&text));
+            // The index of the lines, which is made when a row fails.
+            meter.hold(text.len() / 64)?;
+            match input {
+                Format::Json => {
+                    let document;
+                    (document, defaults, members) = json::document(text, route, meter)?;
+                    (Source::Json(document), input, Dialect::PLAIN)
+                }
+                Format::Ndjson => (Source::Json(json::lines(text, meter)?), input, Dialect::PLAIN),
+                Format::Csv | Format::Xlsx => {
+                    let byte_order_mark = recoded && !text.is_ascii();
+                    let sheet = sheets::from_csv(text, settings.clone(), meter)?;
+                    let separator = sheet.separator().unwrap_or(b',');
+                    let dialect = Dialect {
+                        separator,
+                        mark: sheet.written_mark(),
+                        byte_order_mark,
+                        ..Dialect::PLAIN
+                    };
+                    (Source::Sheet(sheet), Format::Csv, dialect)
+                }
+            }
+        };
+        let mut rows = Rows {
+            source,
+            settings,
+            dialect,
+            format: negotiation.output(input),
+            defaults,
+            members,
+        };
+        let has_one_spot = rows.defaults.get("spot").is_some() || rows.settings.gives("spot");
+        if let Source::Json(document) = &mut rows.source
+            && has_one_spot
+            && route != Route::Chain
+        {
+            document.find_mixed_shares(meter)?;
+        }
+        Ok(rows)
+    }
+
+    /// A line with a call and a put counts twice.
+    pub fn len(&self) -> usize {
+        match &self.source {
+            Source::Json(document) => document.len(),
+            Source::Sheet(sheet) => sheet.len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The query's parameters, without those that say how to read a sheet.
+    pub fn query(&self) -> &Fields<'static> {
+        &self.settings.defaults
+    }
+
+    /// How to write the answer, if that is a table.
+    pub fn table_format(&self) -> Option<TableFormat> {
+        TableFormat::new(self.format, self.dialect)
+    }
+
+    /// `None` unless the file is a sheet.
+    pub fn columns(&self) -> Option<Columns> {
+        self.sheet().map(|sheet| Columns(sheet.columns()))
+    }
+
+    /// The names of the input's columns, for a table that repeats them with [`Row::write_inputs`],
+    /// and then those of its results. A result whose name is taken gets a prefix.
+    pub fn header(&self, results: impl IntoIterator<Item = String>) -> Vec<String> {
+        let mut header = self.sheet().map_or(vec!["id".to_owned()], |sheet| sheet.names().to_vec());
+        let taken: std::collections::HashSet<String> =
+            header.iter().map(|name| crate::table::key(name)).collect();
+        for mut name in results {
+            while taken.contains(&crate::table::key(&name)) {
+                name.insert_str(0, "result_");
+            }
+            header.push(name);
+        }
+        header
+    }
+
+    /// Whether any line has a call and a put, so that its cells do not say which a result is for.
+    pub fn has_two_sides(&self) -> bool {
+        self.sheet().is_some_and(Sheet::has_two_sides)
+    }
+
+    /// All that any row asks for, which a table needs columns for.
+    pub(crate) fn includes(&self, meter: &mut Meter) -> Result<Include, Problem> {
+        let mut include = match &self.source {
+            Source::Json(document) => document.includes(),
+            Source::Sheet(sheet) => sheet.includes(meter)?,
+        };
+        include.add_named_in(self.settings.text("include").unwrap_or_default());
+        Ok(include)
+    }
+
+    fn sheet(&self) -> Option<&Sheet> {
+        if let Source::Sheet(sheet) = &self.source { Some(sheet) } else { None }
+    }
+}

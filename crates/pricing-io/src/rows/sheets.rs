@@ -1,0 +1,123 @@
+//! From a CSV's text or a workbook's bytes to its sheet.
+
+use std::sync::Arc;
+
+use crate::formats::csv::Csv;
+use crate::formats::workbook::{self, Tab, Workbook};
+use crate::meter::Meter;
+use crate::problem::{Code, Fault, FaultCode, Problem, shortened};
+use crate::table::settings::Settings;
+use crate::table::{Sheet, Tables};
+use crate::warning::Warning;
+
+/// The sheets that are searched for options, and that an error lists.
+const MOST_SHEETS: usize = 20;
+
+pub fn from_csv(
+    text: String,
+    settings: Arc<Settings>,
+    meter: &mut Meter,
+) -> Result<Sheet, Problem> {
+    let no_header = match text.trim() {
+        "" => {
+            "The body is empty. Send JSON, NDJSON, a workbook, or a CSV header and then one option a row."
+        }
+        line if !line.contains(['\n', '\r']) => {
+            "The body is one line, and not a CSV header. With curl, send a file by --data-binary: -d drops its line ends."
+        }
+        page if page.starts_with('<') => {
+            "The body is HTML or XML, whatever the file's name. Save it as CSV or .xlsx."
+        }
+        _ => {
+            "No CSV header was found. A line above the rows must name the columns, such as type,spot,strike,expiry."
+        }
+    };
+    let tables = Tables::find(Box::new(Csv::new(text)), &settings, meter)?;
+    tables.ok_or_else(|| Problem::new(Code::Malformed, no_header).at(1, 1))?.read(settings, meter)
+}
+
+/// Reads the sheet that the query names, or else the first visible one that has options.
+pub fn from_workbook(
+    bytes: &[u8],
+    settings: Arc<Settings>,
+    meter: &mut Meter,
+) -> Result<Sheet, Problem> {
+    let (tables, warning) =
+        workbook::with(bytes, meter, |workbook, meter| choose(workbook, &settings, meter))?;
+    let mut sheet = tables.read(settings, meter)?;
+    sheet.warning = warning;
+    Ok(sheet)
+}
+
+fn choose(
+    workbook: &mut dyn Workbook,
+    settings: &Settings,
+    meter: &mut Meter,
+) -> Result<(Tables, Option<Warning>), Problem> {
+    let tabs = workbook.tabs();
+    let places: Vec<usize> = match &settings.sheet {
+        Some(name) => vec![named(&tabs, name)?],
+        None => (0..tabs.len()).filter(|&place| !tabs[place].1).take(MOST_SHEETS).collect(),
+    };
+    // The best so far, its place, and the bytes that it holds.
+    let mut best: Option<(Tables, usize, usize)> = None;
+    for place in places {
+        let before = meter.held();
+        let found = workbook
+            .sheet(place, meter)
+            .and_then(|sheet| Tables::find(Box::new(sheet), settings, meter));
+        let held = meter.held() - before;
+        let has_options = best.as_ref().is_some_and(|(best, ..)| best.has_options());
+        // A sheet that was not asked for and cannot be read does not spoil the one in hand.
+        let found = found.or_else(|problem| {
+            if has_options && problem.code.status() < 500 { Ok(None) } else { Err(problem) }
+        })?;
+        match (found, best.take()) {
+            (Some(other), Some((first, read, _))) if has_options && other.has_options() => {
+                meter.release(held);
+                let [read, other] = [read, place].map(|place| shortened(&tabs[place].0));
+                let detail = format!(
+                    "Only the sheet {read:?} was read, and {other:?} has options too. Add sheet=NAME to the query to choose one."
+                );
+                return Ok((first, Some(Warning { code: Warning::SHEET_NOT_READ, detail })));
+            }
+            (Some(better), earlier) if earlier.is_none() || better.has_options() => {
+                meter.release(earlier.map_or(0, |(.., held)| held));
+                best = Some((better, place, held));
+            }
+            (_, earlier) => {
+                meter.release(held);
+                best = earlier;
+            }
+        }
+    }
+    best.map(|(tables, ..)| (tables, None)).ok_or_else(|| {
+        let detail = format!(
+            "No header was found. A row above the options must name the columns, such as type, spot, strike and expiry. \
+             The sheets are {}, and sheet=NAME in the query chooses one.",
+            listed(&tabs)
+        );
+        Problem::new(Code::Malformed, detail).at(1, 1)
+    })
+}
+
+/// A sheet by its name, or else by its number from 1.
+fn named(tabs: &[Tab], name: &str) -> Result<usize, Fault> {
+    let by_name =
+        tabs.iter().position(|(tab, _)| tab.trim().to_lowercase() == name.trim().to_lowercase());
+    let by_number =
+        || name.parse::<usize>().ok()?.checked_sub(1).filter(|place| *place < tabs.len());
+    by_name.or_else(by_number).ok_or_else(|| {
+        let detail =
+            format!("`sheet` is {:?}, but the sheets are {}.", shortened(name), listed(tabs));
+        Fault::new(FaultCode::InvalidValue, "/sheet", detail)
+    })
+}
+
+fn listed(tabs: &[Tab]) -> String {
+    tabs.iter()
+        .take(MOST_SHEETS)
+        .map(|(name, _)| format!("{:?}", shortened(name)))
+        .collect::<Vec<_>>()
+        .join(", ")
+}

@@ -1,0 +1,246 @@
+//! Telling an option's line from a share's, and both from cash, totals and notes.
+
+use super::grid::{Cell, content, rough_number, text_at};
+use super::layout::{Layout, View};
+use super::names::{Side, key, lists};
+use crate::request::symbol::{self, Symbol, roots};
+
+/// What a row holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineKind {
+    Option,
+    Share,
+    /// Cash, a total, a heading, a note, or a lot of a position that is listed whole.
+    Other,
+    /// A holding that is not priced here, such as a bond or a future.
+    Unsupported,
+}
+
+/// What a column such as `Asset Class` or `Type` says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Class {
+    Option,
+    Share,
+    MoneyMarket,
+    /// Cash itself, or the cash account that holds a position.
+    Cash,
+    /// Another kind of account.
+    Account,
+    Unsupported,
+}
+
+impl Class {
+    pub fn named(text: &str) -> Option<Self> {
+        let name = key(text.get(..text.len().min(40))?);
+        let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
+        Some(match () {
+            () if has(&[
+                "future",
+                "bond",
+                "fixedincome",
+                "treasury",
+                "forex",
+                "crypto",
+                "warrant",
+            ]) || lists("fut fop cfd war bill", &name) =>
+            {
+                Self::Unsupported
+            }
+            () if has(&["option"]) || lists("opt optn", &name) => Self::Option,
+            () if has(&["moneymarket", "cashand", "sweep"]) => Self::MoneyMarket,
+            () if has(&["equit", "stock", "share", "etf", "fund"])
+                || lists("stk eq adr reit common", &name) =>
+            {
+                Self::Share
+            }
+            () if name == "cash" => Self::Cash,
+            () if lists("margin short long financing", &name) => Self::Account,
+            () => return None,
+        })
+    }
+}
+
+const SHORT: &str = "short sell sold s sld sto stc selltoopen selltoclose sellshort";
+
+pub fn is_direction(text: &str) -> bool {
+    is_short(text) || lists("long buy l b", &text.to_ascii_lowercase())
+}
+
+pub fn is_short(text: &str) -> bool {
+    text.len() < 20 && lists(SHORT, &key(text))
+}
+
+/// A ticker without Bloomberg's words after it.
+pub fn ticker(text: &str) -> &str {
+    let rest =
+        [" Equity", " Index", " EQUITY", " INDEX"].iter().find_map(|word| text.strip_suffix(word));
+    rest.map_or(text, |rest| rest.split(' ').next().unwrap_or(rest))
+}
+
+/// The ticker that a cell holds. A damaged option symbol or a bond's CUSIP has more digits.
+pub fn as_ticker(text: &str) -> Option<&str> {
+    let text = ticker(text);
+    let digits = text.bytes().filter(u8::is_ascii_digit).count();
+    (symbol::is_root(text) && !text.starts_with('/') && (digits <= 2 || digits == text.len()))
+        .then_some(text)
+}
+
+/// A row's kind, and the contract and the share that it names.
+#[derive(Clone, Copy)]
+pub struct Identity<'a> {
+    pub kind: LineKind,
+    /// The column that holds the option's symbol, or else a ticker or a symbol that is damaged.
+    pub symbol_column: Option<usize>,
+    pub symbol: Option<Symbol<'a>>,
+    /// The share's ticker, where the row itself gives it.
+    pub underlying: Option<&'a str>,
+}
+
+impl Layout {
+    /// `has_terms` says that the query names a contract, so that any row may be an option.
+    pub fn identify<'a>(&self, view: &View, cells: &'a [Cell], has_terms: bool) -> Identity<'a> {
+        let texts = |columns: &'_ [usize]| {
+            let found: Vec<_> =
+                columns.iter().filter_map(|&at| Some((at, text_at(cells, Some(at))?))).collect();
+            found.into_iter()
+        };
+        let parse = |(at, text)| {
+            Some((at, symbol::parse_scaled(text, self.strike_scale).transpose()?.ok()))
+        };
+        let spelt = texts(&view.symbols).find_map(parse).or_else(|| {
+            let sound = texts(&view.descriptions).filter_map(parse);
+            sound.min_by_key(|(_, symbol)| symbol.is_none_or(|symbol| symbol.root.is_none()))
+        });
+        let symbol = spelt.and_then(|(_, symbol)| symbol);
+        let named = texts(&view.symbols).next();
+        let described = || {
+            let in_capitals =
+                |(_, text): &(usize, &str)| !self.is_grouped && !text.contains(char::is_lowercase);
+            texts(&view.descriptions).filter(in_capitals).find_map(|(_, text)| as_ticker(text))
+        };
+        let underlying =
+            (text_at(cells, view.underlying).and_then(as_ticker).map(roots::underlying))
+                .or(symbol.and_then(|symbol| symbol.root).map(roots::underlying))
+                .or_else(|| texts(&view.symbols).find_map(|(_, text)| as_ticker(text)))
+                .or_else(|| named.is_none().then(described).flatten());
+        let symbol_column = spelt.map(|(at, _)| at).or(named.map(|(at, _)| at));
+        let identity = |kind| Identity { kind, symbol_column, symbol, underlying };
+
+        let option_type = text_at(cells, view.option_type);
+        let has_type =
+            view.side.is_none() && option_type.is_some_and(|text| Side::named(text).is_some());
+        if text_at(cells, view.detail).is_some_and(|text| text.eq_ignore_ascii_case("lot")) {
+            return identity(LineKind::Other);
+        } else if spelt.is_some() || has_type {
+            return identity(LineKind::Option);
+        }
+        let quantity = text_at(cells, view.quantity);
+        if is_total(cells, underlying.is_some() && quantity.is_some()) {
+            return identity(LineKind::Other);
+        }
+        let typed = option_type.and_then(Class::named);
+        let has_strike =
+            text_at(cells, view.strike).is_some_and(|text| rough_number(text) != Some(0.0));
+        if has_strike && typed.is_none_or(|class| class == Class::Option) {
+            return identity(LineKind::Option);
+        }
+        let classes = texts(&view.classes).filter_map(|(_, text)| Class::named(text));
+        let class =
+            classes.chain(typed).min_by_key(|class| matches!(class, Class::Cash | Class::Account));
+        let is_plain_list =
+            !self.has_symbols && (has_terms || (view.strike.is_none() && view.quantity.is_none()));
+        let has_own_terms =
+            (option_type.is_some() && typed.is_none()) || text_at(cells, view.expiry).is_some();
+        let words = || texts(&view.symbols).chain(texts(&view.descriptions));
+        let damaged =
+            words().find(|(_, text)| class != Some(Class::Share) && looks_like_option(text));
+        let price =
+            [view.price, view.last].into_iter().find_map(|at| rough_number(text_at(cells, at)?));
+        let says_cash = words().any(|(_, text)| says_cash(text));
+        identity(match class {
+            Some(Class::MoneyMarket) => LineKind::Other,
+            Some(Class::Unsupported) if quantity.is_none() && view.quantity.is_some() => {
+                LineKind::Other
+            }
+            Some(Class::Unsupported) => LineKind::Unsupported,
+            _ if cells.iter().filter(|cell| !cell.is_blank()).count() == 1
+                && self.columns.len() > 1
+                && damaged.is_none()
+                && !is_plain_list =>
+            {
+                LineKind::Other
+            }
+            _ if damaged.is_some() => {
+                return Identity {
+                    symbol_column: damaged.map(|(at, _)| at),
+                    ..identity(LineKind::Option)
+                };
+            }
+            Some(Class::Option) if quantity.is_some() || view.quantity.is_none() => {
+                LineKind::Option
+            }
+            None if is_plain_list || has_own_terms => LineKind::Option,
+            _ if view.quantity.is_some() && quantity.is_none() => LineKind::Other,
+            _ if (says_cash || class == Some(Class::Cash))
+                && price.is_none_or(|price| price == 1.0) =>
+            {
+                LineKind::Other
+            }
+            _ if underlying.is_some() || (self.is_grouped && quantity.is_some()) => LineKind::Share,
+            _ if quantity.is_some() => LineKind::Unsupported,
+            None if view.side.is_none() => LineKind::Option,
+            _ => LineKind::Other,
+        })
+    }
+}
+
+/// Whether the row is labelled as a total. Defaults must not make an option of its sums.
+fn is_total(cells: &[Cell], is_a_holding: bool) -> bool {
+    let labels =
+        cells.iter().filter_map(|cell| content(&cell.text)).filter(|text| text.len() < 60).take(2);
+    labels.enumerate().any(|(place, label)| {
+        let mut words = label.split([' ', ':', '(']).filter(|word| !word.is_empty());
+        let is_total = |word: &str| {
+            ["total", "totals", "subtotal", "subtotals", "sub-total", "sum"]
+                .iter()
+                .any(|total| total.eq_ignore_ascii_case(word))
+        };
+        match (words.next(), words.next_back()) {
+            (Some(only), None) => {
+                is_total(only) && (!is_a_holding || (place == 0 && only != "SUM"))
+            }
+            (Some(first), Some(last)) => !is_a_holding && (is_total(first) || is_total(last)),
+            _ => false,
+        }
+    })
+}
+
+fn says_cash(text: &str) -> bool {
+    let name = key(text.get(..text.len().min(80)).unwrap_or_default());
+    text.ends_with("**")
+        || lists("usd eur gbp cad chf jpy aud hkd usdollar", &name)
+        || ["cash", "moneymarket", "moneyfund", "sweep", "deposit", "pendingactivity"]
+            .iter()
+            .any(|word| name.contains(word))
+}
+
+/// Whether text that is no symbol was meant as one, so that its line must fail and not be passed over.
+fn looks_like_option(text: &str) -> bool {
+    let has = |known: &[&str]| {
+        text.split(|c: char| !c.is_ascii_alphabetic())
+            .any(|word| known.iter().any(|it| it.eq_ignore_ascii_case(word)))
+    };
+    let digits = text.bytes().filter(u8::is_ascii_digit).count();
+    let is_cusip = text.len() == 9 && text.starts_with(|c: char| c.is_ascii_digit());
+    let has_a_right = has(&["call", "put"])
+        || (digits >= 4 && has(&["c", "p"]) && !has(&["m", "cl", "class", "s"]));
+    let is_packed = digits >= 4
+        && !text.contains(' ')
+        && text.starts_with(|c: char| !c.is_ascii_digit())
+        && text.contains(['C', 'P']);
+    text.len() < 80
+        && digits >= 2
+        && !is_cusip
+        && (has_a_right || is_packed)
+        && !has(&["etf", "fund", "covered", "write", "trust"])
+}
