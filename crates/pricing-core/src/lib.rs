@@ -36,7 +36,7 @@ mod math;
 mod method;
 mod models;
 mod numerics;
-#[cfg(test)]
+#[cfg(all(test, target_arch = "x86_64"))]
 mod portable_tests;
 pub mod portfolio;
 mod pricer;

@@ -18,7 +18,8 @@ keywords! {
         MultiDividend = "multi_dividend",
         /// A call with one cash dividend under [`RateModel::LiuLiu`](crate::RateModel).
         LiuLiu = "liu_liu",
-        /// A flat rate and no discrete dividend (Andersen, Lake and Offengenden, 2016).
+        /// Deterministic rates, by collocation on the exercise boundary (Andersen, Lake and Offengenden,
+        /// 2016).
         IntegralEquation = "integral_equation",
         /// Anything with deterministic rates.
         FiniteDifference = "finite_difference",
@@ -168,7 +169,7 @@ impl Method {
         };
         let tolerances = self.tolerances(problem, settings);
         let excess = |solution: &Solution| tolerances.map_or(0.0, |t| t.excess(solution, want));
-        if excess(&solution) == 0.0 {
+        if excess(&solution) == 0.0 && !solution.lacks_digits {
             return Ok((self, solution));
         }
         let second = fallback.solve(problem, settings, want)?;

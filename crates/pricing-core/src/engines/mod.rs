@@ -54,6 +54,16 @@ pub(crate) trait Engine {
         settings: &Settings,
         spots: &[f64],
     ) -> Result<Vec<SpotPrice>, Error> {
+        self.each_price_at(problem, settings, spots)
+    }
+
+    /// The same from one solve for each spot.
+    fn each_price_at(
+        &self,
+        problem: &Problem,
+        settings: &Settings,
+        spots: &[f64],
+    ) -> Result<Vec<SpotPrice>, Error> {
         let mut moved = problem.clone();
         let each = spots.iter().map(|&spot| {
             settings.proceed()?;

@@ -2,6 +2,7 @@
 
 pub(crate) mod chebyshev;
 pub(crate) mod convolve;
+pub(crate) mod linear;
 pub(crate) mod normal;
 pub(crate) mod quadrature;
 pub(crate) mod roots;

@@ -12,8 +12,33 @@ use super::normal::PEAK;
 /// Eight lanes: one AVX-512 register, two of AVX2 or four of NEON.
 pub type Vector<S> = f64x8<S>;
 pub const LANES: usize = 8;
+/// A vector's values, as they pass from one kernel to another.
+pub type Lanes = [f64; LANES];
 
 /// Evaluates `vectorized!(simd => kernel(simd, …))` with the best instructions at hand.
+///
+/// Each kernel is compiled for AVX-512, AVX2 and the portable SSE2. SSE4.2 is left out: it has no fused
+/// multiply-add, so it gains little, and it would add half to the time of a build.
+#[cfg(target_arch = "x86_64")]
+macro_rules! vectorized {
+    ($simd:ident => $kernel:expr) => {{
+        let level = $crate::math::vector::level();
+        if let Some(token) = level.as_avx512() {
+            $crate::math::vector::vectorized!(token, $simd => $kernel)
+        } else if let Some(token) = level.as_avx2() {
+            $crate::math::vector::vectorized!(token, $simd => $kernel)
+        } else if let Some(token) = level.as_sse2() {
+            $crate::math::vector::vectorized!(token, $simd => $kernel)
+        } else {
+            unreachable!("every x86-64 processor has SSE2")
+        }
+    }};
+    ($token:ident, $simd:ident => $kernel:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $kernel)
+    }};
+}
+#[cfg(not(target_arch = "x86_64"))]
 macro_rules! vectorized {
     ($simd:ident => $kernel:expr) => {
         fearless_simd::dispatch!($crate::math::vector::level(), $simd => $kernel)
@@ -25,7 +50,7 @@ pub(crate) use vectorized;
 pub fn level() -> Level {
     #[cfg(test)]
     if PORTABLE.get() {
-        return Level::fallback();
+        return Level::baseline();
     }
     Level::new()
 }
@@ -33,7 +58,7 @@ pub fn level() -> Level {
 #[cfg(test)]
 thread_local!(static PORTABLE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
 
-/// Runs `work` with every kernel on the portable path.
+/// Runs `work` with every kernel on the instructions that all processors of this kind have.
 #[cfg(test)]
 pub fn portably<T>(work: impl FnOnce() -> T) -> T {
     PORTABLE.set(true);
@@ -221,6 +246,58 @@ pub fn cdf<S: Simd>(x: Vector<S>) -> Vector<S> {
     cdf_from_pdf(x, pdf(x))
 }
 
+/// eˣ to 5e-12 of its size, for |x| ≤ 690.
+#[inline(always)]
+pub fn quick_exp<S: Simd>(x: Vector<S>) -> Vector<S> {
+    // A Chebyshev fit of (eʳ − 1 − r)/r² for |r| ≤ ln 2 / 2, and then the 1 and the r.
+    const SERIES: [f64; 9] = [
+        2.4859592278436436e-05,
+        0.000198992855684436,
+        0.0013888854031186828,
+        0.008333298469806042,
+        0.04166666671903145,
+        0.1666666671902897,
+        0.5,
+        1.0,
+        1.0,
+    ];
+    let shifted = x.mul_add(std::f64::consts::LOG2_E, ROUNDER);
+    let r = (shifted - ROUNDER).mul_add(-std::f64::consts::LN_2, x);
+    (horner(r, &SERIES).bitcast::<u64x8<S>>() + (shifted.bitcast::<u64x8<S>>() << 52)).bitcast()
+}
+
+/// [`pdf`] to 5e-12 of its size.
+#[inline(always)]
+pub fn quick_pdf<S: Simd>(x: Vector<S>) -> Vector<S> {
+    const LOG_PEAK: f64 = -0.918_938_533_204_672_7;
+    quick_exp((x * x).mul_add(-0.5, LOG_PEAK).max(-345.0))
+}
+
+/// [`mills`] to 1e-6 of its size, and so closely near zero that the normal tail is good to 3e-12.
+#[inline(always)]
+pub fn quick_mills<S: Simd>(x: Vector<S>) -> Vector<S> {
+    // A rational least-squares fit with the right value at zero and the right limit.
+    const ABOVE: [f64; 6] = [
+        0.0017434038954024548,
+        0.02446648914393073,
+        0.1577115275063366,
+        0.5782650561918489,
+        1.216112873365533,
+        1.2533141373155001,
+    ];
+    const BELOW: [f64; 7] = [
+        0.0017434038954024548,
+        0.0244662256732457,
+        0.1594646856842722,
+        0.602561125213001,
+        1.3722100418099052,
+        1.7682022462836466,
+        1.0,
+    ];
+    let size = x.abs();
+    horner(size, &ABOVE) / horner(size, &BELOW)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -230,6 +307,21 @@ mod tests {
     fn all_three<S: Simd>(simd: S, x: f64) -> [f64; 3] {
         let lanes = splat(simd, x);
         [exp(lanes * 25.0)[0], ln(splat(simd, (x * 25.0).exp()))[3], cdf(lanes)[7]]
+    }
+
+    #[test]
+    fn the_quick_functions_keep_their_stated_errors() {
+        for x in (-1200..=1200).map(|i| f64::from(i) * 0.010_01) {
+            let [growth, density, ratio] = vectorized!(simd => {
+                let lanes = splat(simd, x);
+                [quick_exp(lanes * 25.0)[0], quick_pdf(lanes)[1], quick_mills(lanes)[2]]
+            });
+            assert!((growth / (x * 25.0).exp() - 1.0).abs() < 5e-12, "{x}");
+            assert!((density / normal::pdf(x) - 1.0).abs() < 5e-12, "{x}");
+            let (tail, error) =
+                (normal::cdf(-x.abs()), ratio * normal::pdf(x) - normal::cdf(-x.abs()));
+            assert!(error.abs() < (1e-6 * tail).min(3e-12), "{x}");
+        }
     }
 
     #[test]

@@ -24,6 +24,9 @@ pub(crate) struct Solution {
     pub second_order: Option<SecondOrder>,
     /// Past the promise, the fallback takes over or the answer is flagged.
     pub errors: Errors,
+    /// Whether the price, though within its promise, is too small to have right digits. The fallback
+    /// then takes over too.
+    pub lacks_digits: bool,
     /// Whether exercise at valuation is optimal.
     pub exercise_now: bool,
     /// Whether it comes from a method that sizes itself, so that tiny bumps would be noise.

@@ -14,7 +14,7 @@ const ORDER: usize = 2 * LANES;
 /// Enough to follow a spot to within rounding of the boundary, and a sharp crossing besides.
 const MAX_PANELS: usize = 200;
 /// A panel is split until the share times delta is this good.
-const LEVER_TOLERANCE: f64 = 2e-5;
+const SLOPE_TOLERANCE: f64 = 2e-5;
 
 /// Weights that give the last two Legendre coefficients of the values at a panel's nodes.
 static TAILS: LazyLock<[[f64; ORDER]; 2]> = LazyLock::new(|| {
@@ -31,12 +31,13 @@ static TAILS: LazyLock<[[f64; ORDER]; 2]> = LazyLock::new(|| {
     })
 });
 
-/// The premium p, with m·p′ and m²·p″ for the spot m.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Premium {
-    pub jet: [f64; 3],
-    /// The error of the quadrature.
+    /// The premium p, with m·p′ and m²·p″ for the spot m, and the derivative of the last in ln m.
+    pub derivatives: [f64; 4],
+    /// The errors of the quadrature in the first two.
     pub error: f64,
+    pub slope_error: f64,
     /// The panels that it took, for the integrals of nearby puts.
     panels: Vec<(f64, f64)>,
 }
@@ -64,16 +65,17 @@ impl<'a> Integrand<'a> {
         let mut premium = Premium { panels: self.first_panels(), ..Premium::default() };
         let mut next = 0;
         while let Some(&(from, to)) = premium.panels.get(next) {
-            let (jet, [error, lever_error]) = vectorized!(simd => self.panel(simd, from, to));
-            let coarse = error > tolerance || lever_error > LEVER_TOLERANCE * self.spot.min(1.0);
+            let (parts, [error, slope_error]) = vectorized!(simd => self.panel(simd, from, to));
+            let coarse = error > tolerance || slope_error > SLOPE_TOLERANCE * self.spot.min(1.0);
             if coarse && premium.panels.len() < MAX_PANELS {
                 premium.panels[next].1 = 0.5 * (from + to);
                 premium.panels.push((0.5 * (from + to), to));
                 continue;
             }
-            premium.jet.iter_mut().zip(jet).for_each(|(sum, part)| *sum += part);
+            premium.derivatives.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part);
             // Where the series has converged, Gauss's rule has twice its digits.
             premium.error += if coarse { error } else { 0.1 * error };
+            premium.slope_error += if coarse { slope_error } else { 0.1 * slope_error };
             next += 1;
         }
         premium
@@ -110,30 +112,30 @@ impl<'a> Integrand<'a> {
         panels
     }
 
-    /// The three integrals over a panel, and bounds on the errors of the first two.
+    /// The four integrals over a panel, and bounds on the errors of the first two.
     #[inline(always)]
-    fn panel<S: Simd>(&self, simd: S, from: f64, to: f64) -> ([f64; 3], [f64; 2]) {
+    fn panel<S: Simd>(&self, simd: S, from: f64, to: f64) -> ([f64; 4], [f64; 2]) {
         let (rule, tails, half) = (gauss_legendre(ORDER), &*TAILS, 0.5 * (to - from));
-        let mut sums = [v::splat(simd, 0.0); 7];
+        let mut sums = [v::splat(simd, 0.0); 8];
         for at in [0, LANES] {
-            let jet = self.at(v::load(simd, &rule.nodes, at).mul_add(half, from + half));
-            for part in 0..3 {
-                sums[part] += jet[part] * v::load(simd, &rule.weights, at);
+            let parts = self.at(v::load(simd, &rule.nodes, at).mul_add(half, from + half));
+            for part in 0..4 {
+                sums[part] += parts[part] * v::load(simd, &rule.weights, at);
             }
             for tail in 0..4 {
-                sums[3 + tail] += jet[tail / 2] * v::load(simd, &tails[tail % 2], at);
+                sums[4 + tail] += parts[tail / 2] * v::load(simd, &tails[tail % 2], at);
             }
         }
-        let mut totals = [0.0; 7];
+        let mut totals = [0.0; 8];
         for (total, sum) in totals.iter_mut().zip(sums) {
             *total = sum.reduce_sum() * half;
         }
-        let [value, lever, bend, a, b, c, d] = totals;
-        ([value, lever, bend], [a.abs() + b.abs(), c.abs() + d.abs()])
+        let [value, slope, curvature, third, a, b, c, d] = totals;
+        ([value, slope, curvature, third], [a.abs() + b.abs(), c.abs() + d.abs()])
     }
 
     #[inline(always)]
-    fn at<S: Simd>(&self, t: Vector<S>) -> [Vector<S>; 3] {
+    fn at<S: Simd>(&self, t: Vector<S>) -> [Vector<S>; 4] {
         let Put { r, q, sigma } = self.put;
         let root_left = t.mul_add(-t, 1.0);
         let (time, weight) = (t * t * (root_left + 1.0), t * root_left * 4.0);
@@ -146,10 +148,12 @@ impl<'a> Integrand<'a> {
         let (at_low, at_high) = (v::pdf(low), v::pdf(high));
         let share = paid * v::cdf_from_pdf(-high, at_high);
         let (gained, lost) = (interest * at_low * inverse, paid * at_high * inverse);
+        let curvature = ((gained - lost) * high).mul_add(inverse, lost);
         [
             interest * v::cdf_from_pdf(-low, at_low) - share,
             lost - gained - share,
-            ((gained - lost) * high).mul_add(inverse, lost),
+            curvature,
+            ((gained - lost) * inverse - curvature * low) * inverse,
         ]
     }
 }

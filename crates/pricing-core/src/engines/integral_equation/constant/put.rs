@@ -13,10 +13,11 @@ pub(super) struct Put {
 }
 
 impl Put {
-    /// A call is the put with rate and carry exchanged (McDonald and Schroder, 1998).
+    /// A call is the put with rate and yield exchanged (McDonald and Schroder, 1998).
     pub fn new(problem: &Problem) -> Self {
-        let (rate, carry) = (problem.curve.forward(0.0), problem.short_yield());
-        let (r, q) = if problem.is_call() { (carry, rate) } else { (rate, carry) };
+        let (rate, dividend_yield) = (problem.curve.forward(0.0), problem.short_yield());
+        let (r, q) =
+            if problem.is_call() { (dividend_yield, rate) } else { (rate, dividend_yield) };
         Self { r, q, sigma: problem.volatility() }.over(problem.expiry)
     }
 

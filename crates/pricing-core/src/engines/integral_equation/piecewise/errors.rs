@@ -1,0 +1,124 @@
+//! Bounds on the errors, from the residuals that the solver measured on its way.
+//!
+//! The series' tails and the residual of value matching bound the error in value. Each derivative
+//! divides that by the deviation over which it varies. The factors were set so that the bounds hold in
+//! the survey: `cargo run --release -p pricing-core --example survey`.
+
+use super::induction::Induction;
+use super::spots::AtSpot;
+use crate::math::vector::LANES;
+use crate::problem::Problem;
+use crate::solution::Errors;
+
+/// The share of a series' tail, and of a residual, that is left after a Gaussian average. Both swing
+/// about zero, so most of each cancels.
+const OF_SERIES: f64 = 0.35;
+const OF_RESIDUAL: f64 = 0.6;
+/// The error of the multipliers that no residual shows, as a probability.
+const LEAST_PROBABILITY: f64 = 2e-5;
+
+/// What the solver knows of its own error, in units of the equivalent put's strike.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Residuals {
+    /// The error in value.
+    pub value: f64,
+    /// The series' errors over the deviations of their periods, and the same for the volatility.
+    slope: f64,
+    vega: f64,
+    /// The error in the boundary's place, as a probability of exercise.
+    shape: f64,
+}
+
+/// The errors at the spot of the value's first three derivatives in ln F, and of today's ln B.
+struct Local {
+    derivatives: [f64; 3],
+    boundary: f64,
+    /// How far F²·V″ jumps at that boundary.
+    jump: f64,
+    residual: f64,
+}
+
+impl Induction<'_> {
+    pub fn residuals(&self) -> Residuals {
+        let (mut sum, mut matching) = (Residuals::default(), 0.0_f64);
+        for (period, _) in &self.periods {
+            let (series, totals) = (OF_SERIES * period.terminal.error, period.totals);
+            let own = series + self.resolution.truncation;
+            sum.value += own;
+            if totals.variance > 0.0 {
+                sum.slope += own / totals.variance.sqrt();
+                sum.vega += own * totals.variance_slope.abs() / totals.variance;
+            }
+            for misfit in period.pieces.iter().map(|piece| piece.misfit) {
+                matching = matching.max(misfit.probability * misfit.residual);
+                sum.shape = sum
+                    .shape
+                    .max(misfit.probability * ((misfit.residual + series) / misfit.gain).min(1.0));
+            }
+        }
+        sum.value += OF_RESIDUAL * matching;
+        sum
+    }
+
+    fn local(&self, residuals: &Residuals, clearance: f64) -> Local {
+        let mut local = Local { derivatives: [0.0; 3], boundary: 0.0, jump: 0.0, residual: 0.0 };
+        let Some((period, _)) = self.periods.last() else { return local };
+        let deviation = period.totals.variance.sqrt().min(1.0);
+        local.derivatives = [1, 2, 3].map(|order| 2.0 * residuals.value / deviation.powi(order));
+        if let Some(piece) = period.pieces.last() {
+            // Near the boundary its last piece's residual counts in full, over a shorter distance.
+            let (span, check) = (&piece.boundary.span, &piece.check);
+            let nearness = (-clearance.powi(2) / (8.0 * span.own.variance)).exp();
+            let distance = (clearance.abs() + 0.1 * span.own.variance.sqrt()).min(1.0);
+            let slope =
+                nearness * (piece.misfit.residual / distance + check.slopes[LANES - 1].abs());
+            for (order, error) in (0..).zip(&mut local.derivatives) {
+                *error += slope / distance.powi(order);
+            }
+            let moved = (piece.misfit.residual + residuals.value) / piece.misfit.gain
+                * span.own.variance.sqrt();
+            local.boundary = 2.0 * (check.correction(span, LANES - 1).abs() + moved);
+            local.jump = 2.0 * check.gains[LANES - 1].abs() / span.own.variance;
+            local.residual = nearness * piece.misfit.residual;
+        }
+        local
+    }
+
+    /// The errors of the results at the problem's spot. `stray` is from the adjoint pass, if it was made.
+    pub fn errors(&self, problem: &Problem, at_spot: &AtSpot, vega: f64, stray: f64) -> Errors {
+        let (residuals, spot) = (self.residuals(), problem.lognormal_spot());
+        let unit = if problem.is_call() { spot } else { problem.strike };
+        let Local { derivatives: [first, mut second, third], boundary, jump, residual } =
+            self.local(&residuals, at_spot.clearance);
+        // The spot may be on the other side of the boundary, where gamma is another number.
+        if at_spot.clearance.abs() <= boundary {
+            second += jump;
+        } else if at_spot.clearance < 0.0 {
+            return Errors::all(0.0);
+        }
+        let totals = self.model.stretches.iter().map(|stretch| stretch.totals);
+        let (variance, slope) = totals.fold((0.0, 0.0), |(variance, slope), each| {
+            (variance + each.variance, slope + each.variance_slope.abs())
+        });
+        let (deviation, delta) = (variance.sqrt(), unit * first / spot);
+        let of_variance =
+            (10.0 * residuals.value + 2.0 * residual) / variance * (1.0 + 0.1 / deviation);
+        // The sensitivities to rates and dividends are expectations over the time of exercise.
+        let probability =
+            3.0 * (residuals.shape + stray) + 10.0 * residuals.slope + LEAST_PROBABILITY;
+        let rho = unit * problem.expiry * (0.5 * probability + 10.0 * residuals.value / deviation);
+        Errors {
+            price: Some(unit * residuals.value),
+            delta: Some(delta),
+            gamma: Some(2.0 * unit * second / spot.powi(2)),
+            speed: Some(8.0 * unit * third / spot.powi(3)),
+            vega: Some(unit * (of_variance * slope + 30.0 * residuals.vega) + 1e-4 * vega.abs()),
+            rho: Some(rho),
+            yield_rho: Some(rho),
+            date_cash: Some(probability + delta),
+            date_keep: Some(problem.scale() * (probability + delta)),
+            probability: Some(probability),
+            ..Errors::default()
+        }
+    }
+}

@@ -1,0 +1,397 @@
+//! The value just before an ex-date, from the value just after it.
+//!
+//! It is V(keep·Y − cash), and for a call the payoff where that is greater. It is linear in F far
+//! on the side of exercise and zero far on the other. Between the two it becomes Chebyshev series,
+//! on panels that are halved until each has converged. Where the boundary jumps, a period ends in
+//! the same way, with no dividend.
+
+use super::Unresolved;
+use super::model::{LOWEST, Line, Payoff};
+use super::opening::NEGLIGIBLE;
+use super::panel::{MAX_TERMS, Panel};
+use super::period::{Linear, Period, Tail, Terminal};
+use super::resolution::Resolution;
+use super::truncation::Bounds;
+use crate::math::roots;
+use crate::math::vector::{self as v, LANES, Lanes, Select, SimdBase, SimdFloat, vectorized};
+
+/// What is left of a share that a dividend wipes out.
+const WIPED_OUT: f64 = 1e-100;
+/// A share that a drop leaves with less than this part of the dividend counts as worthless.
+const LEAST_LEFT: f64 = 1e-7;
+/// A line goes through the values this far below its interval's end, in ln F.
+const LINE_NODES: [f64; 2] = [0.7, 5.0];
+/// Above this ln F the payoff is too large to take off a panel's values.
+const HIGHEST_REDUCED: f64 = 2.0;
+/// A panel starts with so many terms, and so many more for each deviation in its width.
+const BASE_TERMS: f64 = 6.0;
+const TERMS_PER_DEVIATION: f64 = 1.9;
+/// A range of more deviations than this starts as several panels.
+const WIDEST: f64 = 14.0;
+/// The terms that a series needs grow as this power of its width: between the square root for a
+/// feature at one end, and the width itself for one in the middle.
+const WIDENING: f64 = 0.7;
+/// A panel is cut at this share of its width, since its sharpest features lie at the low end.
+const CUT: f64 = 0.4;
+/// A tail within this factor of its tolerance gets more terms. A worse one gets two panels of so many.
+const NEARLY: f64 = 20.0;
+const HALF_TERMS: f64 = 24.0;
+/// The most panels that one ex-date may try.
+const MAX_TRIES: usize = 120;
+/// Where the share is unlikely to be, a panel may be up to this many times less exact.
+const MOST_SLACK: f64 = 30.0;
+
+/// The map from a state at the end of one period to that at the start of the next.
+#[derive(Debug, Clone, Copy)]
+pub struct Drop {
+    /// +1 for a put and −1 for a call.
+    pub power: f64,
+    pub keep: f64,
+    /// The cash that comes off Y.
+    pub cash: f64,
+    /// The later period's [`Payoff::growth`] and discount factor.
+    growth: f64,
+    pub discount: f64,
+}
+
+/// Eight states across a drop.
+pub struct Dropped {
+    /// The later period's ln F.
+    pub log_forward: Lanes,
+    /// What turns the later period's value into the earlier one's.
+    pub factor: Lanes,
+    /// Y before and after; 0 after, if the share is wiped out.
+    pub before: Lanes,
+    pub after: Lanes,
+}
+
+impl Drop {
+    pub fn new(later: &Period, keep: f64, cash: f64) -> Self {
+        let (payoff, totals) = (later.payoff, later.totals);
+        let power = if payoff.is_call { -1.0 } else { 1.0 };
+        let discount = (-payoff.rates(totals).0).exp();
+        Self { power, keep, cash, growth: payoff.growth(totals), discount }
+    }
+
+    pub fn across(&self, log_forward: &Lanes) -> Dropped {
+        vectorized!(simd => {
+            let before = v::exp(v::load(simd, log_forward, 0) * self.power);
+            let left = before.mul_add(self.keep, -self.cash);
+            let after = left.max(WIPED_OUT);
+            let unit = if self.power < 0.0 { after / before } else { v::splat(simd, 1.0) };
+            Dropped {
+                log_forward: v::ln(after).mul_add(self.power, self.growth).into(),
+                factor: (unit * self.discount).into(),
+                before: before.into(),
+                after: left.simd_gt(0.0).select(after, v::splat(simd, 0.0)).into(),
+            }
+        })
+    }
+
+    /// The earlier period's ln F that leads to `log_forward`, and its derivative.
+    fn back(&self, log_forward: f64) -> (f64, f64) {
+        let after = (self.power * (log_forward - self.growth)).exp();
+        (self.power * ((after + self.cash) / self.keep).ln(), after / (after + self.cash))
+    }
+
+    /// A tail that lies `width` of its deviations above its centre, before the drop. A smaller deviation
+    /// spreads faster, so that is the safe side.
+    fn tail_back(&self, tail: Tail, width: f64) -> Tail {
+        let (at, mut slope) = self.back(tail.at);
+        if self.cash > 0.0 && width * tail.deviation != 0.0 {
+            let distance = width * tail.deviation;
+            slope = slope.min((at - self.back(tail.at - distance).0) / distance);
+        }
+        Tail { at, deviation: tail.deviation * slope }
+    }
+}
+
+/// A panel that is still to be tried.
+struct Planned {
+    from: f64,
+    to: f64,
+    terms: f64,
+}
+
+impl Planned {
+    /// One panel in place of this and the next, if it would have few enough terms.
+    fn joined(&self, next: &Self) -> Option<Self> {
+        let (from, to) = (self.from, next.to);
+        let stretched = |part: &Self| {
+            BASE_TERMS
+                + (part.terms - BASE_TERMS) * ((to - from) / (part.to - part.from)).powf(WIDENING)
+        };
+        let terms = stretched(self).max(stretched(next));
+        (terms <= (MAX_TERMS - LANES) as f64).then_some(Self { from, to, terms })
+    }
+}
+
+pub struct Projection<'a> {
+    pub later: &'a Period,
+    pub drop: Drop,
+    /// The earlier period's.
+    pub payoff: Payoff,
+    /// Whether the payoff falls, so that a call may be exercised just before.
+    pub pays: bool,
+    pub bounds: Bounds,
+    /// Whether the dividend can take the whole share on a path that matters.
+    pub wipes_out: bool,
+    pub resolution: &'a Resolution,
+}
+
+impl Projection<'_> {
+    pub fn terminal(&self) -> Result<Terminal, Unresolved> {
+        let [low, high, onset] = self.tails();
+        let nodes = LINE_NODES.map(|depth| self.drop.back(low.at - depth).0);
+        let width = self.resolution.tail_deviations;
+        let [low, high, onset] = [(low, -width), (high, width), (onset, 0.0)]
+            .map(|(tail, width)| self.drop.tail_back(tail, width));
+        let ruin = (self.drop.cash / self.drop.keep).ln();
+        let mut places = [nodes[0]; LANES];
+        places[1] = nodes[1];
+        if self.wipes_out {
+            places[2..4].copy_from_slice(&LINE_NODES.map(|depth| ruin - depth));
+        }
+        let (values, forwards) = self.values(&places);
+        let line = Line::through((forwards[0], values[0]), (forwards[1], values[1]));
+        let mut terminal = Terminal {
+            lines: vec![Linear { to: low.at, line, nodes: Some(nodes) }],
+            panels: Vec::new(),
+            digitals: Vec::with_capacity(3),
+            low,
+            high,
+            onset,
+            error: 0.0,
+            kink: 0.0,
+        };
+        if self.wipes_out {
+            let (line, nodes) = (Line { a: values[2], b: 0.0 }, Some([places[2], places[3]]));
+            terminal.lines.insert(0, Linear { to: ruin, line, nodes });
+            terminal.low = Tail { at: ruin, deviation: 0.0 };
+        }
+        let paid = self.payoff.line(Default::default());
+        self.fill(&mut terminal, low, if self.payoff.is_call { paid } else { line })?;
+        // The panels must meet the line at one end, and zero at the other.
+        if let (Some(first), Some(last)) = (terminal.panels.first(), terminal.panels.last()) {
+            let gap = |(panel, base): &(Panel, Line), at: f64, beyond: Line| {
+                (panel.at(at).0 + (*base - beyond).at(at.exp())).abs() * self.resolution.series
+                    / self.allowed(at)
+            };
+            terminal.error = terminal.error.max(gap(first, low.at, line)).max(gap(
+                last,
+                high.at,
+                Line::default(),
+            ));
+        }
+        if self.payoff.is_call && self.pays {
+            self.exercise(&mut terminal, paid)?;
+        }
+        Ok(terminal.finished())
+    }
+
+    /// The low and high tails and the onset of time value, at the later period's start.
+    fn tails(&self) -> [Tail; 3] {
+        let Period { terminal, totals, pieces, .. } = self.later;
+        let (variance, width) = (totals.variance, self.resolution.tail_deviations);
+        let spread = |tail: Tail, direction: f64| {
+            let deviation = (tail.deviation.powi(2) + variance).sqrt();
+            Tail { at: tail.at + direction * width * (deviation - tail.deviation), deviation }
+        };
+        let (mut low, mut high, mut onset) =
+            (spread(terminal.low, -1.0), spread(terminal.high, 1.0), spread(terminal.onset, 0.0));
+        if let Some(at) = self.later.boundary() {
+            low = Tail { at, deviation: 0.0 };
+            onset = low;
+        }
+        // Exercise adds tails of its own, which are narrower but spread faster.
+        let of_pieces = pieces.iter().map(|piece| {
+            let top = piece.boundary.nodes.iter().fold(f64::MIN, |a, b| a.max(*b));
+            (top, variance - piece.boundary.span.before.variance)
+        });
+        for (centre, variance) in
+            of_pieces.chain(terminal.exercised_below().map(|at| (at, variance)))
+        {
+            let at = high.at.max(centre + width * variance.sqrt());
+            high =
+                Tail { at, deviation: (at - centre.max(high.at - width * high.deviation)) / width };
+        }
+        high.at += 0.5 * variance;
+        low.at = low.at.max(1.5 * LOWEST);
+        if self.drop.cash > 0.0 {
+            let least = self.drop.power * (LEAST_LEFT * self.drop.cash).ln() + self.drop.growth;
+            if self.payoff.is_call {
+                high.at = high.at.min(least)
+            } else {
+                low.at = low.at.max(least)
+            }
+        }
+        high.at = high.at.max(low.at);
+        [low, high, onset]
+    }
+
+    /// The values at eight states if the option is held across the drop, and their F.
+    fn values(&self, log_forward: &Lanes) -> (Lanes, Lanes) {
+        let (later, dropped) = (self.later, self.drop.across(log_forward));
+        let variance = [later.totals.variance; LANES];
+        let boundary = later.boundary().unwrap_or(f64::NEG_INFINITY);
+        let mut held = [0.0; LANES];
+        if dropped.log_forward.iter().any(|at| *at > boundary) {
+            held = later
+                .solved()
+                .values(&dropped.log_forward, &variance, self.resolution.for_values)
+                .value;
+        }
+        let exercised = dropped.log_forward.iter().any(|at| *at <= boundary);
+        let paid = if exercised { later.payoff.line(later.totals) } else { Line::default() };
+        vectorized!(simd => {
+            let (at, mut value) = (v::load(simd, &dropped.log_forward, 0), v::load(simd, &held, 0));
+            if exercised {
+                value = at.simd_le(boundary).select(v::exp(at).mul_add(-paid.b, paid.a), value);
+            }
+            let before = v::load(simd, &dropped.before, 0);
+            let forward = if self.payoff.is_call { v::splat(simd, 1.0) / before } else { before };
+            ((value * v::load(simd, &dropped.factor, 0)).into(), forward.into())
+        })
+    }
+
+    /// The panels to try first.
+    fn plan(&self, low: Tail, high: Tail) -> Vec<Planned> {
+        let Period { terminal, totals, .. } = self.later;
+        let mut plan: Vec<Planned> = Vec::new();
+        let mut from = low.at;
+        if terminal.panels.len() > 1
+            || terminal.panels.first().is_some_and(|panel| panel.0.terms == MAX_TERMS)
+        {
+            // The value changes little from one ex-date to the next, so the last panels are a good guide.
+            for (index, (panel, _)) in terminal.panels.iter().enumerate() {
+                let last = index + 1 == terminal.panels.len();
+                let to = if last { high.at } else { self.drop.back(panel.to).0.min(high.at) };
+                let (width, old) = (to - from, panel.to - panel.from);
+                if width <= 0.0 || (width < 0.3 * old && to < high.at) {
+                    continue;
+                }
+                let needed = panel.terms_needed(self.allowed(panel.to)) as f64;
+                let next = Planned { from, to, terms: needed * (width / old).max(1.0).sqrt() };
+                match plan.last().and_then(|before| before.joined(&next)) {
+                    Some(both) => plan.splice(plan.len() - 1.., [both]).for_each(drop),
+                    None => plan.push(next),
+                }
+                from = to;
+            }
+            return plan;
+        }
+        // The value is smoothest far from the boundary, so the panels widen from there.
+        let mut scale = low.deviation.max(totals.variance.sqrt());
+        while from < high.at {
+            let wide = scale < high.deviation && high.at - from > WIDEST * scale;
+            let to = if wide { from + 0.5 * WIDEST * scale } else { high.at };
+            let terms = BASE_TERMS + TERMS_PER_DEVIATION * (to - from) / scale;
+            plan.push(Planned { from, to, terms: terms + self.resolution.spare_terms });
+            (from, scale) = (to, (3.0 * scale).min(high.deviation));
+        }
+        plan
+    }
+
+    /// The tail allowed in a panel that ends at `to`.
+    fn allowed(&self, to: f64) -> f64 {
+        self.resolution.series / self.bounds.probability(to).max(MOST_SLACK.recip())
+    }
+
+    /// Covers the range from `low` to the high tail with panels. Those near `low` have `base` taken off.
+    fn fill(&self, terminal: &mut Terminal, low: Tail, base: Line) -> Result<(), Unresolved> {
+        let high = terminal.high;
+        if high.at - low.at <= NEGLIGIBLE {
+            return Ok(());
+        }
+        let mut pending = self.plan(low, high);
+        pending.reverse();
+        for _ in 0..MAX_TRIES {
+            let Some(Planned { from, to, terms }) = pending.pop() else { return Ok(()) };
+            let count = (terms.min(MAX_TERMS as f64).ceil() as usize).next_multiple_of(LANES);
+            let mut panel = Panel::new(from, to, count.max(2 * LANES));
+            let base = if to <= HIGHEST_REDUCED { base } else { Line::default() };
+            let (nodes, mut values) = (panel.nodes(), [0.0; MAX_TERMS]);
+            for (nodes, values) in
+                nodes[..panel.terms].as_chunks().0.iter().zip(values.as_chunks_mut::<LANES>().0)
+            {
+                let (held, forwards) = self.values(nodes);
+                *values = std::array::from_fn(|lane| held[lane] - base.at(forwards[lane]));
+            }
+            panel.fit(&values);
+            let error = panel.tail() * self.resolution.series / self.allowed(to);
+            if error <= self.resolution.series {
+                terminal.error = terminal.error.max(error);
+                terminal.panels.push((panel, base));
+            } else {
+                let middle = from + CUT * (to - from);
+                let terms = panel.terms as f64;
+                if panel.terms < MAX_TERMS && error < NEARLY * self.resolution.series {
+                    pending.push(Planned { from, to, terms: terms + LANES as f64 });
+                } else {
+                    let terms = HALF_TERMS + self.resolution.spare_terms;
+                    pending.extend([
+                        Planned { from: middle, to, terms },
+                        Planned { from, to: middle, terms },
+                    ]);
+                }
+            }
+        }
+        Err(Unresolved)
+    }
+
+    /// Replaces the value by the call's payoff below the ln F at which the two cross.
+    fn exercise(&self, terminal: &mut Terminal, paid: Line) -> Result<(), Unresolved> {
+        let Linear { to, line, .. } = terminal.lines[0];
+        let excess = |(panel, base): &(Panel, Line), at: f64| {
+            let ((value, slope), rest, forward) = (panel.at(at), *base - paid, at.exp());
+            (value + rest.at(forward), slope - rest.b * forward)
+        };
+        let linear = line - paid;
+        if linear.a > NEGLIGIBLE || (linear.a >= -NEGLIGIBLE && linear.b <= NEGLIGIBLE) {
+            // Holding is better for the highest shares, so any exercise would be in a band.
+            let dips = |panel: &(Panel, Line)| {
+                panel.0.nodes()[..panel.0.terms]
+                    .iter()
+                    .any(|at| excess(panel, *at).0 < -self.resolution.series)
+            };
+            let band =
+                linear.b > 0.0 && (linear.at(to.exp()) < 0.0 || terminal.panels.iter().any(dips));
+            return if band { Err(Unresolved) } else { Ok(()) };
+        }
+        let critical = if linear.at(to.exp()) > 0.0 {
+            if linear.root() < self.bounds.floor {
+                return Ok(());
+            }
+            terminal.kink = -linear.a;
+            linear.root()
+        } else {
+            let exercised =
+                terminal.panels.iter().take_while(|panel| excess(panel, panel.0.to).0 <= 0.0);
+            terminal.panels.drain(..exercised.count());
+            terminal.lines.clear();
+            match terminal.panels.first_mut() {
+                Some(panel) => {
+                    let (from, to) = (panel.0.from, panel.0.to);
+                    panel.0.from =
+                        roots::rising((from, to), paid.root(), 1e-7 * (to - from), |at| {
+                            let (value, slope) = excess(panel, at);
+                            (value, -value / slope)
+                        });
+                    terminal.kink = excess(panel, panel.0.from).1;
+                    panel.0.from
+                }
+                None => {
+                    terminal.kink = paid.a;
+                    paid.root().max(terminal.high.at)
+                }
+            }
+        };
+        terminal.lines.insert(0, Linear { to: critical, line: paid, nodes: None });
+        terminal.low = Tail { at: critical, deviation: 0.0 };
+        terminal.onset = terminal.low;
+        if terminal.high.at <= critical {
+            terminal.high = terminal.low;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,305 @@
+//! Discrete dividends, curves and events: the boundary period by period, and piece by piece.
+//!
+//! Göttsche and Vellekoop (2011) carry the integral equation across ex-dates. In a period that ends
+//! with the value V₀, and in the terms of [`model`],
+//!
+//! ```text
+//! V(τ, F) = 𝔼 V₀ + ∫₀^τ [a(u)·N(−d₂) − b(u)·F·N(−d₁)] du,
+//! ```
+//!
+//! where a − b·F is what having exercised earns, and d₁ and d₂ are Black's for the boundary B(u) and
+//! the variance between u and τ. The boundary solves V(τ, B(τ)) = payoff.
+//!
+//! | Step | Where |
+//! |---|---|
+//! | Go back from expiry through the stretches and ex-dates | [`induction`] |
+//! | Find when exercise begins, and guess the boundary | [`opening`] |
+//! | Solve value matching at Radau points by Newton's method | [`collocation`], [`scheme`] |
+//! | Cut each piece until the residual between its nodes is small | [`refinement`] |
+//! | Carry the value across an ex-date as Chebyshev series | [`ex_date`], [`panel`] |
+//! | Read off the results, and bound their errors | [`spots`], [`adjoint`], [`region`], [`errors`] |
+
+mod adjoint;
+mod collocation;
+mod digital;
+mod errors;
+mod ex_date;
+mod induction;
+mod model;
+mod opening;
+mod panel;
+mod period;
+mod piece;
+mod policy;
+mod refinement;
+mod region;
+mod resolution;
+mod scheme;
+mod spots;
+mod truncation;
+
+use induction::Induction;
+use model::Model;
+use resolution::{LEVELS, Resolution};
+
+use super::results::{differences, floored, keeps_promise};
+use crate::Accuracy;
+use crate::math::vector::LANES;
+use crate::problem::Problem;
+use crate::solution::{
+    DateExercise, DateRisk, Errors, Policy, Promise, Risks, Settings, Solution, SpotPrice,
+    Tolerances, Want,
+};
+
+/// A finer level's error is within so many times its difference from the level before, plus a share of
+/// its own bound in case the two agree by chance. That bound is loosest for what the adjoint pass gives.
+const OF_DIFFERENCE: f64 = 3.0;
+const OF_BOUND: f64 = 0.4;
+const OF_ADJOINT_BOUND: f64 = 0.1;
+/// Far out of the money, the promise alone would leave a price without a right digit, and so without an
+/// implied volatility. The levels go on until its error is this share of it, unless it is below this
+/// share of the spot or the strike.
+const MOST_RELATIVE_ERROR: f64 = 5e-3;
+const FAINTEST: f64 = 4e-8;
+/// After this many levels have failed, a finer one is unlikely to succeed.
+const MAX_FAILURES: usize = 2;
+
+/// The solver cannot vouch for this option at this resolution, or was told to stop.
+#[derive(Debug, Clone, Copy)]
+struct Unresolved;
+
+/// One option, to be solved at whatever level its results need.
+pub(super) struct Task<'a> {
+    problem: &'a Problem,
+    settings: &'a Settings,
+    model: Model,
+    tolerances: Tolerances,
+}
+
+impl<'a> Task<'a> {
+    pub fn new(problem: &'a Problem, settings: &'a Settings) -> Self {
+        let tolerances = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
+        Self { problem, settings, model: Model::new(problem), tolerances }
+    }
+
+    /// What `solve` gives at each level that succeeds, from the first that the settings allow.
+    fn levels<T>(
+        &self,
+        mut solve: impl FnMut(usize) -> Result<T, Unresolved>,
+    ) -> impl Iterator<Item = T> {
+        let first = usize::from(self.settings.accuracy == Accuracy::High)
+            + usize::from(self.settings.refinement);
+        let mut failures = 0;
+        let solved = (first.min(LEVELS - 2)..LEVELS).map_while(move |level| {
+            let result = (failures < MAX_FAILURES).then(|| solve(level).ok())?;
+            failures += usize::from(result.is_none());
+            Some(result)
+        });
+        solved.flatten()
+    }
+
+    /// Solves for paths from `log_price` up, and hands the result to `read`.
+    fn induction<T>(
+        &self,
+        log_price: f64,
+        resolution: Resolution,
+        read: impl FnOnce(Induction) -> T,
+    ) -> Result<T, Unresolved> {
+        let proceed = || self.settings.proceed().is_ok();
+        Induction::new(&self.model, log_price, resolution, &proceed).map(read)
+    }
+
+    /// The log of the equivalent put's underlying, when the share's lognormal part is `lognormal`.
+    fn log_price(&self, lognormal: f64) -> f64 {
+        self.model.power() * (lognormal / self.problem.strike).ln()
+    }
+
+    /// The price and the wanted Greeks or probabilities. `None` if the solver gives up.
+    pub fn solve(&self, want: Want) -> Option<Solution> {
+        let (mut best, mut price): (Option<Solution>, Option<SpotPrice>) = (None, None);
+        for mut solution in self.levels(|level| self.level(level, want)) {
+            match &best {
+                Some(coarser) => tighten(&mut solution, coarser),
+                // No residual bounds a probability's error near expiry, so it always takes two levels.
+                None if want == Want::Exercise && !solution.exercise_now => {
+                    solution.errors.probability = Some(1.0)
+                }
+                None => {}
+            }
+            // The price is that of the first level to keep the promise, whatever else is wanted.
+            let is_good = |price: &SpotPrice| {
+                price.error <= Some(self.tolerances.price)
+                    && (want == Want::Boundary || self.is_settled(price))
+            };
+            let own = SpotPrice { price: solution.price, error: solution.errors.price };
+            let kept = price.filter(is_good).unwrap_or(own);
+            price = Some(kept);
+            let is_enough = is_good(&kept)
+                && keeps_promise(&mut solution, self.problem, &self.tolerances, want);
+            best = Some(solution);
+            if is_enough {
+                break;
+            }
+        }
+        let (mut solution, price) = (best?, price?);
+        (solution.price, solution.errors.price) = (price.price, price.error);
+        solution.lacks_digits = want != Want::Boundary && !has_digits(&price);
+        Some(solution)
+    }
+
+    /// Whether a price has some right digits, or is so small that no level would give it any.
+    fn is_settled(&self, price: &SpotPrice) -> bool {
+        has_digits(price) || price.price < FAINTEST * self.problem.scale()
+    }
+
+    fn level(&self, level: usize, want: Want) -> Result<Solution, Unresolved> {
+        let (problem, strike) = (self.problem, self.problem.strike);
+        let log_price = self.log_price(problem.lognormal_spot());
+        let solution =
+            self.induction(log_price, Resolution::for_price(level), |mut induction| {
+                let at_spot = induction.at_spots(&[log_price; LANES])[0];
+                if at_spot.clearance <= 0.0 {
+                    let errors = induction.errors(problem, &at_spot, 0.0, 0.0);
+                    let policy =
+                        want.policy().then(|| Policy { probability: 1.0, ..Policy::default() });
+                    return Solution {
+                        errors,
+                        policy,
+                        numerical: true,
+                        ..Solution::exercised(problem)
+                    };
+                }
+                let mut solution = Solution {
+                    price: at_spot.price * strike,
+                    delta: at_spot.delta,
+                    gamma: at_spot.gamma / strike,
+                    speed: Some(at_spot.speed / strike / strike),
+                    numerical: true,
+                    ..Solution::default()
+                };
+                let (mut vega, mut stray) = (0.0, 0.0);
+                if want.risks() || want == Want::Exercise {
+                    let adjoint = adjoint::sensitivities(&induction, log_price, at_spot.delta);
+                    (vega, stray) = (adjoint.vega * strike, adjoint.stray);
+                    solution.risks = want.risks().then(|| risks(problem, &adjoint));
+                    solution.policy = want.policy().then(|| Policy {
+                        probability: adjoint.between_dates + adjoint.at_dates.iter().sum::<f64>(),
+                        dates: adjoint
+                            .at_dates
+                            .iter()
+                            .map(|&probability| DateExercise { band: None, probability })
+                            .collect(),
+                        ..Policy::default()
+                    });
+                }
+                solution.errors = induction.errors(problem, &at_spot, vega, stray);
+                floored(solution, problem)
+            })?;
+        if solution.price.is_finite() { Ok(solution) } else { Err(Unresolved) }
+    }
+
+    /// The prices at many spots, from one solve. `None` if the solver gives up.
+    pub fn prices_at(&self, spots: &[f64]) -> Option<Vec<SpotPrice>> {
+        let problem = self.problem;
+        let at = |spot: f64| (spot - problem.escrow).max(spot * f64::EPSILON);
+        let log_prices: Vec<f64> = spots.iter().map(|spot| self.log_price(at(*spot))).collect();
+        let lowest = log_prices.iter().copied().reduce(f64::min)?;
+        let read = |mut induction: Induction| {
+            let (error, mut prices) =
+                (induction.residuals().value, Vec::with_capacity(spots.len()));
+            for (spots, log_prices) in spots.chunks(LANES).zip(log_prices.chunks(LANES)) {
+                let lanes = std::array::from_fn(|lane| log_prices[lane.min(spots.len() - 1)]);
+                prices.extend(spots.iter().zip(induction.at_spots(&lanes)).map(
+                    |(&spot, at_spot)| {
+                        let exercise = if problem.is_american() {
+                            problem.sign() * (spot - problem.strike)
+                        } else {
+                            0.0
+                        };
+                        let held = if at_spot.clearance <= 0.0 {
+                            exercise
+                        } else {
+                            at_spot.price * problem.strike
+                        };
+                        let unit = if problem.is_call() { at(spot) } else { problem.strike };
+                        let error = if held.is_finite() { error * unit } else { f64::INFINITY };
+                        SpotPrice { price: held.max(exercise).max(0.0), error: Some(error) }
+                    },
+                ));
+            }
+            prices
+        };
+        let per_unit = self.tolerances.price / problem.scale();
+        let mut best = None;
+        for prices in
+            self.levels(|level| self.induction(lowest, Resolution::for_price(level), read))
+        {
+            let within = |(spot, priced): (&f64, &SpotPrice)| {
+                priced.error <= Some(per_unit * spot.max(problem.strike))
+            };
+            if best
+                .insert(prices)
+                .iter()
+                .zip(spots)
+                .map(|(priced, spot)| (spot, priced))
+                .all(within)
+            {
+                break;
+            }
+        }
+        best
+    }
+}
+
+fn has_digits(price: &SpotPrice) -> bool {
+    price.error <= Some(MOST_RELATIVE_ERROR * price.price)
+}
+
+fn risks(problem: &Problem, adjoint: &adjoint::Sensitivities) -> Risks {
+    let strike = problem.strike;
+    let dates: Vec<_> =
+        adjoint.dates.iter().map(|&(cash, keep)| DateRisk { cash, keep: keep * strike }).collect();
+    // A Korn–Rogers dividend takes more of the share when the rate is higher.
+    let stochastic: f64 = problem
+        .dates
+        .iter()
+        .zip(&dates)
+        .map(|(date, risk)| risk.keep * date.keep * date.interval)
+        .sum();
+    Risks {
+        vega: adjoint.vega * strike,
+        rho: adjoint.rho * strike - stochastic,
+        yield_rho: adjoint.yield_rho * strike,
+        dates,
+        ..Risks::default()
+    }
+}
+
+/// Lowers the errors of `finer` to what its difference from `coarser` shows.
+fn tighten(finer: &mut Solution, coarser: &Solution) {
+    if finer.exercise_now != coarser.exercise_now {
+        return;
+    }
+    let difference = differences(finer, coarser);
+    let Errors {
+        delta, gamma, speed, vega, rho, yield_rho, date_cash, date_keep, probability, ..
+    } = &mut finer.errors;
+    let pairs = [
+        (delta, difference.delta, OF_BOUND),
+        (speed, difference.speed, OF_BOUND),
+        (vega, difference.vega, OF_BOUND),
+        (rho, difference.rho, OF_ADJOINT_BOUND),
+        (yield_rho, difference.yield_rho, OF_ADJOINT_BOUND),
+        (date_cash, difference.date_cash, OF_ADJOINT_BOUND),
+        (date_keep, difference.date_keep, OF_ADJOINT_BOUND),
+        (gamma, difference.gamma, OF_BOUND),
+    ];
+    for (error, difference, share) in pairs {
+        if let (Some(error), Some(difference)) = (error, difference) {
+            *error = error.min(OF_DIFFERENCE * difference + share * *error);
+        }
+    }
+    if let (Some(error), Some(difference)) = (probability, difference.probability) {
+        *error = OF_DIFFERENCE * difference + OF_ADJOINT_BOUND * *error;
+    }
+}

@@ -1,0 +1,121 @@
+//! The exercise boundary and the critical prices, each with its error.
+//!
+//! The factors in those errors were set so that they bound the true ones in the survey:
+//! `cargo run --release -p pricing-core --example survey`.
+
+use super::induction::Induction;
+use super::model::Totals;
+use super::period::Period;
+use super::piece::Piece;
+use crate::math::vector::LANES;
+
+/// The error of a value that is in closed form.
+const ROUNDING: f64 = 1e-15;
+
+/// Just above a boundary, the shorter quadrature rule misses this share of a piece's gain.
+const LAYER: f64 = 2e-5;
+
+/// A share price at which exercise begins, in units of the strike.
+#[derive(Debug, Clone, Copy)]
+pub struct Critical {
+    pub price: f64,
+    pub error: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Point {
+    pub time: f64,
+    pub critical: Critical,
+    /// Whether it is the earliest of a stretch. The solver refines for those points alone.
+    pub is_start: bool,
+}
+
+/// Where the option is exercised.
+pub struct Region {
+    /// In time order, and at no ex-date.
+    pub points: Vec<Point>,
+    /// At each ex-date: for a call just before the drop, and for a put just after it.
+    pub dates: Vec<Option<Critical>>,
+}
+
+impl Induction<'_> {
+    pub fn region(&self) -> Region {
+        let model = self.model;
+        let mut region = Region { points: Vec::new(), dates: vec![None; model.dates.len()] };
+        // The error of the value at the end of the period in hand: overall, and next to the boundary.
+        let (mut inherited, mut residual) = (0.0, 0.0);
+        for (period, _) in &self.periods {
+            let noise = inherited + period.terminal.error;
+            if let (Some(date), Some(below)) = (period.date, period.terminal.exercised_below()) {
+                let error = (noise + residual + ROUNDING) / period.terminal.kink.max(0.0);
+                region.dates[date] = Some(critical(period, Default::default(), below, error));
+            }
+            for piece in &period.pieces {
+                let (stretch, span) = (&model.stretches[piece.stretch], &piece.boundary.span);
+                // The time left in the stretch before the piece's later end.
+                let left = period.time - span.before.time - stretch.start;
+                let reaches_start = left - span.own.time <= 1e-12 * period.time;
+                // The first check point is too near the piece's singular end to be trusted.
+                for lane in 1..LANES {
+                    let fraction = piece.boundary.scheme.checks.fractions[lane];
+                    let is_start = reaches_start && lane == LANES - 1;
+                    let time = stretch.start
+                        + if is_start { 0.0 } else { left - fraction * span.own.time };
+                    let critical = on_piece(period, piece, lane, noise);
+                    let date = piece
+                        .stretch
+                        .checked_sub(1)
+                        .and_then(|before| model.stretches[before].date);
+                    match date.filter(|_| is_start) {
+                        Some(date) if !model.is_call => region.dates[date] = Some(critical),
+                        Some(_) => {}
+                        None => region.points.push(Point { time, critical, is_start }),
+                    }
+                }
+            }
+            residual = period.pieces.iter().map(|piece| piece.misfit.residual).fold(0.0, f64::max);
+            inherited = (0.5 * noise).max(0.3 * residual).max(self.resolution.truncation);
+            let layer = if self.resolution.fine { 0.1 * LAYER } else { LAYER };
+            residual = 3.0 * residual
+                + period.pieces.last().map_or(0.0, |piece| layer * piece.misfit.gain);
+        }
+        region.points.reverse();
+        region
+    }
+}
+
+/// The boundary at one of a piece's check points, moved to where smooth pasting puts it.
+fn on_piece(period: &Period, piece: &Piece, lane: usize, noise: f64) -> Critical {
+    let (span, check) = (&piece.boundary.span, &piece.check);
+    let fraction = piece.boundary.scheme.checks.fractions[lane];
+    let deviation = (span.own.variance * fraction).sqrt();
+    let correction = check.correction(span, lane);
+    let terminal = &period.terminal;
+    let is_linear =
+        check.boundary[lane] + 6.0 * span.at(fraction).variance.sqrt() < terminal.low.at;
+    let noise = ROUNDING + if is_linear { 0.0 } else { noise };
+    // A boundary that climbs fast has had less time to gain.
+    let fractions = &piece.boundary.scheme.checks.fractions;
+    let (before, after) = (lane.saturating_sub(1), (lane + 1).min(LANES - 1));
+    let speed = (check.boundary[after] - check.boundary[before])
+        / ((fractions[after] - fractions[before]) * span.own.variance);
+    let neighbours = check.correction(span, before).abs().max(check.correction(span, after).abs());
+    // An error in the value moves the boundary by the deviation times that error over the gain so far.
+    let lost = check.gains[lane].max(0.0) * fraction;
+    let moved = deviation
+        * (1.0 + 2.0 * speed.max(0.0) * deviation)
+        * (2.0 * noise + 3.0 * (check.residuals[lane].abs() + 0.3 * piece.misfit.residual))
+        / lost;
+    let error = (0.5 * correction.abs() + 0.25 * neighbours + moved)
+        * if lane == LANES - 1 { 1.0 } else { 2.5 };
+    let log_forward = check.boundary[lane] + if error < deviation { correction } else { 0.0 };
+    critical(period, span.at(fraction), log_forward, error)
+}
+
+/// From ln F and its error to a share price.
+fn critical(period: &Period, elapsed: Totals, log_forward: f64, error: f64) -> Critical {
+    let (payoff, log_price) = (period.payoff, log_forward - period.payoff.growth(elapsed));
+    let lognormal = if payoff.is_call { -log_price } else { log_price }.exp();
+    let escrow = payoff.escrow * (elapsed.dividend_yield - elapsed.rate).exp();
+    Critical { price: lognormal + escrow, error: lognormal * error.exp_m1() }
+}
