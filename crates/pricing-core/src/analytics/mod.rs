@@ -8,7 +8,7 @@ mod second_order;
 
 pub(crate) use exercise::{critical_price, early_exercise};
 pub(crate) use greeks::{delta, greeks};
-pub(crate) use implied::implied_volatility;
+pub(crate) use implied::{implied_volatility, implied_volatility_near};
 
 use crate::models::black::Black;
 use crate::problem::Problem;

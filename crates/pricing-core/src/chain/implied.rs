@@ -3,6 +3,7 @@
 use super::Quote;
 use super::bands::Band;
 use super::expiry::{ExpiryMarket, if_any};
+use crate::analytics::implied_volatility_near;
 use crate::{Error, FaultKind, Pricer, Style};
 
 /// A single price in place of a bid and an ask stands for this range of variance on each side,
@@ -52,22 +53,25 @@ impl Implied {
             return Ok(Self::default());
         };
         let mut stale = is_plainly_stale(quote, market.spot);
-        let mut imply = |price: Option<f64>, is_bid: bool, is_ask: bool| {
+        let mut imply = |price: Option<f64>, near, is_bid: bool, is_ask: bool| {
             let Some(price) = price.filter(|&price| price > 0.0) else { return Ok(None) };
-            let implied = option.implied_volatility(price);
+            let implied = implied_volatility_near(&option, price, near);
             if let Some(fault) = implied.as_ref().err().and_then(|error| error.faults().first()) {
                 let below = fault.bound.is_some_and(|least| least - price > forward_error);
                 stale |= is_ask && below && fault.kind == FaultKind::PriceBelowMinimum;
                 stale |= is_bid && fault.kind == FaultKind::PriceAboveMaximum;
             }
-            if_any(implied.map(|answer| answer.value.volatility))
+            if_any(implied)
         };
         let locked = bid == ask;
         let middle = ask.map(|ask| 0.5 * (bid.unwrap_or(0.0) + ask));
-        let mid = imply(middle, locked, locked)?;
+        let mid = imply(middle, None, locked, locked)?;
         let (bid, ask) = match locked {
             true => (mid, mid),
-            false => (imply(bid, true, false)?, imply(ask, false, true)?),
+            false => (
+                imply(bid, middle.zip(mid), true, false)?,
+                imply(ask, middle.zip(mid), false, true)?,
+            ),
         };
         let k = expiry.log_moneyness(quote.contract.strike());
         let widening = if locked { LOCKED_WIDTH } else { 0.0 };

@@ -1,47 +1,85 @@
 //! The volatility at which the pricing method itself gives a quote.
+//!
+//! The price of a convex claim rises with volatility, so one volatility fits at most, and [`secant`]
+//! finds it. Where the price can fall too, [`scan`] looks for all that fit.
 
 mod scale;
+mod scan;
+mod secant;
 
-use scale::Scale;
-
-use super::{Run, bumps, overflow};
-use crate::models::hull_white::HullWhite;
+use super::{Run, bumps, finite, overflow};
+use crate::models::{hull_white::HullWhite, zero_volatility};
 use crate::problem::Problem;
-use crate::solution::Want;
-use crate::{Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, Method, Valuation};
+use crate::solution::{Miss, Quantity, Solution, Want};
+use crate::{Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, RateModel, Valuation};
 
-/// Bisection alone narrows the whole range to rounding in fewer trials.
-const MAX_TRIALS: usize = 80;
-/// A secant step this small, relative to the volatility, leaves about a thousandth of itself.
-const LAST_STEP_EXACT: f64 = 1e-6;
-/// The same for a numerical method, whose own error is larger than what is left.
-const LAST_STEP_NUMERICAL: f64 = 2e-4;
-/// Two prices give a vega if they differ by this many times their estimated error.
-const CLEAR_OF_ERROR: f64 = 50.0;
+/// The price at the volatility found may be this share of its promise from the quote. Further, and
+/// Newton's method takes up to so many more steps.
+const CLOSE_ENOUGH: f64 = 0.1;
+const MAX_CORRECTIONS: usize = 2;
+/// A quote that reads as this many times the events' volatility is surely above their price alone.
+const CLEAR_OF_EVENTS: f64 = 2.0;
 
 pub(crate) fn implied_volatility(
     valuation: &Valuation,
     quote: f64,
 ) -> Result<Answer<ImpliedVolatility>, Error> {
-    Input::Price.check(quote)?;
-    let mut search = Search { valuation, problem: valuation.problem.clone(), quote };
-    let floor = search.floor()?;
-    search.check_floor(floor)?;
-    let (volatility, vega, last) = search.solve(floor)?;
-    search.problem.set_volatility(volatility);
-    let run = match (vega, last) {
-        (Some(_), Some((method, mut solution))) => {
-            solution.price = quote;
-            Run { valuation, problem: &search.problem, method, solution, want: Want::Price }
+    let mut search = Search::new(valuation, quote)?;
+    let (mut volatility, mut corrections) = (search.volatility(None)?, 0);
+    loop {
+        // The vega comes from the very solve that gives the Greeks.
+        search.problem.set_volatility(volatility);
+        let mut run = Run::new(valuation, &search.problem, Want::Greeks)?;
+        let bumps::Slope { value: vega, error } = match &run.solution.risks {
+            Some(risks) => bumps::Slope { value: risks.vega, error: run.solution.errors.vega },
+            None if run.solution.exercise_now => bumps::Slope { value: 0.0, error: Some(0.0) },
+            None => bumps::vega(&run)?,
+        };
+        let (gap, tolerances) =
+            (run.solution.price - quote, run.method.tolerances(run.problem, &valuation.settings));
+        let step = gap / vega;
+        let is_far =
+            tolerances.is_some_and(|tolerances| gap.abs() > CLOSE_ENOUGH * tolerances.price);
+        if is_far && step.abs() < secant::NEWTON_RANGE * volatility && corrections < MAX_CORRECTIONS
+        {
+            (volatility, corrections) = (volatility - step, corrections + 1);
+            continue;
         }
-        _ => Run::new(valuation, &search.problem, Want::Greeks)?,
-    };
-    let vega = match (vega, &run.solution.risks) {
-        (Some(vega), _) => vega,
-        (None, Some(risks)) => risks.vega,
-        (None, None) => bumps::vega(&run)?.value,
-    };
-    run.answer(ImpliedVolatility { volatility, vega }, [volatility, vega])
+        let in_price = run.solution.errors.price.map(|error| error + gap.abs());
+        let misses = tolerances.map(|tolerances| {
+            let of_vega = error
+                .and_then(|error| Miss::of("vega", error, tolerances.of(Quantity::Vega, vega)));
+            let of_volatility = in_price.and_then(|error| {
+                Miss::of("volatility", error, (1.0 + CLOSE_ENOUGH) * tolerances.price)
+            });
+            let per_vega = |miss: Miss| Miss {
+                error: miss.error / vega.abs(),
+                allowed: miss.allowed / vega.abs(),
+                ..miss
+            };
+            [of_volatility.map(per_vega), of_vega]
+        });
+        // The answer holds no price and no other Greek, so their errors do not count.
+        (run.want, run.solution.errors.price) = (Want::Price, None);
+        let (value, misses) = (
+            ImpliedVolatility { volatility, vega: vega + 0.0 },
+            misses.into_iter().flatten().flatten(),
+        );
+        return run.answer_with(value, [volatility, vega], misses, |bounds| {
+            (bounds.volatility, bounds.vega) =
+                (finite(in_price.map(|error| error / vega.abs())), finite(error));
+        });
+    }
+}
+
+/// The volatility alone, which spares the solve for its vega. `near` is another price of the same
+/// option with its volatility, such as the mid's for a bid, and saves a trial or two.
+pub(crate) fn implied_volatility_near(
+    valuation: &Valuation,
+    quote: f64,
+    near: Option<(f64, f64)>,
+) -> Result<f64, Error> {
+    Search::new(valuation, quote)?.volatility(near)
 }
 
 struct Search<'a> {
@@ -50,39 +88,81 @@ struct Search<'a> {
     quote: f64,
 }
 
-/// The last trial's method and solution.
-type Last = Option<(Method, crate::solution::Solution)>;
+impl<'a> Search<'a> {
+    fn new(valuation: &'a Valuation<'a>, quote: f64) -> Result<Self, Error> {
+        Ok(Self {
+            valuation,
+            problem: valuation.problem.clone(),
+            quote: Input::Price.check(quote)?,
+        })
+    }
 
-impl Search<'_> {
-    fn trial(&mut self, volatility: f64) -> Result<Run<'_>, Error> {
+    fn volatility(&mut self, near: Option<(f64, f64)>) -> Result<f64, Error> {
+        let floor = self.floor()?;
+        let is_above = self.quote > floor + self.rounding(floor);
+        if self.problem.expiry == 0.0 {
+            return Err(if is_above {
+                self.refuse(FaultKind::PriceAboveMaximum, floor)
+            } else {
+                self.too_low(floor)
+            });
+        }
+        // Under a rate model the price dips at most once, so it passes a quote above its start once.
+        let dips = self.problem.rate_model.is_some_and(|model| !model.is_idle()) && !is_above;
+        if dips || scan::ruin_matters(&self.problem) {
+            return self.scan();
+        }
+        if is_above { self.secant(floor, near) } else { Err(self.too_low(floor)) }
+    }
+
+    fn solve(&mut self, volatility: f64) -> Result<Solution, Error> {
         self.problem.set_volatility(volatility);
-        let run = Run::new(self.valuation, &self.problem, Want::Price)?;
-        if run.solution.price.is_finite() { Ok(run) } else { Err(overflow(run.method)) }
+        let Run { method, solution, .. } = Run::new(self.valuation, &self.problem, Want::Price)?;
+        if solution.price.is_finite() { Ok(solution) } else { Err(overflow(method)) }
     }
 
-    fn price(&mut self, volatility: f64) -> Result<f64, Error> {
-        Ok(self.trial(volatility)?.solution.price)
-    }
-
-    /// The price at zero volatility. That is the hardest for a two-factor grid, so a quote far above
-    /// it makes do with the price under deterministic rates.
+    /// The price at zero volatility. With a rate model or events that is the hardest price of all, so a
+    /// quote far above it makes do with the price without them.
     fn floor(&mut self) -> Result<f64, Error> {
-        if self
-            .valuation
-            .problem
-            .rate_model
-            .is_some_and(|model| matches!(model, crate::RateModel::HullWhite { .. }))
-            && self.valuation.settings.steps == 0
-        {
-            let model = HullWhite::of(&self.problem);
-            let mut still = HullWhite { volatility: 0.0, ..model }.imposed_on(&self.problem);
+        let problem = &self.problem;
+        let under_hull_white = matches!(problem.rate_model, Some(RateModel::HullWhite { .. }));
+        if under_hull_white && self.valuation.settings.steps == 0 {
+            let model = HullWhite::of(problem);
+            let mut still = HullWhite { volatility: 0.0, ..model }.imposed_on(problem);
             still.set_volatility(0.0);
             let floor = Run::new(self.valuation, &still, Want::Price)?.solution.price;
-            if self.quote > floor + model.most_effect(&self.problem) {
+            if self.quote > floor + model.most_effect(problem) {
+                return Ok(floor);
+            }
+        } else if !problem.events().is_empty() {
+            let floor =
+                zero_volatility::solve(problem, Want::Price, |_| Ok(Solution::default()))?.price;
+            let reading = scale::Scale::new(problem, floor).read(self.quote, None);
+            if reading.is_some_and(|reading| reading > CLEAR_OF_EVENTS * self.events_volatility()) {
                 return Ok(floor);
             }
         }
-        self.price(0.0)
+        Ok(self.solve(0.0)?.price)
+    }
+
+    /// The volatility that would give as much variance as the events.
+    fn events_volatility(&self) -> f64 {
+        (self.problem.events().iter().map(|event| event.1).sum::<f64>() / self.problem.expiry)
+            .sqrt()
+    }
+
+    /// How far rounding can put a price from `price`.
+    fn rounding(&self, price: f64) -> f64 {
+        if price > 0.0 { 8.0 * f64::EPSILON * self.problem.scale().max(price) } else { 0.0 }
+    }
+
+    /// The refusal of a quote that is not above `least`, the least price.
+    fn too_low(&self, least: f64) -> Error {
+        let is_below = self.quote < least - self.rounding(least);
+        self.refuse(
+            if is_below { FaultKind::PriceBelowMinimum } else { FaultKind::VolatilityNotUnique },
+            least,
+        )
     }
 
     fn refuse(&self, kind: FaultKind, bound: f64) -> Error {
@@ -101,107 +181,10 @@ impl Search<'_> {
                  one of its own."
             ),
         };
-        Fault { bound: Some(bound), ..Fault::new(kind, Input::Price, detail) }.into()
-    }
-
-    /// Refuses a quote that is not above `floor`, the price at zero volatility.
-    fn check_floor(&mut self, floor: f64) -> Result<(), Error> {
-        let rounding =
-            if floor > 0.0 { 8.0 * f64::EPSILON * self.problem.scale().max(floor) } else { 0.0 };
-        if self.quote > floor + rounding && self.problem.expiry > 0.0 {
-            return Ok(());
-        }
-        if self.quote > floor + rounding {
-            return Err(self.refuse(FaultKind::PriceAboveMaximum, floor));
-        }
-        // A little volatility of the share can offset that of the rate, and so lower the price.
-        let mut least = floor;
-        if self.problem.rate_model.is_some_and(|model| !model.is_idle()) {
-            let (mut low, mut high) = (0.0, 1.0);
-            for _ in 0..14 {
-                let (left, right) = (0.55 * low + 0.45 * high, 0.45 * low + 0.55 * high);
-                let (at_left, at_right) = (self.price(left)?, self.price(right)?);
-                least = least.min(at_left).min(at_right);
-                if least <= self.quote {
-                    break;
-                }
-                (low, high) = if at_left <= at_right { (low, right) } else { (left, high) };
-            }
-        }
-        Err(if self.quote < least - rounding {
-            self.refuse(FaultKind::PriceBelowMinimum, least)
-        } else {
-            self.refuse(FaultKind::VolatilityNotUnique, floor)
-        })
-    }
-
-    /// The volatility, and the vega if the trials give it well.
-    fn solve(&mut self, floor: f64) -> Result<(f64, Option<f64>, Last), Error> {
-        let highest = *Input::Volatility.range().end();
-        let scale = Scale::new(&self.problem, floor);
-        let goal = scale.read(self.quote, None);
-        let mut volatility = goal.map_or(highest, |(reading, _)| reading.min(highest));
-        let (mut low, mut high) = (0.0, f64::INFINITY);
-        // The latest trials as (miss in reading, volatility), newest first.
-        let mut trials: [Option<(f64, f64)>; 3] = [None; 3];
-        let mut steps = [f64::INFINITY; 2];
-        for _ in 0..MAX_TRIALS {
-            let Run { method, solution, .. } = self.trial(volatility)?;
-            let price = solution.price;
-            if volatility == highest && price <= self.quote {
-                return Err(self.refuse(FaultKind::PriceAboveMaximum, price));
-            }
-            *(if price < self.quote { &mut low } else { &mut high }) = volatility;
-            let miss = goal.and_then(|(goal, _)| Some(scale.read(price, Some(goal))?.0 - goal));
-            if let Some(miss) = miss {
-                trials = [Some((miss, volatility)), trials[0], trials[1]];
-            }
-            let last_step = if solution.numerical { LAST_STEP_NUMERICAL } else { LAST_STEP_EXACT };
-            let (mut next, slope) =
-                if miss.is_some() { interpolate(trials) } else { (f64::NAN, None) };
-            let step = (next - volatility).abs();
-            let inside = next >= low && next <= high.min(highest);
-            // The first step is only as good as the scale, so it must be smaller to be the last.
-            if inside
-                && step <= volatility * if slope.is_some() { last_step } else { last_step / 100.0 }
-            {
-                // Two trials closer than this would give mostly the method's noise.
-                let apart = steps[1] > 0.1 * last_step * volatility && steps[1] < 0.02 * volatility;
-                let vega = goal.zip(slope).filter(|_| apart).map(|((_, vega), slope)| vega / slope);
-                let noise = if solution.numerical {
-                    CLEAR_OF_ERROR * solution.errors.price.unwrap_or(0.0)
-                } else {
-                    0.0
-                };
-                let vega = vega.filter(|vega| vega * steps[1] > noise);
-                return Ok((next, vega, Some((method, solution))));
-            }
-            if price == self.quote || high - low <= 1e-11 * low {
-                break;
-            }
-            if !inside || step > 0.5 * steps[0] {
-                next = if high.is_finite() {
-                    0.5 * (low + high)
-                } else {
-                    (3.0 * low).max(0.05).min(highest)
-                };
-            }
-            steps = [steps[1], (next - volatility).abs()];
-            volatility = next;
-        }
-        Ok((volatility, None, None))
+        fault(kind, bound, detail)
     }
 }
 
-/// The volatility at which the miss is zero, and its slope there if two trials give one.
-fn interpolate(trials: [Option<(f64, f64)>; 3]) -> (f64, Option<f64>) {
-    match trials {
-        [Some((y0, x0)), Some((y1, x1)), third] => {
-            let slope = (x1 - x0) / (y1 - y0);
-            let bend = third.map_or(0.0, |(y2, x2)| ((x2 - x1) / (y2 - y1) - slope) / (y2 - y0));
-            (x0 - y0 * (slope - bend * y1), Some(slope - bend * (y0 + y1)))
-        }
-        [Some((miss, volatility)), ..] => (volatility - miss, None),
-        _ => (f64::NAN, None),
-    }
+fn fault(kind: FaultKind, bound: f64, detail: String) -> Error {
+    Fault { bound: Some(bound), ..Fault::new(kind, Input::Price, detail) }.into()
 }

@@ -20,12 +20,12 @@ pub(super) struct Scale {
 impl Scale {
     /// `floor` is the price at zero volatility.
     pub fn new(problem: &Problem, floor: f64) -> Self {
-        let carried = problem.yield_discount(0.0, problem.expiry);
-        let mut share = problem.lognormal_spot() * problem.kept() * carried;
+        let yield_discount = problem.yield_discount(0.0, problem.expiry);
+        let mut share = problem.lognormal_spot() * problem.kept() * yield_discount;
         let mut cash = problem.strike * problem.curve.discount(problem.expiry);
         let forward_moneyness = (share / cash).ln().abs();
         if problem.is_american() {
-            share = problem.lognormal_spot() * carried.max(1.0);
+            share = problem.lognormal_spot() * yield_discount.max(1.0);
             cash = cash.max(problem.strike);
         }
         let room = if problem.is_call() { share + problem.escrow } else { cash } - floor;
@@ -34,9 +34,9 @@ impl Scale {
         Self { floor, room, moneyness: moneyness.min(300.0), root_time: problem.expiry.sqrt() }
     }
 
-    /// The reading of `price`, and the slope of price against reading there. `near` is a reading
-    /// close to it, if one is known. `None` at either end of the scale.
-    pub fn read(&self, price: f64, near: Option<f64>) -> Option<(f64, f64)> {
+    /// The reading of `price`. `near` is a reading close to it, if one is known. `None` at either end
+    /// of the scale.
+    pub fn read(&self, price: f64, near: Option<f64>) -> Option<f64> {
         let (target, m) = ((price - self.floor) / self.room, self.moneyness);
         if !(target > 0.0 && target < 1.0) {
             return None;
@@ -54,7 +54,6 @@ impl Scale {
             let (miss, slope) = (value.ln() - log_target, s * normal::pdf(d1) / value);
             (miss, roots::halley_step(miss, slope, slope * (1.0 + d1 * d2 - slope)))
         });
-        let s = log_deviation.exp();
-        Some((s / self.root_time, self.room * normal::pdf(0.5 * s - m / s) * self.root_time))
+        Some(log_deviation.exp() / self.root_time)
     }
 }

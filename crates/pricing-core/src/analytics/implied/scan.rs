@@ -1,0 +1,147 @@
+//! All the volatilities that fit, where the price can fall as volatility rises.
+//!
+//! That has two causes. Under a rate model, a little volatility of the share can offset that of the
+//! rate. Under the spot model, a put stops gaining once the dividends take the whole share, so it is
+//! short an option struck there.
+
+use super::{Search, fault};
+use crate::problem::Problem;
+use crate::{Error, FaultKind, Input};
+
+/// The scan goes up from this σ√T by this factor. It stops above the quote once σ√T passes the last,
+/// beyond which a price only rises.
+const FIRST_DEVIATION: f64 = 0.002;
+const FACTOR: f64 = 1.6;
+const LAST_DEVIATION: f64 = 4.0;
+/// Steps of golden-section search for a turning point, and of false position for a root.
+const TURNING_STEPS: usize = 12;
+const ROOT_STEPS: usize = 40;
+const GOLDEN: f64 = 0.381_966_011_250_105;
+/// A root is found to this share of itself.
+const ROOT_TOLERANCE: f64 = 1e-8;
+/// How many times further, in price, the share must be from ruin than from the strike.
+const MARGIN: f64 = 2.0;
+
+/// A volatility, and its price less the quote.
+type Trial = (f64, f64);
+
+/// Whether the option that a put is short can gain more from volatility than the put itself. An
+/// option's vega falls off with the log of its forward over its strike, so the nearer strike decides.
+pub(super) fn ruin_matters(problem: &Problem) -> bool {
+    if problem.is_convex() {
+        return false;
+    }
+    // The dividends and the strike, as shares at valuation.
+    let (mut kept, mut cash) = (1.0, 0.0);
+    for date in &problem.dates {
+        kept *= date.keep;
+        cash += date.cash / (kept * problem.log_growth(date.time).exp());
+    }
+    let strike = problem.strike / (kept * problem.log_growth(problem.expiry).exp()).min(1.0);
+    problem.spot / cash < MARGIN * (strike + cash) / problem.spot
+}
+
+impl Search<'_> {
+    pub(super) fn scan(&mut self) -> Result<f64, Error> {
+        let (mut trials, noise) = self.trials()?;
+        // A turning point between trials can cross the quote unseen.
+        for index in (1..trials.len().saturating_sub(1)).rev() {
+            let [before, (_, gap), after] = [trials[index - 1], trials[index], trials[index + 1]];
+            let depth = (before.1 - gap) * gap.signum();
+            if depth > noise && (after.1 - gap) * gap.signum() > 0.0 {
+                let turn = self.turning_point([before, trials[index], after])?;
+                trials.insert(index + usize::from(turn.0 > trials[index].0), turn);
+            }
+        }
+        let (floor, quote) = (trials[0].1 + self.quote, self.quote);
+        let mut roots = Vec::new();
+        // A quote that is the price at zero volatility stays so for a while.
+        let starts_level = trials[0].1.abs() <= self.rounding(floor);
+        trials.retain(|trial| !starts_level || trial.1.abs() > noise);
+        for &[low, high] in trials.array_windows() {
+            if (low.1 < 0.0) != (high.1 < 0.0) {
+                roots.push(self.root(low, high)?);
+            }
+        }
+        let prices = || trials.iter().map(|trial| trial.1 + quote);
+        match (&roots[..], starts_level) {
+            (&[only], false) => Ok(only),
+            ([], true) => Err(self.refuse(FaultKind::VolatilityNotUnique, floor)),
+            ([], false) if floor > quote => {
+                Err(self.refuse(FaultKind::PriceBelowMinimum, prices().fold(floor, f64::min)))
+            }
+            ([], false) => {
+                Err(self.refuse(FaultKind::PriceAboveMaximum, prices().fold(floor, f64::max)))
+            }
+            _ => {
+                let all = starts_level.then_some(0.0).into_iter().chain(roots);
+                let all: Vec<_> = all.map(|volatility| format!("{volatility:.6}")).collect();
+                let detail = format!(
+                    "The volatilities {} each give the price {quote}, because this option's price \
+                     falls for a time as volatility rises. At zero volatility it is {floor}.",
+                    all.join(" and ")
+                );
+                Err(fault(FaultKind::VolatilityNotUnique, floor, detail))
+            }
+        }
+    }
+
+    fn trial(&mut self, volatility: f64) -> Result<Trial, Error> {
+        Ok((volatility, self.solve(volatility)?.price - self.quote))
+    }
+
+    /// Trials from zero up, and the error of their prices.
+    fn trials(&mut self) -> Result<(Vec<Trial>, f64), Error> {
+        let (highest, root_time) = (*Input::Volatility.range().end(), self.problem.expiry.sqrt());
+        let (mut trials, mut volatility) =
+            (vec![self.trial(0.0)?], (FIRST_DEVIATION / root_time).min(highest));
+        let tolerances = self.valuation.method.tolerances(&self.problem, &self.valuation.settings);
+        let noise =
+            tolerances.map_or(0.0, |tolerances| tolerances.price).max(self.rounding(self.quote));
+        let only_dips = !ruin_matters(&self.problem);
+        loop {
+            let (_, gap) = *trials.push_mut(self.trial(volatility)?);
+            let has_risen = only_dips && gap > trials[0].1 + noise;
+            if volatility == highest
+                || (gap > 0.0 && (has_risen || volatility * root_time > LAST_DEVIATION))
+            {
+                return Ok((trials, noise));
+            }
+            volatility = (FACTOR * volatility).min(highest);
+        }
+    }
+
+    /// The trial nearest the quote between the outer two, or the first that is across it.
+    fn turning_point(&mut self, [mut low, mut best, mut high]: [Trial; 3]) -> Result<Trial, Error> {
+        let side = best.1.signum();
+        for _ in 0..TURNING_STEPS {
+            let wider = if high.0 - best.0 > best.0 - low.0 { high.0 } else { low.0 };
+            let next = self.trial(best.0 + GOLDEN * (wider - best.0))?;
+            if next.1 * side < 0.0 {
+                return Ok(next);
+            }
+            let worse = if next.1 * side < best.1 * side {
+                std::mem::replace(&mut best, next)
+            } else {
+                next
+            };
+            *(if worse.0 < best.0 { &mut low } else { &mut high }) = worse;
+        }
+        Ok(best)
+    }
+
+    /// The root between two trials, by the Illinois form of false position.
+    fn root(&mut self, mut older: Trial, mut newer: Trial) -> Result<f64, Error> {
+        for _ in 0..ROOT_STEPS {
+            let step = newer.1 * (older.0 - newer.0) / (newer.1 - older.1);
+            if step.is_nan() || step.abs() <= ROOT_TOLERANCE * newer.0 {
+                break;
+            }
+            let next = self.trial(newer.0 + step)?;
+            older =
+                if (next.1 < 0.0) == (newer.1 < 0.0) { (older.0, 0.5 * older.1) } else { newer };
+            newer = next;
+        }
+        Ok(newer.0)
+    }
+}
