@@ -1,42 +1,69 @@
-//! The accuracy survey: each engine, at each level, against another engine or a much finer run.
+//! The accuracy survey: every result and every bound of each engine, on seeded random options.
 //!
-//! `cargo run --release -p pricing-core --example survey [-- COUNT [SEED [METHOD]]]` prints a table,
-//! and fails if an answer misses its promise without saying so or too many say so.
+//! `cargo run --release -p pricing-core --example survey [-- COUNT [SEED [WORD…]]]` prints a table. A
+//! word is a method to survey alone, an accuracy, or `prices` to check nothing else. It fails if a result
+//! misses its promise without saying so, or if too many say so or have too small a bound.
 
+mod case;
+mod check;
 mod engines;
-mod sample;
+mod results;
+mod sampler;
 mod tally;
 
 use std::process::ExitCode;
 
-use tally::Tally;
+use pricing_core::{Accuracy, Method};
+use tally::{Plan, Tally};
 
-const COUNT: u64 = 5000;
+const COUNT: u64 = 20_000;
+
+fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
+    let number =
+        |index: usize, default| arguments.get(index).map_or(Some(default), |x| x.parse().ok());
+    let mut plan = Plan {
+        count: number(0, COUNT)?,
+        seed: number(1, 0)?,
+        accuracy: Accuracy::Standard,
+        prices_only: false,
+    };
+    let mut methods = Vec::new();
+    for word in arguments.iter().skip(2) {
+        match (word.parse(), word.as_str()) {
+            (Ok(accuracy), _) => plan.accuracy = accuracy,
+            (_, "prices") => plan.prices_only = true,
+            _ => methods.push(word.parse().ok()?),
+        }
+    }
+    Some((plan, methods))
+}
 
 fn main() -> ExitCode {
-    let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let number = |index: usize, default| arguments.get(index).map_or(Ok(default), |x| x.parse());
-    let (Ok(count), Ok(seed)) = (number(0, COUNT), number(1, 0)) else {
-        eprintln!("usage: survey [COUNT [SEED [METHOD]]]");
+    let Some((plan, methods)) = parse(&std::env::args().skip(1).collect::<Vec<_>>()) else {
+        eprintln!("usage: survey [COUNT [SEED [METHOD | ACCURACY | prices]…]]");
         return ExitCode::FAILURE;
     };
     println!("{}", Tally::HEADER);
-    let chosen = |name: String| arguments.get(2).is_none_or(|only| *only == name);
     let mut passed = true;
-    for subject in engines::SUBJECTS.iter().filter(|subject| chosen(subject.method.to_string())) {
-        for tally in tally::survey(subject, count.div_ceil(subject.thinning), seed) {
-            println!("{tally}");
-            passed &= tally.passes();
-        }
+    for subject in engines::SUBJECTS
+        .iter()
+        .filter(|subject| methods.is_empty() || methods.contains(&subject.method))
+    {
+        let tally = tally::survey(subject, plan);
+        print!("{tally}");
+        passed &= tally.passes();
     }
     if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 #[test]
 fn a_slice_of_the_survey_keeps_every_promise() {
+    let plans =
+        [(24, Accuracy::Standard, false), (60, Accuracy::Fast, true), (60, Accuracy::High, true)];
     for subject in &engines::SUBJECTS {
-        for tally in tally::survey(subject, 60_u64.div_ceil(subject.thinning), 0) {
-            assert!(tally.passes(), "{tally}");
+        for (count, accuracy, prices_only) in plans {
+            let tally = tally::survey(subject, Plan { count, seed: 0, accuracy, prices_only });
+            assert!(tally.passes(), "{accuracy}\n{tally}");
         }
     }
 }

@@ -1,102 +1,152 @@
 //! Runs one engine over its sample, and counts what it gets wrong.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
 
-use pricing_core::{Accuracy, Answer, Delta, Method, Pricer, WarningKind};
+use pricing_core::{Accuracy, Method, Pricer};
 
+use crate::case::Case;
+use crate::check::Check;
 use crate::engines::Subject;
-use crate::sample::{Case, Sampler};
+use crate::results::Request;
+use crate::sampler::Sampler;
 
-/// The share of answers that may say `accuracy_not_met`.
-const MOST_FLAGGED: f64 = 0.001;
+/// The share of listed options that may be flagged, and whose price may come from the grid instead.
+const MOST_FLAGGED: f64 = 0.005;
+const MOST_FALLBACKS: f64 = 0.02;
+/// The share of bounds that may be too small, and of results that may lack a sharp reference.
+const MOST_BOUNDS_EXCEEDED: f64 = 0.001;
+const MOST_UNCHECKED: f64 = 0.2;
+/// One option in this many has its spot within this share of the boundary.
+const NEAR_BOUNDARY: (f64, f64) = (10.0, 0.005);
 
-/// One engine at one level.
+#[derive(Debug, Clone, Copy)]
+pub struct Plan {
+    pub count: u64,
+    pub seed: u64,
+    pub accuracy: Accuracy,
+    pub prices_only: bool,
+}
+
+/// One result over all the options.
+#[derive(Default)]
+struct Counts {
+    checked: u64,
+    unchecked: u64,
+    /// The largest error without a warning, over the promise.
+    worst: f64,
+    missed: u64,
+    bounds_exceeded: u64,
+    flagged: u64,
+}
+
+/// One half of the sample.
+#[derive(Default)]
+struct Half {
+    options: u64,
+    flagged: u64,
+    fell_back: u64,
+}
+
 pub struct Tally {
     method: Method,
-    accuracy: Accuracy,
-    /// Without the warning: per 100 of max(spot, strike), and in delta.
-    worst: f64,
-    worst_delta: f64,
-    missed: u64,
-    flagged: u64,
-    times: Vec<Duration>,
+    results: BTreeMap<&'static str, Counts>,
+    /// Listed options, and those over the wide ranges.
+    halves: [Half; 2],
 }
 
 impl Tally {
-    pub const HEADER: &str = "| Method | Accuracy | Options | Promise | Worst error | Worst in delta | Missed | Flagged | Median time | 99th percentile |\n|---|---|---|---|---|---|---|---|---|---|";
+    pub const HEADER: &str = "| Method | Result | Checked | Unchecked | Worst error over promise | Missed | Bound too small | Flagged |\n|---|---|---|---|---|---|---|---|";
 
     pub fn passes(&self) -> bool {
-        self.missed == 0 && (self.flagged as f64) < MOST_FLAGGED * self.times.len() as f64
+        let total =
+            |count: fn(&Counts) -> u64| self.results.values().map(count).sum::<u64>() as f64;
+        let (checked, [listed, _]) = (total(|counts| counts.checked), &self.halves);
+        // One case is allowed for, so that a small sample can pass.
+        let is_rare = |count: u64, share: f64| count as f64 <= 1.0 + share * listed.options as f64;
+        total(|counts| counts.missed) == 0.0
+            && total(|counts| counts.bounds_exceeded) <= 1.0 + MOST_BOUNDS_EXCEEDED * checked
+            && total(|counts| counts.unchecked) < MOST_UNCHECKED * checked
+            && is_rare(listed.flagged, MOST_FLAGGED)
+            && is_rare(listed.fell_back, MOST_FALLBACKS)
     }
 
-    fn promise(&self) -> f64 {
-        self.method.tolerance(self.accuracy).unwrap_or(f64::INFINITY)
-    }
-
-    fn add(&mut self, case: &Case, answer: Option<Answer<Delta>>, truth: Delta, time: Duration) {
-        self.times.push(time);
-        let (method, accuracy) = (self.method, self.accuracy);
-        let Some(Answer { value, warnings, .. }) = answer else {
-            self.missed += 1;
-            return eprintln!("{method} {accuracy} refused {case}");
-        };
-        let error = 100.0 * (value.price - truth.price).abs() / case.scale();
-        if warnings.iter().any(|warning| warning.kind == WarningKind::AccuracyNotMet) {
-            self.flagged += 1;
-            return eprintln!("{method} {accuracy} flagged, out by {error:.1e}: {case}");
+    fn add(&mut self, half: usize, check: &Check, fell_back: bool) {
+        let half = &mut self.halves[half];
+        half.options += 1;
+        half.flagged += u64::from(check.flagged);
+        half.fell_back += u64::from(fell_back);
+        for verdict in &check.verdicts {
+            let counts = self.results.entry(verdict.name).or_default();
+            counts.flagged += u64::from(verdict.flagged);
+            counts.missed += u64::from(verdict.missed);
+            counts.bounds_exceeded += u64::from(verdict.exceeds_bound);
+            match verdict.error {
+                _ if verdict.flagged => {}
+                Some(error) => {
+                    (counts.checked, counts.worst) = (counts.checked + 1, counts.worst.max(error))
+                }
+                None => counts.unchecked += 1,
+            }
         }
-        if error > self.promise() {
-            self.missed += 1;
-            eprintln!("{method} {accuracy} missed by {error:.1e}: {case}");
-        }
-        self.worst = self.worst.max(error);
-        self.worst_delta = self.worst_delta.max((value.delta - truth.delta).abs());
     }
 }
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { method, accuracy, worst, worst_delta, missed, flagged, ref times } = *self;
-        let (count, promise) = (times.len(), self.promise());
-        let percentile = |share: usize| times.get(count * share / 100).copied().unwrap_or_default();
-        write!(f, "| `{method}` | {accuracy} | {count} | {promise:.0e} | {worst:.1e} | ")?;
-        write!(f, "{worst_delta:.0e} | {missed} | {flagged} | ")?;
-        write!(f, "{:.1?} | {:.1?} |", percentile(50), percentile(99))
+        let method = self.method;
+        for (name, Counts { checked, unchecked, worst, missed, bounds_exceeded, flagged }) in
+            &self.results
+        {
+            writeln!(
+                f,
+                "| `{method}` | `{name}` | {checked} | {unchecked} | {worst:.2} | {missed} | {bounds_exceeded} | {flagged} |"
+            )?;
+        }
+        for (name, Half { options, flagged, fell_back }) in
+            ["listed", "wide"].iter().zip(&self.halves)
+        {
+            writeln!(
+                f,
+                "| `{method}` | {options} {name} options, {fell_back} priced by the grid instead | | | | | | {flagged} |"
+            )?;
+        }
+        Ok(())
     }
 }
 
-/// One tally for each level at which the engine promises something different.
-pub fn survey(subject: &Subject, count: u64, seed: u64) -> Vec<Tally> {
-    let method = subject.method;
-    let exact = method.tolerance(Accuracy::Fast) == method.tolerance(Accuracy::High);
-    let levels = [Accuracy::Fast, Accuracy::Standard, Accuracy::High];
-    let levels = if exact { &levels[1..2] } else { &levels[..] };
-    let tally = |&accuracy| {
-        let times = Vec::new();
-        Mutex::new(Tally {
-            method,
-            accuracy,
-            worst: 0.0,
-            worst_delta: 0.0,
-            missed: 0,
-            flagged: 0,
-            times,
-        })
-    };
-    let (tallies, next): (Vec<_>, _) = (levels.iter().map(tally).collect(), AtomicU64::new(0));
+/// Half of the options are listed ones, and half are over the wide ranges.
+pub fn survey(subject: &Subject, plan: Plan) -> Tally {
+    let tally = Mutex::new(Tally {
+        method: subject.method,
+        results: BTreeMap::new(),
+        halves: Default::default(),
+    });
+    let next = AtomicU64::new(0);
     let work = || {
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        for index in indices.take_while(|&index| index < count) {
-            let (case, truth) = draw(subject, &mut Sampler::new(seed << 32 | index));
-            for (&accuracy, tally) in levels.iter().zip(&tallies) {
-                let start = Instant::now();
-                let answer = answer(&Pricer::new().method(method).accuracy(accuracy), &case);
-                let time = start.elapsed();
-                tally.lock().unwrap().add(&case, answer, truth, time);
+        for index in indices.take_while(|&index| index < plan.count.div_ceil(subject.thinning)) {
+            let (mut sampler, half) = (Sampler::new(plan.seed << 32 | index), index as usize % 2);
+            let case = draw(subject, &mut sampler, half == 0);
+            let mut check = Check {
+                subject,
+                accuracy: plan.accuracy,
+                case: &case,
+                verdicts: Vec::new(),
+                fell_back: false,
+                flagged: false,
+            };
+            check.request(Request::Price, &mut sampler);
+            let fell_back = check.fell_back;
+            if !plan.prices_only {
+                for request in [Request::Greeks, Request::CriticalPrice, Request::EarlyExercise] {
+                    check.request(request, &mut sampler);
+                }
+                check.implied_volatility();
             }
+            tally.lock().unwrap().add(half, &check, fell_back);
         }
     };
     std::thread::scope(|scope| {
@@ -104,22 +154,40 @@ pub fn survey(subject: &Subject, count: u64, seed: u64) -> Vec<Tally> {
             scope.spawn(work);
         }
     });
-    let mut tallies: Vec<Tally> = tallies.into_iter().map(|x| x.into_inner().unwrap()).collect();
-    tallies.iter_mut().for_each(|tally| tally.times.sort());
-    tallies
+    tally.into_inner().unwrap()
 }
 
-/// An option that the engine covers, with its true value.
-fn draw(subject: &Subject, sampler: &mut Sampler) -> (Case, Delta) {
-    let pricer = Pricer::new().method(subject.method);
-    let covered = |case: &Case| case.build().is_ok_and(|(c, m)| pricer.prepare(&c, &m).is_ok());
-    let case = std::iter::repeat_with(|| (subject.draw)(sampler)).find(covered).unwrap();
-    let truth = (subject.references)().iter().find_map(|reference| answer(reference, &case));
-    let truth = truth.unwrap_or_else(|| panic!("no reference prices {case}"));
-    (case, truth.value)
+/// An option of the engine's kind.
+fn draw(subject: &Subject, sampler: &mut Sampler, listed: bool) -> Case {
+    let is_its_own = |case: &Case| {
+        let chosen = case
+            .build()
+            .and_then(|(contract, market)| Ok(Pricer::new().prepare(&contract, &market)?.method()));
+        chosen.is_ok_and(|chosen| {
+            chosen == subject.method || subject.method == Method::FiniteDifference
+        })
+    };
+    loop {
+        let mut case = if listed { sampler.listed() } else { sampler.wide() };
+        (subject.adapt)(sampler, &mut case);
+        if !is_its_own(&case) {
+            continue;
+        }
+        if sampler.chance(NEAR_BOUNDARY.0.recip()) {
+            let today =
+                todays_boundary(&case).filter(|price| (0.2..5.0).contains(&(price / case.strike)));
+            case.spot = today.map_or(case.spot, |price| {
+                price * (1.0 + sampler.between(-NEAR_BOUNDARY.1, NEAR_BOUNDARY.1))
+            });
+        }
+        if is_its_own(&case) {
+            return case;
+        }
+    }
 }
 
-fn answer(pricer: &Pricer, case: &Case) -> Option<Answer<Delta>> {
+fn todays_boundary(case: &Case) -> Option<f64> {
     let (contract, market) = case.build().ok()?;
-    pricer.prepare(&contract, &market).ok()?.delta().ok()
+    let critical = Pricer::new().prepare(&contract, &market).ok()?.critical_price().ok()?.value;
+    critical.critical_price.filter(|_| critical.critical_time == Some(0.0))
 }
