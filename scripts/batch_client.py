@@ -42,13 +42,13 @@ class Run:
     answer: bytes
 
 
-def post(server: Server, body: bytes, headers: dict[str, str]) -> Run:
-    """Times POST /batch/price from the first byte sent to the last received."""
+def post(server: Server, body: bytes, headers: dict[str, str], path: str = "/batch/price") -> Run:
+    """Times a POST from the first byte sent to the last received."""
     connection = http.client.HTTPConnection(server.address, timeout=300)
     try:
         connection.connect()
         cpu, start = cpu_seconds(server), time.perf_counter()
-        connection.request("POST", "/batch/price", body, headers)
+        connection.request("POST", path, body, headers)
         reply = connection.getresponse()
         pieces = list(iter(lambda: reply.read1(1 << 18), b""))
         seconds = time.perf_counter() - start

@@ -93,9 +93,11 @@ def main() -> int:
     write = parser.parse_args().write
     program = binary("release")
     findings = speed(program) + memory(program) + refusals(program)
-    rows = [[what, figure, target + ("" if met else ": missed")] for what, figure, target, met in findings]
-    report = f"{table(['What', 'Measured', 'Target'], rows)}\n\nOn {machine()}."
+    report = f"{table(['What', 'Measured'], [[what, figure] for what, figure, *_ in findings])}\n\nOn {machine()}."
     print(report)
+    for what, _, target, met in findings:
+        if not met:
+            print(f"MISSED {what}: the target is {target}", file=sys.stderr)
     if write:
         write_section("batches", report)
     return int(not all(met for *_, met in findings))

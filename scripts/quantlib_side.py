@@ -23,7 +23,12 @@ def date(years: float) -> ql.Date:
     return TODAY + days
 
 
-def curve(rate: float) -> ql.YieldTermStructureHandle:
+def curve(rate: float | list[Json]) -> ql.YieldTermStructureHandle:
+    if isinstance(rate, list):
+        # Linear in the log of the discount factor, as the service's curves are.
+        dates = [TODAY, *(date(node["time"]) for node in rate)]
+        discounts = [1.0, *(math.exp(-node["rate"] * node["time"]) for node in rate)]
+        return ql.YieldTermStructureHandle(ql.DiscountCurve(dates, discounts, DAY_COUNT))
     return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAY_COUNT))
 
 

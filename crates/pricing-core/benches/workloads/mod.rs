@@ -4,6 +4,8 @@ use pricing_core::{
     Contract, Curve, Dividend, DividendModel, Error, Market, Method, OptionType, Pricer, RateModel,
 };
 
+const ZERO_RATES: [(f64, f64); 4] = [(0.025, 0.04), (0.25, 0.043), (0.5, 0.046), (1.0, 0.05)];
+
 pub struct Workload {
     pub name: &'static str,
     pub pricer: Pricer,
@@ -35,6 +37,30 @@ pub fn all() -> Result<Vec<Workload>, Error> {
         ("call_liu_liu", auto(), call(1.0), paying(1, 1.0, 6.0).rate_model(liu_liu)),
         ("put", auto(), put(), plain.to_builder()),
         ("put_4_dividends_spot", auto(), put(), dropping()),
+        (
+            "put_4_small_dividends",
+            auto(),
+            put(),
+            paying(4, 1.0, 0.5).dividend_model(DividendModel::Spot),
+        ),
+        (
+            "put_zero_curve",
+            auto(),
+            put(),
+            plain.to_builder().curve(Curve::from_zero_rates(ZERO_RATES)?),
+        ),
+        (
+            "put_26_weekly_dividends",
+            auto(),
+            Contract::new(OptionType::Put, 100.0, 0.5),
+            paying(26, 0.5, 0.1),
+        ),
+        (
+            "put_156_weekly_dividends",
+            auto(),
+            Contract::new(OptionType::Put, 100.0, 3.0),
+            paying(156, 3.0, 0.1),
+        ),
         ("put_hull_white", auto(), put(), stochastic()),
         ("put_menkveld_vorst", tree(Method::MenkveldVorst), put(), stochastic()),
         ("put_binomial", tree(Method::Binomial), put(), plain.to_builder()),
