@@ -5,6 +5,7 @@ mod batch;
 mod harness;
 mod keys;
 mod limits;
+mod listed;
 mod observability;
 mod overload;
 mod program;

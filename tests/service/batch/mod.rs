@@ -1,10 +1,13 @@
 //! `POST /batch/{endpoint}`.
 
+mod doubts;
 mod flow;
 mod formats;
+mod layouts;
 mod limits;
 mod sheet_answers;
 mod sheet_forms;
+mod workbooks;
 
 use std::io::Write;
 
@@ -34,6 +37,11 @@ fn results(request: RequestBuilder) -> Vec<Value> {
     let results = reply.ok()["results"].as_array().unwrap().clone();
     assert_eq!(reply.header("batch-rows"), Some(results.len().to_string().as_str()));
     results
+}
+
+/// A file in `tests/files`.
+fn file(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/files/{name}", env!("CARGO_MANIFEST_DIR"))).expect(name)
 }
 
 fn lines(rows: &[Value]) -> String {

@@ -1,6 +1,8 @@
 //! A batch that has been read, and the answering of its rows.
 
 mod output;
+#[cfg(test)]
+mod tests;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;

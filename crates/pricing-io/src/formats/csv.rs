@@ -10,6 +10,7 @@ use memchr::{memchr, memchr3};
 use super::lines::Lines;
 use crate::table::grid::{Cell, Grid, Record, is_padding};
 use crate::table::likeliest_header;
+use crate::table::settings::Settings;
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The separator is chosen on this much of the file.
@@ -23,12 +24,12 @@ pub struct Csv<Text> {
 
 impl Csv<String> {
     /// Takes the separator that the file declares, or else the one that finds the best header.
-    pub fn new(text: String) -> Self {
+    pub fn new(text: String, settings: &Settings) -> Self {
         let start = &text[..text.floor_char_boundary(SEARCH_BYTES)];
         let fields = |separator: &u8| {
             let is_used = *separator == b',' || memchr(*separator, start.as_bytes()).is_some();
             let trial = Csv { text: start, separator: *separator, lines: Lines::default() };
-            is_used.then(|| likeliest_header(&trial)).flatten().map(|(fields, _)| fields)
+            is_used.then(|| likeliest_header(&trial, settings)).flatten().map(|(fields, _)| fields)
         };
         // Of equals the last is the maximum, so a file of one column gets commas.
         let best = || SEPARATORS.into_iter().rev().max_by_key(fields);

@@ -32,7 +32,7 @@ pub fn from_csv(
             "No CSV header was found. A line above the rows must name the columns, such as type,spot,strike,expiry."
         }
     };
-    let tables = Tables::find(Box::new(Csv::new(text)), &settings, meter)?;
+    let tables = Tables::find(Box::new(Csv::new(text, &settings)), &settings, meter)?;
     tables.ok_or_else(|| Problem::new(Code::Malformed, no_header).at(1, 1))?.read(settings, meter)
 }
 

@@ -103,7 +103,10 @@ pub fn text_at<'a>(cells: &'a [Cell], column: Option<usize>) -> Option<&'a str> 
 
 /// A bid or an ask without the size that some write after it, as in `4.10 x 9`.
 pub fn without_size(quote: &str) -> &str {
-    quote.split_once(['x', '×']).map_or(quote, |(price, _)| price.trim_end())
+    let is_size = |size: &str| size.trim_start().starts_with(|c: char| c.is_ascii_digit());
+    let parts =
+        quote.split_once(['x', '×']).filter(|(price, size)| !price.is_empty() && is_size(size));
+    parts.map_or(quote, |(price, _)| price.trim_end())
 }
 
 /// A number read before the file's decimal mark is known: good for telling what a column holds,

@@ -139,8 +139,12 @@ impl Layout {
             return identity(LineKind::Other);
         }
         let typed = option_type.and_then(Class::named);
+        let is_alone =
+            self.columns.len() > 1 && cells.iter().filter(|cell| !cell.is_blank()).count() == 1;
+        let is_a_note = |text: &str| is_alone && text.contains(' ') && rough_number(text).is_none();
+        let strike = text_at(cells, view.strike);
         let has_strike =
-            text_at(cells, view.strike).is_some_and(|text| rough_number(text) != Some(0.0));
+            strike.is_some_and(|text| rough_number(text) != Some(0.0) && !is_a_note(text));
         if has_strike && typed.is_none_or(|class| class == Class::Option) {
             return identity(LineKind::Option);
         }
@@ -163,10 +167,9 @@ impl Layout {
                 LineKind::Other
             }
             Some(Class::Unsupported) => LineKind::Unsupported,
-            _ if cells.iter().filter(|cell| !cell.is_blank()).count() == 1
-                && self.columns.len() > 1
+            _ if is_alone
                 && damaged.is_none()
-                && !is_plain_list =>
+                && (!is_plain_list || cells.iter().any(|it| is_a_note(&it.text))) =>
             {
                 LineKind::Other
             }

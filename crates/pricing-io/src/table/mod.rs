@@ -81,13 +81,7 @@ impl Tables {
         settings: &Settings,
         meter: &mut Meter,
     ) -> Result<Option<Self>, Problem> {
-        let named: Vec<String> = settings
-            .choices
-            .iter()
-            .filter(|it| !it.column.starts_with('$'))
-            .map(|it| key(&it.column))
-            .collect();
-        let sections = sections::split(&*grid, &named, meter)?;
+        let sections = sections::split(&*grid, settings, meter)?;
         let mut layouts = Vec::new();
         for section in &sections {
             meter.check()?;

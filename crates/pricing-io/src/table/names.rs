@@ -377,7 +377,7 @@ mod tests {
             ("Ex-Date 2", Role::ExDate(2), None),
             (" [UNDERLYING_LAST]", SPOT, None),
             ("Qty (Quantity)", QUANTITY, None),
-            ("Strk Px (Strike Price)", STRIKE, None),
+            ("Strk Prc (Strike Price)", STRIKE, None),
             ("Bid.1", BID, None),
             ("[C_IV]", VOLATILITY, Some(Side::Call)),
             ("pBidPx", BID, Some(Side::Put)),

@@ -8,6 +8,7 @@ use super::grid::{Cell, Grid, MAX_COLUMNS, Record, content};
 use super::layout::Layout;
 use super::names::{self, Hint, QUANTITY, Role, key};
 use super::numbers::Number;
+use super::settings::Settings;
 use crate::meter::{MAX_ROWS, Meter, too_many_rows};
 use crate::problem::{Code, Problem};
 use crate::request::symbol;
@@ -57,39 +58,44 @@ impl Section {
     }
 }
 
-/// The row that names the most fields near the top, and how many it names.
-pub fn likeliest_header(grid: &dyn Grid) -> Option<(usize, Record)> {
-    let mut best = None;
+/// The row that names the most fields near the top, and how many it names. Failing that, it is the
+/// row above the first option's symbol.
+pub fn likeliest_header(grid: &dyn Grid, settings: &Settings) -> Option<(usize, Record)> {
+    let chosen: Vec<String> = settings.choices.iter().map(|choice| key(&choice.column)).collect();
+    let names_a_field = |text: &&str| {
+        names::meaning(text).is_some_and(|it| is_field(it.role))
+            || (!chosen.is_empty() && text.len() > 1 && chosen.contains(&key(text)))
+    };
+    let (mut best, mut above, mut above_a_symbol) = (None, None, None);
     for record in grid.records().take(SEARCH_RECORDS) {
         let cells = grid.cells(record);
         let values = texts(&cells).filter(|text| is_value(text)).count();
-        let roles = texts(&cells).filter_map(names::meaning);
-        let fields = roles.filter(|it| is_field(it.role)).count().saturating_sub(values);
+        let fields = texts(&cells).filter(names_a_field).count().saturating_sub(values);
         if fields > best.map_or(0, |(most, _)| most) {
             best = Some((fields, record));
         }
+        if values > 0
+            && above_a_symbol.is_none()
+            && texts(&cells).any(|text| symbol::parse(text) != Ok(None))
+        {
+            above_a_symbol = above;
+        }
+        above = (values == 0).then_some((0, record));
         // Below a line that names a field, a line of values shows that the rows have begun.
         if fields >= SURELY_HEADER || (best.is_some() && fields == 0 && values >= SURELY_HEADER) {
             break;
         }
     }
-    best
+    best.or(above_a_symbol)
 }
 
-/// Parts the grid at its headers. `chosen` are names that the query says are columns.
+/// Parts the grid at its headers.
 pub fn split(
     grid: &dyn Grid,
-    chosen: &[String],
+    settings: &Settings,
     meter: &mut Meter,
 ) -> Result<Vec<Section>, Problem> {
-    let has_chosen = |record: &Record| {
-        let cells = grid.cells(*record);
-        texts(&cells).any(|text| chosen.contains(&key(text)))
-    };
-    let searched = if chosen.is_empty() { 0 } else { SEARCH_RECORDS };
-    let first = grid.records().take(searched).find(has_chosen);
-    let first = first.or_else(|| Some(likeliest_header(grid)?.1));
-
+    let first = likeliest_header(grid, settings).map(|(_, record)| record);
     let (mut sections, mut current): (Vec<Section>, Option<usize>) = (Vec::new(), None);
     let (mut above, mut cells) = (None, Vec::new());
     for (count, record) in grid.records().enumerate() {

@@ -75,7 +75,7 @@ pub fn parse(text: &str, scale: Option<f64>) -> Option<Symbol<'_>> {
     let is_type = Token { text: root, before: 0 }.is_any(&["call", "put"]);
     let rooted = (is_root(root) && !is_type && root.contains(|c: char| c.is_ascii_alphabetic()))
         .then(|| contract(Some(root), &text[root.len()..], scale));
-    rooted.flatten().or_else(|| contract(None, text, scale))
+    rooted.flatten().or_else(|| contract(None, text, scale).filter(|_| word.len() < text.len()))
 }
 
 fn contract<'a>(root: Option<&'a str>, text: &'a str, scale: Option<f64>) -> Option<Symbol<'a>> {

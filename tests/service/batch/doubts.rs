@@ -1,0 +1,165 @@
+//! A reading in doubt is named, with the parameter that settles it, and each answer says what it read.
+
+use serde_json::{Value, json};
+
+use super::{CSV, JSON, Table, batch, file, results};
+use crate::harness::{Reply, Service, warnings};
+
+const MARKET: &str = "price?spot=84.2&rate=0.04&volatility=0.3";
+
+/// The `name=value` that a message says to add to the query.
+#[track_caller]
+fn hint(detail: &Value) -> &str {
+    let detail = detail.as_str().unwrap();
+    let after = detail.rsplit_once("dd ").expect(detail).1;
+    after.split(' ').next().filter(|hint| hint.contains('=')).expect(detail)
+}
+
+#[test]
+fn following_a_hint_gives_the_right_answer() {
+    let service = Service::start();
+    let right = json!({"type": "call", "spot": 84.2, "strike": 85, "expiry": 0.2, "volatility": 0.3, "rate": 0.04});
+    let right = service.answer("/price", &right)["price"].clone();
+    let query = "price?spot=84.2&rate=0.04";
+    for (sheet, code) in [
+        ("type,strike,expiry,vol\ncall,85000,0.2,0.3", "looks_like_scaled_strike"),
+        ("type,strike,expiry,vol\ncall,85,73,0.3", "out_of_range"),
+        ("type,strike,expiry,Impl Vol\ncall,85,0.2,30", "out_of_range"),
+        ("type,strike,expiry,vol,Method\ncall,85,0.2,0.3,FIFO", "invalid_value"),
+    ] {
+        let row = &results(batch(&service, query, CSV, sheet))[0];
+        let doubt = row["error"]["errors"].get(0).unwrap_or(&row["warnings"][0]);
+        assert_eq!(doubt["code"], code, "{row}");
+        let settled =
+            results(batch(&service, &format!("{query}&{}", hint(&doubt["detail"])), CSV, sheet));
+        assert_eq!(
+            (&settled[0]["price"], &settled[0]["warnings"]),
+            (&right, &json!([])),
+            "{sheet}"
+        );
+    }
+}
+
+#[test]
+fn a_column_that_was_overruled_is_named_when_its_field_is_missed() {
+    let service = Service::start();
+    let (query, sheet) =
+        ("price?spot=84.2&rate=0.04&type=call&expiry=1", "strike,Vol,Open Int\n85,1,410");
+    let detail = &results(batch(&service, query, CSV, sheet))[0]["error"]["detail"];
+    assert!(detail.as_str().unwrap().contains("traded volume"), "{detail}");
+    assert!(
+        results(batch(&service, &format!("{query}&{}", hint(detail)), CSV, sheet))[0]["price"]
+            .is_number()
+    );
+
+    let unfound =
+        Reply::to(batch(&service, &format!("{query}&columns.volatility=Vola"), CSV, sheet));
+    assert_eq!(unfound.faults(), ["invalid_value /columns.volatility"]);
+    let misspelt = Reply::to(batch(&service, &format!("{query}&columns.vol=Vol"), CSV, sheet));
+    assert_eq!(misspelt.faults(), ["unknown_field /columns.vol"]);
+}
+
+#[test]
+fn each_doubt_has_its_warning_and_the_query_can_settle_it() {
+    let service = Service::start();
+    let dated = "Trade Date,Symbol\n1/15/2027,QRVX600116C00085000";
+    let mixed = "Symbol\nQRVX600116C00085000\nZUMB600116C00085000";
+    let paying =
+        "Symbol,Qty,Last Dividend,Ex-Date\nQRVX,200,0.44,2026-12-08\nQRVX600116C00085000,-2,,";
+    for (sheet, code, settled) in [
+        ("type,strike,expiry\ncall,85,30", "looks_like_days", Some("expiry_unit=years")),
+        ("Symbol\nQRVX600116C85000", "looks_like_scaled_strike", Some("strike_scale=1000")),
+        (dated, "valued_now", Some("valuation_time=2027-01-15")),
+        (paying, "dividend_not_applied", Some("yield=0.02")),
+        (mixed, "mixed_underlyings", None),
+    ] {
+        let last = |query: &str| results(batch(&service, query, CSV, sheet)).pop().unwrap();
+        assert_eq!(warnings(&last(MARKET)), [code]);
+        if let Some(settled) = settled {
+            assert_eq!(last(&format!("{MARKET}&{settled}"))["warnings"], json!([]), "{code}");
+        }
+    }
+    let list =
+        |other: &str| json!([{"symbol": "SPX600116C00085000"}, {"symbol": other}]).to_string();
+    assert_eq!(
+        warnings(&results(batch(&service, MARKET, JSON, list("XYZ600116C85")))[0]),
+        ["mixed_underlyings"]
+    );
+    assert_eq!(
+        warnings(&results(batch(&service, MARKET, JSON, list("SPXW600116C85")))[0]),
+        [""; 0]
+    );
+}
+
+#[test]
+fn what_a_file_implies_gives_way_to_the_query() {
+    let service = Service::start();
+    for (name, query, time) in [
+        ("cboe-quotedata.csv", "", "2027-01-15T21:10:00Z"),
+        ("cboe-quotedata.csv", "&valuation_time=2027-01-14", "2027-01-14"),
+        ("cboe-datashop-eod.csv", "", "2027-01-15T20:45:00Z"),
+        ("optionsdx-eod.txt", "", "2027-01-15T21:00:00Z"),
+        ("thetadata-v2.csv", "", "2027-01-15T21:00:00Z"),
+        ("orats-strikes.csv", "", "2027-01-15"),
+        ("fidelity-positions.csv", "", "2027-01-15T21:10:00Z"),
+        ("etrade-portfolio.csv", "", "2027-01-15T21:10:00Z"),
+        ("ibkr-flex-positions.csv", "", "2027-01-15"),
+        ("thinkorswim-account-statement.csv", "", "2027-01-15"),
+    ] {
+        let rows = results(batch(
+            &service,
+            &format!("implied-volatility?rate=0.04{query}"),
+            CSV,
+            file(name),
+        ));
+        let first = rows.iter().find(|row| row["volatility"].is_number());
+        assert_eq!(first.map(|row| &row["valuation_time"]), Some(&json!(time)), "{name}: {rows:?}");
+    }
+    let price = |query: &str| {
+        results(batch(
+            &service,
+            &format!("price?rate=0.04{query}"),
+            CSV,
+            file("cboe-quotedata.csv"),
+        ))[0]["price"]
+            .as_f64()
+            .unwrap()
+    };
+    assert_eq!(price(""), price("&spot=84.2"));
+    assert!(price("&spot=90") > price("") + 3.0);
+}
+
+#[test]
+fn a_damaged_contract_fails_and_is_not_taken_for_a_share() {
+    let sheet = "Symbol,Description,Qty\nQRVX,QORVEX INC,200\nQRVX27031C85,,1\nQRVX,QRVX MAR 2027 85 CALL,1\nXYLD,S&P 500 COVERED CALL ETF,9";
+    let rows = results(batch(&Service::start(), MARKET, CSV, sheet));
+    let codes: Vec<_> = rows.iter().map(|row| &row["error"]["errors"][0]["code"]).collect();
+    assert_eq!(codes, ["not_an_option", "invalid_value", "invalid_value", "not_an_option"]);
+}
+
+#[test]
+fn the_answer_says_which_columns_it_read() {
+    let service = Service::start();
+    let sheet = "Échéance,Calls,Bid,Ask,Strike,Puts,Bid,Ask\n2060-01-16,QRVX600116C85,40,41,85,QRVX600116P85,20,21";
+    let path = "implied-volatility?spot=84.2&rate=0.04&columns.expiry=%C3%89ch%C3%A9ance";
+    let reply = Reply::to(batch(&service, path, CSV, sheet).header("accept", JSON));
+    let wanted = json!({"expiry": "Échéance", "strike": "Strike", "call.symbol": "Calls", "call.bid": "Bid", "call.ask": "Ask",
+        "put.symbol": "Puts", "put.bid": "Bid", "put.ask": "Ask"});
+    assert_eq!(reply.ok()["columns"], wanted);
+    assert_eq!(
+        serde_json::from_str::<Value>(reply.header("batch-columns").unwrap()).unwrap(),
+        wanted
+    );
+    assert_eq!(Table::of(batch(&service, path, CSV, sheet), b',').column("type"), ["call", "put"]);
+}
+
+#[test]
+fn a_cell_full_of_faults_gets_a_short_list() {
+    let service = Service::start();
+    let faults = |count: usize| {
+        let sheet =
+            format!("type,strike,expiry,dividends\ncall,85,1,{}", "1@1/2/28|".repeat(count));
+        results(batch(&service, MARKET, CSV, sheet))[0]["error"]["errors"].as_array().unwrap().len()
+    };
+    assert_eq!([faults(3), faults(1000), faults(100_000)], [3, 100, 1]);
+}

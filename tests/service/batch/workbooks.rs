@@ -1,0 +1,114 @@
+//! Workbooks in and out.
+
+use std::io::{Cursor, Write};
+
+use calamine::{Data, Reader, Xlsx};
+use serde_json::Value;
+
+use super::{CSV, batch, file, results};
+use crate::harness::{Reply, Service, warnings};
+
+const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+const QUERY: &str = "price?rate=0.04&valuation_time=2027-01-15";
+
+fn prices(rows: &[Value]) -> Vec<f64> {
+    rows.iter().map(|row| row["price"].as_f64().unwrap_or_else(|| panic!("{row}"))).collect()
+}
+
+#[test]
+fn each_kind_of_workbook_gives_the_prices_of_its_csv() {
+    let service = Service::start();
+    let sheet = "type,strike,expiry,spot,vol\ncall,85,2027-03-19,84.2,0.3085\nput,80,2027-06-18,84.2,0.3303\ncall,92.5,2027-06-18,84.2,0.2951";
+    let wanted = prices(&results(batch(&service, QUERY, CSV, sheet)));
+    for name in ["book.xlsx", "book.xls", "book.ods", "three-sheets-1904.xlsx"] {
+        // A workbook is known by its bytes, whatever type the client gives it.
+        assert_eq!(prices(&results(batch(&service, QUERY, CSV, file(name)))), wanted, "{name}");
+    }
+}
+
+#[test]
+fn the_first_sheet_with_options_is_read_unless_the_query_names_another() {
+    let service = Service::start();
+    let request = |sheet: &str| {
+        batch(&service, &format!("{QUERY}&sheet={sheet}"), XLSX, file("three-sheets-1904.xlsx"))
+    };
+    let first = results(request(""));
+    assert_eq!(warnings(&first[0]), ["sheet_not_read"]);
+    for sheet in ["hedges", "3"] {
+        let rows = results(request(sheet));
+        assert_eq!((prices(&rows), warnings(&rows[0])), (prices(&first[1..2]), vec![]));
+    }
+    let reply = Reply::to(request("Book2"));
+    assert!(
+        reply.faults() == ["invalid_value /sheet"] && reply.text.contains("Hedges"),
+        "{reply:?}"
+    );
+}
+
+#[test]
+fn a_workbook_answer_has_numbers_dates_and_text_as_such() {
+    let service = Service::start();
+    let sheet = "id;account;note;type;strike;expiry;spot;vol\n7;0012;=1+1 <&>\u{1};call;85,5;2027-03-19;84,2;30%\n8;;;put;-1;1;1;1";
+    let price = prices(&results(batch(&service, QUERY, CSV, sheet))[..1])[0];
+    let reply = batch(&service, QUERY, CSV, sheet).header("accept", XLSX).send().unwrap();
+    assert_eq!(reply.headers()["content-type"], XLSX);
+    let bytes = reply.bytes().unwrap().to_vec();
+    let cells = Xlsx::new(Cursor::new(&bytes)).unwrap().worksheet_range("results").unwrap();
+    let rows: Vec<&[Data]> = cells.rows().collect();
+    let text = |text: &str| Data::String(text.to_owned());
+    assert_eq!(
+        rows[1][..5],
+        [text("7"), text("0012"), text("=1+1 <&>\u{1}"), text("call"), Data::Float(85.5)]
+    );
+    assert!(matches!(&rows[1][5], Data::DateTime(day) if day.as_f64() == 46465.0), "{:?}", rows[1]);
+    assert_eq!(rows[1][6..9], [Data::Float(84.2), Data::Float(0.3), Data::Float(price)]);
+    assert!(
+        rows[2].last().unwrap().to_string().starts_with("line 3, column E (strike)"),
+        "{:?}",
+        rows[2]
+    );
+
+    let again = batch(&service, QUERY, XLSX, file("book.xlsx")).send().unwrap();
+    assert_eq!(again.headers()["content-type"], XLSX);
+}
+
+fn zipped(name: &str, content: &[u8]) -> Vec<u8> {
+    let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    zip.start_file(name, zip::write::SimpleFileOptions::default().compression_level(Some(1)))
+        .unwrap();
+    zip.write_all(content).unwrap();
+    zip.finish().unwrap().into_inner()
+}
+
+#[test]
+fn a_small_workbook_that_stands_for_a_huge_sheet_is_refused() {
+    let service = Service::start();
+    let repeated = |rows: u32, columns: u32| {
+        let sheet = format!(
+            r#"<table:table table:name="a"><table:table-row table:number-rows-repeated="{rows}"><table:table-cell
+            table:number-columns-repeated="{columns}"><text:p>{}</text:p></table:table-cell></table:table-row></table:table>"#,
+            "x".repeat(100)
+        );
+        zipped("content.xml", sheet.as_bytes())
+    };
+    for body in [
+        zipped("xl/worksheets/sheet1.xml", &vec![b' '; 65 << 20]),
+        repeated(1_000_000, 1000),
+        repeated(1, 16_384),
+    ] {
+        assert!(body.len() < 1 << 20);
+        Reply::to(batch(&service, QUERY, XLSX, body)).problem(413, "too_large");
+    }
+    assert!(service.peak_memory().is_none_or(|bytes| bytes < 400 << 20));
+}
+
+#[test]
+fn a_damaged_workbook_is_refused_as_one() {
+    let service = Service::start();
+    for name in ["book.xlsx", "book.xls", "book.ods"] {
+        let mut body = file(name);
+        body.truncate(body.len() / 3);
+        let problem = Reply::to(batch(&service, QUERY, XLSX, body)).problem(400, "malformed");
+        assert!(problem["detail"].as_str().unwrap().contains("workbook"), "{problem}");
+    }
+}
