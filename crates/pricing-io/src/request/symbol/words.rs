@@ -94,9 +94,13 @@ fn contract<'a>(root: Option<&'a str>, text: &'a str, scale: Option<f64>) -> Opt
     let is_multiplier = |token: Token| token.text == MULTIPLIER && token.before != b'$';
     let strike = match numbers[..] {
         // In `100 MAR 27 30 CALL` the day is missing, and 30 is no year.
-        [(0, first)] if is_multiplier(first) && tokens[date.end - 1].before == b' ' => return None,
+        [(at, first)]
+            if at < date.start && is_multiplier(first) && tokens[date.end - 1].before == b' ' =>
+        {
+            return None;
+        }
         [(_, strike)] => strike,
-        [(0, first), (_, strike)] if is_multiplier(first) => strike,
+        [(at, first), (_, strike)] if at < date.start && is_multiplier(first) => strike,
         [(_, strike), (_, last)] if is_multiplier(last) => strike,
         _ => return None,
     };
