@@ -129,7 +129,7 @@ pub(super) fn add_risks(run: &mut Run) -> Result<(), Error> {
     let (problem, bumper) = (run.problem, Bumper::new(run));
     let Errors { price, delta, gamma, .. } = run.solution.errors;
     if run.solution.exercise_now {
-        // A bump could reach across the exercise boundary, though no derivative does.
+        // A bump could cross the exercise boundary, though no derivative does.
         run.solution.risks = Some(Risks::none(problem));
         run.solution.errors = Errors { price, delta, gamma, ..Errors::all(0.0) };
         return Ok(());

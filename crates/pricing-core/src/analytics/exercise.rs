@@ -75,8 +75,8 @@ pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExerci
     let mut related = Related { run: &run, misses: Vec::new() };
     let mut european = SpotPrice { price, error: price_error };
     if problem.is_american() {
-        let held = Problem { style: Style::European, ..problem.clone() };
-        european = related.price("european_price", &held)?;
+        let to_expiry = Problem { style: Style::European, ..problem.clone() };
+        european = related.price("european_price", &to_expiry)?;
     }
     // Within their errors two methods could give a premium below zero.
     let european_price = if promised { european.price.min(price) } else { european.price };
@@ -124,7 +124,7 @@ pub(crate) fn early_exercise(valuation: &Valuation) -> Result<Answer<EarlyExerci
     })
 }
 
-/// Prices variations on a run's problem, and keeps account of those that miss their promise.
+/// Prices variations on a run's problem, and notes those that miss their promise.
 struct Related<'a> {
     run: &'a Run<'a>,
     misses: Vec<Miss>,

@@ -10,6 +10,7 @@ pub(crate) use exercise::{critical_price, early_exercise};
 pub(crate) use greeks::{delta, greeks};
 pub(crate) use implied::{implied_volatility, implied_volatility_near};
 
+use crate::math::normal;
 use crate::models::black::Black;
 use crate::problem::Problem;
 use crate::solution::{Miss, Solution, Want};
@@ -149,7 +150,7 @@ fn escrow_warning(problem: &Problem, price: f64, tolerance: f64) -> Option<Warni
         let (share, cash) = (lognormal * kept * yield_discount, problem.strike * discount);
         let deviation = problem.variance_between(0.0, date.time).sqrt();
         // No time value exceeds that of an option at the money, which spares most evaluations.
-        if (share - cash).max(0.0) + 0.4 * deviation * share.min(cash) > price {
+        if (share - cash).max(0.0) + normal::PEAK * deviation * share.min(cash) > price {
             let european = Black::new(1.0, share, cash, deviation).price();
             if european > price + tolerance {
                 let detail = format!(

@@ -1,7 +1,13 @@
 //! The quadratic approximation of Barone-Adesi and Whaley (1987).
 //!
-//! The early-exercise premium is taken to be A·(S/S*)^λ, with A and S* set so that the value meets
-//! the payoff smoothly.
+//! With v the European's value, and T the time left,
+//!
+//! ```text
+//! V = v(S) + A·(S/S*)^λ,      ½σ²λ(λ − 1) + (r − q)λ = r/(1 − e^(−rT))
+//! ```
+//!
+//! where λ is the positive root for a call and the negative one for a put. A and S* make V meet the
+//! payoff at S* with the same slope.
 
 use super::{
     Band, Engine, Policy, Settings, Solution, Want, approximation, require,
@@ -16,6 +22,9 @@ use crate::{Error, Warning};
 const MIN_VOLATILITY: f64 = 1e-9;
 /// S* is sought within this log distance of the strike.
 const FARTHEST: f64 = 200.0;
+/// S* is found to this in its log, which is rounding.
+const ROOT_TOLERANCE: f64 = 1e-13;
+/// Enough points to draw the boundary.
 const BOUNDARY_POINTS: u32 = 32;
 
 pub(crate) struct BaroneAdesiWhaley;
@@ -127,7 +136,7 @@ impl<'a> Quadratic<'a> {
             let miss = sign * (unhedged - strike * (1.0 - self.discount * european.n_d2));
             (miss, -miss / (unhedged + sign * european.curvature() / lambda))
         };
-        let depth = roots::rising((0.0, FARTHEST), self.deviation.min(1.0), 1e-13, probe);
+        let depth = roots::rising((0.0, FARTHEST), self.deviation.min(1.0), ROOT_TOLERANCE, probe);
         (depth < 0.99 * FARTHEST).then(|| strike * (sign * depth).exp())
     }
 }

@@ -1,7 +1,12 @@
 //! The approximation of Black (1975): the best exercise date that can be chosen today.
 //!
-//! Each candidate is a European on the lognormal part of the share, struck at K less the escrow
-//! then. So the price is a lower bound on that of the escrowed model.
+//! With c the European call on the share's lognormal part Y, and t valuation, an ex-date or expiry,
+//!
+//! ```text
+//! V = max over t of  c(Y, K − escrow(t), t)
+//! ```
+//!
+//! So the price is a lower bound on that of the escrowed model.
 
 use super::{
     Band, DateExercise, Engine, Policy, Settings, Solution, Want, approximation, require,

@@ -1,7 +1,11 @@
 //! Europeans under the escrowed model, and Americans that are never exercised early.
 //!
-//! The price is the formula of Black and Scholes (1973) on the lognormal part of the share, with
-//! the rate, yield and variance accumulated to expiry. [`crate::models::black`] writes it out.
+//! The formula of Black and Scholes (1973) and Merton (1973), on the share's lognormal part Y. With R,
+//! Q and s² the rate, yield and variance accumulated to expiry, and ω = +1 for a call and −1 for a put:
+//!
+//! ```text
+//! V = ω (Y·e^(−Q)·N(ωd₁) − K·e^(−R)·N(ωd₂)),      d₁,₂ = (ln(Y/K) + R − Q)/s ± s/2
+//! ```
 
 use super::{Engine, Settings, Solution, Want, require, require_deterministic_rates};
 use crate::models::black;

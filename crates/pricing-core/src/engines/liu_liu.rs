@@ -1,5 +1,11 @@
 //! Equation (6) of Liu and Liu, as published: the formula of Roll, Geske and Whaley with an extra
-//! drift 2ρσ_Qσ_S on the lognormal part of the share, but not on the escrow.
+//! drift on the lognormal part of the share, but not on the escrow.
+//!
+//! ```text
+//! dY/Y = (r − q + 2ρσ_Qσ_S) dt + σ_S dW
+//! ```
+//!
+//! σ_Q is the volatility of the discount factor, and ρ its correlation with the share.
 
 use super::roll_geske_whaley::{require_exercise_at_dates, solve_at};
 use super::{Engine, Settings, Solution, Want, require, require_flat_volatility_and_yield};
@@ -66,7 +72,7 @@ impl Engine for LiuLiu {
     }
 }
 
-/// ρ* of Corollary 2: the correlation at which the call held past the ex-date has a delta of 1,
+/// ρ* of Corollary 2: the correlation at which the call kept past the ex-date has a delta of 1,
 /// with the share then at today's spot. It can exceed 1.
 fn correlation_limit(problem: &Problem, sigma_q: f64) -> Option<f64> {
     let ex_date = problem.dates.first()?.time;

@@ -1,9 +1,14 @@
 //! The tree of Menkveld and Vorst (1998) for a put under Hull–White, as published.
 //!
-//! It is a binomial tree on the share's forward price to expiry, with steps of equal variance. At
-//! each node the bond that matures at expiry is lognormal, and the expected gain from exercise is
-//! equation (23). That draws the bond afresh at each step, which gives the holder more chances than
-//! the model does.
+//! It is a binomial tree on the share's forward price F to expiry, with steps of equal variance. In
+//! units of the bond B that matures at expiry, with C the continuation value, their equation (23) is
+//!
+//! ```text
+//! V = C + E[ max(K/B − F − C, 0) | F ]
+//! ```
+//!
+//! which is Black's formula, since B given F is lognormal. That draws the bond afresh at each step,
+//! which gives the holder more chances than the model does.
 
 use super::{
     Band, Engine, Policy, Settings, Solution, Want, approximation, require,
@@ -11,7 +16,7 @@ use super::{
 };
 use crate::math::roots;
 use crate::models::hull_white::HullWhite;
-use crate::numerics::lattice::{Lattice, Payoff, Uncertainty, reach};
+use crate::numerics::lattice::{Lattice, Payoff, Uncertainty, top_level};
 use crate::problem::Problem;
 use crate::{Error, Warning, WarningKind};
 
@@ -19,6 +24,10 @@ use crate::{Error, Warning, WarningKind};
 const BOUNDARY_POINTS: usize = 40;
 /// Limits on the bump in log spot that gives delta: above rounding, and still local.
 const SPOT_BUMP: (f64, f64) = (1e-5, 0.25);
+/// A price within this fraction of the payoff is the payoff, but for rounding.
+const TIE: f64 = 1e-12;
+/// A step's time is found to this fraction of the life, far within the tree's own error.
+const TIME_TOLERANCE: f64 = 1e-9;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum MenkveldVorst {
@@ -37,7 +46,8 @@ impl Engine for MenkveldVorst {
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
-        let nodes = reach(Tree::new(problem, settings.steps).spacing, settings.steps, 1.0) as f64;
+        let nodes =
+            top_level(Tree::new(problem, settings.steps).spacing, settings.steps, 1.0) as f64;
         let per_step = if *self == Self::Tree { 0.3 + 5e-3 * nodes } else { 8e-4 * nodes };
         let runs = match want {
             Want::Price => 1.0,
@@ -69,7 +79,7 @@ impl Engine for MenkveldVorst {
             if problem.is_american() && want == Want::Boundary {
                 let at_strike = Problem { spot: problem.strike, ..problem.clone() };
                 let tree = Tree::new(&at_strike, settings.steps);
-                tree.roll_back(self.chances(&tree), settings, Some(&mut boundary))?;
+                tree.roll_back(self.exercise_steps(&tree), settings, Some(&mut boundary))?;
                 boundary.reverse();
             }
             solution.policy = Some(Policy { boundary, no_distribution: true, ..Policy::default() });
@@ -93,7 +103,7 @@ impl Engine for MenkveldVorst {
 
 impl MenkveldVorst {
     /// The steps at which the put can be exercised early.
-    fn chances(self, tree: &Tree) -> std::ops::Range<usize> {
+    fn exercise_steps(self, tree: &Tree) -> std::ops::Range<usize> {
         if self == Self::Tree {
             return 0..tree.steps;
         }
@@ -107,12 +117,12 @@ impl MenkveldVorst {
         if !tree.problem.is_american() {
             return tree.roll_back(0..0, settings, None);
         }
-        let mut price = tree.roll_back(self.chances(tree), settings, None)?;
+        let mut price = tree.roll_back(self.exercise_steps(tree), settings, None)?;
         if self == Self::TwoPoint {
             price = 2.0 * price - tree.roll_back(0..0, settings, None)?;
         }
         let intrinsic = tree.problem.intrinsic();
-        Ok(if price <= intrinsic * (1.0 + 1e-12) { intrinsic } else { price })
+        Ok(if price <= intrinsic * (1.0 + TIE) { intrinsic } else { price })
     }
 }
 
@@ -147,7 +157,7 @@ impl<'a> Tree<'a> {
             return part * expiry;
         }
         let guess = later * step as f64 / (step + 1) as f64;
-        roots::rising((0.0, later), guess, 1e-9 * expiry, |time| {
+        roots::rising((0.0, later), guess, TIME_TOLERANCE * expiry, |time| {
             let miss = self.variance_to(time) - part * self.variance;
             (miss, -miss / self.model.share_variance_rate(volatility, expiry - time))
         })
@@ -175,20 +185,20 @@ impl<'a> Tree<'a> {
         }
     }
 
-    /// The put that can be exercised at expiry and at the steps in `chances`. `boundary` gets the
+    /// The put that can be exercised at expiry and at the steps in `exercise_steps`. `boundary` gets the
     /// exercise region at the mean short rate, last first.
     fn roll_back(
         &self,
-        chances: std::ops::Range<usize>,
+        exercise_steps: std::ops::Range<usize>,
         settings: &Settings,
         mut boundary: Option<&mut Vec<(f64, Band)>>,
     ) -> Result<f64, Error> {
         let Problem { expiry, strike, .. } = *self.problem;
-        let mut lattice = Lattice::new(self.spacing, reach(self.spacing, self.steps, 1.0));
+        let mut lattice = Lattice::new(self.spacing, top_level(self.spacing, self.steps, 1.0));
         lattice.start(self.payoff(expiry), -1.0, 0.0);
-        let stride = chances.len().div_ceil(BOUNDARY_POINTS);
+        let stride = exercise_steps.len().div_ceil(BOUNDARY_POINTS);
         let (mut later, mut time) = (self.steps, expiry);
-        for step in chances.rev() {
+        for step in exercise_steps.rev() {
             lattice.step_back(later, step, settings)?;
             (later, time) = (step, self.time(step, time));
             let payoff = self.payoff(time);

@@ -1,7 +1,18 @@
-//! The call with one date worth exercising at: equation (1) of Whaley (1981).
+//! The call with one date worth exercising at, in closed form: equation (1) of Whaley (1981), after
+//! Roll (1977) and Geske (1979).
 //!
-//! A proportional dividend makes it Theorem 3.1 of Kruse and Müller. With a negative yield, holding
-//! wins again at high prices, and the formula is the difference of two such terms.
+//! With a dividend D at t, Y the share less its escrow, and N₂ the bivariate normal law,
+//!
+//! ```text
+//! C = Y·[N(b₁) + N₂(a₁, −b₁; −ρ)] − K·e^(−rT)·N₂(a₂, −b₂; −ρ) − (K − D)·e^(−rt)·N(b₂)
+//! ```
+//!
+//! where a₁,₂ are Black's d₁,₂ for the strike K at expiry, b₁,₂ those for the critical price S* at t,
+//! and ρ² is the fraction of the variance that comes before t. At S* the European call after the drop
+//! is worth S* + D − K.
+//!
+//! A proportional dividend makes it Theorem 3.1 of Kruse and Müller (2009). With a negative yield,
+//! holding wins again at high prices, and the formula is the difference of two such terms.
 
 use super::{
     Band, DateExercise, Engine, Policy, Settings, Solution, Want, require,
@@ -12,13 +23,20 @@ use crate::math::roots;
 use crate::models::black::{self, Black};
 use crate::numerics::pathwise::{Moments, Pathwise};
 use crate::problem::Problem;
-use crate::solution::Promise;
+use crate::solution::{Promise, ROUNDING};
 use crate::{DividendModel, Error, Replication};
 
 /// The log of the highest critical price. One beyond it is never reached, and counts as none.
 const HIGHEST: f64 = 600.0;
 /// The bivariate normal is tested against quadrature to this, and dominates the error.
 const PRECISION: f64 = 1e-12;
+/// Beyond this many deviations the normal tail underflows.
+const FAR: f64 = 39.0;
+/// A bracket's end lies this far beyond a root's bound in log price, clear of rounding.
+const CLEARANCE: f64 = 1e-9;
+/// Halley's method cubes the error, so a step of this fraction of a deviation leaves none. No step
+/// need be smaller than the second number, which is rounding.
+const LAST_STEP: (f64, f64) = (1e-6, 2e-15);
 
 pub(crate) struct RollGeskeWhaley;
 
@@ -83,6 +101,7 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
         net_strike: problem.strike - date.escrow,
         later_strike: problem.strike * (-interest).exp(),
         excess: date.escrow + problem.strike * (-interest).exp_m1(),
+        escrow: date.escrow,
         retained: date.keep * problem.yield_discount(t, expiry),
         deviation: late_variance.sqrt(),
     };
@@ -117,8 +136,8 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
     }
     let given_up = late_share * n_a1_b1 - late_cash * n_a2_b2;
     let premium = share * n_b1 - choice.net_strike * discount * n_b2 - given_up;
-    let held_share = late_share * (european.n_d1 - n_a1_b1);
-    let delta = ((share * n_b1 + held_share) / spot).max(0.0);
+    let continued_share = late_share * (european.n_d1 - n_a1_b1);
+    let delta = ((share * n_b1 + continued_share) / spot).max(0.0);
     let (kink, late_kink) = (kink.max(0.0), late_kink.max(0.0));
     let mut solution = Solution {
         price: european.price() + premium.max(0.0),
@@ -133,7 +152,7 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
         let mut pathwise = Pathwise::new(problem);
         pathwise.exercise(t, index, Moments { cash: discount * n_b2, share: share * n_b1 });
         let cash = late_cash / problem.strike * (european.n_d2 - n_a2_b2);
-        pathwise.exercise(expiry, problem.dates.len(), Moments { cash, share: held_share });
+        pathwise.exercise(expiry, problem.dates.len(), Moments { cash, share: continued_share });
         let vega = kink * problem.deviation_slope(t, v)
             + late_kink * problem.deviation_slope(expiry, total);
         solution.risks = Some(pathwise.risks(delta, vega));
@@ -141,8 +160,10 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
     if want.policy() {
         let critical = band.map_or(0.0, |band| band.lower);
         let mut dates = vec![DateExercise::default(); problem.dates.len()];
-        dates[index] =
-            DateExercise { band: band.map(|b| b.shifted(date.escrow)), probability: n_b2 };
+        dates[index] = DateExercise {
+            band: band.map(|b| choice.with_errors(b).shifted(date.escrow)),
+            probability: n_b2,
+        };
         let replication = Replication {
             long_call: european.price(),
             short_compound: given_up - (critical - choice.net_strike) * discount * n_b2,
@@ -163,6 +184,7 @@ struct Choice {
     later_strike: f64,
     /// `later_strike − net_strike`, without the cancellation.
     excess: f64,
+    escrow: f64,
     retained: f64,
     deviation: f64,
 }
@@ -170,27 +192,27 @@ struct Choice {
 impl Choice {
     /// The values of x at which exercise is better. The gain is concave, so they are one band.
     fn band(&self) -> Option<Band> {
-        let Self { net_strike, later_strike, excess, retained, deviation: s } = *self;
+        let Self { net_strike, later_strike, excess, retained, deviation: s, .. } = *self;
         if retained >= 1.0 && excess <= 0.0 {
             return None;
         }
         let at_d1 = |d1: f64| (later_strike / retained).ln() + s * (d1 - s / 2.0);
         let high = match retained.total_cmp(&1.0) {
-            std::cmp::Ordering::Less => (net_strike / (1.0 - retained)).ln() + 1e-9,
-            std::cmp::Ordering::Equal => at_d1(s + 39.0),
+            std::cmp::Ordering::Less => (net_strike / (1.0 - retained)).ln() + CLEARANCE,
+            std::cmp::Ordering::Equal => at_d1(s + FAR),
             // The gain peaks where the call's delta is 1.
-            std::cmp::Ordering::Greater => at_d1(quantile(1.0 / retained).clamp(-39.0, 39.0)),
+            std::cmp::Ordering::Greater => at_d1(quantile(1.0 / retained).clamp(-FAR, FAR)),
         };
         let high = high.min(HIGHEST);
         let unsure = retained > 1.0 || high == HIGHEST;
         if net_strike > 0.0 && unsure && self.probe(high).0 <= 0.0 {
             return None;
         }
-        // Halley's method cubes the error, so a step this small leaves none.
-        let tolerance = (1e-6 * s.min(1.0)).max(2e-15);
+        let tolerance = (LAST_STEP.0 * s.min(1.0)).max(LAST_STEP.1);
         let mut band = Band::above(0.0);
         if net_strike > 0.0 {
-            // Near the money a put is worth about s·(0.4 − d/2) of its strike.
+            // A first guess, from the put that is given up. Near the money it is worth s·(0.4 − d/2) of
+            // its strike, and beyond that it falls like the normal density. Any guess converges.
             let size = excess.max(0.0) + (1.0 - retained) * later_strike;
             let ratio = size / (later_strike * s * crate::math::normal::PEAK);
             let d = if ratio < 1.0 {
@@ -207,35 +229,51 @@ impl Choice {
                 let (gain, step) = self.probe(y);
                 (-gain, step)
             };
-            band.upper =
-                roots::rising((high.min(beyond), beyond + 1e-9), beyond - 1e-9, tolerance, falling)
-                    .exp();
+            band.upper = roots::rising(
+                (high.min(beyond), beyond + CLEARANCE),
+                beyond - CLEARANCE,
+                tolerance,
+                falling,
+            )
+            .exp();
         }
         Some(band)
+    }
+
+    /// The band with the error of each end: the rounding of the gain there, over its slope.
+    fn with_errors(&self, band: Band) -> Band {
+        let error = |x: f64| {
+            let s = self.deviation;
+            let d1 = standardized((self.retained * x / self.later_strike).ln(), s) + s / 2.0;
+            let (shed, unhedged) = (1.0 - self.retained, self.retained * cdf(-d1));
+            let size = self.escrow + self.excess.abs() + x * (f64::from(shed != 0.0) + unhedged);
+            PRECISION * x + ROUNDING * size / (shed + unhedged).abs()
+        };
+        band.with_errors(error(band.lower), error(band.upper))
     }
 
     /// A number with the sign of the gain from exercise at x = eʸ, and Halley's step to its root.
     fn probe(&self, y: f64) -> (f64, f64) {
         let (x, s) = (y.exp(), self.deviation);
-        let held = self.retained * x;
-        let d1 = standardized((held / self.later_strike).ln(), s) + s / 2.0;
-        let bend = if s > 0.0 { held * pdf(d1) / s } else { 0.0 };
+        let after = self.retained * x;
+        let d1 = standardized((after / self.later_strike).ln(), s) + s / 2.0;
+        let curvature = if s > 0.0 { after * pdf(d1) / s } else { 0.0 };
         if d1 < 0.0 {
-            let delta = held * cdf(d1);
+            let delta = after * cdf(d1);
             let gain = x - self.net_strike - (delta - self.later_strike * cdf(d1 - s));
-            return (gain, roots::halley_step(gain, x - delta, x - delta - bend));
+            return (gain, roots::halley_step(gain, x - delta, x - delta - curvature));
         }
         // In the money the gain is a small difference of large numbers. By put-call parity it is
         // what is captured less the put given up, and their logs are nearly straight.
-        let delta = held * cdf(-d1);
+        let delta = after * cdf(-d1);
         let put = (self.later_strike * cdf(s - d1) - delta).max(0.0);
         let shed = (1.0 - self.retained) * x;
         let captured = shed + self.excess;
         if captured <= 0.0 || put <= 0.0 || self.retained != 1.0 {
             let gain = captured - put;
-            return (gain, roots::halley_step(gain, shed + delta, shed + delta - bend));
+            return (gain, roots::halley_step(gain, shed + delta, shed + delta - curvature));
         }
         let (miss, slope) = ((captured / put).ln(), delta / put);
-        (miss, roots::halley_step(miss, slope, slope * (1.0 + slope) - bend / put))
+        (miss, roots::halley_step(miss, slope, slope * (1.0 + slope) - curvature / put))
     }
 }

@@ -68,6 +68,25 @@ impl Curve {
         Self::from_knots(short_rate, knots)
     }
 
+    /// The curve with these `(start, forward rate)` pieces, of which the first starts at 0.
+    pub(crate) fn from_forward_rates(pieces: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let mut pieces = pieces.into_iter();
+        let short_rate = pieces.next().unwrap_or_default().1;
+        let first = Knot { time: 0.0, integral: 0.0, forward: short_rate };
+        let knots = pieces.scan(first, |last, (time, forward)| {
+            *last =
+                Knot { time, integral: last.integral + last.forward * (time - last.time), forward };
+            Some(*last)
+        });
+        Self::from_knots(short_rate, knots.collect())
+    }
+
+    /// The largest discount factor from valuation to `horizon`.
+    pub(crate) fn largest_discount_factor(&self, horizon: f64) -> f64 {
+        let times = self.changes(0.0, horizon).chain([horizon]);
+        (-times.map(|time| self.integral(time)).fold(0.0, f64::min)).exp()
+    }
+
     /// The value at valuation of 1 paid after `time` years.
     pub fn discount(&self, time: f64) -> f64 {
         (-self.integral(time)).exp()

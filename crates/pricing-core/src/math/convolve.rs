@@ -6,18 +6,18 @@ use super::vector::{self as v, LANES, Select, Simd, SimdBase, SimdFloat, vectori
 
 /// Nodes per deviation at which the trapezoid rule integrates a Gaussian to rounding.
 pub const NODES_PER_DEVIATION: f64 = 1.45;
-/// The lane from which the others are reached by products.
+/// The lane from which the others are found by products.
 const MIDDLE: usize = LANES / 2;
 /// Products lose digits over steps of more deviations than this.
 const LONGEST_STRIDE: f64 = 1.5;
 /// Products start from the density this many deviations out at most, short of where it saturates.
 const FURTHEST: f64 = 26.0;
 
-/// A normal law of mean zero, cut off `reach` deviations out.
+/// A normal law of mean zero, cut off `cutoff` deviations out.
 #[derive(Debug, Clone, Copy)]
 pub struct Gaussian {
     pub deviation: f64,
-    pub reach: f64,
+    pub cutoff: f64,
 }
 
 impl Gaussian {
@@ -39,13 +39,13 @@ impl Gaussian {
         }
         let count = (((high - low) / spacing) as usize + 1).next_multiple_of(LANES);
         let between: Vec<f64> = (0..count).map(|index| low + index as f64 * spacing).collect();
-        let mut carried = half.directly(from, mass, &between, Some(spacing));
-        carried.iter_mut().for_each(|density| *density *= spacing);
-        half.directly(&between, &carried, to, step)
+        let mut halfway = half.directly(from, mass, &between, Some(spacing));
+        halfway.iter_mut().for_each(|density| *density *= spacing);
+        half.directly(&between, &halfway, to, step)
     }
 
     pub fn width(self) -> f64 {
-        self.reach * self.deviation
+        self.cutoff * self.deviation
     }
 
     fn directly(self, from: &[f64], mass: &[f64], to: &[f64], step: Option<f64>) -> Vec<f64> {
@@ -53,7 +53,7 @@ impl Gaussian {
         let fits = |&stride: &f64| {
             from.len().is_multiple_of(LANES)
                 && stride <= LONGEST_STRIDE
-                && self.reach + MIDDLE as f64 * stride <= FURTHEST
+                && self.cutoff + MIDDLE as f64 * stride <= FURTHEST
         };
         match step.map(|step| step / self.deviation).filter(fits) {
             Some(stride) => {
@@ -65,7 +65,7 @@ impl Gaussian {
     }
 
     /// For places `stride` deviations apart. Since φ(x − ks) = φ(x)·(eˣˢ)ᵏ·e^(−k²s²/2), two
-    /// exponentials carry a mass to eight of them (Greengard and Lee, 2004).
+    /// exponentials spread a mass to eight of them (Greengard and Lee, 2004).
     #[inline(always)]
     fn sum_evenly<S: Simd>(
         self,
@@ -76,9 +76,9 @@ impl Gaussian {
         stride: f64,
         density: &mut [f64],
     ) {
-        let (scale, reach) = (self.deviation.recip(), self.reach + MIDDLE as f64 * stride);
+        let (scale, cutoff) = (self.deviation.recip(), self.cutoff + MIDDLE as f64 * stride);
         let offsets = v::ramp(simd, -(MIDDLE as f64), 1.0) * stride;
-        let (shape, width) = (v::exp(offsets * offsets * -0.5) * scale, reach * self.deviation);
+        let (shape, width) = (v::exp(offsets * offsets * -0.5) * scale, cutoff * self.deviation);
         let (from, mass) = (from.as_chunks::<LANES>().0, mass.as_chunks::<LANES>().0);
         let mut first = 0;
         for (index, block) in to.as_chunks::<LANES>().0.iter().enumerate() {
@@ -88,8 +88,8 @@ impl Gaussian {
             for (at, mass) in near.zip(&mass[first..]) {
                 let x = (v::load(simd, at, 0) - middle) * scale;
                 let mass =
-                    x.abs().simd_le(reach).select(v::load(simd, mass, 0), v::splat(simd, 0.0));
-                let x = x.max(-reach).min(reach);
+                    x.abs().simd_le(cutoff).select(v::load(simd, mass, 0), v::splat(simd, 0.0));
+                let x = x.max(-cutoff).min(cutoff);
                 let (centre, up) = (v::pdf(x) * mass, v::exp(x * stride));
                 let (mut above, mut below, down) = (centre, centre, v::splat(simd, 1.0) / up);
                 for lane in 0..MIDDLE {
@@ -132,7 +132,7 @@ mod tests {
         for (deviation, step) in
             [0.04, 2.0_f64].into_iter().flat_map(|d| [(d, None), (d, Some(0.025))])
         {
-            let density = Gaussian { deviation, reach: 8.5 }.spread(&places, &mass, &places, step);
+            let density = Gaussian { deviation, cutoff: 8.5 }.spread(&places, &mass, &places, step);
             let total = deviation.hypot(1.0);
             for (x, density) in places.iter().zip(density) {
                 assert!((density - pdf(x / total) / total).abs() < 1e-14, "{deviation} {x}");
@@ -146,11 +146,11 @@ mod tests {
         let mass: Vec<f64> = from.iter().map(|x| 2.0 + (7.0 * x).sin()).collect();
         for step in [1.0 / 64.0, 0.5, 1.5, 4.0] {
             let to: Vec<f64> = (-8..8).map(|index| f64::from(index) * step).collect();
-            for reach in [9.0, 20.0, 40.0] {
-                let gaussian = Gaussian { deviation: 1.0, reach };
+            for cutoff in [9.0, 20.0, 40.0] {
+                let gaussian = Gaussian { deviation: 1.0, cutoff };
                 for (x, got) in to.iter().zip(gaussian.directly(&from, &mass, &to, Some(step))) {
                     let sum: f64 = from.iter().zip(&mass).map(|(at, m)| m * pdf(x - at)).sum();
-                    assert!((got - sum).abs() < 1e-14 * sum.max(1.0), "{step} {reach} {x}");
+                    assert!((got - sum).abs() < 1e-14 * sum.max(1.0), "{step} {cutoff} {x}");
                 }
             }
         }

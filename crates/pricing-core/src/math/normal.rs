@@ -61,8 +61,8 @@ mod tests {
         for rho in [-0.999_999, -0.99, -0.7, 0.0, 0.4, 0.9999_f64] {
             for (x, y) in [(0.3, -0.2), (0.0, 1.0), (-1.5, 1.5001), (2.0, 0.0), (-3.0, 4.0)] {
                 let given = |u: f64| pdf(u) * cdf((y - rho * u) / (1.0 - rho * rho).sqrt());
-                let edge = |i: i32| -9.0 + (x + 9.0) * f64::from(i) / 2000.0;
-                let panels = (0..2000).flat_map(|i| rule.over(edge(i), edge(i + 1)));
+                let knot = |i: i32| -9.0 + (x + 9.0) * f64::from(i) / 2000.0;
+                let panels = (0..2000).flat_map(|i| rule.over(knot(i), knot(i + 1)));
                 let expected: f64 = panels.map(|(u, weight)| weight * given(u)).sum();
                 assert!((bivariate_cdf(x, y, rho) - expected).abs() < 1e-12, "{x} {y} {rho}");
             }

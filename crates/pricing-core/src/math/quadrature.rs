@@ -48,7 +48,7 @@ pub fn evened(order: usize) -> &'static Rule {
     })
 }
 
-/// The order of [`evened`] whose gaps are no wider than the widest of a plain rule of this order.
+/// The order of [`evened`] whose spacings are no wider than the widest of a plain rule of this order.
 pub fn even_order(plain: f64) -> f64 {
     (plain + MAP_DECAY) / FRAC_PI_2
 }

@@ -2,6 +2,8 @@
 
 /// Enough bisections to exhaust the digits of any bracket that the engines use.
 const MAX_ITERATIONS: usize = 200;
+/// Halley's correction to Newton's step is singular at 1, so it is trusted only up to this.
+const MOST_CORRECTION: f64 = 0.7;
 
 /// The root of a function that is negative at `low` and positive at `high`, to `tolerance` in x.
 ///
@@ -39,8 +41,8 @@ pub fn rising(
 #[inline]
 pub fn halley_step(value: f64, slope: f64, curvature: f64) -> f64 {
     let newton = -value / slope;
-    let bend = 0.5 * newton * curvature / slope;
-    if bend.abs() < 0.7 { newton / (1.0 + bend) } else { newton }
+    let correction = 0.5 * newton * curvature / slope;
+    if correction.abs() < MOST_CORRECTION { newton / (1.0 + correction) } else { newton }
 }
 
 #[cfg(test)]

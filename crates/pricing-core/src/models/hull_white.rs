@@ -8,6 +8,8 @@ use crate::{Curve, RateModel};
 
 /// Below this a·t the closed forms cancel, and their series take over.
 const SERIES_LIMIT: f64 = 0.05;
+/// The best of a Brownian path is 0.8 of a deviation on average, so this many is a safe bound.
+const STRAY_DEVIATIONS: f64 = 1.5;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct HullWhite {
@@ -85,7 +87,9 @@ impl HullWhite {
         let stray = expiry * self.volatility * self.factor_variance(expiry).sqrt();
         let cash: f64 = problem.dates.iter().map(|date| date.cash).sum();
         let least = problem.curve.forward_range(expiry).0.min(0.0) + problem.short_yield().min(0.0);
-        (1.5 * stray).exp_m1() * (problem.strike + 2.0 * cash) * (-least * expiry).exp()
+        (STRAY_DEVIATIONS * stray).exp_m1()
+            * (problem.strike + 2.0 * cash)
+            * (-least * expiry).exp()
     }
 
     /// The variance of the log, `term` from now, of a share with volatility `sigma`: the integral

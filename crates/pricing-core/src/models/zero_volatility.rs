@@ -1,4 +1,10 @@
 //! The option on a share without volatility: the best moment on its one path.
+//!
+//! ```text
+//! V = max over t of  e^(−∫r) · ω(S(t) − K),  or 0
+//! ```
+//!
+//! The best t is valuation, expiry, an ex-date, a change of forward rate, or a time when rK = qS.
 
 use crate::Error;
 use crate::numerics::pathwise::{Moments, Pathwise};
@@ -7,6 +13,8 @@ use crate::solution::{DateExercise, ROUNDING, Solution, Want};
 
 /// Below this σ√T the time value is under a thousandth of the tightest promise.
 const NEGLIGIBLE_DEVIATION: f64 = 1e-12;
+/// The exercise region is that of a share with this σ√T.
+const TRACE_DEVIATION: f64 = 1e-10;
 
 pub(crate) fn applies(problem: &Problem) -> bool {
     problem.volatility() * problem.expiry.sqrt() < NEGLIGIBLE_DEVIATION
@@ -53,7 +61,7 @@ pub(crate) fn solve(
     }
     solution.risks = (want.risks()).then(|| pathwise.risks(solution.delta, 0.0));
     if want.policy() {
-        let volatility = 100.0 * NEGLIGIBLE_DEVIATION / problem.expiry.sqrt();
+        let volatility = TRACE_DEVIATION / problem.expiry.sqrt();
         let limit = boundary_of(&problem.with_volatility(volatility))?;
         let mut policy = limit.policy.unwrap_or_default();
         policy.dates.resize(problem.dates.len(), DateExercise::default());

@@ -2,7 +2,7 @@
 //!
 //! A node at level k has M = e^(ks). Even steps use the even levels and odd steps the odd ones.
 //! A value is kept discounted to valuation and divided by 1 + M, so that neither a call nor a put
-//! can overflow. The two outermost levels hold on to the paths that reach them.
+//! can overflow. The two outermost levels keep the paths that arrive there.
 
 use std::ops::Range;
 
@@ -15,6 +15,10 @@ use crate::solution::{Band, Settings};
 pub(crate) const FLOOR: f64 = 1e-250;
 /// A log price beyond which M or 1 is nothing beside the other.
 const FAR: f64 = 200.0;
+/// The tree is cut off at this many deviations, beyond which lies 1e-15 of the probability.
+const DEVIATIONS: f64 = 8.0;
+/// Exercise must win by this fraction, so that rounding breaks no tie in its favour.
+const TIE: f64 = 1e-12;
 
 /// Exercise pays `share · M + cash · discount`, seen from valuation.
 #[derive(Clone, Copy)]
@@ -35,7 +39,7 @@ pub(crate) struct Uncertainty {
 /// Where exercise beats holding on.
 pub(crate) struct Region {
     pub nodes: Range<usize>,
-    /// The values of M at its ends; 0 or infinity where it reaches the edge of the tree.
+    /// The values of M at its ends; 0 or infinity where it runs to the end of the tree.
     ends: [f64; 2],
 }
 
@@ -59,7 +63,7 @@ struct Row {
     count: usize,
     /// ln M at the first node, and its rise from one node to the next.
     bottom: f64,
-    gap: f64,
+    stride: f64,
     /// M/(1 + M) and 1/(1 + M).
     share: Vec<f64>,
     cash: Vec<f64>,
@@ -69,59 +73,59 @@ struct Row {
 }
 
 impl Row {
-    fn new(spacing: f64, reach: usize) -> Self {
-        let (count, bottom, gap) = (reach + 1, -spacing * reach as f64, 2.0 * spacing);
-        let martingale = |node: usize| (bottom + gap * node as f64).clamp(-FAR, FAR).exp();
+    fn new(spacing: f64, top_level: usize) -> Self {
+        let (count, bottom, stride) = (top_level + 1, -spacing * top_level as f64, 2.0 * spacing);
+        let martingale = |node: usize| (bottom + stride * node as f64).clamp(-FAR, FAR).exp();
         let (share, cash): (Vec<_>, Vec<_>) =
             (0..count + LANES).map(martingale).map(|m| (m / (1.0 + m), 1.0 / (1.0 + m))).unzip();
-        let rise = chance_of_rise(spacing);
+        let rise = up_probability(spacing);
         let up = share.iter().zip(&cash).map(|(s, c)| rise * c + (1.0 - rise) * s).collect();
-        Self { count, bottom, gap, share, cash, up, values: vec![FLOOR; count + LANES] }
+        Self { count, bottom, stride, share, cash, up, values: vec![FLOOR; count + LANES] }
     }
 
     fn log_martingale(&self, node: usize) -> f64 {
-        self.bottom + self.gap * node as f64
+        self.bottom + self.stride * node as f64
     }
 
     /// The place among the nodes, as a fractional index, to which a cash drop takes this node.
     fn after_drop(&self, node: usize, scale: f64, cash: f64) -> f64 {
         let left = scale - cash * (-self.log_martingale(node)).min(FAR).exp();
-        node as f64 + left.max(0.0).ln() / self.gap
+        node as f64 + left.max(0.0).ln() / self.stride
     }
 
     /// The value at `place`, in the units of `node`: quadratic in M inside the tree, and linear
     /// beyond it.
-    fn interpolate(&self, place: f64, node: usize, ruin: f64) -> f64 {
+    fn interpolate(&self, place: f64, node: usize, at_zero: f64) -> f64 {
         let (share, cash) = (self.share[node], self.cash[node]);
-        let ratio = |from: f64, to: f64| ((to - from) * self.gap).min(FAR).exp();
+        let ratio = |from: f64, to: f64| ((to - from) * self.stride).min(FAR).exp();
         let value = |at: usize| self.values[at] * (cash + share * ratio(node as f64, at as f64));
         if place < 0.0 {
-            return ruin * cash + (value(0) - ruin * cash) * ratio(0.0, place);
+            return at_zero * cash + (value(0) - at_zero * cash) * ratio(0.0, place);
         }
         let low = (place as usize).min(self.count - 2);
-        let (x, growth) = (ratio(low as f64, place), self.gap.exp());
+        let (x, growth) = (ratio(low as f64, place), self.stride.exp());
         let (first, second) = (value(low), value(low + 1));
         let slope = (second - first) / (growth - 1.0);
         if low == 0 || x > growth {
             return first + slope * (x - 1.0);
         }
         let slope_before = (first - value(low - 1)) / (1.0 - 1.0 / growth);
-        let bend = (slope - slope_before) / (growth - 1.0 / growth);
-        let curved = first + (x - 1.0) * (slope + bend * (x - growth));
+        let curvature = (slope - slope_before) / (growth - 1.0 / growth);
+        let curved = first + (x - 1.0) * (slope + curvature * (x - growth));
         curved.max(first.min(second)).min(first.max(second))
     }
 }
 
 /// The risk-neutral probability of a move up.
-pub(crate) fn chance_of_rise(spacing: f64) -> f64 {
+pub(crate) fn up_probability(spacing: f64) -> f64 {
     1.0 / (1.0 + spacing.exp())
 }
 
-/// The highest level to keep, which is even. Paths that pass it, eight deviations times `widening`
+/// The highest level to keep, which is even. Paths that pass it, [`DEVIATIONS`] times `widening`
 /// beyond their drift, are too few to change a digit.
-pub(crate) fn reach(spacing: f64, steps: usize, widening: f64) -> usize {
+pub(crate) fn top_level(spacing: f64, steps: usize, widening: f64) -> usize {
     let steps = steps as f64;
-    let levels = steps * (0.5 * spacing).tanh() + 8.0 * steps.sqrt() * widening;
+    let levels = steps * (0.5 * spacing).tanh() + DEVIATIONS * steps.sqrt() * widening;
     2 * (0.5 * levels) as usize + 4
 }
 
@@ -131,9 +135,9 @@ pub(crate) struct Lattice {
 }
 
 impl Lattice {
-    /// The levels from `-reach` to `reach`, which is even.
-    pub fn new(spacing: f64, reach: usize) -> Self {
-        Self { rows: [Row::new(spacing, reach), Row::new(spacing, reach - 1)] }
+    /// The levels from `-top_level` to `top_level`, which is even.
+    pub fn new(spacing: f64, top_level: usize) -> Self {
+        Self { rows: [Row::new(spacing, top_level), Row::new(spacing, top_level - 1)] }
     }
 
     /// Sets the values to those of a European with this deviation left to run.
@@ -179,10 +183,10 @@ impl Lattice {
         vectorized!(simd => add_expected_gain(simd, row, payoff, uncertainty));
     }
 
-    /// Carries the values back across a drop from M to `scale · M − cash`. `ruin` is the value at 0.
-    pub fn drop_cash(&mut self, scale: f64, cash: f64, ruin: f64) {
+    /// Takes the values back across a drop from M to `scale · M − cash`. `at_zero` is the value at 0.
+    pub fn drop_cash(&mut self, scale: f64, cash: f64, at_zero: f64) {
         for row in &mut self.rows {
-            let before = |node| row.interpolate(row.after_drop(node, scale, cash), node, ruin);
+            let before = |node| row.interpolate(row.after_drop(node, scale, cash), node, at_zero);
             let before: Vec<_> = (0..row.count).map(|node| before(node).max(FLOOR)).collect();
             row.values[..row.count].copy_from_slice(&before);
         }
@@ -205,10 +209,9 @@ impl Lattice {
 
     pub fn region(&self, step: usize, payoff: Payoff) -> Option<Region> {
         let row = &self.rows[step % 2];
-        // The margin keeps rounding from breaking a tie in favour of exercise.
         let gain = |node: usize| {
             payoff.share * row.share[node] + payoff.cash * payoff.discount * row.cash[node]
-                - row.values[node] * (1.0 + 1e-12)
+                - row.values[node] * (1.0 + TIE)
         };
         let first = (0..row.count).find(|&node| gain(node) > 0.0)?;
         let last = (first..row.count).rfind(|&node| gain(node) > 0.0)?;
@@ -251,16 +254,16 @@ fn raise<S: Simd>(simd: S, row: &mut Row, payoff: Payoff) {
 fn add_expected_gain<S: Simd>(simd: S, row: &mut Row, payoff: Payoff, uncertainty: Uncertainty) {
     let deviation = uncertainty.deviation.max(1e-30);
     for at in (0..row.count).step_by(LANES) {
-        let log_martingale = ramp(simd, row.log_martingale(at), row.gap).max(-FAR).min(FAR);
+        let log_martingale = ramp(simd, row.log_martingale(at), row.stride).max(-FAR).min(FAR);
         let exponent = log_martingale.mul_add(uncertainty.slope, uncertainty.shift);
         let received = vector::exp(exponent.max(-FAR).min(FAR))
             * load(simd, &row.cash, at)
             * (payoff.cash * payoff.discount);
-        let held = load(simd, &row.values, at);
-        let given_up = load(simd, &row.share, at).mul_add(-payoff.share, held);
+        let continuation = load(simd, &row.values, at);
+        let given_up = load(simd, &row.share, at).mul_add(-payoff.share, continuation);
         let ratio = (received / given_up).max(FLOOR).min(1.0 / FLOOR);
         let d1 = vector::ln(ratio).mul_add(1.0 / deviation, 0.5 * deviation);
         let gain = received * vector::cdf(d1) - given_up * vector::cdf(d1 - deviation);
-        store(held + gain.max(0.0), &mut row.values, at);
+        store(continuation + gain.max(0.0), &mut row.values, at);
     }
 }

@@ -1,5 +1,6 @@
 //! Numerical methods that several engines share.
 
+pub(crate) mod differences;
 pub(crate) mod lattice;
 pub(crate) mod pathwise;
 pub(crate) mod truncation;

@@ -1,9 +1,14 @@
-//! The sensitivities to rates and dividends, from one account of how the option pays out.
+//! Pathwise sensitivities to rates and dividends (Broadie and Glasserman, 1996).
 //!
-//! The exercise policy is optimal, so to first order it can stay fixed, path by path, while an
-//! input moves (the envelope theorem). A sensitivity is then the expected change in the payoff,
-//! which a few moments of each payout determine. The cost does not grow with the number of
-//! dividends, and there is no bump to add noise.
+//! The exercise policy is optimal, so to first order it can stay fixed, path by path, while an input
+//! x moves (the envelope theorem). With τ the time of exercise and ω = ±1 for a call or a put,
+//!
+//! ```text
+//! ∂V/∂x = E[ ∂/∂x ( e^(−∫r) · ω(Y_τ + escrow_τ − K) ) ]
+//! ```
+//!
+//! which the discounted expectations of 1 and of Y over each payout determine. The cost does not grow
+//! with the number of dividends, and there is no bump to add noise.
 
 use crate::problem::Problem;
 use crate::solution::{DateRisk, Risks};
@@ -44,7 +49,7 @@ impl<'a> Pathwise<'a> {
         Self { problem, periods, drift: 0.0, discount: 0.0 }
     }
 
-    /// Books exercise at `time`, when `next` is the index of the first date still to come.
+    /// Adds exercise at `time`, when `next` is the index of the first date still to come.
     pub fn exercise(&mut self, time: f64, next: usize, moments: Moments) {
         let (problem, sign) = (self.problem, self.problem.sign());
         let mut net_strike = problem.strike;
@@ -60,7 +65,7 @@ impl<'a> Pathwise<'a> {
         self.discount -= sign * (moments.share - net_strike * moments.cash) * time;
     }
 
-    /// Books a cash drop under the spot model. Over the paths that live through it, `delta` is the
+    /// Adds a cash drop under the spot model. Over the paths that live through it, `delta` is the
     /// discounted expectation of the option's delta after the drop.
     pub fn cash_drop(&mut self, index: usize, delta: f64) {
         let date = &self.problem.dates[index];
@@ -75,18 +80,18 @@ impl<'a> Pathwise<'a> {
         let escrowed = problem.model == crate::DividendModel::Escrowed;
         let mut dates = vec![DateRisk::default(); problem.dates.len()];
         // Cash raises the escrow at each earlier exercise, and lowers Y at valuation.
-        let (mut kept, mut held, mut held_time) = (1.0, -delta, 0.0);
+        let (mut kept, mut exposure, mut exposure_time) = (1.0, -delta, 0.0);
         for ((date, risk), period) in problem.dates.iter().zip(&mut dates).zip(&periods) {
             risk.cash = period.jump;
             if escrowed {
-                held += period.escrow * kept;
-                held_time += period.escrow_time * kept;
+                exposure += period.escrow * kept;
+                exposure_time += period.escrow_time * kept;
                 kept *= date.keep;
                 let unit = (-problem.log_growth(date.time)).exp() / kept;
-                risk.cash = held * unit;
-                drift -= date.cash * unit * (held * date.time - held_time);
-                // A proportion grosses up the escrow held before it.
-                risk.keep = -held * unit * date.escrow;
+                risk.cash = exposure * unit;
+                drift -= date.cash * unit * (exposure * date.time - exposure_time);
+                // A proportion grosses up the escrow before it.
+                risk.keep = -exposure * unit * date.escrow;
             }
         }
         let (mut later_share, mut stochastic) = (0.0, 0.0);

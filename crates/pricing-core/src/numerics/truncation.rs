@@ -1,4 +1,4 @@
-//! Where the share can be: the part of the axis that a numerical engine has to cover.
+//! Truncation bounds: the part of the price axis that a numerical engine has to cover.
 
 /// Bounds on a Brownian log price x that falls to `ln(eˣ − eᵈ)` at each cash drop.
 ///
@@ -29,7 +29,7 @@ impl Truncation {
     }
 
     /// Passes a drop of eᵈ at `time`. A share left with less than `floor` times the drop is
-    /// followed no further.
+    /// taken as worthless.
     pub fn pass(&mut self, time: f64, d: f64, floor: f64) {
         let (low, high) = self.at(time);
         let lowest = d + floor.ln();

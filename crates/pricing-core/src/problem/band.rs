@@ -27,6 +27,12 @@ impl Band {
         Self { errors: Some([lower, upper]), ..self }
     }
 
+    /// The band, known without error.
+    #[must_use]
+    pub fn exact(self) -> Self {
+        self.with_errors(0.0, 0.0)
+    }
+
     /// The band in the share's price, from that in its lognormal part. Open ends stay open.
     #[must_use]
     pub fn shifted(self, escrow: f64) -> Self {

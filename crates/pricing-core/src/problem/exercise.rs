@@ -26,20 +26,20 @@ impl Problem {
     ///
     /// Up to that cash, a promise to exercise at some later date beats exercise now at any price.
     pub fn least_dividends(&self) -> impl Iterator<Item = (usize, f64)> {
-        // Seen from `time`: the strike at the best date to come, and the cash lost by waiting for it.
-        let (mut time, mut strike, mut lost) = (self.expiry, self.strike, 0.0);
+        // Seen from `time`: the strike at the best date to come, and the cash forgone by waiting for it.
+        let (mut time, mut strike, mut forgone) = (self.expiry, self.strike, 0.0);
         self.dates.iter().enumerate().rev().map(move |(index, date)| {
             let interest = self.curve.integral(time) - self.curve.integral(date.time);
             // `exp_m1` keeps the digits of a small threshold.
             let saved = self.strike - strike - strike * (-interest).exp_m1();
-            if lost > 0.0 {
-                lost *= (self.yield_between(date.time, time) - interest).exp();
+            if forgone > 0.0 {
+                forgone *= (self.yield_between(date.time, time) - interest).exp();
             }
-            let least = saved - lost;
-            (time, strike, lost) = if date.keep < 1.0 || date.cash > least {
+            let least = saved - forgone;
+            (time, strike, forgone) = if date.keep < 1.0 || date.cash > least {
                 (date.time, self.strike, 0.0)
             } else {
-                (date.time, self.strike - saved, lost + date.cash)
+                (date.time, self.strike - saved, forgone + date.cash)
             };
             (index, least.max(0.0))
         })
@@ -90,10 +90,6 @@ impl Prices {
     #[must_use]
     pub fn within(self, low: f64, high: f64) -> Self {
         Self { low: self.low.max(low), high: self.high.min(high) }
-    }
-
-    pub fn contains(self, price: f64) -> bool {
-        self.low < price && price < self.high
     }
 
     pub fn band(self) -> Option<Band> {

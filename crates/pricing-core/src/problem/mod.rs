@@ -5,12 +5,14 @@
 //! is zero under the spot model.
 
 mod band;
+mod clock;
 mod dividends;
 mod exercise;
 mod stretches;
 mod variance;
 
 pub(crate) use band::Band;
+pub(crate) use clock::VarianceClock;
 pub(crate) use dividends::Payout;
 use dividends::{known_dates, stochastic_dates, within};
 pub(crate) use exercise::Prices;
@@ -177,7 +179,7 @@ impl Problem {
 
     /// The lognormal part of the share at valuation.
     pub fn lognormal_spot(&self) -> f64 {
-        // A bump can carry the escrow past a spot that it nearly reached.
+        // A bump can take the escrow past a spot that it nearly reached.
         (self.spot - self.escrow).max(self.spot * f64::EPSILON / 4.0)
     }
 
@@ -286,6 +288,25 @@ impl Problem {
     /// The same option with `shift` added to every yield.
     pub fn yield_shifted(&self, shift: f64) -> Self {
         Self { yields: self.yields.shifted(shift), ..self.clone() }.with_escrow()
+    }
+
+    /// The most that 1 paid at any time up to expiry is worth today.
+    pub fn largest_discount_factor(&self) -> f64 {
+        self.curve.largest_discount_factor(self.expiry)
+    }
+
+    /// The most that a share delivered at any time up to expiry is worth, in shares today.
+    pub fn largest_yield_discount(&self) -> f64 {
+        self.yields.largest_discount_factor(self.expiry)
+    }
+
+    /// The most that the option can be worth: the share or the strike, at the best time to have it.
+    pub fn price_ceiling(&self) -> f64 {
+        if self.is_call() {
+            self.spot * self.largest_yield_discount()
+        } else {
+            self.strike * self.largest_discount_factor()
+        }
     }
 
     /// Whether the value is convex in the spot. Under the spot model a put stops gaining once a

@@ -5,12 +5,16 @@
 
 use std::sync::Arc;
 
-use super::Problem;
+use super::{Problem, Stretch};
 use crate::Market;
 use crate::inputs::VolatilityCurve;
+use crate::math::normal;
 
 /// A forward variance this far below zero is rounding, and is read as zero.
 const FORWARD_VARIANCE_ROUNDING: f64 = 1e-12;
+/// A stretch counts as without variance if a shift moves its forward volatility by more than this
+/// many times as large a fraction as it moves the implied volatility.
+const MOST_LEVERAGE: f64 = 30.0;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Variance {
@@ -93,6 +97,20 @@ impl Problem {
         self.variance.varying().map_or(self.volatility(), |varying| {
             (varying.curve.variance.integral(self.expiry).max(0.0) / self.expiry).sqrt()
         })
+    }
+
+    /// The natural size of vega: that of an option at the money.
+    pub fn vega_scale(&self) -> f64 {
+        normal::PEAK * self.spot.min(self.strike) * self.expiry.sqrt()
+    }
+
+    /// Whether some stretch has so little variance that a shift of volatility changes it many times
+    /// over. Formulas for vega that divide by the variance then give mostly noise.
+    pub fn has_stretch_without_variance(&self) -> bool {
+        let volatility = self.diffusion_volatility();
+        let thin =
+            |s: Stretch| s.variance_slope.abs() * volatility > 2.0 * MOST_LEVERAGE * s.variance;
+        !self.has_flat_volatility() && self.stretches().any(thin)
     }
 
     /// Whether the volatility is constant up to expiry, with no event.

@@ -1,17 +1,19 @@
 //! What an engine hands to the analytics.
 
 mod errors;
+mod policy;
 mod promise;
 mod settings;
 
 pub(crate) use errors::{Errors, ROUNDING};
+pub(crate) use policy::{DateExercise, Policy};
 pub use promise::Accuracy;
 pub(crate) use promise::{Miss, Promise, Quantity, Tolerances};
 pub(crate) use settings::{Settings, Want};
 
+use crate::SecondOrder;
 pub(crate) use crate::problem::Band;
 use crate::problem::Problem;
-use crate::{Replication, SecondOrder};
 
 /// An engine's result. Parts that were not wanted may keep their defaults.
 #[derive(Debug, Clone, Default)]
@@ -95,9 +97,13 @@ impl Solution {
         Some((charm, error()))
     }
 
-    /// From the prices at `spot` and at two neighbours, which lie `gaps` from it in log price.
-    pub fn from_neighbours(spot: f64, gaps: [f64; 2], [before, price, after]: [f64; 3]) -> Self {
-        let [back, on] = gaps.map(|gap| spot * gap.exp_m1());
+    /// From the prices at `spot` and at two neighbours, which lie `distances` from it in log price.
+    pub fn from_neighbours(
+        spot: f64,
+        distances: [f64; 2],
+        [before, price, after]: [f64; 3],
+    ) -> Self {
+        let [back, on] = distances.map(|distance| spot * distance.exp_m1());
         let (first, second) = ((before - price) / back, (after - price) / on);
         let (delta, gamma) = (first * on - second * back, 2.0 * (second - first));
         Self { price, delta: delta / (on - back), gamma: gamma / (on - back), ..Self::default() }
@@ -135,27 +141,4 @@ impl Risks {
 pub(crate) struct DateRisk {
     pub cash: f64,
     pub keep: f64,
-}
-
-/// When the option is exercised early. The default, with no dates, is never.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Policy {
-    /// One for each of the problem's dates, or none if no date has exercise.
-    pub dates: Vec<DateExercise>,
-    /// The exercise region at times other than the ex-dates, in time order: some tens of points,
-    /// the first of them as early as exercise can be optimal.
-    pub boundary: Vec<(f64, Band)>,
-    /// Of any early exercise, at the ex-dates included.
-    pub probability: f64,
-    /// The method has no distribution behind it, so its probabilities mean nothing.
-    pub no_distribution: bool,
-    pub replication: Option<Replication>,
-    pub correlation_limit: Option<f64>,
-}
-
-/// Exercise at an ex-date: a call just before the drop, a put just after it.
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct DateExercise {
-    pub band: Option<Band>,
-    pub probability: f64,
 }

@@ -1,6 +1,6 @@
 //! The error that a method promises in each result, and whether a solution keeps the promise.
 
-use super::{Solution, Want};
+use super::{Band, Solution, Want};
 use crate::keyword::keywords;
 use crate::problem::Problem;
 
@@ -144,6 +144,20 @@ impl Tolerances {
             CriticalPrice | Boundary => (1e-3, 1e-4 * scale),
         };
         self.multiple * (relative * value.abs() + absolute)
+    }
+
+    /// The same with every result but the price kept `factor` times as close.
+    #[must_use]
+    pub fn tightened(self, factor: f64) -> Self {
+        Self { multiple: self.multiple / factor, ..self }
+    }
+
+    /// Whether each end of the band is known to be within what is allowed.
+    pub fn holds_for(&self, band: Band) -> bool {
+        let holds = |(end, error): (f64, Option<f64>)| {
+            error.is_some_and(|e| e <= self.of(Quantity::Boundary, end))
+        };
+        band.closed_ends().all(holds)
     }
 
     /// The wanted results that may be out by more than is allowed, each name once. A result without

@@ -46,6 +46,11 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// How many times more work, and less error, the extra refinement allows.
+    pub fn work_multiple(&self) -> f64 {
+        4_f64.powi(self.refinement.into())
+    }
+
     /// Call this at least every few milliseconds.
     pub fn proceed(&self) -> Result<(), Error> {
         let cancelled = self.cancel.as_ref().is_some_and(Cancel::is_cancelled);

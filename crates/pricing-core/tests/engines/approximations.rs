@@ -1,23 +1,24 @@
 use pricing_core::{DividendModel, Method, OptionType, WarningKind};
 
 use crate::case::{Case, close};
-use crate::draw::Draw;
+use crate::draw::{Draw, for_cases};
 
 #[test]
 fn blacks_approximation_lies_between_the_european_and_the_american() {
-    let mut draw = Draw::new(11);
-    for _ in 0..200 {
-        let exact = Case::ordinary(&mut draw).with(|case| {
-            (case.option_type, case.model, case.carry) =
+    let make = |draw: &mut Draw| {
+        Case::ordinary(draw).with(|case| {
+            (case.option_type, case.model, case.dividend_yield) =
                 (OptionType::Call, DividendModel::Escrowed, 0.0);
-        });
+        })
+    };
+    for_cases(200, make, |exact| {
         let black = exact.by(Method::BlackApproximation);
         let range = exact.european().price() - 1e-12..=exact.price() + 1e-7;
         assert!(range.contains(&black.price()), "{black:?}");
         let greeks = black.greeks();
         close(greeks.vega, black.slope(1e-6, |case, step| case.volatility += step), 1e-5, &black);
         close(greeks.rho, black.slope(1e-6, |case, step| case.rate += step), 1e-5, &black);
-    }
+    });
 }
 
 #[test]
@@ -32,13 +33,13 @@ fn blacks_approximation_takes_the_call_that_expires_before_a_large_dividend() {
 /// From the `BaroneAdesiWhaleyApproximationEngine` of QuantLib 1.44, which finds S* to 1e-6.
 #[test]
 fn barone_adesi_whaley_matches_quantlib() {
-    for (plain, [spot, expiry, volatility, rate, carry], expected) in [
+    for (plain, [spot, expiry, volatility, rate, dividend_yield], expected) in [
         (Case::call(), [110.0, 0.5, 0.35, 0.1, 0.1], 15.568_428),
         (Case::call(), [90.0, 3.0, 0.2, 0.08, 0.12], 4.966_372),
         (Case::put(), [100.0, 1.0, 0.25, 0.05, 0.02], 8.580_054),
         (Case::put(), [90.0, 0.25, 0.4, 0.08, 0.0], 12.514_159),
     ] {
-        let case = Case { spot, expiry, volatility, rate, carry, ..plain };
+        let case = Case { spot, expiry, volatility, rate, dividend_yield, ..plain };
         let case = case.by(Method::BaroneAdesiWhaley);
         close(case.price(), expected, 1e-4, &case);
         close(case.greeks().delta, case.slope(1e-4, |case, step| case.spot += step), 1e-7, &case);

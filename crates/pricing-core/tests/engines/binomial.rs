@@ -1,31 +1,30 @@
 use pricing_core::Method;
 
 use crate::case::{Case, close, greeks_close};
-use crate::draw::Draw;
+use crate::draw::{Draw, for_cases};
 
 #[test]
 fn it_converges_to_the_methods_with_a_promise() {
-    let mut draw = Draw::new(9);
-    for turn in 0..60 {
-        let exact = Case::ordinary(&mut draw);
-        let exact = if turn % 5 == 0 { exact.european() } else { exact };
+    let make = |draw: &mut Draw| {
+        let case = Case::ordinary(draw);
+        if draw.between(0.0, 1.0) < 0.2 { case.european() } else { case }
+    };
+    for_cases(60, make, |exact| {
         for (steps, tolerance) in [(1000, 8e-3), (8000, 1e-3)] {
             let tree = exact.by(Method::Binomial).steps(steps);
             close(tree.price(), exact.price(), tolerance, &tree);
         }
-    }
+    });
 }
 
 #[test]
 fn its_greeks_and_probabilities_are_near_theirs() {
-    let mut draw = Draw::new(10);
-    for _ in 0..30 {
-        let exact = Case::ordinary(&mut draw);
+    for_cases(30, Case::ordinary, |exact| {
         let tree = exact.by(Method::Binomial).steps(4000);
         greeks_close(&tree.greeks(), &exact.greeks(), [0.01, 0.05], &tree);
-        let [got, expected] = [&tree, &exact].map(|case| case.get(|o| o.early_exercise()));
+        let [got, expected] = [&tree, exact].map(|case| case.get(|o| o.early_exercise()));
         close(got.probability.unwrap(), expected.probability.unwrap(), 0.025, &tree);
-    }
+    });
 }
 
 #[test]

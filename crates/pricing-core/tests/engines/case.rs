@@ -1,8 +1,8 @@
 //! One option in plain numbers.
 
 use pricing_core::{
-    Accuracy, Answer, Contract, Curve, Dividend, DividendModel, Error, Greeks, Market, Method,
-    OptionType, Pricer, RateModel, Style, Valuation, WarningKind,
+    Accuracy, Answer, Contract, Curve, Dividend, DividendModel, Error, Event, Greeks, Market,
+    Method, OptionType, Pricer, RateModel, Style, Valuation, WarningKind,
 };
 
 #[derive(Debug, Clone)]
@@ -16,7 +16,13 @@ pub struct Case {
     /// The zero rate is `rate + slope · time`, on nodes a year apart.
     pub rate: f64,
     pub slope: f64,
-    pub carry: f64,
+    /// As (time, value) nodes. Unless empty, the first two replace `rate` and `volatility`.
+    pub rates: Vec<(f64, f64)>,
+    pub volatilities: Vec<(f64, f64)>,
+    pub borrow: Vec<(f64, f64)>,
+    /// As (time, move).
+    pub events: Vec<(f64, f64)>,
+    pub dividend_yield: f64,
     /// As (ex-date, size).
     pub cash: Vec<(f64, f64)>,
     pub proportions: Vec<(f64, f64)>,
@@ -39,7 +45,11 @@ impl Case {
             volatility: 0.2,
             rate: 0.08,
             slope: 0.0,
-            carry: 0.0,
+            rates: Vec::new(),
+            volatilities: Vec::new(),
+            borrow: Vec::new(),
+            events: Vec::new(),
+            dividend_yield: 0.0,
             cash: Vec::new(),
             proportions: Vec::new(),
             model: DividendModel::Escrowed,
@@ -91,7 +101,47 @@ impl Case {
     }
 
     pub fn curve(&self) -> Result<Curve, Error> {
-        Curve::from_zero_rates([1.0, 2.0, 3.0].map(|time| (time, self.rate + self.slope * time)))
+        Curve::from_zero_rates(self.rate_nodes())
+    }
+
+    fn rate_nodes(&self) -> Vec<(f64, f64)> {
+        let sloped = [1.0, 2.0, 3.0].map(|time| (time, self.rate + self.slope * time));
+        if self.rates.is_empty() { sloped.to_vec() } else { self.rates.clone() }
+    }
+
+    /// The same with expiry, ex-dates and events `scale` times as far off.
+    pub fn with_times_scaled(mut self, scale: f64) -> Self {
+        self.expiry *= scale;
+        self.dated().for_each(|(time, _)| *time *= scale);
+        self
+    }
+
+    fn dated(&mut self) -> impl Iterator<Item = &mut (f64, f64)> {
+        self.cash.iter_mut().chain(&mut self.proportions).chain(&mut self.events)
+    }
+
+    /// Moves valuation on by `years`, which pass no node. Each day keeps its forward rates and variance.
+    pub fn move_calendar(&mut self, years: f64) {
+        let moved = |nodes: &mut Vec<(f64, f64)>, power: f64| {
+            let first = nodes.first().map_or(0.0, |node| node.1.powf(power));
+            for (time, value) in nodes {
+                let average = (value.powf(power) * *time - first * years) / (*time - years);
+                (*time, *value) = (*time - years, average.powf(power.recip()));
+            }
+        };
+        if self.slope != 0.0 {
+            self.rates = self.rate_nodes();
+        }
+        moved(&mut self.rates, 1.0);
+        moved(&mut self.borrow, 1.0);
+        moved(&mut self.volatilities, 2.0);
+        self.expiry -= years;
+        self.dated().for_each(|(time, _)| *time -= years);
+    }
+
+    pub fn shift_volatility(&mut self, shift: f64) {
+        self.volatility += shift;
+        self.volatilities.iter_mut().for_each(|node| node.1 += shift);
     }
 
     pub fn ask_with<T>(
@@ -104,9 +154,16 @@ impl Case {
         let shares =
             self.proportions.iter().map(|&(time, part)| Dividend::proportional(time, part));
         let mut market = Market::builder(self.spot, self.volatility, self.curve()?)
-            .dividend_yield(self.carry)
+            .dividend_yield(self.dividend_yield)
             .dividends(cash.chain(shares))
             .dividend_model(self.model);
+        if !self.volatilities.is_empty() {
+            market = market.volatility_curve(self.volatilities.clone());
+        }
+        if !self.borrow.is_empty() {
+            market = market.borrow_curve(self.borrow.clone());
+        }
+        market = market.events(self.events.iter().map(|&(time, size)| Event::new(time, size)));
         if let Some(model) = self.rate_model {
             market = market.rate_model(model);
         }
@@ -130,7 +187,7 @@ impl Case {
     /// The value of an answer that must come, with its promise kept.
     pub fn get<T>(&self, question: impl FnOnce(&Valuation) -> Result<Answer<T>, Error>) -> T {
         let answer = self.ask(question).unwrap_or_else(|error| panic!("{error} {self:?}"));
-        assert!(!warns(&answer, WarningKind::AccuracyNotMet), "{self:?}");
+        assert!(!warns(&answer, WarningKind::AccuracyNotMet), "{:?} {self:?}", answer.warnings);
         answer.value
     }
 
@@ -165,6 +222,29 @@ impl Case {
     pub fn slope(&self, step: f64, bump: impl Fn(&mut Self, f64)) -> f64 {
         let price = |step| self.with(|case| bump(case, step)).price();
         (price(step) - price(-step)) / (2.0 * step)
+    }
+
+    /// The difference of second order on the side of higher volatilities alone.
+    pub fn vega_from_above(&self) -> f64 {
+        let price = |shift| self.with(|case| case.shift_volatility(shift)).price();
+        (4.0 * price(5e-3) - price(1e-2) - 3.0 * price(0.0)) / 1e-2
+    }
+
+    /// The Greeks that [`greeks_close`] compares, each from differences of the price.
+    pub fn bumped_greeks(&self) -> Greeks {
+        let mut greeks = self.greeks();
+        greeks.delta = self.slope(0.05, |case, step| case.spot += step);
+        greeks.vega = self.slope(1e-3, Self::shift_volatility);
+        greeks.rho = self.slope(2e-4, |case, step| case.rate += step);
+        greeks.yield_rho = self.slope(2e-4, |case, step| case.dividend_yield += step);
+        greeks.theta = self.slope(2e-3 * self.expiry, Self::move_calendar);
+        for (index, delta) in greeks.dividend_delta.iter_mut().enumerate() {
+            *delta = match self.cash.is_empty() {
+                true => self.slope(2e-4, |case, step| case.proportions[index].1 += step),
+                false => self.slope(0.02, |case, step| case.cash[index].1 += step),
+            };
+        }
+        greeks
     }
 }
 

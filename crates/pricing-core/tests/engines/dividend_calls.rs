@@ -78,8 +78,8 @@ impl Formulas {
     fn two_dividends(self, spot: f64, [(t1, d1), (t2, d2)]: [(f64, f64); 2], expiry: f64) -> f64 {
         let first_strike = self.k - d1 - d2 * self.discount(t2 - t1);
         let second = self.critical(d2, expiry - t2);
-        let held = |y| self.one_dividend(y, (t2 - t1, d2), second, expiry - t1);
-        let first = root(|y| held(y) - (y - first_strike));
+        let continuation = |y| self.one_dividend(y, (t2 - t1, d2), second, expiry - t1);
+        let first = root(|y| continuation(y) - (y - first_strike));
         let y = spot - d1 * self.discount(t1) - d2 * self.discount(t2);
         let (a, b, c) = (self.d(y, first, t1), self.d(y, second, t2), self.d(y, self.k, expiry));
         let rho = [(t1 / t2).sqrt(), -(t1 / expiry).sqrt(), -(t2 / expiry).sqrt()];
@@ -131,6 +131,34 @@ fn it_equals_the_trivariate_formula() {
 }
 
 #[test]
+fn each_replicating_option_has_the_price_of_its_own_formula() {
+    let make = |draw: &mut Draw| {
+        let case = call(draw);
+        Case { cash: vec![(draw.between(0.1, 0.9) * case.expiry, draw.between(6.0, 12.0))], ..case }
+    };
+    for_cases(100, make, |case| {
+        let (formulas, (t, dividend), expiry) = (formulas(case), case.cash[0], case.expiry);
+        let (y, star) =
+            (case.spot - dividend * formulas.discount(t), formulas.critical(dividend, expiry - t));
+        // The call on a call of Geske (1979), struck at S* + D − K.
+        let ([a1, a2], [b1, b2], rho) =
+            (formulas.d(y, case.strike, expiry), formulas.d(y, star, t), (t / expiry).sqrt());
+        let compound = y * cdf2(a1, b1, rho)
+            - case.strike * formulas.discount(expiry) * cdf2(a2, b2, rho)
+            - (star + dividend - case.strike) * formulas.discount(t) * cdf(b2);
+        let legs = case.get(|option| option.early_exercise()).replication.unwrap();
+        close(legs.long_call, formulas.european(y, expiry), 1e-9, case);
+        close(legs.short_compound, compound, 1e-8, case);
+        close(
+            legs.long_call_to_ex_date,
+            Formulas { k: star, ..formulas }.european(y, t),
+            1e-8,
+            case,
+        );
+    });
+}
+
+#[test]
 fn it_equals_kruse_and_muellers_theorem() {
     for_cases(50, call, |case| {
         let (first_ex_date, interval, growth) = (0.6 * case.expiry, case.expiry, -0.02);
@@ -149,7 +177,7 @@ fn it_equals_kruse_and_muellers_theorem() {
 fn it_agrees_with_the_tree() {
     let make = |draw: &mut Draw| Case {
         option_type: OptionType::Call,
-        carry: 0.0,
+        dividend_yield: 0.0,
         ..Case::ordinary(draw)
     };
     for_cases(20, make, |case| {
@@ -158,7 +186,7 @@ fn it_agrees_with_the_tree() {
     });
 }
 
-/// Each drop then carries the share past all the prices that it could have reached without it.
+/// Each drop then takes the share past all the prices that it could have reached without it.
 #[test]
 fn dividends_far_larger_than_the_deviation_leave_the_time_value() {
     let make = |draw: &mut Draw| {
@@ -180,7 +208,7 @@ fn dividends_far_larger_than_the_deviation_leave_the_time_value() {
     });
 }
 
-/// The share's paths that carry its value are then all far above those that carry the strike's.
+/// The share's paths that make up its value are then all far above those that make up the strike's.
 #[test]
 fn at_an_enormous_variance_the_call_is_worth_the_share() {
     let proportions = vec![(10.0, 0.05), (20.0, 0.05)];
@@ -188,7 +216,7 @@ fn at_an_enormous_variance_the_call_is_worth_the_share() {
     close(case.by(Method::MultiDividend).price(), 100.0, 1e-7, &case);
 }
 
-/// Every price within reach is then far above the strike, where a kink in the description of the
+/// Every likely price is then far above the strike, where a kink in the description of the
 /// value would pass for a critical price.
 #[test]
 fn deep_in_the_money_small_dividends_bring_no_false_exercise() {

@@ -1,21 +1,61 @@
-//! Seeded random options.
-
-use std::panic::{AssertUnwindSafe, catch_unwind};
+//! Random options for the property tests.
+//!
+//! An option is a function of a list of numbers between 0 and 1, which proptest draws from a fixed
+//! seed. When a test fails it shrinks them towards 0, which makes each choice the first or lowest.
 
 use pricing_core::{Accuracy, DividendModel, OptionType, Style};
-use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
+use proptest::prelude::{Strategy, TestCaseError};
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
 use crate::case::Case;
 
-/// Runs `test` on `count` of the options that `make` draws and the pricer accepts, and reports every
-/// failure. The variable `MORE_CASES` multiplies the count.
-pub fn for_cases(count: usize, make: impl Fn(&mut Draw) -> Case, test: impl Fn(&Case)) {
-    let count = count * std::env::var("MORE_CASES").map_or(1, |times| times.parse().unwrap());
-    let mut draw = Draw::new(12);
-    let cases = std::iter::repeat_with(|| make(&mut draw)).filter(Case::is_accepted).take(count);
-    let failed = cases.filter(|case| catch_unwind(AssertUnwindSafe(|| test(case))).is_err());
-    assert_eq!(failed.count(), 0, "failures among {count} options");
+/// More numbers than any option needs.
+const NUMBERS: usize = 96;
+
+/// Runs `test` on `count` of the options that `make` draws and the pricer accepts. The variable
+/// `MORE_CASES` multiplies the count.
+#[track_caller]
+pub fn for_cases(count: u32, make: impl Fn(&mut Draw) -> Case, test: impl Fn(&Case)) {
+    run(count, 0, make, |case| {
+        test(case);
+        Some(())
+    });
+}
+
+/// The same for a test that may skip an option, such as one whose answer is flagged, by giving
+/// `None`. It still checks `count` options, and fails if it has to skip a quarter as many.
+#[track_caller]
+pub fn for_most_cases(
+    count: u32,
+    make: impl Fn(&mut Draw) -> Case,
+    test: impl Fn(&Case) -> Option<()>,
+) {
+    run(count, count / 4, make, test);
+}
+
+#[track_caller]
+fn run(
+    count: u32,
+    skips: u32,
+    make: impl Fn(&mut Draw) -> Case,
+    test: impl Fn(&Case) -> Option<()>,
+) {
+    let times = std::env::var("MORE_CASES").map_or(1, |times| times.parse().unwrap());
+    let config = Config {
+        cases: count * times,
+        max_global_rejects: skips * times,
+        max_local_rejects: u32::MAX,
+        max_shrink_iters: 40,
+        failure_persistence: None,
+        ..Config::default()
+    };
+    let options = proptest::collection::vec(0.0..1.0, NUMBERS)
+        .prop_map(|numbers| make(&mut Draw(numbers.into_iter())))
+        .prop_filter("refused by the pricer", Case::is_accepted);
+    let mut runner =
+        TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::XorShift));
+    let outcome = runner.run(&options, |case| test(&case).ok_or(TestCaseError::reject("skipped")));
+    outcome.unwrap_or_else(|error| panic!("{error}"));
 }
 
 impl Case {
@@ -36,12 +76,37 @@ impl Case {
             volatility: draw.between(0.15, 0.5),
             rate: draw.between(0.01, 0.08),
             slope: draw.pick([0.0, 0.004]),
-            carry: draw.pick([0.0, 0.04]),
+            dividend_yield: draw.pick([0.0, 0.04]),
             cash,
             proportions,
             model: draw.pick([DividendModel::Escrowed, DividendModel::Spot]),
             ..Self::put()
         }
+    }
+
+    /// The same with a volatility curve, and often a borrow curve and events.
+    pub fn with_term_structures(draw: &mut Draw) -> Self {
+        let mut case = Self::ordinary(draw);
+        let (mut variance, mut last) = (0.0, 0.0);
+        for time in [0.15, 0.4, 0.9].map(|part| part * case.expiry) {
+            variance += (case.volatility * draw.between(0.6, 1.5)).powi(2) * (time - last);
+            case.volatilities.push((time, (variance / time).sqrt()));
+            last = time;
+        }
+        if draw.pick([false, true]) {
+            case.borrow =
+                [0.3, 1.2].map(|part| (part * case.expiry, draw.between(0.0, 0.08))).to_vec();
+        }
+        let ex_date =
+            case.cash.iter().chain(&case.proportions).next().map_or(case.expiry, |date| date.0);
+        for _ in 0..draw.pick([0, 1, 2]) {
+            let between = draw.between(0.05, 1.0) * case.expiry;
+            case.events.push((
+                draw.pick([between, between, ex_date, case.expiry]),
+                draw.between(0.02, 0.12),
+            ));
+        }
+        case
     }
 
     /// An option with deterministic rates, from anywhere in the accepted ranges.
@@ -64,7 +129,7 @@ impl Case {
             expiry,
             volatility: wild(draw, 0.3, 1e-6, 10.0) * draw.pick([0.0, 1.0, 1.0, 1.0, 1.0]),
             rate: wild(draw, 0.05, -0.5, 2.0),
-            carry: wild(draw, 0.0, -0.5, 2.0),
+            dividend_yield: wild(draw, 0.0, -0.5, 2.0),
             cash,
             proportions,
             model: draw.pick([DividendModel::Escrowed, DividendModel::Spot]),
@@ -73,9 +138,15 @@ impl Case {
         }
     }
 
-    /// Either of the two.
+    /// An ordinary option or an extreme one.
     pub fn any(draw: &mut Draw) -> Self {
         draw.pick([Self::ordinary, Self::extreme])(draw)
+    }
+
+    /// An ordinary option under a Hull–White model such as a desk might fit.
+    pub fn ordinary_hull_white(draw: &mut Draw) -> Self {
+        let case = Self::ordinary(draw);
+        draw.hull_white(&case)
     }
 }
 
@@ -85,15 +156,11 @@ pub fn wild(draw: &mut Draw, usual: f64, low: f64, high: f64) -> f64 {
     draw.pick([usual, usual, usual, between, between, between, low, high])
 }
 
-pub struct Draw(StdRng);
+pub struct Draw(std::vec::IntoIter<f64>);
 
 impl Draw {
-    pub fn new(seed: u64) -> Self {
-        Self(StdRng::seed_from_u64(seed))
-    }
-
     pub fn between(&mut self, low: f64, high: f64) -> f64 {
-        self.0.random_range(low..=high)
+        low + (high - low) * self.0.next().expect("raise NUMBERS")
     }
 
     pub fn log(&mut self, low: f64, high: f64) -> f64 {
@@ -101,7 +168,7 @@ impl Draw {
     }
 
     pub fn pick<T: Copy, const N: usize>(&mut self, choices: [T; N]) -> T {
-        choices[self.0.random_range(0..N)]
+        choices[self.between(0.0, N as f64) as usize]
     }
 
     /// The same option under a Hull–White model such as a desk might fit.

@@ -3,10 +3,10 @@
 use pricing_core::{BoundaryPoint, Method, OptionType};
 
 use crate::case::{Case, close};
-use crate::draw::{Draw, for_cases};
+use crate::draw::{Draw, for_cases, for_most_cases};
 
 fn dividend_call(draw: &mut Draw) -> Case {
-    Case { option_type: OptionType::Call, carry: 0.0, ..Case::ordinary(draw) }
+    Case { option_type: OptionType::Call, dividend_yield: 0.0, ..Case::ordinary(draw) }
 }
 
 #[test]
@@ -28,15 +28,16 @@ fn the_grid_finds_the_exact_critical_prices_and_probabilities_of_a_call() {
 #[test]
 fn the_grid_finds_the_integral_equations_boundary() {
     let make = |draw: &mut Draw| {
-        let (cash, proportions, carry) = (Vec::new(), Vec::new(), draw.between(0.01, 0.08));
-        Case { cash, proportions, carry, slope: 0.0, ..Case::ordinary(draw) }
+        let (cash, proportions, dividend_yield) =
+            (Vec::new(), Vec::new(), draw.between(0.01, 0.08));
+        Case { cash, proportions, dividend_yield, slope: 0.0, ..Case::ordinary(draw) }
     };
     for_cases(20, make, |case| {
         let critical = |case: &Case, method| case.by(method).get(|option| option.critical_price());
         for point in critical(case, Method::FiniteDifference).boundary {
             let later = case.with(|case| case.expiry = (case.expiry - point.time).max(1e-12));
             let expected = critical(&later, Method::IntegralEquation).critical_price.unwrap();
-            let allowed = if point.time == 0.0 { 3e-4 } else { 5e-3 };
+            let allowed = if point.time == 0.0 { 3e-4 } else { 1e-3 };
             close(point.lower.or(point.upper).unwrap(), expected, allowed * expected, case);
         }
     });
@@ -47,17 +48,18 @@ fn the_boundary_parts_exercise_from_holding() {
     let make = |draw: &mut Draw| {
         let case = Case { option_type: OptionType::Put, ..Case::ordinary(draw) };
         if draw.pick([true, false, false]) {
-            Case { rate: -0.01, carry: -0.05, volatility: 0.1, slope: 0.0, ..case }
+            Case { rate: -0.01, dividend_yield: -0.05, volatility: 0.1, slope: 0.0, ..case }
         } else {
             case
         }
     };
-    for_cases(20, make, |case| {
+    for_most_cases(20, make, |case| {
         let flat = case.with(|case| case.slope = 0.0);
         let boundary = flat.get(|option| option.critical_price()).boundary;
         // Just before an ex-date the boundary dives, and its last digits no longer move the price.
         let clear = |point: &&BoundaryPoint| point.time < flat.expiry && point.upper > Some(20.0);
-        for point in boundary.iter().filter(clear).step_by(9) {
+        let points: Vec<_> = boundary.iter().filter(clear).step_by(9).collect();
+        for point in &points {
             let is_exercised = |spot: f64| {
                 let later = flat.with(|case| {
                     (case.spot, case.expiry) = (spot, case.expiry - point.time);
@@ -72,5 +74,6 @@ fn the_boundary_parts_exercise_from_holding() {
             assert_ne!(is_exercised(1.01 * upper), Some(true), "{point:?} {flat:?}");
             assert_ne!(is_exercised(0.99 * lower), Some(true), "{point:?} {flat:?}");
         }
+        points.first().map(|_| ())
     });
 }

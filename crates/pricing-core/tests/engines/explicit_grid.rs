@@ -30,7 +30,7 @@ pub fn price(case: &Case) -> f64 {
     let escrowed = case.model == DividendModel::Escrowed;
     let escrow = |time: f64, y: f64| -> f64 {
         let later = case.cash.iter().filter(|(date, _)| escrowed && *date > time + 0.5 * dt);
-        let worth = |term: f64| bond(time, term, y) * (case.carry * term).exp();
+        let worth = |term: f64| bond(time, term, y) * (case.dividend_yield * term).exp();
         later.map(|(date, amount)| amount * worth(date - time)).sum()
     };
 
@@ -42,9 +42,9 @@ pub fn price(case: &Case) -> f64 {
     let ys: [f64; COLUMNS] = std::array::from_fn(|j| dy * (j as f64 - RATES as f64));
     let sign = if case.option_type == OptionType::Call { 1.0 } else { -1.0 };
     let exercise = |values: &mut [[f64; COLUMNS]], time: f64, dividend: f64| {
-        let held = ys.map(|y| escrow(time, y) + dividend - case.strike);
+        let continuation = ys.map(|y| escrow(time, y) + dividend - case.strike);
         for (row, share) in values.iter_mut().zip(&shares) {
-            *row = std::array::from_fn(|j| row[j].max(sign * (share + held[j])));
+            *row = std::array::from_fn(|j| row[j].max(sign * (share + continuation[j])));
         }
     };
 
@@ -55,7 +55,7 @@ pub fn price(case: &Case) -> f64 {
         let rates = ys.map(|y| short_rate(time + 0.5 * dt, y));
         for (row, [down, own, up]) in values[1..].iter_mut().zip(v.array_windows()) {
             for j in 1..COLUMNS - 1 {
-                let drift = rates[j] - case.carry - 0.5 * sigma * sigma;
+                let drift = rates[j] - case.dividend_yield - 0.5 * sigma * sigma;
                 let mixed = up[j + 1] - up[j - 1] - down[j + 1] + down[j - 1];
                 let change = 0.5 * (sigma / dx).powi(2) * (up[j] - 2.0 * own[j] + down[j])
                     + 0.5 * (eta / dy).powi(2) * (own[j + 1] - 2.0 * own[j] + own[j - 1])

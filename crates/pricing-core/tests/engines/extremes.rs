@@ -18,7 +18,7 @@ fn extreme(draw: &mut Draw, method: Method) -> Case {
     }
 }
 
-fn survives(method: Method, count: usize) {
+fn survives(method: Method, count: u32) {
     for_cases(
         count,
         |draw| extreme(draw, method),
@@ -85,7 +85,8 @@ fn where_the_grids_cannot_agree_the_price_is_flagged_and_within_its_bounds() {
 #[test]
 fn a_dividend_at_expiry_is_captured_at_any_price_above_the_strike() {
     let proportions = vec![(50.0, 0.19)];
-    let case = Case { expiry: 50.0, volatility: 10.0, carry: 1.42, proportions, ..Case::call() };
+    let case =
+        Case { expiry: 50.0, volatility: 10.0, dividend_yield: 1.42, proportions, ..Case::call() };
     let boundary =
         case.at(Accuracy::Fast).ask(|option| option.critical_price()).unwrap().value.boundary;
     let last = boundary.last().unwrap();

@@ -1,16 +1,16 @@
 //! The Greeks and the implied volatility of the engines for deterministic rates.
 
-use pricing_core::{Accuracy, DividendModel, FaultKind, Method, OptionType, WarningKind};
+use pricing_core::{Accuracy, DividendModel, FaultKind, Method, OptionType, Pricer, WarningKind};
 
 use crate::case::{Case, close, greeks_close};
-use crate::draw::{Draw, for_cases};
+use crate::draw::{Draw, for_cases, for_most_cases};
 
 /// Such as a desk holds, and sometimes with a negative rate or a long life.
 fn varied(draw: &mut Draw) -> Case {
     let case = Case::ordinary(draw);
     match draw.pick([0, 0, 1, 2, 3, 4]) {
         0 => case,
-        1 => Case { rate: -0.01, carry: draw.pick([0.0, -0.03]), ..case },
+        1 => Case { rate: -0.01, dividend_yield: draw.pick([0.0, -0.03]), ..case },
         2 => Case { expiry: 3.0 * case.expiry, volatility: 2.0 * case.volatility, ..case },
         3 => Case { volatility: 0.3 * case.volatility, ..case },
         _ => case.european(),
@@ -19,7 +19,7 @@ fn varied(draw: &mut Draw) -> Case {
 
 #[test]
 fn the_greeks_match_bumps_of_the_price() {
-    for_cases(60, varied, |case| {
+    for_most_cases(60, varied, |case| {
         let (got, fine) = (case.greeks(), case.at(Accuracy::High));
         let exercised = |spot| {
             let moved = case.with(|case| case.spot *= spot);
@@ -27,44 +27,101 @@ fn the_greeks_match_bumps_of_the_price() {
         };
         // A bump across the exercise boundary is no derivative.
         if exercised(0.98) != exercised(1.02) {
-            return;
+            return None;
         }
-        let mut bumped = got.clone();
-        bumped.delta = fine.slope(0.05, |case, step| case.spot += step);
-        bumped.vega = fine.slope(1e-3, |case, step| case.volatility += step);
-        bumped.rho = fine.slope(2e-4, |case, step| case.rate += step);
-        bumped.yield_rho = fine.slope(2e-4, |case, step| case.carry += step);
-        if case.slope == 0.0 {
-            bumped.theta = fine.slope(2e-3 * case.expiry, |case, step| {
-                case.expiry -= step;
-                case.cash.iter_mut().chain(&mut case.proportions).for_each(|date| date.0 -= step);
-            });
-        }
-        for (index, delta) in bumped.dividend_delta.iter_mut().enumerate() {
-            *delta = match case.cash.is_empty() {
-                true => fine.slope(2e-4, |case, step| case.proportions[index].1 += step),
-                false => fine.slope(0.02, |case, step| case.cash[index].1 += step),
-            };
-        }
-        greeks_close(&got, &bumped, [3e-3, 5e-3], case);
+        greeks_close(&got, &fine.bumped_greeks(), [3e-3, 5e-3], case);
         let delta = |step: f64| fine.with(|case| case.spot += step).greeks().delta;
         close(got.gamma, (delta(0.1) - delta(-0.1)) / 0.2, 0.01 * got.gamma.abs() + 1e-5, case);
+        Some(())
     });
 }
 
 #[test]
 fn the_grid_gives_the_greeks_of_the_other_engines() {
-    for_cases(100, varied, |case| {
-        let grid = case.by(Method::FiniteDifference).greeks();
-        greeks_close(&grid, &case.greeks(), [3e-3, 2e-3], case);
+    for_most_cases(100, varied, |case| {
+        let other = case.ask(|option| option.greeks()).unwrap();
+        (other.method != Method::FiniteDifference).then(|| {
+            greeks_close(
+                &case.by(Method::FiniteDifference).greeks(),
+                &other.value,
+                [3e-3, 2e-3],
+                case,
+            );
+        })
     });
+}
+
+#[test]
+fn the_grid_gives_the_trees_greeks_for_a_put_with_dividends() {
+    let make = |draw: &mut Draw| {
+        let case = Case { option_type: OptionType::Put, ..Case::ordinary(draw) };
+        Case {
+            cash: vec![(0.3 * case.expiry, draw.between(0.5, 3.0)), (0.8 * case.expiry, 1.0)],
+            proportions: Vec::new(),
+            ..case
+        }
+    };
+    for_cases(10, make, |case| {
+        let (grid, tree) =
+            (case.by(Method::FiniteDifference), case.by(Method::Binomial).steps(8000));
+        close(grid.price(), tree.price(), 1e-3 * case.unit(), case);
+        greeks_close(&grid.greeks(), &tree.greeks(), [5e-3, 0.03], case);
+    });
+}
+
+#[test]
+fn vanna_volga_and_charm_match_bumps_of_the_grids_greeks() {
+    let make = |draw: &mut Draw| draw.pick([Case::ordinary, Case::with_term_structures])(draw);
+    for_most_cases(30, make, |case| {
+        let fine = case.by(Method::FiniteDifference).at(Accuracy::High);
+        let slopes = |step: f64, bump: fn(&mut Case, f64)| {
+            let [up, down] = [step, -step].map(|step| fine.with(|case| bump(case, step)).greeks());
+            // A bump across the exercise boundary is no derivative.
+            let slopes = [up.delta - down.delta, up.vega - down.vega].map(|x| x / (2.0 * step));
+            ((up.gamma == 0.0) == (down.gamma == 0.0)).then_some(slopes)
+        };
+        let [vanna, volga] = slopes(0.03 * case.volatility, Case::shift_volatility)?;
+        let [charm, _] = slopes(2e-3 * case.expiry, Case::move_calendar)?;
+        for case in [case, &case.by(Method::FiniteDifference)] {
+            let greeks = case.ask_with(Pricer::new().second_order(true), |option| option.greeks());
+            let got = greeks.unwrap().value.second_order.unwrap();
+            close(got.vanna, vanna, 0.01 * vanna.abs() + 5e-3, case);
+            close(got.volga, volga, 0.01 * volga.abs() + 0.3 * case.unit(), case);
+            close(got.charm, charm, 0.01 * charm.abs() + 5e-3, case);
+        }
+        Some(())
+    });
+}
+
+#[test]
+fn vanna_volga_and_charm_are_smooth_in_spot() {
+    let paying =
+        Case { cash: vec![(0.25, 2.0), (0.75, 2.0)], model: DividendModel::Spot, ..Case::put() };
+    let call = Case { option_type: OptionType::Call, ..paying.clone() };
+    for case in [paying.by(Method::FiniteDifference), paying, call] {
+        let at = |step: i32| {
+            let moved = case.with(|case| case.spot = 90.0 + 0.25 * f64::from(step));
+            let greeks = moved.ask_with(Pricer::new().second_order(true), |option| option.greeks());
+            greeks.unwrap().value.second_order.unwrap()
+        };
+        for [low, middle, high] in (0..60).map(at).collect::<Vec<_>>().array_windows() {
+            close(middle.vanna, 0.5 * (low.vanna + high.vanna), 5e-3, &case);
+            close(
+                middle.volga,
+                0.5 * (low.volga + high.volga),
+                5e-3 * middle.volga.abs() + 0.15,
+                &case,
+            );
+            close(middle.charm, 0.5 * (low.charm + high.charm), 5e-3, &case);
+        }
+    }
 }
 
 #[test]
 fn the_greeks_are_smooth_in_spot() {
     let cash = vec![(0.002, 2.0), (0.25, 2.0), (0.5, 2.0), (0.75, 2.0)];
     let paying = Case { cash, model: DividendModel::Spot, ..Case::put() };
-    let call = Case { option_type: OptionType::Call, carry: 0.1, ..Case::put() };
+    let call = Case { option_type: OptionType::Call, dividend_yield: 0.1, ..Case::put() };
     for case in [paying, Case { slope: 0.004, ..Case::put() }, Case::put(), call] {
         let at = |step: i32| case.with(|case| case.spot = 95.0 + 0.1 * f64::from(step)).greeks();
         let all: Vec<_> = (0..100).map(at).collect();
@@ -91,10 +148,11 @@ fn theta_has_no_spike_before_an_ex_date() {
 
 #[test]
 fn the_implied_volatility_gives_back_the_price() {
-    for_cases(300, Case::any, |case| {
-        let Some((price, error)) = case.promised() else { return };
+    for_most_cases(300, Case::any, |case| {
+        let (price, error) = case.promised()?;
         match case.ask(|option| option.implied_volatility(price)) {
             Ok(answer) if answer.warnings.iter().any(|w| w.kind == WarningKind::AccuracyNotMet) => {
+                return None;
             }
             Ok(answer) => {
                 let again = case.with(|case| case.volatility = answer.value.volatility);
@@ -107,6 +165,7 @@ fn the_implied_volatility_gives_back_the_price() {
                 close(fault.bound.unwrap_or(f64::NAN), price, 2.0 * error, case);
             }
         }
+        Some(())
     });
 }
 

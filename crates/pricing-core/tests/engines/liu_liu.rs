@@ -1,7 +1,7 @@
 use pricing_core::{FaultKind, Method, WarningKind};
 
 use crate::case::{Case, close, greeks_close};
-use crate::draw::Draw;
+use crate::draw::{Draw, for_cases};
 
 /// The paper's base case.
 fn base() -> Case {
@@ -11,18 +11,19 @@ fn base() -> Case {
 
 #[test]
 fn at_zero_correlation_it_equals_roll_geske_whaley() {
-    let mut draw = Draw::new(7);
-    for _ in 0..200 {
-        let plain = base().with(|case| {
+    let make = |draw: &mut Draw| {
+        base().with(|case| {
             (case.spot, case.expiry) = (draw.log(15.0, 50.0), draw.log(0.05, 5.0));
             (case.volatility, case.rate) = (draw.log(0.05, 1.5), draw.between(0.001, 0.2));
             case.cash = vec![(case.expiry * draw.between(0.05, 0.95), draw.log(0.1, 5.0))];
-        });
+        })
+    };
+    for_cases(200, make, |plain| {
         let (exact, case) = (plain.by(Method::RollGeskeWhaley), plain.liu_liu(0.02, 0.0));
         close(case.price(), exact.price(), 1e-12, &case);
         greeks_close(&case.greeks(), &exact.greeks(), [1e-5, 1e-5], &case);
         assert!(!case.warns(WarningKind::NotArbitrageFree));
-    }
+    });
 }
 
 /// The table holds one less the delta of the call after the ex-date. It is said to be the base
@@ -42,8 +43,9 @@ fn it_reproduces_table_2() {
     ];
     for (correlation, row) in table {
         for (moneyness, printed) in [0.6, 0.8, 1.0, 1.4, 1.8].into_iter().zip(row) {
-            let held = Case { spot: 25.0 * moneyness, expiry: 0.25, rate: -0.15, ..base() };
-            let case = Case { cash: Vec::new(), ..held }.european().liu_liu(0.02, correlation);
+            let continuation = Case { spot: 25.0 * moneyness, expiry: 0.25, rate: -0.15, ..base() };
+            let case =
+                Case { cash: Vec::new(), ..continuation }.european().liu_liu(0.02, correlation);
             // The paper rounds twice: it prints 0.98049 as 0.981.
             close(1.0 - case.greeks().delta, printed, 5.5e-4, &case);
         }
@@ -80,8 +82,9 @@ fn the_three_options_sum_to_the_price() {
 fn at_the_correlation_limit_the_held_call_has_a_delta_of_one() {
     let call = Case { spot: 45.0, ..base() };
     let limit = call.liu_liu(0.05, 0.1).get(|option| option.early_exercise()).correlation_limit;
-    let held = Case { expiry: 0.25, cash: Vec::new(), ..call }.liu_liu(0.05, limit.unwrap());
-    close(held.greeks().delta, 1.0, 1e-10, &held);
+    let continuation =
+        Case { expiry: 0.25, cash: Vec::new(), ..call }.liu_liu(0.05, limit.unwrap());
+    close(continuation.greeks().delta, 1.0, 1e-10, &continuation);
 }
 
 #[test]

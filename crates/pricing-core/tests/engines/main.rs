@@ -2,6 +2,7 @@
 
 mod approximations;
 mod binomial;
+mod bounds;
 mod case;
 mod dividend_calls;
 mod draw;
@@ -9,8 +10,11 @@ mod exercise;
 mod explicit_grid;
 mod extremes;
 mod greeks;
+mod hard_results;
 mod liu_liu;
 mod menkveld_vorst;
 mod properties;
+mod results;
+mod term_structures;
 mod two_factor;
 mod two_factor_results;

@@ -1,7 +1,7 @@
 use pricing_core::{FaultKind, Method, WarningKind};
 
 use crate::case::{Case, close, greeks_close};
-use crate::draw::Draw;
+use crate::draw::{Draw, for_cases};
 
 #[test]
 fn the_price_rises_with_the_steps_and_stays_above_the_converged_one() {
@@ -21,16 +21,17 @@ fn the_price_rises_with_the_steps_and_stays_above_the_converged_one() {
 
 #[test]
 fn without_rate_volatility_it_converges_on_any_curve() {
-    let mut draw = Draw::new(8);
-    for _ in 0..10 {
-        let plain = Case::ordinary(&mut draw).with(|case| {
+    let make = |draw: &mut Draw| {
+        Case::ordinary(draw).with(|case| {
             (case.option_type, case.spot) = (Case::put().option_type, draw.between(95.0, 110.0));
             (case.cash, case.proportions) = (Vec::new(), Vec::new());
-        });
+        })
+    };
+    for_cases(10, make, |plain| {
         let tree = plain.hull_white(0.1, 0.0, 0.0).by(Method::MenkveldVorst).steps(2000);
         close(tree.price(), plain.price(), 5e-3, &tree);
         greeks_close(&tree.greeks(), &plain.greeks(), [0.02, 0.05], &tree);
-    }
+    });
 }
 
 #[test]

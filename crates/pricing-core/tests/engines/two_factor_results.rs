@@ -3,7 +3,7 @@
 use pricing_core::{Accuracy, FaultKind, RateModel};
 
 use crate::case::{Case, close, greeks_close};
-use crate::draw::Draw;
+use crate::draw::{Draw, for_cases};
 
 /// The rate's volatility and the correlation.
 fn parameters(case: &mut Case) -> [&mut f64; 2] {
@@ -13,41 +13,37 @@ fn parameters(case: &mut Case) -> [&mut f64; 2] {
     }
 }
 
-fn move_calendar(case: &mut Case, years: f64) {
-    case.expiry -= years;
-    case.cash.iter_mut().chain(&mut case.proportions).for_each(|(time, _)| *time -= years);
-}
-
 #[test]
 fn the_greeks_match_bumps_of_the_price() {
-    let mut draw = Draw::new(4);
-    for turn in 0..12 {
-        let plain = Case { slope: 0.0, ..Case::ordinary(&mut draw) };
-        let case = draw.hull_white(&if turn % 4 == 0 { plain.european() } else { plain });
+    let make = |draw: &mut Draw| {
+        let case = Case::ordinary_hull_white(draw);
+        if draw.between(0.0, 1.0) < 0.25 { case.european() } else { case }
+    };
+    for_cases(12, make, |case| {
         let (got, fine) = (case.greeks(), case.at(Accuracy::High));
         let mut expected = got.clone();
         expected.delta = fine.slope(0.5, |case, step| case.spot += step);
         expected.vega = fine.slope(0.01, |case, step| case.volatility += step);
         expected.rho = fine.slope(0.002, |case, step| case.rate += step);
-        expected.yield_rho = fine.slope(0.002, |case, step| case.carry += step);
-        expected.theta = fine.slope(0.01 * case.expiry, move_calendar);
+        expected.yield_rho = fine.slope(0.002, |case, step| case.dividend_yield += step);
+        expected.theta = fine.slope(0.01 * case.expiry, Case::move_calendar);
         for (index, delta) in expected.dividend_delta.iter_mut().enumerate() {
             *delta = match case.cash.is_empty() {
                 true => fine.slope(0.001, |case, step| case.proportions[index].1 += step),
                 false => fine.slope(0.1, |case, step| case.cash[index].1 += step),
             };
         }
-        greeks_close(&got, &expected, [0.005, 0.03], &case);
+        greeks_close(&got, &expected, [0.005, 0.03], case);
         let rate_vega = fine.slope(0.003, |case, step| *parameters(case)[0] += step);
-        close(got.rate_vega.unwrap(), rate_vega, 0.02 * rate_vega.abs() + 0.03, &case);
+        close(got.rate_vega.unwrap(), rate_vega, 0.02 * rate_vega.abs() + 0.03, case);
         let to_correlation = fine.slope(0.2, |case, step| *parameters(case)[1] += step);
         close(
             got.correlation_delta.unwrap(),
             to_correlation,
             0.02 * to_correlation.abs() + 1e-3,
-            &case,
+            case,
         );
-    }
+    });
 }
 
 #[test]
@@ -56,21 +52,20 @@ fn the_greeks_are_smooth_in_spot() {
     let along: Vec<_> =
         (0..60).map(|k| put.with(|case| case.spot = 90.0 + 0.25 * f64::from(k)).greeks()).collect();
     for [before, own, after] in along.array_windows() {
-        let bend = |greek: fn(&pricing_core::Greeks) -> f64| {
+        let curvature = |greek: fn(&pricing_core::Greeks) -> f64| {
             (greek(before) - 2.0 * greek(own) + greek(after)).abs()
         };
-        assert!(own.gamma > 0.0 && bend(|greeks| greeks.gamma) < 5e-5);
-        close(bend(|greeks| greeks.vega), 0.0, 0.1, &put);
-        close(bend(|greeks| greeks.rho), 0.0, 0.1, &put);
-        assert!(bend(|greeks| greeks.theta) < 0.01);
+        assert!(own.gamma > 0.0 && curvature(|greeks| greeks.gamma) < 5e-5);
+        close(curvature(|greeks| greeks.vega), 0.0, 0.1, &put);
+        close(curvature(|greeks| greeks.rho), 0.0, 0.1, &put);
+        assert!(curvature(|greeks| greeks.theta) < 0.01);
     }
 }
 
 #[test]
 fn without_rate_volatility_every_result_is_the_one_factor_one() {
-    let mut draw = Draw::new(5);
-    for _ in 0..16 {
-        let plain = Case::ordinary(&mut draw).at(Accuracy::High);
+    for_cases(16, Case::ordinary, |plain| {
+        let plain = plain.at(Accuracy::High);
         let case = plain.hull_white(0.1, 1e-9, 0.0).at(Accuracy::Standard);
         greeks_close(&case.greeks(), &plain.greeks(), [0.003, 0.02], &case);
 
@@ -85,12 +80,12 @@ fn without_rate_volatility_every_result_is_the_one_factor_one() {
         if let (Some(0.0), Some(critical)) = (expected.critical_time, expected.critical_price) {
             close(got.critical_price.unwrap(), critical, 3e-3 * critical.max(100.0), &case);
         }
-    }
+    });
 }
 
 #[test]
 fn the_boundary_parts_exercise_from_holding() {
-    let call = Case { carry: 0.1, rate: 0.04, ..Case::call() };
+    let call = Case { dividend_yield: 0.1, rate: 0.04, ..Case::call() };
     for (plain, sign) in [(Case::put(), -1.0), (call, 1.0)] {
         let case = plain.hull_white(0.1, 0.02, 0.4);
         let critical = case.get(|option| option.critical_price());
@@ -107,7 +102,7 @@ fn the_boundary_parts_exercise_from_holding() {
 
 #[test]
 fn negative_rates_give_a_put_two_boundaries() {
-    let plain = Case { rate: -0.01, carry: -0.04, volatility: 0.1, ..Case::put() };
+    let plain = Case { rate: -0.01, dividend_yield: -0.04, volatility: 0.1, ..Case::put() };
     let case = plain.hull_white(0.1, 1e-4, 0.0);
     let [got, expected] = [&case, &plain].map(|case| case.get(|o| o.critical_price()).boundary[0]);
     close(got.lower.unwrap(), expected.lower.unwrap(), 0.3, &case);
@@ -124,26 +119,24 @@ fn a_call_without_dividends_is_exercised_only_when_rates_turn_negative() {
 
 #[test]
 fn the_implied_volatility_gives_back_the_price() {
-    let mut draw = Draw::new(6);
-    for _ in 0..12 {
-        let plain = Case { spot: 100.0, ..Case::ordinary(&mut draw) };
-        let case = draw.hull_white(&plain);
+    let make = |draw: &mut Draw| Case { spot: 100.0, ..Case::ordinary_hull_white(draw) };
+    for_cases(12, make, |case| {
         let greeks = case.greeks();
         let implied = case.get(|option| option.implied_volatility(greeks.price));
-        close(implied.volatility, case.volatility, 1e-3 / greeks.vega, &case);
-        close(implied.vega, greeks.vega, 0.01 * greeks.vega, &case);
-    }
+        close(implied.volatility, case.volatility, 1e-3 / greeks.vega, case);
+        close(implied.vega, greeks.vega, 0.01 * greeks.vega, case);
+    });
 }
 
 #[test]
 fn no_quote_just_under_the_price_at_zero_volatility_gets_a_volatility() {
-    let mut draw = Draw::new(7);
-    for _ in 0..8 {
-        let plain = Case { spot: 100.0, volatility: 0.0, ..Case::ordinary(&mut draw) };
-        let case = draw.hull_white(&plain).at(Accuracy::Fast);
+    let make = |draw: &mut Draw| {
+        Case { spot: 100.0, volatility: 0.0, ..Case::ordinary_hull_white(draw) }.at(Accuracy::Fast)
+    };
+    for_cases(8, make, |case| {
         let quote = 0.999 * case.price();
         assert!(case.ask(|option| option.implied_volatility(quote)).is_err(), "{case:?}");
-    }
+    });
 }
 
 #[test]

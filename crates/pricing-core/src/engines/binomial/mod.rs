@@ -1,29 +1,39 @@
 //! The binomial tree of Cox, Ross and Rubinstein (1979), centred on the forward.
 //!
-//! The lognormal part of the share is its forward times a martingale M, which moves by e^±s. So
-//! the probabilities lie between 0 and 1 on any input, and the curve, the yield and the escrow
-//! enter only the exercise value. An ex-date takes the nodes of the nearest step but keeps its own
-//! discount factor. The last step is Black's formula (Broadie and Detemple, 1996), which takes the
-//! sawtooth out of the price and the Greeks.
+//! The lognormal part of the share is its forward times a martingale M, which moves by e^±s at each
+//! step, with s = σ√Δt. In values discounted to valuation,
+//!
+//! ```text
+//! V(t, M) = max( payoff,  p·V(t + Δt, M·eˢ) + (1 − p)·V(t + Δt, M·e⁻ˢ) ),      p = 1/(1 + eˢ)
+//! ```
+//!
+//! So p lies between 0 and 1 on any input, and the rates, the yield and the escrow enter only the
+//! payoff. The steps are of equal variance. An ex-date takes the nodes of the nearest step but keeps
+//! its own discount factor. The last step is Black's formula (Broadie and Detemple, 1996), which
+//! takes the sawtooth out of the price and the Greeks.
 
 mod policy;
 
 use super::{Engine, Settings, Solution, Want, require_deterministic_rates};
 use crate::Error;
 use crate::numerics::lattice::{self, Lattice, Payoff};
-use crate::problem::Problem;
+use crate::problem::{Problem, VarianceClock};
 
 /// Nodes closer than this in log price give a delta that is mostly rounding.
 const MIN_SPACING_FOR_DELTA: f64 = 1e-6;
 /// The most by which cash drops widen the tree.
 const MAX_WIDENING: f64 = 16.0;
+/// Nodes closer than this in log price are one node, as without volatility.
+const MIN_SPACING: f64 = 1e-13;
+/// Where the cash may take most of the share, the tree's centre keeps a deviation's worth of it, up
+/// to this fraction, so that it stays among the paths that survive.
+const LEAST_LEFT: f64 = 0.3;
 
 pub(crate) struct Binomial;
 
 impl Engine for Binomial {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)?;
-        super::require(problem.has_flat_volatility(), "takes no volatility curve and no events")
+        require_deterministic_rates(problem)
     }
 
     /// The tree obeys the equation, and its ex-dates would jump between steps as the calendar moved.
@@ -40,14 +50,16 @@ impl Engine for Binomial {
             Want::Greeks | Want::SecondOrder => 7 + 2 * problem.dates.len(),
             Want::Boundary | Want::Exercise => 6,
         };
-        runs as f64 * (per_node * tree.reach() as f64 + 0.04 * settings.steps as f64)
+        runs as f64 * (per_node * tree.top_level() as f64 + 0.04 * settings.steps as f64)
     }
 
     fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
+        let clock = VarianceClock::new(problem);
+        let problem = &*clock.problem;
         let tree = Tree::new(problem, settings.steps);
         let mut solution = tree.roll_back(settings, None)?;
         if want != Want::Price && tree.spacing < MIN_SPACING_FOR_DELTA {
-            let bump = 1e-6 * problem.lognormal_spot();
+            let bump = MIN_SPACING_FOR_DELTA * problem.lognormal_spot();
             let price = |spot| {
                 let moved = Problem { spot, ..problem.clone() };
                 Ok::<_, Error>(Tree::new(&moved, settings.steps).roll_back(settings, None)?.price)
@@ -56,7 +68,7 @@ impl Engine for Binomial {
             (solution.delta, solution.gamma) = (rise / (2.0 * bump), 0.0);
         }
         if want.policy() {
-            solution.policy = Some(policy::policy(&tree, settings, want)?);
+            solution.policy = Some(policy::policy(&tree, settings, want)?.on_calendar(&clock));
         }
         Ok(solution)
     }
@@ -64,7 +76,7 @@ impl Engine for Binomial {
 
 /// What happens on the nodes of one step.
 #[derive(Clone, Copy)]
-enum Event {
+enum Action {
     /// A chance to exercise at `time`, which is that of the problem's `date` if there is one.
     Exercise { time: f64, date: Option<usize>, payoff: Payoff },
     /// A cash dividend under the spot model: M becomes `scale · M − cash`, or 0.
@@ -79,15 +91,15 @@ struct Tree<'a> {
     /// How much the cash drops spread the log price.
     widening: f64,
     /// With the step of each, in time order.
-    events: Vec<(usize, Event)>,
+    actions: Vec<(usize, Action)>,
     at_expiry: Payoff,
 }
 
 impl<'a> Tree<'a> {
     fn new(problem: &'a Problem, steps: usize) -> Self {
         let interval = problem.expiry / steps as f64;
-        let spacing = Some(problem.volatility() * interval.sqrt()).filter(|s| *s > 1e-13);
-        let least_left = (problem.volatility() * problem.expiry.sqrt()).min(0.3);
+        let spacing = Some(problem.volatility() * interval.sqrt()).filter(|s| *s > MIN_SPACING);
+        let least_left = (problem.volatility() * problem.expiry.sqrt()).min(LEAST_LEFT);
         // `centre` is the lognormal part at M = 1, less its growth since valuation.
         let payoff = |time: f64, next: usize, centre: f64| Payoff {
             share: problem.sign() * centre * problem.yield_discount(0.0, time),
@@ -95,31 +107,32 @@ impl<'a> Tree<'a> {
             discount: problem.curve.discount(time),
         };
         let (mut centre, mut without_cash) = (problem.lognormal_spot(), problem.lognormal_spot());
-        let (mut events, mut next) = (Vec::with_capacity(steps + 2 * problem.dates.len()), 0);
+        let (mut actions, mut next) = (Vec::with_capacity(steps + 2 * problem.dates.len()), 0);
         for step in 0..=steps {
             let now = if step == steps { problem.expiry } else { step as f64 * interval };
             while let Some(date) = problem.dates.get(next).filter(|date| date.time <= now) {
                 let (time, nearest) = (date.time, (date.time / interval).round() as usize);
                 let exercise =
-                    |payoff| (nearest, Event::Exercise { time, date: Some(next), payoff });
+                    |payoff| (nearest, Action::Exercise { time, date: Some(next), payoff });
                 if problem.is_american() && problem.is_call() {
-                    events.push(exercise(payoff(time, next, centre)));
+                    actions.push(exercise(payoff(time, next, centre)));
                 }
                 (centre, without_cash) = (centre * date.keep, without_cash * date.keep);
                 let cash = problem.jump(date) * (-problem.log_growth(time)).exp();
                 let left = (centre - cash).max(least_left * without_cash);
                 if cash > 0.0 && spacing.is_some() {
-                    events.push((nearest, Event::Drop { scale: centre / left, cash: cash / left }));
+                    actions
+                        .push((nearest, Action::Drop { scale: centre / left, cash: cash / left }));
                 }
                 centre = left;
                 if problem.is_american() && !problem.is_call() {
-                    events.push(exercise(payoff(time, next + 1, centre)));
+                    actions.push(exercise(payoff(time, next + 1, centre)));
                 }
                 next += 1;
             }
             if problem.is_american() && step < steps {
                 let payoff = payoff(now, next, centre);
-                events.push((step, Event::Exercise { time: now, date: None, payoff }));
+                actions.push((step, Action::Exercise { time: now, date: None, payoff }));
             }
         }
         Self {
@@ -127,20 +140,20 @@ impl<'a> Tree<'a> {
             steps,
             spacing: spacing.unwrap_or(0.0),
             widening: spacing.map_or(1.0, |_| (without_cash / centre).min(MAX_WIDENING)),
-            events,
+            actions,
             at_expiry: payoff(problem.expiry, next, centre),
         }
     }
 
-    fn reach(&self) -> usize {
-        lattice::reach(self.spacing, self.steps, self.widening)
+    fn top_level(&self) -> usize {
+        lattice::top_level(self.spacing, self.steps, self.widening)
     }
 
     fn lattice(&self) -> Lattice {
-        Lattice::new(self.spacing, self.reach())
+        Lattice::new(self.spacing, self.top_level())
     }
 
-    /// Values the option, and adds to `regions` where each event, last first, has exercise.
+    /// Values the option, and adds to `regions` where each action, last first, has exercise.
     fn roll_back(
         &self,
         settings: &Settings,
@@ -148,30 +161,31 @@ impl<'a> Tree<'a> {
     ) -> Result<Solution, Error> {
         let problem = self.problem;
         let mut lattice = self.lattice();
-        let dividend_in_last_step = self.events.last().is_some_and(|(step, _)| *step == self.steps);
+        let dividend_in_last_step =
+            self.actions.last().is_some_and(|(step, _)| *step == self.steps);
         let deviation = if dividend_in_last_step { 0.0 } else { self.spacing };
         let mut step = self.steps - usize::from(!dividend_in_last_step);
         lattice.start(self.at_expiry, problem.sign(), deviation);
         let mut hold = f64::INFINITY;
-        for &(at, event) in self.events.iter().rev() {
+        for &(at, action) in self.actions.iter().rev() {
             lattice.step_back(step, at, settings)?;
             step = at;
             if let Some(regions) = &mut regions {
-                regions.push(match event {
-                    Event::Exercise { payoff, .. } => lattice.region(step, payoff),
-                    Event::Drop { .. } => None,
+                regions.push(match action {
+                    Action::Exercise { payoff, .. } => lattice.region(step, payoff),
+                    Action::Drop { .. } => None,
                 });
             }
-            match event {
-                Event::Exercise { time, date, payoff } => {
+            match action {
+                Action::Exercise { time, date, payoff } => {
                     if time == 0.0 {
                         hold = lattice.around_spot()[1];
                     }
                     lattice.exercise(step, payoff, date.is_some());
                 }
-                Event::Drop { scale, cash } => {
+                Action::Drop { scale, cash } => {
                     settings.proceed()?;
-                    lattice.drop_cash(scale, cash, self.worth_of_ruin(step));
+                    lattice.drop_cash(scale, cash, self.value_at_zero(step));
                 }
             }
         }
@@ -180,12 +194,12 @@ impl<'a> Tree<'a> {
             let (price, delta) = (problem.intrinsic(), problem.sign());
             return Ok(Solution { price, delta, exercise_now: true, ..Solution::default() });
         }
-        let gaps = [-2.0 * self.spacing, 2.0 * self.spacing];
-        Ok(Solution::from_neighbours(problem.lognormal_spot(), gaps, lattice.around_spot()))
+        let distances = [-2.0 * self.spacing, 2.0 * self.spacing];
+        Ok(Solution::from_neighbours(problem.lognormal_spot(), distances, lattice.around_spot()))
     }
 
     /// The option's worth at valuation if the share is zero from this step on.
-    fn worth_of_ruin(&self, step: usize) -> f64 {
+    fn value_at_zero(&self, step: usize) -> f64 {
         let Problem { curve, expiry, strike, .. } = self.problem;
         let now = expiry * step as f64 / self.steps as f64;
         let early = curve.changes(now, *expiry).chain([now]).filter(|_| self.problem.is_american());

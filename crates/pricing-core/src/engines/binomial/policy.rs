@@ -1,8 +1,8 @@
 //! Where the tree exercises, and with what probability.
 
-use super::{Event, Tree};
+use super::{Action, Tree};
 use crate::Error;
-use crate::numerics::lattice::{FLOOR, Region, chance_of_rise};
+use crate::numerics::lattice::{FLOOR, Region, up_probability};
 use crate::problem::Problem;
 use crate::solution::{DateExercise, Policy, Settings, Want};
 
@@ -22,9 +22,9 @@ pub(super) fn policy(tree: &Tree, settings: &Settings, want: Want) -> Result<Pol
     Ok(policy)
 }
 
-/// The region of each event, in time order.
+/// The region of each action, in time order.
 fn regions(tree: &Tree, settings: &Settings) -> Result<Vec<Option<Region>>, Error> {
-    let mut regions = Vec::with_capacity(tree.events.len());
+    let mut regions = Vec::with_capacity(tree.actions.len());
     tree.roll_back(settings, Some(&mut regions))?;
     regions.reverse();
     Ok(regions)
@@ -32,8 +32,8 @@ fn regions(tree: &Tree, settings: &Settings) -> Result<Vec<Option<Region>>, Erro
 
 fn add_bands(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<(), Error> {
     let (problem, stride) = (tree.problem, tree.steps.div_ceil(BOUNDARY_POINTS));
-    for (&(step, event), region) in tree.events.iter().zip(regions(tree, settings)?) {
-        let (Event::Exercise { time, date, payoff }, Some(region)) = (event, region) else {
+    for (&(step, action), region) in tree.actions.iter().zip(regions(tree, settings)?) {
+        let (Action::Exercise { time, date, payoff }, Some(region)) = (action, region) else {
             continue;
         };
         let band = region.band(payoff, problem.strike);
@@ -48,13 +48,14 @@ fn add_bands(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<()
     Ok(())
 }
 
-/// Carries the probability of each node forward, taking out the paths that exercise.
+/// Moves the probability of each node on in time, taking out the paths that exercise.
 fn add_probabilities(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<(), Error> {
-    let (lattice, rise, reach) = (tree.lattice(), chance_of_rise(tree.spacing), tree.reach());
-    let (mut mass, mut moved) = (vec![0.0; reach + 2], vec![0.0; reach + 2]);
-    mass[reach / 2] = 1.0;
+    let (lattice, rise, top_level) =
+        (tree.lattice(), up_probability(tree.spacing), tree.top_level());
+    let (mut mass, mut moved) = (vec![0.0; top_level + 2], vec![0.0; top_level + 2]);
+    mass[top_level / 2] = 1.0;
     let mut step = 0;
-    for (&(at, event), region) in tree.events.iter().zip(regions(tree, settings)?) {
+    for (&(at, action), region) in tree.actions.iter().zip(regions(tree, settings)?) {
         settings.proceed()?;
         while step < at {
             // Node j of an odd step lies between nodes j and j + 1 of an even one.
@@ -71,15 +72,15 @@ fn add_probabilities(tree: &Tree, settings: &Settings, policy: &mut Policy) -> R
             std::mem::swap(&mut mass, &mut moved);
             step += 1;
         }
-        match (event, region) {
-            (Event::Exercise { date, .. }, Some(region)) => {
+        match (action, region) {
+            (Action::Exercise { date, .. }, Some(region)) => {
                 let exercised: f64 = mass[region.nodes].iter_mut().map(std::mem::take).sum();
                 policy.probability += exercised;
                 if let Some(index) = date {
                     policy.dates[index].probability = exercised;
                 }
             }
-            (Event::Drop { scale, cash }, _) => {
+            (Action::Drop { scale, cash }, _) => {
                 moved.fill(0.0);
                 for (place, mass) in lattice.places(step, scale, cash).zip(&mass) {
                     moved[place as usize] += mass * (1.0 - place.fract());
@@ -87,7 +88,7 @@ fn add_probabilities(tree: &Tree, settings: &Settings, policy: &mut Policy) -> R
                 }
                 std::mem::swap(&mut mass, &mut moved);
             }
-            (Event::Exercise { .. }, None) => {}
+            (Action::Exercise { .. }, None) => {}
         }
     }
     Ok(())

@@ -1,68 +1,69 @@
 //! One pass from expiry to valuation, at one level of refinement.
 
-use super::frame::{Frame, Span};
+use super::convolution::{Convolution, Setup};
 use super::grid::Slice;
-use super::hop::{Hop, Route};
-use super::march::{March, Trail};
-use super::plan::{HOP_CELLS, Leg, Plan};
+use super::plan::{Plan, SMOOTHING_CELLS, Segment};
+use super::time_stepping::{Tape, TimeStepper};
+use super::transform::{Span, Transform};
 use crate::Error;
 use crate::solution::Settings;
 
 /// A Gaussian cut this many deviations out loses 1e-15, too little to show even in gamma.
-const LEAST_REACH: f64 = 8.0;
+const LEAST_CUTOFF: f64 = 8.0;
 
-/// One leg, as it was done.
-pub(super) struct Passage {
+/// One segment at one level: its value, and what the adjoint needs of it.
+pub(super) struct SolvedSegment {
     pub period: usize,
     pub early: f64,
-    /// `None` if the leg took over its values from the one before.
-    pub hop: Option<Hop>,
-    pub trail: Trail,
+    /// `None` if the segment took over its values from the one before.
+    pub convolution: Option<Convolution>,
+    pub tape: Tape,
     /// The value at `early`.
     pub slice: Slice,
 }
 
-/// The legs back in time: all of them if `keep`, and otherwise only the one at valuation.
+/// The segments back in time: all of them if `keep`, and otherwise only the one at valuation.
 pub(super) fn pass(
-    frame: &Frame,
+    transform: &Transform,
     plan: &Plan,
     settings: &Settings,
     level: u8,
     keep: bool,
-) -> Result<Vec<Passage>, Error> {
-    let mut passages: Vec<Passage> = Vec::new();
-    for leg in &plan.legs {
+) -> Result<Vec<SolvedSegment>, Error> {
+    let mut segments: Vec<SolvedSegment> = Vec::new();
+    for segment in &plan.segments {
         settings.proceed()?;
-        let passage = travel(frame, plan, settings, level, leg, passages.last())?;
+        let solved = solve_segment(transform, plan, settings, level, segment, segments.last())?;
         if !keep {
-            passages.clear();
+            segments.clear();
         }
-        passages.push(passage);
+        segments.push(solved);
     }
-    Ok(passages)
+    Ok(segments)
 }
 
-fn travel(
-    frame: &Frame,
+fn solve_segment(
+    transform: &Transform,
     plan: &Plan,
     settings: &Settings,
     level: u8,
-    leg: &Leg,
-    previous: Option<&Passage>,
-) -> Result<Passage, Error> {
-    let (grid, fineness) = (leg.grid(level), f64::from(1_u32 << level));
-    let (period, source) = (leg.period, previous.map(|previous| &previous.slice));
-    let late = previous.map_or(frame.problem.expiry, |previous| previous.early);
-    let (arrival, hop, values) = match source.filter(|_| leg.continues) {
+    segment: &Segment,
+    previous: Option<&SolvedSegment>,
+) -> Result<SolvedSegment, Error> {
+    let (grid, fineness) = (segment.grid(level), f64::from(1_u32 << level));
+    let (period, source) = (segment.period, previous.map(|previous| &previous.slice));
+    let late = previous.map_or(transform.problem.expiry, |previous| previous.early);
+    let (arrival, convolution, values) = match source.filter(|_| segment.continues) {
         Some(source) => (late, None, source.resampled(&grid)),
         None => {
-            // Time steps start once the hop has smoothed any kink over a cell.
-            let smoothing = (HOP_CELLS * grid.step).powi(2) / (2.0 * frame.diffusivity);
-            let early = leg.late.min(late - smoothing.min(0.5 * (late - leg.early) / fineness));
-            let later = previous.map_or(frame.periods.len() - 1, |previous| previous.period);
-            let deviations = if let Span::Reachable(z) = frame.span { z } else { 0.0 };
-            let (hop, values) = Hop::new(&Route {
-                frame,
+            // Time steps start once the convolution has smoothed any kink over a cell.
+            let smoothing = (SMOOTHING_CELLS * grid.step).powi(2) / (2.0 * transform.diffusivity);
+            let early =
+                segment.late.min(late - smoothing.min(0.5 * (late - segment.early) / fineness));
+            let later = previous.map_or(transform.periods.len() - 1, |previous| previous.period);
+            let deviations = if let Span::AroundSpot(z) = transform.span { z } else { 0.0 };
+            let (convolution, values) = Convolution::new(&Setup {
+                transform,
                 source,
                 late,
                 date: (later > period).then_some(period),
@@ -70,20 +71,20 @@ fn travel(
                 target: grid,
                 kink_nodes: plan.density.nodes * fineness,
                 most_nodes: 4.0 * plan.most_nodes * fineness,
-                reach: LEAST_REACH.max(deviations + 1.0),
+                cutoff: LEAST_CUTOFF.max(deviations + 1.0),
             });
-            (early, Some(hop), values)
+            (early, Some(convolution), values)
         }
     };
-    let (slice, trail) = if leg.is_active() {
-        let mut march = March::new(frame, period, grid, arrival, &values);
-        for time in leg.times(arrival, level) {
+    let (slice, tape) = if segment.is_active() {
+        let mut stepper = TimeStepper::new(transform, period, grid, arrival, &values);
+        for time in segment.times(arrival, level) {
             settings.proceed()?;
-            march.step_to(time);
+            stepper.step_to(time);
         }
-        march.finish()
+        stepper.finish()
     } else {
-        (Slice { grid, values, bends: Vec::new() }, Trail::default())
+        (Slice { grid, values, pastings: Vec::new() }, Tape::default())
     };
-    Ok(Passage { period, early: leg.early, hop, trail, slice })
+    Ok(SolvedSegment { period, early: segment.early, convolution, tape, slice })
 }

@@ -2,15 +2,19 @@
 
 use std::array::from_fn;
 
-use super::frame::Line;
-use super::step::Gap;
+use super::implicit::Continuation;
+use super::transform::{LARGEST_EXPONENT, Line};
 use crate::math::vector::{self as v, LANES, vectorized};
 
 /// Nodes beyond each end of a window: the half width of the widest stencil.
 const MARGIN: f64 = 3.0;
 /// Only inputs that overflow ask for more.
 const MAX_NODES: usize = 1 << 20;
+/// The nodes of the quintic that interpolates between grids.
 const STENCIL: usize = 6;
+/// A boundary is resolved if the cubic term of its time value, two nodes in, is within this fraction
+/// of the square.
+const RESOLVED: f64 = 0.7;
 
 /// Nodes at whole multiples of `step`, filling whole vectors.
 #[derive(Debug, Clone, Copy, Default)]
@@ -82,22 +86,22 @@ impl Grid {
     }
 }
 
-/// The time value next to an exercise boundary: `square · x² + cube · x³` at x cells from it.
+/// The time value next to a free boundary, by smooth pasting: `square · x² + cube · x³` at x cells from it.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Bend {
+pub(super) struct Pasting {
     pub place: f64,
-    /// +1 if the option is held above the boundary, and −1 if below.
+    /// +1 if the continuation region is above the boundary, and −1 if below.
     pub inward: f64,
     pub square: f64,
     cube: f64,
 }
 
-impl Bend {
+impl Pasting {
     fn distance(&self, place: f64) -> f64 {
         (place - self.place) * self.inward
     }
 
-    /// What continues the held value smoothly to a node on the exercised side; 0 on the other.
+    /// What extends the continuation value smoothly to a node on the exercised side; 0 on the other.
     fn continuation(&self, node: usize) -> f64 {
         let x = self.distance(node as f64).min(0.0);
         x * x * (self.square + self.cube * x)
@@ -110,22 +114,25 @@ pub(super) struct Slice {
     pub grid: Grid,
     pub values: Vec<f64>,
     /// The boundaries that the grid resolves.
-    pub bends: Vec<Bend>,
+    pub pastings: Vec<Pasting>,
 }
 
 impl Slice {
-    /// `gaps` are where the option is held rather than exercised for `payoff`.
-    pub fn new(grid: Grid, values: Vec<f64>, payoff: Line, gaps: &[Gap]) -> Self {
-        let edges = gaps.iter().filter(|gap| gap.nodes.len() > 3).flat_map(Gap::edges);
-        let bends = edges.filter_map(|edge| {
-            let (inward, square) = (edge.inward as f64, edge.curvature);
-            let node = edge.node.wrapping_add_signed(2 * edge.inward);
-            let x = (node as f64 - edge.place()) * inward;
+    /// Outside the continuation `regions` the option is exercised for `payoff`.
+    pub fn new(grid: Grid, values: Vec<f64>, payoff: Line, regions: &[Continuation]) -> Self {
+        let boundaries = regions
+            .iter()
+            .filter(|region| region.nodes.len() > 3)
+            .flat_map(Continuation::boundaries);
+        let pastings = boundaries.filter_map(|boundary| {
+            let (inward, square) = (boundary.inward as f64, boundary.curvature);
+            let node = boundary.node.wrapping_add_signed(2 * boundary.inward);
+            let x = (node as f64 - boundary.place()) * inward;
             let excess = (values.get(node)? - payoff.at(grid.z(node as f64))) / (x * x) - square;
-            let bend = Bend { place: edge.place(), inward, square, cube: excess / x };
-            (excess.abs() < 0.7 * square).then_some(bend)
+            let pasting = Pasting { place: boundary.place(), inward, square, cube: excess / x };
+            (excess.abs() < RESOLVED * square).then_some(pasting)
         });
-        Self { grid, bends: bends.collect(), values }
+        Self { grid, pastings: pastings.collect(), values }
     }
 
     /// The values on another grid. Beyond this one they go on linearly in eᶻ.
@@ -139,7 +146,7 @@ impl Slice {
                 return (values[0] + low_slope * (place * grid.step).exp_m1()).max(0.0);
             }
             if place > last {
-                let growth = ((place - last) * grid.step).min(690.0).exp_m1();
+                let growth = ((place - last) * grid.step).min(LARGEST_EXPONENT).exp_m1();
                 return (top + high_slope * growth).max(0.0);
             }
             if other.step == grid.step {
@@ -147,10 +154,13 @@ impl Slice {
             }
             let (first, weights) = grid.stencil(place);
             let mut sum: f64 = weights.iter().zip(&values[first..]).map(|(w, v)| w * v).sum();
-            for bend in self.bends.iter().filter(|bend| (bend.place - place).abs() < 3.0) {
-                let x = bend.distance(place).min(0.0);
-                sum -= x * x * (bend.square + bend.cube * x);
-                sum += (first..).zip(weights).map(|(n, w)| w * bend.continuation(n)).sum::<f64>();
+            for pasting in
+                self.pastings.iter().filter(|pasting| (pasting.place - place).abs() < 3.0)
+            {
+                let x = pasting.distance(place).min(0.0);
+                sum -= x * x * (pasting.square + pasting.cube * x);
+                sum +=
+                    (first..).zip(weights).map(|(n, w)| w * pasting.continuation(n)).sum::<f64>();
             }
             sum
         });
@@ -162,18 +172,26 @@ impl Slice {
         (self.grid.place(0.0) as usize).clamp(3, self.grid.len - 4)
     }
 
-    /// The value and its first two derivatives at z = 0, where the option is held.
-    pub fn jet(&self) -> [f64; 3] {
+    /// The value and its first three derivatives at z = 0, which must lie in a continuation region.
+    /// The differences are central, on seven nodes.
+    pub fn derivatives(&self) -> [f64; 4] {
         let origin = self.origin();
         let at = |node: usize| {
-            let facing = self.bends.iter().filter(|bend| bend.distance(origin as f64) >= 0.0);
-            self.values[node] + facing.map(|bend| bend.continuation(node)).sum::<f64>()
+            let facing =
+                self.pastings.iter().filter(|pasting| pasting.distance(origin as f64) >= 0.0);
+            self.values[node] + facing.map(|pasting| pasting.continuation(node)).sum::<f64>()
         };
         let value = at(origin);
         let odd = |cells: usize| at(origin + cells) - at(origin - cells);
         let even = |cells: usize| (at(origin + cells) - value) + (at(origin - cells) - value);
         let slope = (45.0 * odd(1) - 9.0 * odd(2) + odd(3)) / 60.0;
-        let bend = (270.0 * even(1) - 27.0 * even(2) + 2.0 * even(3)) / 180.0;
-        [value, slope / self.grid.step, bend / self.grid.step.powi(2)]
+        let third = (-13.0 * odd(1) + 8.0 * odd(2) - odd(3)) / 8.0;
+        let second = (270.0 * even(1) - 27.0 * even(2) + 2.0 * even(3)) / 180.0;
+        [
+            value,
+            slope / self.grid.step,
+            second / self.grid.step.powi(2),
+            third / self.grid.step.powi(3),
+        ]
     }
 }

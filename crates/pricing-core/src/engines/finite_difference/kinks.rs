@@ -65,9 +65,9 @@ impl Kink {
 pub(super) fn positive_part(values: &[f64]) -> Vec<f64> {
     let mut part: Vec<f64> = values.iter().map(|value| value.max(0.0)).collect();
     for kink in kinks(values) {
-        let ([slope, bend, twist], [_, b2, b3, b4]) = (kink.derivatives, kink.bernoulli());
-        let mass = slope * b2 / 2.0 + bend * b3 / 6.0 + twist * b4 / 24.0;
-        kink.deposit(&mut part, [mass, slope * b3 / 3.0 + bend * b4 / 8.0, slope * b4 / 8.0]);
+        let ([slope, second, third], [_, b2, b3, b4]) = (kink.derivatives, kink.bernoulli());
+        let mass = slope * b2 / 2.0 + second * b3 / 6.0 + third * b4 / 24.0;
+        kink.deposit(&mut part, [mass, slope * b3 / 3.0 + second * b4 / 8.0, slope * b4 / 8.0]);
     }
     part
 }

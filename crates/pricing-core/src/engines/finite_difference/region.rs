@@ -1,229 +1,270 @@
-//! The exercise region, which can lie far from any price that the spot reaches.
+//! The exercise region, which can lie far from any price that the spot is likely to reach.
 //!
-//! A pass over all prices finds it, passes over narrower ranges sharpen it, and the critical prices
-//! that come first are then solved for as if the share stood there.
+//! A coarse pass over all prices finds it, and finer levels over the range that holds it give each
+//! critical price and its error. A critical price that still misses its promise is solved for
+//! again, as if the share stood there. A point between the ex-dates that misses it is left out.
 
-use super::backward::{Passage, pass};
-use super::frame::{Frame, Span};
-use super::grid::Grid;
-use super::hop::{Hop, Ruin};
-use super::kinks::kinks;
+use super::backward::{SolvedSegment, pass};
 use super::plan::{Density, Plan};
-use super::step::Gap;
+use super::refined_tolerances;
+use super::region_reader::{Region, read};
+use super::transform::{Span, Transform};
 use crate::Error;
-use crate::problem::Prices;
-use crate::problem::Problem;
-use crate::solution::{Band, DateExercise, Policy, Settings};
+use crate::numerics::differences::Estimate;
+use crate::problem::{Band, Prices, Problem, VarianceClock};
+use crate::solution::{DateExercise, Policy, Quantity, Settings, Tolerances, Want};
 
-/// The region is sought within this factor of the strike, and of the price where rK = qS.
+/// The region is sought within this factor of the strike, below which a critical price is within
+/// its tolerance of zero.
 const BREADTH: f64 = 1e4;
-/// Paths from the boundary are followed this many deviations.
+/// It is also sought this far, in log price, beyond each price where rK = qS, up to the second
+/// distance from the strike.
+const BEYOND_BREAK_EVEN: f64 = 4.0;
+const FARTHEST_BREAK_EVEN: f64 = 25.0;
+/// Paths from the boundary are covered to this many deviations, and to this distance in log price,
+/// at which a martingale has no weight left.
 const DEVIATIONS: f64 = 5.5;
-/// Each narrowing gains a factor of up to a few hundred in resolution.
-const ZOOMS: usize = 4;
-/// The grids are twice as fine where that takes under these nanoseconds.
-const FINER_WORK: f64 = 1e7;
-/// About so many points describe the boundary.
-const POINTS: f64 = 48.0;
-/// So many of a put's first critical prices at ex-dates are solved for again.
-const SHARPENED_DATES: usize = 4;
+const FARTHEST_PATH: f64 = 16.0;
+/// The first level over all prices. Its time steps are the times at which the boundary is given.
+const OVER_ALL_PRICES: Density = Density { nodes: 6.0, steps: 32.0, graded: false };
+/// The first level around one critical price.
+const AROUND_ONE_PRICE: Density = Density { nodes: 4.0, steps: 6.0, graded: true };
+/// The range is narrowed at most this often, each time to this fraction of itself or less, and keeps
+/// these cells beyond the boundaries found. One narrowing can gain a factor of a few hundred.
+const NARROWINGS: usize = 4;
+const WORTH_NARROWING: f64 = 0.6;
+const SPARE_CELLS: f64 = 5.0;
+/// Beyond what the levels show, a boundary is placed to within this fraction of a cell.
+const PLACEMENT: f64 = 0.08;
+/// The weights in a critical price's error of the last two changes from level to level. They allow
+/// for convergence of first order. `bounds::the_grid_bounds_its_errors` checks them.
+const WEIGHTS: [f64; 2] = [1.5, 0.35];
+/// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
+const POINTS_KEPT: f64 = 0.75;
+/// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates
+/// and for that of the critical prices, and the most for all the solves around single prices.
+const POINTS_WORK: f64 = 2e7;
+const CRITICAL_WORK: f64 = 2e8;
+const SINGLE_PRICES_WORK: f64 = 3e8;
+/// Up to this many critical prices are cheaper to solve for singly than by another level.
+const FEW: usize = 2;
+const MOST_LEVELS: u8 = 8;
 
-pub(super) fn policy(problem: &Problem, settings: &Settings) -> Result<Policy, Error> {
-    if !problem.is_american() {
-        return Ok(Policy::default());
+/// Gives `policy` its bands, on the clock's own times and dates.
+pub(super) fn add_to(
+    policy: &mut Policy,
+    clock: &VarianceClock,
+    settings: &Settings,
+    want: Want,
+) -> Result<(), Error> {
+    let (problem, whole) = (&*clock.problem, want == Want::Boundary);
+    if !problem.is_american() || (!whole && clock.calendar.dates.is_empty()) {
+        return Ok(());
     }
-    let (mut range, margin) = (everywhere(problem), margin(problem));
-    let mut policy = Policy::default();
-    for _ in 0..ZOOMS {
-        let frame = Frame::new(problem, Span::Fixed(range.0, range.1));
-        let plan = Plan::new(&frame, Density { nodes: 3.0, steps: 8.0, closest: 1.0 });
-        let level = if plan.work(3) < FINER_WORK { 3 } else { 2 };
-        let passages = pass(&frame, &plan, settings, level, true)?;
-        let mut reader = Reader { frame: &frame, hull: (f64::INFINITY, f64::NEG_INFINITY) };
-        policy = reader.policy(&passages);
-        let cell = passages.iter().map(|passage| passage.slice.grid.step).fold(0.0, f64::max);
-        let margin = margin + 20.0 * cell;
-        let narrower =
-            ((reader.hull.0 - margin).max(range.0), (reader.hull.1 + margin).min(range.1));
-        let width = narrower.1 - narrower.0;
-        if !(plan.is_capped() && width > 0.0 && width < 0.4 * (range.1 - range.0)) {
-            break;
-        }
-        range = narrower;
+    let mut search = Search {
+        problem,
+        settings,
+        tolerances: refined_tolerances(problem, settings),
+        whole,
+        work_left: SINGLE_PRICES_WORK * settings.work_multiple(),
+    };
+    let mut region = search.over_all_prices()?;
+    if let Some((time, band)) = region.points.first_mut().filter(|_| whole) {
+        *band = search.sharpened(*time, *band)?;
     }
-    if let Some((time, band)) = policy.boundary.first_mut() {
-        *band = sharpened(problem, settings, *time, *band)?;
-    }
-    if !problem.is_call() {
-        let dates = problem.dates.iter().zip(&mut policy.dates);
-        let early = dates.filter(|(date, _)| date.time < problem.expiry);
-        let bands = early.filter_map(|(date, exercise)| Some((date.time, exercise.band.as_mut()?)));
-        for (time, band) in bands.take(SHARPENED_DATES) {
-            *band = sharpened(problem, settings, time, *band)?;
+    for (date, band) in problem.dates.iter().zip(&mut region.dates) {
+        if let Some(band) = band.as_mut().filter(|_| !problem.is_call()) {
+            *band = search.sharpened(date.time, *band)?;
         }
     }
-    Ok(policy)
+    policy.dates.resize(problem.dates.len(), DateExercise::default());
+    policy.dates.iter_mut().zip(region.dates).for_each(|(date, band)| date.band = band);
+    let promised = crate::solution::Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
+    let points = region.points.into_iter().enumerate();
+    let kept = points.filter(|(index, (_, band))| *index == 0 || promised.holds_for(*band));
+    policy.boundary = kept.map(|(_, point)| point).collect();
+    if problem.dates.last().is_none_or(|date| date.time < problem.expiry) {
+        let limit = Prices::worth_exercising(problem, problem.expiry.next_down()).band();
+        policy.boundary.extend(limit.map(|band| (problem.expiry, band.exact())));
+    }
+    Ok(())
+}
+
+struct Search<'a> {
+    problem: &'a Problem,
+    settings: &'a Settings,
+    tolerances: Tolerances,
+    /// Whether the points between the ex-dates are wanted.
+    whole: bool,
+    work_left: f64,
+}
+
+impl Search<'_> {
+    fn over_all_prices(&self) -> Result<Region, Error> {
+        let (problem, settings) = (self.problem, self.settings);
+        let (mut range, mut narrowings) = (everywhere(problem), 0);
+        loop {
+            let transform = Transform::new(problem, Span::Fixed(range.0, range.1));
+            let plan = Plan::new(&transform, OVER_ALL_PRICES);
+            let solve = |level| {
+                Ok(read(&transform, &plan, &pass(&transform, &plan, settings, level, true)?))
+            };
+            let first: Region = solve(0)?;
+            let margin = margin(problem) + SPARE_CELLS * first.widest_cell;
+            let narrower =
+                ((first.hull.0 - margin).max(range.0), (first.hull.1 + margin).min(range.1));
+            let width = (narrower.1 - narrower.0) / (range.1 - range.0);
+            if narrowings == NARROWINGS || !(width > 0.0 && width < WORTH_NARROWING) {
+                return self.refined(&plan, first, solve);
+            }
+            (range, narrowings) = (narrower, narrowings + 1);
+        }
+    }
+
+    /// Adds levels to the `first` until the bands keep their promise, or are few enough to mend.
+    fn refined(
+        &self,
+        plan: &Plan,
+        first: Region,
+        solve: impl Fn(u8) -> Result<Region, Error>,
+    ) -> Result<Region, Error> {
+        let (mut middle, mut coarse) = (solve(1)?, first);
+        for level in 2.. {
+            let mut fine = solve(level)?;
+            set_errors(&mut fine, &middle, &coarse);
+            let misses = |band: &&Band| !self.tolerances.holds_for(**band);
+            let at_dates = fine.dates.iter().flatten().filter(misses).count();
+            let between = fine.points.iter().map(|point| &point.1).filter(misses).count();
+            // A call's critical price at an ex-date has no solve of its own.
+            let most = if at_dates > if self.problem.is_call() { 0 } else { FEW } {
+                CRITICAL_WORK
+            } else if self.whole && between as f64 > (1.0 - POINTS_KEPT) * fine.points.len() as f64
+            {
+                POINTS_WORK
+            } else {
+                0.0
+            };
+            if level == MOST_LEVELS || plan.work(level + 1) > most * self.settings.work_multiple() {
+                return Ok(fine);
+            }
+            (middle, coarse) = (fine, middle);
+        }
+        Ok(middle)
+    }
+
+    /// The band at `time`, with each end that misses its promise solved for again.
+    fn sharpened(&mut self, time: f64, band: Band) -> Result<Band, Error> {
+        let errors = band.errors.unwrap_or([f64::INFINITY; 2]);
+        let mut ends = [(band.lower, errors[0]), (band.upper, errors[1])]
+            .map(|(value, error)| Estimate { value, error });
+        for (end, inward) in ends.iter_mut().zip([-1.0, 1.0]) {
+            let then = self.problem.advanced(time, end.value);
+            let closed = end.value.is_finite() && end.value > then.escrow;
+            if closed && then.expiry > 0.0 && self.misses(*end) {
+                let again = self.around(&then, inward)?;
+                *end = if again.error < end.error { again } else { *end };
+            }
+        }
+        let [lower, upper] = ends;
+        let sharpened = Band::new(lower.value, upper.value).with_errors(lower.error, upper.error);
+        Ok(sharpened.unless_empty().unwrap_or(band))
+    }
+
+    fn misses(&self, end: Estimate) -> bool {
+        end.error > self.tolerances.of(Quantity::CriticalPrice, end.value)
+    }
+
+    /// The free boundary nearest the problem's spot at valuation, of those that have the continuation
+    /// region above them if `inward` is 1, and below them if it is −1.
+    fn around(&mut self, problem: &Problem, inward: f64) -> Result<Estimate, Error> {
+        let transform = Transform::new(problem, Span::AroundSpot(DEVIATIONS));
+        let plan = Plan::new(&transform, AROUND_ONE_PRICE);
+        let (mut places, mut best) = ([f64::NAN; 3], Estimate::UNKNOWN);
+        for level in 0..=MOST_LEVELS {
+            if !self.misses(best) || plan.work(level) > 0.5 * self.work_left {
+                break;
+            }
+            self.work_left -= plan.work(level);
+            let segments = pass(&transform, &plan, self.settings, level, false)?;
+            let Some(SolvedSegment { tape, slice, .. }) = segments.last() else { break };
+            let regions = tape.last_regions().unwrap_or_default();
+            let facing = (regions.iter().flat_map(|region| region.boundaries()))
+                .filter(|boundary| boundary.inward as f64 == inward * transform.side);
+            let nearest = facing
+                .map(|boundary| slice.grid.z(boundary.place()))
+                .min_by(|a, b| a.abs().total_cmp(&b.abs()));
+            let value = nearest.map_or(f64::NAN, |z| transform.price(0, 0.0, z));
+            places = [value, places[0], places[1]];
+            let error = placement_error(places, value * slice.grid.step);
+            if error < best.error {
+                best = Estimate { value, error };
+            }
+        }
+        Ok(best)
+    }
+}
+
+/// The error of a critical price, from its three finest values and the width of a cell in money. It
+/// moves among the nodes too erratically to extrapolate.
+fn placement_error([fine, middle, coarse]: [f64; 3], cell: f64) -> f64 {
+    let error = WEIGHTS[0] * (fine - middle).abs()
+        + WEIGHTS[1] * (middle - coarse).abs()
+        + PLACEMENT * cell;
+    if error.is_nan() { f64::INFINITY } else { error }
+}
+
+/// Gives each of the finest level's bands its errors.
+fn set_errors(fine: &mut Region, middle: &Region, coarse: &Region) {
+    let with_errors = |band: Band, cell: f64, others: [Option<Band>; 2]| {
+        if band.errors.is_some() {
+            return band;
+        }
+        // A band that a coarser level lacks may have either end anywhere within it.
+        let [middle, coarse] =
+            others.map(|other| other.unwrap_or(Band::new(band.upper, band.lower)));
+        let error = |end: fn(Band) -> f64| {
+            placement_error([band, middle, coarse].map(end), cell * end(band))
+        };
+        band.with_errors(error(|band| band.lower), error(|band| band.upper))
+    };
+    for (index, band) in fine.dates.iter_mut().enumerate() {
+        let others = [middle, coarse].map(|level| level.dates[index]);
+        *band = band.map(|band| with_errors(band, fine.date_cells[index], others));
+    }
+    for ((time, band), &cell) in fine.points.iter_mut().zip(&fine.point_cells) {
+        let others = [middle, coarse].map(|level| {
+            let found = level.points.binary_search_by(|point| point.0.total_cmp(time));
+            found.ok().map(|index| level.points[index].1)
+        });
+        *band = with_errors(*band, cell, others);
+    }
 }
 
 /// The range of the log of the lognormal part in which a boundary is sought.
 fn everywhere(problem: &Problem) -> (f64, f64) {
     let ratios = problem.forward_rates(0.0, problem.expiry).map(|(r, q)| (r / q).abs().ln());
-    let ratios = ratios.filter(|ratio| ratio.abs() < 25.0);
+    let ratios = ratios.filter(|ratio| ratio.abs() < FARTHEST_BREAK_EVEN);
     let (low, high) = ratios.fold((0.0_f64, 0.0_f64), |(low, high), x| (low.min(x), high.max(x)));
     let (strike, breadth, margin) = (problem.strike.ln(), BREADTH.ln(), margin(problem));
     if problem.is_call() {
         let escrow = problem.dates.iter().map(|date| date.escrow).fold(problem.escrow, f64::max);
         let net = (1.0 - escrow / problem.strike).max(BREADTH.recip()).ln();
-        (strike + net - margin, strike + breadth.max(high + 4.0))
+        (strike + net - margin, strike + breadth.max(high + BEYOND_BREAK_EVEN))
     } else {
-        (strike - breadth.max(4.0 - low), strike + margin)
+        (strike - breadth.max(BEYOND_BREAK_EVEN - low), strike + margin)
     }
 }
 
 /// How far from the boundary, in log price, a path can go and still come back.
 fn margin(problem: &Problem) -> f64 {
-    let (up, down) = problem.stretches().fold((0.0, 0.0), |(up, down), stretch| {
+    let (up, down) = problem.stretches().fold((0.0_f64, 0.0), |(up, down), stretch| {
         let growth = stretch.integrated_rate - stretch.integrated_yield;
         (up + growth.max(0.0), down - growth.min(0.0))
     });
+    let diffusion = (DEVIATIONS * problem.volatility() * problem.expiry.sqrt()).min(FARTHEST_PATH);
+    // The continuation value before a drop needs the prices to which the drop takes the boundary.
     let cash: f64 = problem.dates.iter().map(|date| problem.jump(date)).sum();
-    let down = down - problem.kept().ln();
-    let diffusion = (DEVIATIONS * problem.volatility() * problem.expiry.sqrt()).min(16.0);
-    // The call's hold value needs the prices to which a drop takes the boundary.
     let dropped = (cash / problem.strike).ln_1p();
-    let drops = problem.dates.iter().map(|date| -date.keep.ln()).fold(0.0, f64::max);
-    diffusion + f64::min(up, down + dropped) + 2.0 * dropped + drops
-}
-
-/// The band at `time` again, from grids centred on each of its ends.
-fn sharpened(problem: &Problem, settings: &Settings, time: f64, band: Band) -> Result<Band, Error> {
-    let mut ends = [band.lower, band.upper];
-    for (end, inward) in ends.iter_mut().zip([-1.0, 1.0]) {
-        let then = problem.advanced(time, *end);
-        if !(end.is_finite() && *end > then.escrow && then.expiry > 0.0) {
-            continue;
-        }
-        let frame = Frame::new(&then, Span::Reachable(DEVIATIONS));
-        let plan = Plan::new(&frame, Density { nodes: 4.0, steps: 6.0, closest: 1e-3 });
-        let passages = pass(&frame, &plan, settings, 3, false)?;
-        let Some(Passage { trail, slice, .. }) = passages.last() else { continue };
-        let edges = trail.last_gaps().unwrap_or_default().iter().flat_map(Gap::edges);
-        let facing = edges.filter(|edge| edge.inward as f64 == inward * frame.side);
-        let nearest = facing
-            .map(|edge| slice.grid.z(edge.place()))
-            .min_by(|a, b| a.abs().total_cmp(&b.abs()));
-        *end = nearest.map_or(*end, |z| frame.price(0, 0.0, z));
-    }
-    Ok(if ends[0] < ends[1] { Band::new(ends[0], ends[1]) } else { band })
-}
-
-struct Reader<'a> {
-    frame: &'a Frame<'a>,
-    /// The range of the log of the lognormal part over all the boundaries read.
-    hull: (f64, f64),
-}
-
-impl Reader<'_> {
-    fn policy(&mut self, passages: &[Passage]) -> Policy {
-        let (frame, problem) = (self.frame, self.frame.problem);
-        let mut dates = vec![DateExercise::default(); problem.dates.len()];
-        let mut boundary = Vec::new();
-        for passage in passages.iter().rev() {
-            let (period, span) = (passage.period, &frame.periods[passage.period]);
-            let mut points = Vec::new();
-            for [_, stage] in passage.trail.steps.iter().rev() {
-                let band =
-                    self.band(period, stage.time, &passage.slice.grid, passage.trail.gaps(stage));
-                points.extend(band.map(|band| (stage.time, band)));
-            }
-            if let Some(&(_, band)) = points.first().filter(|p| period > 0 && p.0 == span.start) {
-                dates[period - 1].band =
-                    dates[period - 1].band.or((frame.side > 0.0).then_some(band));
-                points.remove(0);
-            }
-            let wanted = (POINTS * (span.end - span.start) / problem.expiry).max(4.0);
-            let stride = (points.len() as f64 / wanted).ceil().max(1.0) as usize;
-            let last = points.len().saturating_sub(1);
-            let kept =
-                points.into_iter().enumerate().filter(|(i, _)| i % stride == 0 || *i == last);
-            boundary.extend(kept.map(|(_, point)| point));
-            if let Some(hop @ Hop { date: Some(date), .. }) = &passage.hop {
-                dates[*date].band = self.before_drop(hop, *date);
-            }
-        }
-        if problem.dates.last().is_none_or(|date| date.time < problem.expiry) {
-            let limit = Prices::worth_exercising(problem, problem.expiry.next_down()).band();
-            boundary.extend(limit.map(|band| (problem.expiry, band)));
-        }
-        Policy { dates, boundary, ..Policy::default() }
-    }
-
-    /// From the lowest to the highest exercised price on one grid.
-    fn band(&mut self, period: usize, time: f64, grid: &Grid, gaps: &[Gap]) -> Option<Band> {
-        let first = gaps.first().filter(|gap| gap.below.is_none());
-        let last = gaps.last().filter(|gap| gap.above.is_none());
-        let low = first.map_or(Some(f64::NEG_INFINITY), |gap| Some(grid.z(gap.above?.place())))?;
-        let high = last.map_or(Some(f64::INFINITY), |gap| Some(grid.z(gap.below?.place())))?;
-        self.between(period, time, low, high)
-    }
-
-    /// Where a call is exercised just before the drop.
-    fn before_drop(&mut self, hop: &Hop, date: usize) -> Option<Band> {
-        let (sheet, gain) = (&hop.sheet, hop.sheet.gain.as_ref()?);
-        let z = |place: f64| {
-            let after = sheet.grid.z(place);
-            self.frame.periods[date].drop.map_or(after, |drop| -drop.before_one(-after))
-        };
-        let open = |gain: Option<&f64>| gain.is_some_and(|gain| *gain > 0.0);
-        let low = if open(gain.get(1)) {
-            Some(f64::NEG_INFINITY)
-        } else {
-            kinks(gain).next().map(|k| z(k.place))
-        };
-        let high = if open(gain.get(gain.len() - 2)) {
-            Some(f64::INFINITY)
-        } else {
-            kinks(gain).last().map(|k| z(k.place))
-        };
-        let band = low.zip(high).and_then(|(low, high)| self.between(date, hop.time, low, high));
-        let (problem, payout) = (self.frame.problem, &self.frame.problem.dates[date]);
-        let last = payout.time == problem.expiry;
-        if last || matches!(hop.ruin, Ruin::Exercise(..)) {
-            let upper =
-                if last { f64::INFINITY } else { band.map_or(payout.cum(0.0), |band| band.upper) };
-            let lower = if payout.escrow < problem.strike { problem.strike } else { 0.0 };
-            return Band::new(lower, upper).unless_empty();
-        }
-        band
-    }
-
-    /// The prices between two values of z. An end beyond the range of the search is open.
-    fn between(&mut self, period: usize, time: f64, low: f64, high: f64) -> Option<Band> {
-        let frame = self.frame;
-        let Span::Fixed(bottom, top) = frame.span else { return None };
-        let logs = [low, high].map(|z| frame.centre(period, time) + frame.side * z);
-        let (low, high) = (logs[0].min(logs[1]), logs[0].max(logs[1]));
-        if high <= bottom || low >= top {
-            return None;
-        }
-        let mut end = |log: f64, open: f64| {
-            if log <= bottom || log >= top {
-                return open;
-            }
-            self.hull = (self.hull.0.min(log), self.hull.1.max(log));
-            log.exp()
-        };
-        let band = Band::new(end(low, 0.0), end(high, f64::INFINITY));
-        let band = band.shifted(frame.problem.escrow_at(time, period));
-        // However coarse the grid, exercise pays only in the money.
-        let strike = frame.problem.strike;
-        let band = if frame.side > 0.0 {
-            Band { upper: band.upper.min(strike), ..band }
-        } else if band.lower == 0.0 && frame.problem.escrow_at(time, period) >= strike {
-            band
-        } else {
-            Band { lower: band.lower.max(strike), ..band }
-        };
-        band.unless_empty()
-    }
+    let proportion = problem.dates.iter().map(|date| -date.keep.ln()).fold(0.0, f64::max);
+    diffusion + up.min(down - problem.kept().ln() + dropped) + 2.0 * dropped + proportion
 }

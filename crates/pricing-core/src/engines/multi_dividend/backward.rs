@@ -1,7 +1,7 @@
-//! The backward pass: one stage for each ex-date that matters, from expiry to valuation.
+//! The backward recursion: the value at each ex-date that matters, from expiry to valuation.
 
-use super::stage::{Kernel, Line, Stage};
-use super::step::{Bends, Step};
+use super::step::{Kinks, Step};
+use super::value::{DateValue, Kernel, Line};
 use crate::numerics::truncation::Truncation;
 use crate::problem::Problem;
 use crate::solution::Settings;
@@ -9,19 +9,31 @@ use crate::{DividendModel, Error};
 
 /// A share that a drop leaves with less than this part of the drop is worth its square, near 1e-11.
 const FLOOR: f64 = 3e-6;
+/// Each step has at least this fraction of the variance to expiry, which moves no price, so that the
+/// prices that a share can take are never a single point.
+const LEAST_VARIANCE: f64 = 1e-22;
+/// A step's tails are cut at every date, so this many deviations further out than a whole path's.
+const STEP_MARGIN: f64 = 1.1;
+/// Below this integral of the yield, the share's units and so the errors outgrow the standard rules.
+const INFLATING_YIELD: f64 = -0.5;
+/// A strike more than the first number of deviations away is rare. Up to the second number, the rules
+/// also cover the paths that pass it, which lie within the third number of its own.
+const RARE_STRIKE: (f64, f64, f64) = (2.0, 20.0, 6.0);
 
-/// How finely, and where, the stages describe the value.
+/// How finely, and where, the nodes describe the value.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Resolution {
-    /// How many deviations from its mean a path is followed.
+    /// How many deviations of a path from its mean are covered.
     pub deviations: f64,
     /// Gauss–Legendre nodes per deviation, and the number added to each rule.
     pub density: (f64, f64),
     /// The error allowed in a panel, and the bound on that of the price, in units of the share.
     pub tolerance: f64,
     pub error: f64,
-    /// Only where the share can reach from its spot; otherwise at every price.
+    /// Only at the prices that the share is likely to take; otherwise at every price.
     pub near_spot: bool,
+    /// Whether those are the likely prices under the risk-neutral measure as well as the share's.
+    pub both_measures: bool,
 }
 
 impl Resolution {
@@ -32,6 +44,7 @@ impl Resolution {
         tolerance: 2e-13,
         error: 2e-12,
         near_spot: false,
+        both_measures: false,
     };
 
     pub fn for_price(problem: &Problem, settings: &Settings) -> Self {
@@ -41,18 +54,19 @@ impl Resolution {
             tolerance: 1e-10,
             error: 5e-10,
             near_spot: true,
+            both_measures: false,
         };
-        // A negative yield makes the share's units, and so the errors, larger than the spot.
-        let inflated = problem.yields.integral(problem.expiry) < -0.5;
+        let inflated = problem.yields.integral(problem.expiry) < INFLATING_YIELD;
         let finer = inflated || settings.refinement > 0;
         let mut resolution =
             if finer { Self { near_spot: true, ..Self::EVERYWHERE } } else { standard };
-        // Far out of the money the paths that pay are rare. Following them keeps the premium's digits.
+        // Far out of the money the paths that pay are rare. Covering them keeps the premium's digits.
         let distance =
             (problem.strike / problem.spot).ln() - problem.log_growth(problem.expiry).min(0.0);
         let rarity = distance / (problem.volatility() * problem.expiry.sqrt());
-        if rarity > 2.0 {
-            resolution.deviations = resolution.deviations.max(rarity.min(20.0).hypot(6.0));
+        let (rare, rarest, beyond) = RARE_STRIKE;
+        if rarity > rare {
+            resolution.deviations = resolution.deviations.max(rarity.min(rarest).hypot(beyond));
         }
         resolution
     }
@@ -69,39 +83,44 @@ pub(super) struct Date {
     /// The cash drop as a value of eᵘ.
     pub drop: f64,
     /// Where the share can be just before the drop.
-    pub reach: (f64, f64),
+    pub bounds: (f64, f64),
 }
 
-pub(super) struct Chain<'a> {
+pub(super) struct Recursion<'a> {
     pub problem: &'a Problem,
     pub resolution: Resolution,
     /// The problem's dates, then expiry.
     pub dates: Vec<Date>,
     /// From expiry backward; never empty.
-    pub stages: Vec<Stage>,
-    /// Whether every stage met the tolerance.
+    pub values: Vec<DateValue>,
+    /// The time of the payoff: expiry, or an instant later if an event falls at expiry.
+    pub horizon: f64,
+    /// Whether every date's value met the tolerance.
     pub resolved: bool,
-    /// The escrow exceeds the strike at some date. The value is then not bounded by the share, and
-    /// the paths that matter to cash matter too.
-    pub cash_heavy: bool,
+    /// Whether the paths that are likely under the risk-neutral measure are covered. They matter if
+    /// the escrow exceeds the strike at some date, since the value is then not bounded by the share.
+    pub both_measures: bool,
 }
 
-impl<'a> Chain<'a> {
+impl<'a> Recursion<'a> {
     pub fn new(
         problem: &'a Problem,
         settings: &Settings,
         resolution: Resolution,
     ) -> Result<Self, Error> {
-        let cash_heavy =
-            problem.is_american() && problem.dates.iter().any(|d| d.escrow >= problem.strike);
-        let dates = dates(problem, resolution, cash_heavy);
-        let stages = Vec::with_capacity(dates.len());
-        let mut chain = Self { problem, resolution, dates, stages, resolved: true, cash_heavy };
-        let (last, mut bends) = chain.last_stage();
-        // A date at which the call is not exercised, and nothing comes off Y, needs no stage.
+        let both_measures = resolution.both_measures
+            || (problem.is_american() && problem.dates.iter().any(|d| d.escrow >= problem.strike));
+        let ends_on_event = problem.event_variance(problem.expiry) > 0.0;
+        let horizon = if ends_on_event { problem.expiry.next_up() } else { problem.expiry };
+        let dates = dates(problem, resolution, both_measures);
+        let values = Vec::with_capacity(dates.len());
+        let mut recursion =
+            Self { problem, resolution, dates, values, horizon, resolved: true, both_measures };
+        let (last, mut kinks) = recursion.last_value();
+        // A date at which the call is not exercised, and nothing comes off Y, needs no value of its own.
         let mut worthwhile =
             problem.worthwhile_dates().filter(|_| problem.is_american()).peekable();
-        let mut staged = (0..problem.dates.len())
+        let mut needed = (0..problem.dates.len())
             .rev()
             .map(|index| (index, worthwhile.next_if_eq(&index).is_some()))
             .filter(|&(index, exercisable)| {
@@ -110,35 +129,34 @@ impl<'a> Chain<'a> {
             .collect::<Vec<_>>()
             .into_iter()
             .peekable();
-        chain.stages.push(last);
-        while let Some((index, exercisable)) = staged.next() {
+        recursion.values.push(last);
+        while let Some((index, exercisable)) = needed.next() {
             settings.proceed()?;
-            let previous = staged.peek().map_or(0.0, |&(index, _)| problem.dates[index].time);
-            let [.., next] = chain.stages.as_slice() else { break };
-            let step = Step::new(&chain, next, bends, index, previous);
-            let (stage, resolved) = step.stage(exercisable);
-            bends = step.bends(&stage);
-            chain.resolved &= resolved;
-            chain.stages.push(stage);
+            let previous = needed.peek().map_or(0.0, |&(index, _)| problem.dates[index].time);
+            let [.., next] = recursion.values.as_slice() else { break };
+            let step = Step::new(&recursion, next, kinks, index, previous);
+            let (at_date, resolved) = step.value(exercisable);
+            kinks = step.kinks(&at_date);
+            recursion.resolved &= resolved;
+            recursion.values.push(at_date);
         }
-        Ok(chain)
+        Ok(recursion)
     }
 
     /// The step from `from` to `to` under the share's measure.
     pub fn kernel(&self, from: f64, to: f64) -> Kernel {
-        let deviation = (self.problem.volatility() * (to - from).sqrt()).max(1e-100);
-        // Its tails are cut at every date, so they are cut further out than those of a whole path.
-        let reach = self.resolution.deviations + 1.1;
-        let below = if self.cash_heavy { reach + deviation } else { reach };
-        Kernel { deviation, drift: 0.5 * deviation * deviation, reach: (below, reach) }
+        let deviation = variance(self.problem, from, to).sqrt().max(1e-100);
+        let above = self.resolution.deviations + STEP_MARGIN;
+        let below = if self.both_measures { above + deviation } else { above };
+        Kernel { deviation, drift: 0.5 * deviation * deviation, cutoff: (below, above) }
     }
 
-    fn last_stage(&self) -> (Stage, Bends) {
+    fn last_value(&self) -> (DateValue, Kinks) {
         let (problem, count) = (self.problem, self.problem.dates.len());
-        let mut stage = Stage { date: count, time: problem.expiry, ..Stage::default() };
+        let mut at_date = DateValue { date: count, time: self.horizon, ..DateValue::default() };
         let mut line = self.dates[count].exercise;
-        if let Some(date) = problem.dates.last().filter(|date| date.time == problem.expiry) {
-            stage.date = count - 1;
+        if let Some(date) = problem.dates.last().filter(|date| date.time == self.horizon) {
+            at_date.date = count - 1;
             let captured = problem.is_american() && (date.cash > 0.0 || date.keep < 1.0);
             line = if captured {
                 self.dates[count - 1].exercise
@@ -148,34 +166,50 @@ impl<'a> Chain<'a> {
         }
         let strike = line.strike();
         if strike.is_finite() {
-            stage.add_edge(strike, 1.0, Some(line));
+            at_date.add_breakpoint(strike, 1.0, Some(line));
         } else {
-            stage.base = Some(line);
+            at_date.base = Some(line);
         }
-        stage.band = (line.date < count).then_some([(strike, line.share), (f64::INFINITY, 0.0)]);
-        (stage, Bends::of_payoff(line, problem.expiry))
+        at_date.band = (line.date < count).then_some([(strike, line.share), (f64::INFINITY, 0.0)]);
+        (at_date, Kinks::of_payoff(line, self.horizon))
     }
 }
 
-fn dates(problem: &Problem, resolution: Resolution, cash_heavy: bool) -> Vec<Date> {
-    let (spot, drift) = (problem.lognormal_spot(), 0.5 * problem.volatility().powi(2));
-    let drifts = (if cash_heavy { -drift } else { drift }, drift);
-    let mut reach = Truncation::new(problem.volatility(), resolution.deviations, drifts);
+/// The variance of a step. Only one that ends after expiry includes an event at expiry.
+#[inline]
+fn variance(problem: &Problem, from: f64, to: f64) -> f64 {
+    if problem.has_flat_volatility() {
+        return problem.variance_between(from, to);
+    }
+    let variance = if to > problem.expiry {
+        problem.variance_to_expiry(from)
+    } else {
+        problem.variance_between(from, to)
+    };
+    variance.max(LEAST_VARIANCE * problem.volatility().powi(2) * (to - from))
+}
+
+fn dates(problem: &Problem, resolution: Resolution, both_measures: bool) -> Vec<Date> {
+    // The bounds run on the clock of variance, on which the volatility is 1.
+    let (spot, drift) = (problem.lognormal_spot(), 0.5);
+    let drifts = (if both_measures { -drift } else { drift }, drift);
+    let mut bounds = Truncation::new(1.0, resolution.deviations, drifts);
     let mut kept = 1.0;
     let each = (0..=problem.dates.len()).map(|index| {
         let payout = problem.dates.get(index);
         let (time, escrow) = payout.map_or((problem.expiry, 0.0), |date| (date.time, date.escrow));
-        let discount = problem.curve.discount(time);
+        let (discount, elapsed) = (problem.curve.discount(time), variance(problem, 0.0, time));
         let share = kept * problem.yield_discount(0.0, time);
         let exercise =
             Line { share, cash: discount * (problem.strike - escrow) / spot, date: index };
         let forward = spot * share / discount;
-        let mut date = Date { time, discount, forward, exercise, drop: 0.0, reach: reach.at(time) };
+        let mut date =
+            Date { time, discount, forward, exercise, drop: 0.0, bounds: bounds.at(elapsed) };
         if let Some(payout) = payout {
             kept *= payout.keep;
             if problem.model == DividendModel::Spot && payout.cash > 0.0 {
                 date.drop = payout.cash / (forward * payout.keep);
-                reach.pass(time, date.drop.ln(), FLOOR);
+                bounds.pass(elapsed, date.drop.ln(), FLOOR);
             }
         }
         date

@@ -2,15 +2,20 @@
 //!
 //! The gain from exercise is concave in the share, so they are one band.
 
-use super::layout::Hold;
-use super::stage::Line;
+use super::layout::Continuation;
+use super::value::Line;
 use crate::math::roots::halley_step;
 
 /// Enough for bisection to exhaust the digits of any limits.
 const MAX_PROBES: usize = 150;
+/// A step more than this fraction of the last is not converging, and gives way to bisection. After
+/// the second number of probes with no bracket, it gives way to a probe at the limit.
+const SLOW: (f64, usize) = (0.7, 20);
+/// eˣ overflows soon after this.
+const LARGEST_EXPONENT: f64 = 690.0;
 
 pub(super) struct Search<'a> {
-    pub hold: &'a Hold<'a>,
+    pub continuation: &'a Continuation<'a>,
     pub exercise: Line,
     /// The values of u between which to look.
     pub limits: (f64, f64),
@@ -26,7 +31,8 @@ impl Search<'_> {
             return Some([lower, (f64::INFINITY, 0.0)]);
         }
         let from = lower.0.max(self.limits.0);
-        let upper = self.end(-1.0, from + self.hold.kernel.deviation, (from, self.limits.1))?;
+        let upper =
+            self.end(-1.0, from + self.continuation.kernel.deviation, (from, self.limits.1))?;
         (upper.0 > lower.0).then_some([lower, upper])
     }
 
@@ -41,29 +47,31 @@ impl Search<'_> {
         // The nearest probes on either side, how far the tangent of the earlier one stays negative,
         // and whether the later one had a gain.
         let (mut before, mut after) = (f64::NEG_INFINITY, f64::INFINITY);
-        let (mut barren, mut gained, mut last_step) = (f64::NEG_INFINITY, false, f64::INFINITY);
+        let (mut negative_until, mut gained, mut last_step) =
+            (f64::NEG_INFINITY, false, f64::INFINITY);
         for count in 0..MAX_PROBES {
             let u = side * x;
-            let held = self.hold.at(u);
-            let gain =
-                self.exercise.share - self.exercise.cash * (-u).min(690.0).exp() - held.value;
-            let jump = self.exercise.share - held.delta;
+            let continued = self.continuation.at(u);
+            let gain = self.exercise.share
+                - self.exercise.cash * (-u).min(LARGEST_EXPONENT).exp()
+                - continued.value;
+            let jump = self.exercise.share - continued.delta;
             let slope = side * jump;
             let step = if slope > 0.0 {
-                halley_step(gain, slope, jump - held.bend)
+                halley_step(gain, slope, jump - continued.gamma)
             } else {
                 f64::NEG_INFINITY
             };
             let tolerance = self.tolerance.max(4.0 * f64::EPSILON * u.abs());
             if step.abs() <= tolerance {
-                return Some((u + side * step, slope - held.bend * step));
+                return Some((u + side * step, slope - continued.gamma * step));
             }
             if gain <= 0.0 && slope > 0.0 {
-                (before, barren) = (x, x + side * (-gain / jump).max(-1.0).ln_1p());
+                (before, negative_until) = (x, x + side * (-gain / jump).max(-1.0).ln_1p());
             } else {
                 (after, gained) = (x, gain > 0.0);
             }
-            if before == last || (!gained && (after == first || barren > after.min(last))) {
+            if before == last || (!gained && (after == first || negative_until > after.min(last))) {
                 return None;
             }
             if after == first {
@@ -73,10 +81,10 @@ impl Search<'_> {
                 return gained.then_some((u, slope.max(0.0)));
             }
             let mut next = (x + step).max(first).min(last);
-            let slow = step.abs() > 0.7 * last_step;
+            let slow = step.abs() > SLOW.0 * last_step;
             if (after - before).is_finite() && (slow || next <= before || next >= after) {
                 next = 0.5 * (before + after);
-            } else if slow && count > 20 {
+            } else if slow && count > SLOW.1 {
                 next = if step > 0.0 { last } else { first };
             }
             (last_step, x) = ((next - x).abs(), next);

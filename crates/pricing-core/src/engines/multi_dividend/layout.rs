@@ -1,6 +1,9 @@
-//! The value of holding through one ex-date, and where to put the nodes that describe it.
+//! The continuation value through one ex-date, and where to put the nodes that describe it.
+//!
+//! One Gauss–Legendre rule serves where the steps before and after the date are alike. Where one is
+//! much narrower, the value is fitted by Chebyshev panels, which each narrow Gaussian then samples.
 
-use super::stage::{Block, Jet, Kernel, Panel, Stage};
+use super::value::{Block, DateValue, Derivatives, Kernel, Panel};
 use crate::math::chebyshev::{self, FIT_NODES, Fit};
 use crate::math::quadrature::{MAX_ORDER, even_order, evened, gauss_legendre};
 use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, Vector, vectorized};
@@ -17,25 +20,44 @@ const SMALL_DIRECT: f64 = 32.0;
 const PANEL_GROWTH: f64 = 1.8;
 /// Far more than any input needs; past it the answer is flagged.
 const MAX_PANELS: usize = 4000;
+/// The steps before and after a date are alike if their deviations are in this ratio.
+const ALIKE: std::ops::Range<f64> = 0.4..2.5;
+/// The first panel is this many deviations long, which its polynomial just resolves, and at least
+/// this fraction of the whole range. A remainder up to the third number of panels long is one panel.
+const FIRST_PANEL: (f64, f64, f64) = (12.0, 1.0 / 300.0, 1.3);
+/// A rule has a Gaussian no narrower than this fraction of its places, whose rounding would
+/// otherwise upset the weights.
+const NARROWEST: f64 = 1e-5;
+/// Near a singularity, a rule needs this many nodes per root of its length over the distance.
+const SINGULAR_NODES: f64 = 4.0;
+/// An evened rule needs a singularity at least this many of its mean spacings away.
+const EVENED_CLEARANCE: f64 = 12.0;
+/// Without any Gaussian, the square of the sharpness of eᵘ itself, as the rules feel it.
+const EXPONENTIAL_SHARPNESS: f64 = 0.1;
+/// A rule that is too long is cut into parts of about this fraction of the longest.
+const PART_OF_LONGEST: f64 = 0.85;
+/// Probabilities vary over this much of u even where the value has levelled off, so no panel is
+/// longer, unless it is within two deviations.
+const LONGEST_PANEL: f64 = 4.0;
 
 /// The value, just before a drop, of holding the option through it.
-pub(super) struct Hold<'a> {
-    pub next: &'a Stage,
-    /// The step from just after the drop to the next stage.
+pub(super) struct Continuation<'a> {
+    pub next: &'a DateValue,
+    /// The step from just after the drop to the next date.
     pub kernel: Kernel,
     /// The cash drop as a value of u; −∞ if there is none.
     pub drop: f64,
 }
 
-impl Hold<'_> {
-    pub fn at(&self, u: f64) -> Jet<f64> {
+impl Continuation<'_> {
+    pub fn at(&self, u: f64) -> Derivatives<f64> {
         let left = if self.drop.is_finite() { -(self.drop - u).exp_m1() } else { 1.0 };
         if left <= 0.0 {
-            return Jet::default();
+            return Derivatives::default();
         }
         let after = if left < 1.0 { u + left.ln() } else { u };
-        let jet = vectorized!(simd => self.next.expect_one(simd, &self.kernel, after));
-        Jet { value: left * jet.value, delta: jet.delta, bend: jet.bend / left }
+        let result = vectorized!(simd => self.next.expect_one(simd, &self.kernel, after));
+        Derivatives { value: left * result.value, delta: result.delta, gamma: result.gamma / left }
     }
 
     /// Fills in a block whose places and weights are set, and returns the values there.
@@ -46,23 +68,23 @@ impl Hold<'_> {
             left = (left - v::exp(-after + self.drop)).max(1e-30);
             after += v::ln(left);
         }
-        let jet = self.next.expect(simd, &self.kernel, after);
-        let value = left * jet.value;
+        let result = self.next.expect(simd, &self.kernel, after);
+        let value = left * result.value;
         (block.after, block.left) = (after.to_array(), left.to_array());
         block.mass = (value * v::load(simd, &block.weight, 0)).to_array();
-        block.held = Jet {
-            value: jet.value.to_array(),
-            delta: jet.delta.to_array(),
-            bend: jet.bend.to_array(),
+        block.continued = Derivatives {
+            value: result.value.to_array(),
+            delta: result.delta.to_array(),
+            gamma: result.gamma.to_array(),
         };
         value
     }
 }
 
-/// Places the nodes of one stage.
+/// Places the nodes of one date.
 pub(super) struct Layout<'a> {
-    pub hold: &'a Hold<'a>,
-    /// The deviation of the step that leads to this stage.
+    pub continuation: &'a Continuation<'a>,
+    /// The deviation of the step that leads to this date.
     pub incoming: f64,
     /// Gauss–Legendre nodes per deviation, and the number added to each rule.
     pub density: (f64, f64),
@@ -71,24 +93,25 @@ pub(super) struct Layout<'a> {
 }
 
 impl Layout<'_> {
-    /// Describes the held value from `from` to `to`. False if it ran out of panels.
-    pub fn cover(&self, stage: &mut Stage, from: f64, to: f64) -> bool {
+    /// Describes the continuation value from `from` to `to`. False if it ran out of panels.
+    pub fn cover(&self, at_date: &mut DateValue, from: f64, to: f64) -> bool {
         if to <= from {
             return true;
         }
-        let squeeze = -(self.hold.drop - from).exp_m1();
-        let alike = (0.4..2.5).contains(&(squeeze * self.hold.kernel.deviation / self.incoming));
+        let squeeze = -(self.continuation.drop - from).exp_m1();
+        let alike = ALIKE.contains(&(squeeze * self.continuation.kernel.deviation / self.incoming));
         if self.direct_order(from, to) <= if alike { MAX_DIRECT.1 } else { MAX_DIRECT.0 } {
-            self.direct(stage, from, to);
+            self.direct(at_date, from, to);
             return true;
         }
         // The sharpest features are the later dates' boundaries, which lie near this one's.
-        let mut length = 12.0 * self.incoming.min(self.hold.kernel.deviation);
-        length = length.max((to - from) / 300.0);
+        let (deviations, least, remainder) = FIRST_PANEL;
+        let mut length = deviations * self.incoming.min(self.continuation.kernel.deviation);
+        length = length.max(least * (to - from));
         let mut top = to;
         while top > from {
-            let bottom = if top - from < 1.3 * length { from } else { top - length };
-            if !self.refine(stage, bottom, top) {
+            let bottom = if top - from < remainder * length { from } else { top - length };
+            if !self.refine(at_date, bottom, top) {
                 return false;
             }
             (top, length) = (bottom, PANEL_GROWTH * (to - bottom));
@@ -96,68 +119,68 @@ impl Layout<'_> {
         true
     }
 
-    /// The nodes that a Gauss–Legendre rule needs for the held value times the incoming Gaussian.
+    /// The nodes that a Gauss–Legendre rule needs for the continuation value times the incoming Gaussian.
     fn direct_order(&self, from: f64, to: f64) -> f64 {
-        // Rounding a node's place would upset the weights of a narrower Gaussian.
-        if self.incoming < 1e-5 * from.abs().max(to.abs()) {
+        if self.incoming < NARROWEST * from.abs().max(to.abs()) {
             return f64::INFINITY;
         }
-        let (mut feature, mut singular) = (self.hold.kernel.deviation, 0.0);
-        if self.hold.drop.is_finite() {
+        let (mut feature, mut singular) = (self.continuation.kernel.deviation, 0.0);
+        if self.continuation.drop.is_finite() {
             // A cash drop squeezes the value's features, and makes it singular where it takes all.
-            let clearance = (from - self.hold.drop).max(0.0);
+            let clearance = (from - self.continuation.drop).max(0.0);
             feature *= -(-clearance).exp_m1();
-            singular = 4.0 * ((to - from) / clearance).sqrt();
+            singular = SINGULAR_NODES * ((to - from) / clearance).sqrt();
         }
-        let sharpness = (self.incoming.powi(-2) + feature.powi(-2) + 0.1).sqrt();
+        let sharpness = (self.incoming.powi(-2) + feature.powi(-2) + EXPONENTIAL_SHARPNESS).sqrt();
         (self.density.0 * (to - from) * sharpness).max(singular) + self.density.1
     }
 
-    fn direct(&self, stage: &mut Stage, from: f64, to: f64) {
+    fn direct(&self, at_date: &mut DateValue, from: f64, to: f64) {
         let plain = self.direct_order(from, to);
         // Only a plain rule crowds its ends enough for a singularity close by.
-        let clear = plain * (from - self.hold.drop).min(1.0) > 12.0 * (to - from);
+        let clear =
+            plain * (from - self.continuation.drop).min(1.0) > EVENED_CLEARANCE * (to - from);
         let even = plain > LEAST_EVENED && clear && self.tolerance > EVENED_ERROR;
         let order = (if even { even_order(plain) } else { plain } as usize).next_multiple_of(LANES);
         if order > MAX_ORDER {
-            let split = from + (to - from) / (order as f64 / (0.85 * MAX_ORDER as f64)).ceil();
-            self.direct(stage, from, split);
-            return self.direct(stage, split, to);
+            let split =
+                from + (to - from) / (order as f64 / (PART_OF_LONGEST * MAX_ORDER as f64)).ceil();
+            self.direct(at_date, from, split);
+            return self.direct(at_date, split, to);
         }
         let rule = if even { evened(order) } else { gauss_legendre(order) };
         let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
-        let first = stage.blocks.len();
-        stage.blocks.resize(first + rule.nodes.len() / LANES, Block::default());
+        let first = at_date.blocks.len();
+        at_date.blocks.resize(first + rule.nodes.len() / LANES, Block::default());
         let parts =
             rule.nodes.as_chunks::<LANES>().0.iter().zip(rule.weights.as_chunks::<LANES>().0);
-        vectorized!(simd => for (block, (nodes, weights)) in stage.blocks[first..].iter_mut().zip(parts) {
+        vectorized!(simd => for (block, (nodes, weights)) in at_date.blocks[first..].iter_mut().zip(parts) {
             block.at = v::load(simd, nodes, 0).mul_add(half, middle).to_array();
             block.weight = (v::load(simd, weights, 0) * half).to_array();
-            self.hold.evaluate(simd, block);
+            self.continuation.evaluate(simd, block);
         });
     }
 
     /// One panel if that is accurate enough; otherwise two halves.
-    fn refine(&self, stage: &mut Stage, from: f64, to: f64) -> bool {
+    fn refine(&self, at_date: &mut DateValue, from: f64, to: f64) -> bool {
         if self.direct_order(from, to) <= SMALL_DIRECT {
-            self.direct(stage, from, to);
+            self.direct(at_date, from, to);
             return true;
         }
         let (middle, length) = (0.5 * (from + to), to - from);
-        // Probabilities can vary on this scale where the value itself has levelled off.
-        if length <= (2.0 * self.hold.kernel.deviation).max(4.0) {
+        if length <= (2.0 * self.continuation.kernel.deviation).max(LONGEST_PANEL) {
             let (panel, size) = vectorized!(simd => self.panel(simd, from, to));
-            // A panel shorter than the Gaussian carries only part of its weight.
+            // A panel shorter than the Gaussian has only part of its weight.
             let error = panel.fit.tail * (length / self.incoming).min(1.0);
             if error <= self.tolerance * size || length <= 1e-13 * middle.abs().max(1e-3) {
-                stage.panels.push(panel);
-                return stage.panels.len() < MAX_PANELS;
+                at_date.panels.push(panel);
+                return at_date.panels.len() < MAX_PANELS;
             }
             if !error.is_finite() {
                 return false;
             }
         }
-        self.refine(stage, from, middle) && self.refine(stage, middle, to)
+        self.refine(at_date, from, middle) && self.refine(at_date, middle, to)
     }
 
     /// The panel, and the size against which its error counts.
@@ -168,7 +191,7 @@ impl Layout<'_> {
         for (index, block) in blocks.iter_mut().enumerate() {
             let nodes = v::load(simd, &*chebyshev::NODES, index * LANES);
             block.at = nodes.mul_add(0.5 * (to - from), 0.5 * (from + to)).to_array();
-            v::store(self.hold.evaluate(simd, block), &mut values, index * LANES);
+            v::store(self.continuation.evaluate(simd, block), &mut values, index * LANES);
         }
         let size = values[0].abs().max(values[FIT_NODES - 1].abs()).max(1.0);
         (Panel { from, to, fit: Fit::new(&values), blocks }, size)

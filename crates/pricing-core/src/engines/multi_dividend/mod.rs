@@ -1,35 +1,76 @@
-//! A call exercised only at ex-dates, by backward Gaussian integration.
+//! A call exercised only at ex-dates, by backward Gaussian quadrature.
 //!
-//! The two-dividend formula and Theorem 3.3 of Kruse and Müller are sums of multivariate normal
-//! probabilities with Brownian correlations. Such integrals nest, so the value just before each
-//! ex-date is a Gaussian integral of the value just before the next. Where that value is linear in
-//! the share the integral is in closed form; elsewhere it is smooth and takes a few dozen nodes.
+//! With Vᵢ the value just before ex-date i, and S⁺ the share just after its drop,
+//!
+//! ```text
+//! Vᵢ(S) = max( S − K,  e^(−∫r) · E[ Vᵢ₊₁(S(tᵢ₊₁)) | S⁺ ] )
+//! ```
+//!
+//! Written out, this is the sum of multivariate normal probabilities in Theorem 3.3 of Kruse and
+//! Müller (2009). It is evaluated one date at a time, as in the QUAD method of Andricopoulos,
+//! Widdicks, Duck and Newton (2003). Where Vᵢ₊₁ is linear in the share the integral is in closed
+//! form; elsewhere it is smooth, and takes a few dozen Gauss–Legendre nodes.
 //!
 //! Throughout, u is the log of the share's lognormal part over its forward without cash drops, and
 //! a value is counted in units of that part, which keeps it bounded at any volatility.
 
+mod adjoint;
 mod backward;
 mod critical;
-mod forward;
 mod layout;
-mod stage;
 mod step;
+mod valuation;
+mod value;
 
-use backward::{Chain, Resolution};
+use backward::{Recursion, Resolution};
 
 use super::roll_geske_whaley::require_exercise_at_dates;
 use super::{Engine, Settings, Solution, Want, require, require_deterministic_rates};
 use crate::Error;
 use crate::models::zero_volatility;
+use crate::numerics::differences::{Estimate, Stencil};
 use crate::problem::Problem;
 use crate::solution::Promise;
 
+/// Beyond this σ√T the paths that matter to the price leave out some that matter to rho: more than
+/// N(1.5 − 6.3) ≈ 1e-6 of the risk-neutral probability.
+const MEASURES_PART: f64 = 1.5;
+
+/// The shift for a vega from prices, as a fraction of the volatility: their error and its truncation
+/// are then both near 1e-5 of it.
+const SHIFT: f64 = 1e-3;
+
 pub(crate) struct MultiDividend;
+
+impl MultiDividend {
+    /// Vega from two higher volatilities, for a curve that has no variance to spare.
+    fn vega_from_prices(
+        &self,
+        problem: &Problem,
+        settings: &Settings,
+        base: &Solution,
+    ) -> Result<Estimate, Error> {
+        let size = problem.diffusion_volatility();
+        let stencil = Stencil { step: SHIFT * size, central: false, size };
+        let [Some(near), Some(far)] =
+            stencil.offsets().map(|shift| problem.volatility_shifted(shift))
+        else {
+            return Ok(Estimate::UNKNOWN);
+        };
+        let [near, far] = [
+            self.solve(&near, settings, Want::Price)?.price,
+            self.solve(&far, settings, Want::Price)?.price,
+        ];
+        // The price can be as steep as the root of the shift, so the whole curvature counts as error.
+        let curvature = (far - 2.0 * near + base.price).abs() / stencil.step;
+        let noise = base.errors.price.unwrap_or_default() * stencil.magnification();
+        Ok(stencil.slope([base.price, near, far]).widened(curvature + noise))
+    }
+}
 
 impl Engine for MultiDividend {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
         require_deterministic_rates(problem)?;
-        require(problem.has_flat_volatility(), "takes no volatility curve and no events")?;
         require(problem.is_call(), "prices only calls")?;
         if problem.is_american() { require_exercise_at_dates(problem) } else { Ok(()) }
     }
@@ -54,14 +95,24 @@ impl Engine for MultiDividend {
                 self.solve(near, settings, Want::Boundary)
             });
         }
-        let chain = Chain::new(problem, settings, Resolution::for_price(problem, settings))?;
-        let mut solution = forward::value(&chain);
-        if want.risks() {
-            solution.risks = Some(forward::risks(&chain, settings, &solution)?);
+        let recursion =
+            Recursion::new(problem, settings, Resolution::for_price(problem, settings))?;
+        let mut solution = valuation::solution(&recursion, want);
+        if want.risks() && problem.volatility() * problem.expiry.sqrt() > MEASURES_PART {
+            adjoint::add_risks_under_both_measures(&mut solution, &recursion, settings)?;
+        } else if want.risks() {
+            adjoint::add_risks(&mut solution, &recursion, settings)?;
         }
-        if want.policy() {
-            let chain = Chain::new(problem, settings, Resolution::EVERYWHERE)?;
-            solution.policy = Some(forward::policy(&chain, settings)?);
+        if want.risks() && problem.has_stretch_without_variance() {
+            let vega = self.vega_from_prices(problem, settings, &solution)?;
+            solution.risks.iter_mut().for_each(|risks| risks.vega = vega.value);
+            solution.errors.vega = Some(vega.error);
+        }
+        if want.policy() && problem.is_american() {
+            let everywhere = Recursion::new(problem, settings, Resolution::EVERYWHERE)?;
+            adjoint::add_policy(&mut solution, &everywhere, settings, want)?;
+        } else if want.policy() {
+            solution.errors.probability = Some(0.0);
         }
         Ok(solution)
     }

@@ -2,6 +2,11 @@
 
 use crate::math::vector::LANES;
 
+/// Below this, five terms of the series of eˣ are exact to rounding.
+const SERIES_LIMIT: f64 = 2e-3;
+/// Over less than this much log price, a cubic misses eᶻ by under 1e-10.
+const CUBIC_SPAN: f64 = 0.01;
+
 /// The span of an axis that holds 0, with nodes even in `asinh(position / width)`.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Span {
@@ -40,7 +45,7 @@ impl Span {
 pub(super) struct Stencil(pub [Vec<f64>; 3]);
 
 impl Stencil {
-    /// From the outer weights at each inner node, given the signed gaps to its neighbours. The
+    /// From the outer weights at each inner node, given the signed spacings to its neighbours. The
     /// stencil gives 0 on a constant, and at both ends.
     fn new(nodes: &[f64], outer: impl Fn(f64, f64, f64) -> (f64, f64)) -> Self {
         let mut stencil = Self(std::array::from_fn(|_| vec![0.0; nodes.len()]));
@@ -51,25 +56,26 @@ impl Stencil {
         stencil
     }
 
-    /// For a log price z, the operator `bend · (∂² − ∂) + slope · ∂`. It is exact on z and on eᶻ,
-    /// so the grid carries the forward without error however wide its gaps.
-    pub fn in_log_price(nodes: &[f64], bend: f64, slope: f64) -> Self {
+    /// For a log price z, the operator `diffusion · (∂² − ∂) + slope · ∂`. It is exact on z and on eᶻ,
+    /// so the grid keeps the forward without error however wide its spacings.
+    pub fn in_log_price(nodes: &[f64], diffusion: f64, slope: f64) -> Self {
         Self::new(nodes, |_, back, on| {
-            // On z the result is `slope − bend`; on eᶻ − 1 − z it is `bend`.
+            // On z the result is `slope − diffusion`; on eᶻ − 1 − z it is `diffusion`.
             let (rest_back, rest_on) = (exp_remainder(back), exp_remainder(on));
             let determinant = back * rest_on - on * rest_back;
             (
-                ((slope - bend) * rest_on - bend * on) / determinant,
-                (bend * back - (slope - bend) * rest_back) / determinant,
+                ((slope - diffusion) * rest_on - diffusion * on) / determinant,
+                (diffusion * back - (slope - diffusion) * rest_back) / determinant,
             )
         })
     }
 
-    /// The operator `bend · ∂² + slope(position) · ∂`, exact on quadratics.
-    pub fn central(nodes: &[f64], bend: f64, slope: impl Fn(f64) -> f64) -> Self {
+    /// The operator `diffusion · ∂² + slope(position) · ∂`, exact on quadratics.
+    pub fn central(nodes: &[f64], diffusion: f64, slope: impl Fn(f64) -> f64) -> Self {
         Self::new(nodes, |node, back, on| {
-            let weight =
-                |own: f64, other: f64| (2.0 * bend - slope(node) * other) / (own * (own - other));
+            let weight = |own: f64, other: f64| {
+                (2.0 * diffusion - slope(node) * other) / (own * (own - other))
+            };
             (weight(back, on), weight(on, back))
         })
     }
@@ -101,7 +107,7 @@ impl Stencil {
 
 /// eˣ − 1 − x, without the cancellation.
 fn exp_remainder(x: f64) -> f64 {
-    if x.abs() > 2e-3 {
+    if x.abs() > SERIES_LIMIT {
         return x.exp_m1() - x;
     }
     x * x * (0.5 + x * (1.0 / 6.0 + x * (1.0 / 24.0 + x / 120.0)))
@@ -115,7 +121,7 @@ pub(super) fn interpolation_weights(nodes: [f64; 4], z: f64) -> [f64; 4] {
     });
     let cubic: [f64; 4] =
         std::array::from_fn(|own| divided[own] * others(own).map(|node| z - node).product::<f64>());
-    if (nodes[3] - nodes[0]).abs() < 0.01 {
+    if (nodes[3] - nodes[0]).abs() < CUBIC_SPAN {
         return cubic;
     }
     // A multiple of the third divided difference, which no quadratic sees, mends the miss on eᶻ.

@@ -1,53 +1,142 @@
 //! The exercise region over time, along the mean short rate.
+//!
+//! It is read off grids that are each twice as fine as the last, at the times that they share, and
+//! their differences give its errors. A point between the ex-dates that misses its promise is left
+//! out, unless it is the first.
 
 use std::ops::Range;
 
-use super::grid::{Grid, Stage};
-use super::ladder::Level;
+use super::grid::{Checkpoint, Grid};
 use super::plan::{Plan, Size};
+use super::refinement::Level;
 use crate::Error;
 use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
-use crate::solution::{Band, Policy, Settings};
+use crate::solution::{Band, Policy, Promise, Settings, Want};
 
-/// About how many times are reported.
+/// About how many times are reported, and the fraction of them for which refinement goes on.
 const POINTS: usize = 40;
-/// Rows this close to the grid's ends, in log price, feel its edge more than the model.
+const POINTS_KEPT: f64 = 0.6;
+/// Rows this close to the grid's ends, in log price, feel those more than the model.
 const MARGIN: f64 = 4.0;
-/// A gain below this share of the payoff is rounding.
+/// A gain below this fraction of the payoff is rounding.
 const TIE: f64 = 1e-11;
+/// The first level, which is the coarsest to have [`POINTS`] steps, and how much denser the prices
+/// are than the price needs.
+const FIRST_INDEX: usize = 3;
+const DENSER_PRICES: f64 = 2.0;
+/// The most nodes times steps of a level: about half a second.
+const MAX_WORK: f64 = 1e8;
+/// Beyond what two levels show, a boundary is placed to within this fraction of a cell.
+const PLACEMENT: f64 = 0.15;
+/// The weight in its error of the change between them, which allows for convergence of first order.
+const CHANGE: f64 = 1.5;
+
+/// The bands at the dates, and at the other times in time order.
+struct Region {
+    dates: Vec<Option<Band>>,
+    points: Vec<(f64, Band)>,
+}
 
 /// Fills in the policy's boundary, and the bands of its dates.
 pub(super) fn trace(
     problem: &Problem,
     level: Level,
     settings: &Settings,
+    want: Want,
     policy: &mut Policy,
 ) -> Result<(), Error> {
+    let promised = Promise::TWO_FACTOR.tolerances(settings.accuracy, problem);
+    let tolerances = promised.tightened(settings.work_multiple());
     // The region does not depend on the spot, and a grid around the strike is likelier to hold it.
     let problem = &Problem { spot: problem.strike + problem.escrow, ..problem.clone() };
     let plan = Plan::for_boundary(problem, MARGIN);
-    let level = Level { rung: level.rung.max(4), aspect: level.aspect.max(1) };
-    let size = level.affordable(&plan, 0).size();
-    let mut points = Vec::new();
-    let mut grid = Grid::new(problem, &plan, Size { price: 1.5 * size.price, ..size });
-    grid.observe(settings, |grid, stage| match stage {
-        Stage::Choice(date) => {
-            policy.dates[date].band = Line::new(grid, problem.dates[date].time).at_date()
+    let mut level =
+        Level { index: FIRST_INDEX + 2, aspect: level.aspect.max(1) }.affordable(&plan, 0);
+    level.index = level.index.max(Level::FIRST_PAIR);
+    let mut coarse = read(problem, &plan, level.halved(), settings)?;
+    let region = loop {
+        let fine = read(problem, &plan, level, settings)?;
+        let compared = fine.compared_with(&coarse);
+        let first =
+            compared.points.first().filter(|_| want == Want::Boundary).map(|point| &point.1);
+        let kept = compared.points.iter().filter(|point| tolerances.holds_for(point.1)).count();
+        let done =
+            compared.dates.iter().flatten().chain(first).all(|band| tolerances.holds_for(*band))
+                && (want != Want::Boundary
+                    || kept as f64 >= POINTS_KEPT * compared.points.len() as f64);
+        let next = level.finer().and_then(Level::finer);
+        match next.filter(|next| !done && next.fits(&plan, 0, MAX_WORK * settings.work_multiple()))
+        {
+            Some(next) => (level, coarse) = (next, fine),
+            None => break compared,
         }
-        Stage::Step { time, stretch } => {
+    };
+    policy.dates.iter_mut().zip(region.dates).for_each(|(date, band)| date.band = band);
+    let points = region.points.into_iter().enumerate();
+    let kept: Vec<_> =
+        points.filter(|(index, point)| *index == 0 || promised.holds_for(point.1)).collect();
+    let stride = kept.len().div_ceil(POINTS).max(1);
+    policy.boundary = kept.into_iter().step_by(stride).map(|(_, point)| point).collect();
+    Ok(())
+}
+
+/// The region on one grid. Each band's errors are those of placing its ends within their cells.
+fn read(
+    problem: &Problem,
+    plan: &Plan,
+    level: Level,
+    settings: &Settings,
+) -> Result<Region, Error> {
+    let (mut dates, mut points) = (vec![None; problem.dates.len()], Vec::new());
+    let size = Size { price: DENSER_PRICES * level.size().price, ..level.size() };
+    Grid::new(problem, plan, size).observe(settings, |grid, checkpoint| match checkpoint {
+        Checkpoint::Choice(date) => {
+            dates[date] = Line::new(grid, problem.dates[date].time).at_date()
+        }
+        Checkpoint::Step { time, period } => {
             let band = Line::new(grid, time).between_dates();
-            match stretch.next.checked_sub(1).filter(|&last| problem.dates[last].time == time) {
+            match period.next.checked_sub(1).filter(|&last| problem.dates[last].time == time) {
                 Some(_) if problem.is_call() => {}
-                Some(date) => policy.dates[date].band = band,
+                Some(date) => dates[date] = band,
                 None => points.extend(band.map(|band| (time, band))),
             }
         }
-        Stage::Dropped | Stage::Chosen => {}
+        Checkpoint::Dropped | Checkpoint::Chosen => {}
     })?;
-    let stride = points.len().div_ceil(POINTS).max(1);
-    policy.boundary = points.into_iter().rev().step_by(stride).collect();
-    Ok(())
+    points.reverse();
+    Ok(Region { dates, points })
+}
+
+impl Region {
+    /// This region at the times that it shares with a coarser one, whose differences from it add to
+    /// its errors.
+    fn compared_with(&self, coarse: &Self) -> Self {
+        let compared = |band: Band, other: Option<Band>| {
+            // A band that the coarser level lacks may have either end anywhere within it.
+            let other = other.unwrap_or(Band::new(band.upper, band.lower));
+            let [lower, upper] = band.errors.unwrap_or_default();
+            band.with_errors(
+                lower + CHANGE * (band.lower - other.lower).abs(),
+                upper + CHANGE * (band.upper - other.upper).abs(),
+            )
+        };
+        let dates = self.dates.iter().zip(&coarse.dates);
+        let mut points: Vec<_> = (self.points.iter())
+            .filter_map(|&(time, band)| {
+                let index =
+                    coarse.points.binary_search_by(|point| point.0.total_cmp(&time)).ok()?;
+                Some((time, compared(band, Some(coarse.points[index].1))))
+            })
+            .collect();
+        if points.is_empty() {
+            points.extend(self.points.first().map(|&(time, band)| (time, compared(band, None))));
+        }
+        Self {
+            dates: dates.map(|(band, other)| Some(compared((*band)?, *other))).collect(),
+            points,
+        }
+    }
 }
 
 /// The column of the mean short rate, at one time. Its rows run into the money.
@@ -80,23 +169,26 @@ impl<'a> Line<'a> {
         self.grid.field.at(row, self.grid.origin.1) - self.payoff(row)
     }
 
-    /// The band of the rows that are `exercised`. `edge` places its end beside such a row, given
+    /// The band of the rows that are `exercised`. `locate` places its end beside such a row, given
     /// that row and the next two away from the band.
     fn band(
         &self,
         exercised: impl Fn(usize) -> bool,
-        edge: impl Fn([usize; 3]) -> f64,
+        locate: impl Fn([usize; 3]) -> f64,
     ) -> Option<Band> {
         let first = self.rows.clone().find(|&row| exercised(row))?;
         let beyond = (first..self.rows.end).find(|&row| !exercised(row));
-        let entry = (first > self.rows.start).then(|| edge([first, first - 1, first - 2]));
-        let exit = beyond.map(|row| edge([row - 1, row, row + 1]));
+        let entry = (first > self.rows.start).then(|| locate([first, first - 1, first - 2]));
+        let exit = beyond.map(|row| locate([row - 1, row, row + 1]));
         let strike = self.grid.problem.strike;
+        let error = |row: usize| PLACEMENT * (self.share(row) - self.share(row - 1)).abs();
+        let (at_entry, at_exit) = (error(first), beyond.map_or(0.0, error));
         let band = if self.grid.problem.is_call() {
             let lower = entry.map_or(0.0, |entry| entry.max(strike));
-            Band::new(lower, exit.unwrap_or(f64::INFINITY))
+            Band::new(lower, exit.unwrap_or(f64::INFINITY)).with_errors(at_entry, at_exit)
         } else {
             Band::new(exit.unwrap_or(0.0), entry.unwrap_or(strike).min(strike))
+                .with_errors(at_exit, at_entry)
         };
         band.unless_empty()
     }
@@ -124,9 +216,9 @@ impl<'a> Line<'a> {
             let [first, second, third] = rows.map(|row| self.share(row));
             let values = rows.map(|row| self.time_value(row));
             let slope = (values[1] - values[0]) / (second - first);
-            let bend = ((values[2] - values[1]) / (third - second) - slope) / (third - first);
-            let part = 0.5 - 0.5 * slope / (bend * (second - first));
-            let part = if bend > 0.0 { part.clamp(-0.5, 1.0) } else { 0.0 };
+            let curvature = ((values[2] - values[1]) / (third - second) - slope) / (third - first);
+            let part = 0.5 - 0.5 * slope / (curvature * (second - first));
+            let part = if curvature > 0.0 { part.clamp(-0.5, 1.0) } else { 0.0 };
             first + part * (second - first)
         })
     }

@@ -23,9 +23,9 @@ pub(super) fn solve(problem: &Problem, want: Want) -> Solution {
         let to_volatility = convexity * (rho * sigma * first + eta * second);
         risks.rate_model = Some((to_volatility, convexity * sigma * eta * first));
         let rate = problem.curve.forward(0.0);
-        let carried =
+        let running =
             rate * solution.price - (rate - problem.short_yield()) * problem.spot * solution.delta;
-        risks.theta = Some(carried - 0.5 * convexity * model.share_variance_rate(sigma, expiry));
+        risks.theta = Some(running - 0.5 * convexity * model.share_variance_rate(sigma, expiry));
         solution.set_closed_form_errors(problem, ROUNDING, volatility * expiry.sqrt());
     }
     solution

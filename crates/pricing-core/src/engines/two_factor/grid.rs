@@ -6,7 +6,7 @@
 
 use super::axis::{Stencil, interpolation_weights};
 use super::field::{Blend, Field, Lanes, Payoff};
-use super::plan::{Frame, Plan, Size, Stretch};
+use super::plan::{Centre, Period, Plan, Size};
 use super::scheme::{Operator, Scheme, Step, steps};
 use crate::math::vector::{self, LANES, Simd, SimdFloat, load, vectorized};
 use crate::models::hull_white::HullWhite;
@@ -14,14 +14,19 @@ use crate::problem::Problem;
 use crate::solution::{Settings, Solution};
 use crate::{DividendModel, Error};
 
-/// Added to every value, as a share of the scale, to keep far tails clear of subnormal numbers.
-const DUST: f64 = 1e-40;
+/// Added to every value, as a fraction of max(spot, strike), to keep far tails clear of subnormal numbers.
+const FLOOR: f64 = 1e-40;
 
 /// An exercise boundary within this many rows of the spot makes the error there erratic.
 const NEAR: usize = 2;
+/// A boundary that crosses the rates beside today's costs this fraction as much as one that crosses
+/// the prices.
+const RATE_ROUGHNESS: f64 = 0.2;
+/// Columns that only fill up a vector have rates no further out than this multiple of the plan's.
+const PADDING_RATES: f64 = 1.2;
 
 /// What one grid says of the option at today's spot and short rate.
-pub(super) struct Reading {
+pub(super) struct SpotValues {
     /// The price, delta and gamma, and whether to exercise now.
     pub solution: Solution,
     /// Whether the exercise boundary is [`NEAR`].
@@ -29,16 +34,18 @@ pub(super) struct Reading {
     /// The second differences across an exercise boundary next to the spot, whose place between
     /// the nodes makes the error erratic.
     pub roughness: f64,
+    /// The width of a cell at the spot, in money.
+    pub cell: f64,
 }
 
 /// A moment of the backward pass, as shown to an observer.
 #[derive(Clone, Copy)]
-pub(super) enum Stage<'a> {
-    /// After a step back to `time`, within this stretch.
-    Step { time: f64, stretch: &'a Stretch },
+pub(super) enum Checkpoint<'a> {
+    /// After a step back to `time`, within this period.
+    Step { time: f64, period: &'a Period },
     /// Just after the drop at a date.
     Dropped,
-    /// Just before the drop at this date, with a call's values if held.
+    /// Just before the drop at this date, with a call's continuation values.
     Choice(usize),
     /// After that choice: see [`Field::exercise_once`].
     Chosen,
@@ -49,7 +56,7 @@ pub(super) struct Grid<'a> {
     pub plan: &'a Plan,
     pub size: Size,
     model: HullWhite,
-    pub frames: Vec<Frame>,
+    pub centres: Vec<Centre>,
     /// z on each row, but for a put's row of zero price under the spot model, which comes last.
     pub log_prices: Vec<f64>,
     /// ηζ on each column.
@@ -70,9 +77,9 @@ impl<'a> Grid<'a> {
         if problem.model == DividendModel::Spot && !problem.is_call() {
             log_prices.pop();
         }
-        let mut price_bend = Stencil::in_log_price(&log_prices, 0.5 * sigma * sigma, 0.0);
+        let mut price_diffusion = Stencil::in_log_price(&log_prices, 0.5 * sigma * sigma, 0.0);
         let mut price_slope = Stencil::in_log_price(&log_prices, 0.0, 1.0);
-        for weights in price_bend.0.iter_mut().chain(&mut price_slope.0) {
+        for weights in price_diffusion.0.iter_mut().chain(&mut price_slope.0) {
             weights.resize(rows, 0.0);
         }
         if problem.is_call() {
@@ -87,12 +94,11 @@ impl<'a> Grid<'a> {
         rate.set(0, [0.0, -first, first]);
         rate.set(columns - 1, [last, -last, 0.0]);
         let cross = Stencil::chord(&factors, model.correlation * sigma);
-        // Columns that only fill up a vector must not bring rates wilder than the plan allows for.
         let (lowest, highest) = plan.rate.ends();
-        let bounded = |factor: &f64| factor.clamp(1.2 * lowest, 1.2 * highest);
+        let bounded = |factor: &f64| factor.clamp(PADDING_RATES * lowest, PADDING_RATES * highest);
         let rates: Vec<_> =
             factors.iter().map(|factor| model.volatility * bounded(factor)).collect();
-        let (pull, discount) = (rates.clone(), rates.clone());
+        let (rate_drift, discount) = (rates.clone(), rates.clone());
         let mut share: Vec<_> = log_prices.iter().map(|z| z.exp()).collect();
         share.resize(rows, 0.0);
         Self {
@@ -100,29 +106,36 @@ impl<'a> Grid<'a> {
             plan,
             size,
             model,
-            frames: plan.frames(problem),
+            centres: plan.centres(problem),
             log_prices,
             rates,
             origin: (row, column),
-            scheme: Scheme::new(Operator { price_bend, price_slope, rate, cross, pull, discount }),
+            scheme: Scheme::new(Operator {
+                price_diffusion,
+                price_slope,
+                rate,
+                cross,
+                rate_drift,
+                discount,
+            }),
             payoff: Payoff { scale: 0.0, share, cash: vec![Lanes::default(); columns / LANES] },
             field: Field::new(rows, columns),
         }
     }
 
-    pub fn solve(&mut self, settings: &Settings) -> Result<Reading, Error> {
+    pub fn solve(&mut self, settings: &Settings) -> Result<SpotValues, Error> {
         self.observe(settings, |_, _| {})
     }
 
     pub fn observe(
         &mut self,
         settings: &Settings,
-        mut observer: impl FnMut(&Self, Stage),
-    ) -> Result<Reading, Error> {
+        mut observer: impl FnMut(&Self, Checkpoint),
+    ) -> Result<SpotValues, Error> {
         let (problem, plan) = (self.problem, self.plan);
         let exercised_at_dates = problem.is_american() && problem.is_call();
-        let dust = Lanes([DUST * problem.scale(); LANES]);
-        self.field.inner_mut().iter_mut().for_each(|cell| cell.value = dust);
+        let floor = Lanes([FLOOR * problem.scale(); LANES]);
+        self.field.inner_mut().iter_mut().for_each(|cell| cell.value = floor);
         let settled_earlier = problem.dates.last().is_some_and(|date| date.time == problem.expiry);
         if !(exercised_at_dates && settled_earlier) {
             self.set_payoff(problem.expiry, problem.dates.len());
@@ -133,39 +146,39 @@ impl<'a> Grid<'a> {
         }
         // Only a negative yield lets holding win again deeper in the money.
         let banded = problem.is_american() && problem.short_yield() < 0.0;
-        for stretch in plan.stretches.iter().rev() {
-            if stretch.ends_on_date {
-                observer(self, Stage::Dropped);
-                if !self.frames[stretch.next].takes_whole_drop() {
-                    let blends = self.drop_map(self.frames[stretch.next]);
+        for period in plan.periods.iter().rev() {
+            if period.ends_on_date {
+                observer(self, Checkpoint::Dropped);
+                if !self.centres[period.next].takes_whole_drop() {
+                    let blends = self.drop_map(self.centres[period.next]);
                     self.field.gather(&blends);
                 }
                 self.field.stopped.fill(0);
                 if exercised_at_dates {
-                    self.set_payoff(stretch.end, stretch.next);
-                    observer(self, Stage::Choice(stretch.next));
+                    self.set_payoff(period.end, period.next);
+                    observer(self, Checkpoint::Choice(period.next));
                     self.exercise_once();
-                    observer(self, Stage::Chosen);
+                    observer(self, Checkpoint::Chosen);
                 }
             }
-            let mut times = plan.times(stretch, self.size);
+            let mut times = plan.times(period, self.size);
             times.reverse();
             self.field.restart();
             for (step, &time) in self.steps(&times).into_iter().zip(&times[1..]) {
                 settings.proceed()?;
                 if problem.is_american() {
-                    self.set_payoff(time, stretch.next);
+                    self.set_payoff(time, period.next);
                 }
                 self.scheme.exercise(&mut self.field, step, &self.payoff, banded);
-                observer(self, Stage::Step { time, stretch });
+                observer(self, Checkpoint::Step { time, period });
             }
         }
-        Ok(self.reading())
+        Ok(self.spot_values())
     }
 
-    fn reading(&self) -> Reading {
+    fn spot_values(&self) -> SpotValues {
         let ((row, column), problem) = (self.origin, self.problem);
-        let value = |row: usize| self.field.at(row, column) - DUST * problem.scale();
+        let value = |row: usize| self.field.at(row, column) - FLOOR * problem.scale();
         let stopped =
             |row: usize| self.field.is_stopped(row, column) && self.payoff.at(row, column) > 0.0;
         // Beside the exercise region, differences are taken on the side where the value is smooth.
@@ -175,17 +188,18 @@ impl<'a> Grid<'a> {
             _ => row,
         };
         let (middle, spot) = (self.log_prices[centre], problem.lognormal_spot());
-        let gaps = [self.log_prices[centre - 1] - middle, self.log_prices[centre + 1] - middle];
+        let spacings = [self.log_prices[centre - 1] - middle, self.log_prices[centre + 1] - middle];
         let prices = [centre - 1, centre, centre + 1].map(value);
-        let mut solution = Solution::from_neighbours(spot * middle.exp(), gaps, prices);
+        let mut solution = Solution::from_neighbours(spot * middle.exp(), spacings, prices);
         solution.delta -= solution.gamma * spot * middle.exp_m1();
         (solution.price, solution.exercise_now) = (value(row), stopped(row));
 
         let near = row - NEAR..=row + NEAR;
         let straddles = near.clone().any(|other| stopped(other) != stopped(row));
         let excess = |row: usize| value(row) - self.payoff.at(row, column);
-        let bends = near.map(|row| (excess(row - 1) - 2.0 * excess(row) + excess(row + 1)).abs());
-        let along_price = if straddles { bends.fold(0.0, f64::max) } else { 0.0 };
+        let second_differences =
+            near.map(|row| (excess(row - 1) - 2.0 * excess(row) + excess(row + 1)).abs());
+        let along_price = if straddles { second_differences.fold(0.0, f64::max) } else { 0.0 };
         let beside = |other: usize| self.field.at(row, other) - self.payoff.at(row, other);
         let changes = [column - 1, column + 1]
             .iter()
@@ -195,7 +209,12 @@ impl<'a> Grid<'a> {
         } else {
             0.0
         };
-        Reading { solution, straddles, roughness: along_price + 0.2 * along_rate }
+        SpotValues {
+            solution,
+            straddles,
+            roughness: along_price + RATE_ROUGHNESS * along_rate,
+            cell: spot * spacings[1].abs(),
+        }
     }
 
     /// The values at nine nodes around today's, these many rows and columns apart.
@@ -207,7 +226,7 @@ impl<'a> Grid<'a> {
         })
     }
 
-    /// The steps through `times`, each with the drift at which it carries the forward exactly.
+    /// The steps through `times`, each with the drift at which it keeps the forward exactly.
     pub fn steps(&self, times: &[f64]) -> Vec<Step> {
         let mut last_fall = 0.0_f64;
         let each = steps(times).zip(times.array_windows()).map(|(mut step, &[from, to])| {
@@ -229,7 +248,7 @@ impl<'a> Grid<'a> {
     pub fn set_payoff(&mut self, time: f64, next: usize) {
         let (problem, sign) = (self.problem, self.problem.sign());
         let decay = problem.short_yield() * time + self.plan.lag(time);
-        self.payoff.scale = sign * self.frames[next].level * (-decay).exp();
+        self.payoff.scale = sign * self.centres[next].level * (-decay).exp();
         let mut cash = std::mem::take(&mut self.payoff.cash);
         cash.fill(Lanes([-sign * problem.strike * self.discount(time); LANES]));
         for (date, (worth, duration)) in problem.dates[next..].iter().zip(self.strip(time, next)) {
@@ -259,7 +278,7 @@ impl<'a> Grid<'a> {
     }
 
     /// For each row, the rows to which the drop at a date takes it, with their weights.
-    pub fn drop_map(&self, Frame { scale, cash, .. }: Frame) -> Vec<Blend> {
+    pub fn drop_map(&self, Centre { scale, cash, .. }: Centre) -> Vec<Blend> {
         let (nodes, share) = (&self.log_prices, &self.payoff.share);
         let (last, sign) = (nodes.len() - 1, self.problem.sign());
         let (bottom, top, inner) = if sign > 0.0 { (0, last, last - 1) } else { (last, 0, 1) };

@@ -1,20 +1,29 @@
-//! Any option under Hull–White: a partial differential equation in the log price and the rate.
+//! Any option under the model of Hull and White (1994), by finite differences in two dimensions.
 //!
-//! [`plan`] shapes the grid, [`grid`] solves on it, and [`ladder`] refines it until the price has
-//! settled. Escrowed Europeans need no grid.
+//! With x the log of the share's lognormal part, r the short rate, a its mean reversion, η its
+//! volatility and ρ the correlation, the value is at least the payoff, and where it is more,
+//!
+//! ```text
+//! V_t + ½σ²(V_xx − V_x) + (r − q)V_x + ρση·V_xr + ½η²V_rr + (θ(t) − ar)V_r − rV = 0
+//! ```
+//!
+//! The [`scheme`] is BDF2 with the alternating-direction factorisation of Beam and Warming (1980),
+//! and exercise by Brennan and Schwartz (1977) in both directions. [`plan`] shapes the grid, [`grid`]
+//! solves on it, and [`refinement`] and [`limits`] extrapolate each result from finer and finer
+//! grids. Escrowed Europeans need no grid.
 
+mod adjoint;
 mod axis;
 mod boundary;
 mod european;
 mod field;
-mod forward;
 mod grid;
-mod ladder;
+mod limits;
 mod plan;
+mod refinement;
 mod risks;
 mod scheme;
 
-use ladder::Level;
 use plan::Plan;
 
 use super::{
@@ -23,8 +32,8 @@ use super::{
 use crate::models::hull_white::HullWhite;
 use crate::models::zero_volatility;
 use crate::problem::Problem;
+use crate::solution::Errors;
 use crate::solution::Promise;
-use crate::solution::{Errors, Risks};
 use crate::{DividendModel, Error, Style};
 
 /// The most convexity that a grid can hold: by then discount factors spread over e^±20.
@@ -50,10 +59,11 @@ impl Engine for TwoFactor {
         }
         let prices = match want {
             Want::Price | Want::Delta => 1.0,
-            Want::Greeks | Want::SecondOrder | Want::Boundary | Want::Exercise => 4.0,
+            Want::Greeks | Want::SecondOrder => 12.0,
+            Want::Boundary | Want::Exercise => 8.0,
         };
-        let tamed = tamed(problem);
-        prices * ladder::cost(tamed.as_ref().unwrap_or(problem), settings.accuracy)
+        let capped = capped(problem);
+        prices * refinement::cost(capped.as_ref().unwrap_or(problem), settings.accuracy)
     }
 
     fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
@@ -66,11 +76,12 @@ impl Engine for TwoFactor {
                 self.solve(near, settings, Want::Boundary)
             })?;
             solution.risks.iter_mut().for_each(|risks| risks.rate_model = Some((0.0, 0.0)));
+            (solution.errors.rate_vega, solution.errors.correlation_delta) = (Some(0.0), Some(0.0));
             return Ok(solution);
         }
-        let mut solution = match tamed(problem) {
-            Some(tamed) => {
-                Solution { errors: Errors::all(f64::INFINITY), ..on_grid(&tamed, settings, want)? }
+        let mut solution = match capped(problem) {
+            Some(capped) => {
+                Solution { errors: Errors::all(f64::INFINITY), ..on_grid(&capped, settings, want)? }
             }
             None if is_european(problem) => {
                 on_grid(&Problem { style: Style::European, ..problem.clone() }, settings, want)?
@@ -79,10 +90,11 @@ impl Engine for TwoFactor {
         };
         // Far out of the money the European has digits that the grid has not.
         if problem.model == DividendModel::Escrowed {
-            let bound = european::solve(problem, want);
+            let bound = european::solve(problem, Want::Price);
             if bound.price > solution.price {
-                let Solution { errors, policy, .. } = solution;
-                solution = Solution { errors, numerical: true, policy, ..bound };
+                let excess = bound.price - solution.price;
+                solution.errors.price = solution.errors.price.map(|error| error.max(excess));
+                (solution.price, solution.exercise_now) = (bound.price, false);
             }
         }
         Ok(solution)
@@ -99,52 +111,50 @@ fn has_closed_form(problem: &Problem) -> bool {
     problem.model == DividendModel::Escrowed && is_european(problem)
 }
 
-/// If the rate is too wild for any grid, the problem with the wildest rate that is not.
-fn tamed(problem: &Problem) -> Option<Problem> {
+/// If the rate is too volatile for any grid, the problem with the highest volatility that is not.
+fn capped(problem: &Problem) -> Option<Problem> {
     let model = HullWhite::of(problem);
     let excess = model.convexity(problem.expiry) / MAX_CONVEXITY;
-    let tamed = HullWhite { volatility: model.volatility / excess.sqrt(), ..model };
-    (excess > 1.0).then(|| tamed.imposed_on(problem))
+    let capped = HullWhite { volatility: model.volatility / excess.sqrt(), ..model };
+    (excess > 1.0).then(|| capped.imposed_on(problem))
 }
 
 fn on_grid(problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
     let plan = Plan::around_spot(problem);
-    let (mut solution, level) = ladder::climb(problem, &plan, settings)?;
+    let promised = Promise::TWO_FACTOR.tolerances(settings.accuracy, problem);
+    let tolerances = promised.tightened(settings.work_multiple());
+    let (mut solution, level) = refinement::refine(problem, &plan, settings)?;
     solution.numerical = true;
-    if want.risks() {
-        solution.risks = Some(if solution.exercise_now {
-            Risks::none(problem)
-        } else {
-            risks::risks(problem, &plan, (&solution, level), settings)?
-        });
+    let solved = (problem, &plan, level);
+    if want.delta() && tolerances.excess(&solution, Want::Delta) > 0.0 {
+        refinement::refine_delta(&mut solution, solved, settings, tolerances)?;
+    }
+    if want.risks() && solution.exercise_now {
+        let Errors { price, delta, gamma, .. } = solution.errors;
+        let errors = Errors { price, delta, gamma, ..Errors::all(0.0) };
+        solution = Solution {
+            price: solution.price,
+            errors,
+            numerical: true,
+            ..Solution::exercised(problem)
+        };
+    } else if want.risks() {
+        risks::add_to(&mut solution, solved, settings, tolerances, want)?;
     }
     if want.policy() {
-        solution.policy =
-            Some(policy(problem, plan, level, solution.exercise_now, settings, want)?);
+        let (mut policy, mut error) = (Policy::default(), 0.0);
+        if problem.is_american() {
+            policy.dates.resize_with(problem.dates.len(), Default::default);
+            if want == Want::Boundary || !problem.dates.is_empty() {
+                boundary::trace(problem, level, settings, want, &mut policy)?;
+            }
+            if solution.exercise_now {
+                policy.probability = 1.0;
+            } else if want == Want::Exercise {
+                error = adjoint::probabilities(solved, settings, tolerances, &mut policy)?;
+            }
+        }
+        (solution.policy, solution.errors.probability) = (Some(policy), Some(error));
     }
     Ok(solution)
-}
-
-fn policy(
-    problem: &Problem,
-    plan: Plan,
-    level: Level,
-    exercise_now: bool,
-    settings: &Settings,
-    want: Want,
-) -> Result<Policy, Error> {
-    let mut policy = Policy::default();
-    if !problem.is_american() {
-        return Ok(policy);
-    }
-    policy.dates.resize_with(problem.dates.len(), Default::default);
-    if want == Want::Boundary || !problem.dates.is_empty() {
-        boundary::trace(problem, level, settings, &mut policy)?;
-    }
-    if exercise_now {
-        policy.probability = 1.0;
-    } else if want == Want::Exercise {
-        forward::probabilities(problem, plan, level, settings, &mut policy)?;
-    }
-    Ok(policy)
 }

@@ -1,6 +1,6 @@
 //! The shape of the grid for one option, apart from how fine it is.
 //!
-//! The share's lognormal part is `F(t) · eᶻ`. The frame F follows the forward, through dividends
+//! The share's lognormal part is `F(t) · eᶻ`. The centre F follows the forward, through dividends
 //! too, so that even a share without volatility stays on a small grid.
 
 use super::axis::Span;
@@ -17,11 +17,31 @@ const DEPTH: f64 = 16.0;
 const BOUNDARY_DEPTH: f64 = 9.0;
 /// A narrower grid would give a delta and a gamma that are mostly rounding.
 const MIN_DEVIATION: f64 = 1e-5;
-/// A change of forward rate this large bends the exercise value enough to earn a time node.
+/// A change of forward rate this large second_differences the exercise value enough to earn a time node.
 const NOTABLE_CHANGE: f64 = 0.005;
+/// At most this many of them do, so that a daily curve does not multiply the steps.
 const MAX_CURVE_STOPS: usize = 24;
+/// The nodes are nearly even within this fraction of a deviation of the log price, and within the
+/// second fraction of the rates' half-width; beyond that they spread out. These and the constants
+/// below set the cost, not the accuracy, which refinement measures.
+const EVEN_WIDTH: (f64, f64) = (0.8, 0.3);
+/// The centre stays still for this many times the time that the drift takes to cross the boundary
+/// layer, and the grid resolves the layer if the strike is within the second number of them.
+const LAYER: (f64, f64) = (6.0, 10.0);
+/// Discounting weighs low rates more, as if their mean were lower by this fraction of the covariance
+/// of the rate with its integral.
+const DISCOUNT_TILT: f64 = 0.7;
+/// The steps close up towards valuation down to this fraction of the life at most.
+const EARLIEST: f64 = 1e-6;
+/// The nodes of a grid for the boundary are even over at least this much of the log price.
+const BOUNDARY_WIDTH: f64 = 0.01;
+/// Where the cash may take most of the share, the centre keeps a deviation's worth of it, up to this
+/// fraction, so that it stays among the paths that survive.
+const LEAST_LEFT: f64 = 0.3;
+/// A life has this many steps at the least fineness, and a period the power of its fraction of them.
+const STEPS: (f64, f64) = (3.0, 0.7);
 
-/// How fine the grid is: densities of nodes, and a multiple of each stretch's steps.
+/// How fine the grid is: densities of nodes, and a multiple of each period's steps.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Size {
     pub price: f64,
@@ -39,7 +59,7 @@ impl Size {
 
 /// A period with no ex-date and no notable change of forward rate inside it.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Stretch {
+pub(super) struct Period {
     pub start: f64,
     pub end: f64,
     /// The index of the first date after `start`, and whether that date is at `end`.
@@ -54,14 +74,14 @@ pub(super) struct Plan {
     pub price: Span,
     /// ζ, running towards the rates at which exercise pays.
     pub rate: Span,
-    pub stretches: Vec<Stretch>,
+    pub periods: Vec<Period>,
     /// Steps are even in `ln(1 + t / early)`: what happens before `early` can decide the price.
     early: f64,
-    /// The frame falls behind the forward at this speed, which dies away at this rate.
+    /// The centre falls behind the forward at this speed, which dies away at this rate.
     lag: (f64, f64),
-    /// Whether the frame stays still at dividends.
+    /// Whether the centre stays still at dividends.
     still: bool,
-    /// Whether steps also close up toward the start of each stretch.
+    /// Whether steps also close up toward the start of each period.
     both_ways: bool,
 }
 
@@ -70,34 +90,39 @@ impl Plan {
     pub fn around_spot(problem: &Problem) -> Self {
         let (model, expiry, sigma) = (HullWhite::of(problem), problem.expiry, problem.volatility());
         let deviation = deviation(problem, expiry);
-        let mut width = (0.8 * deviation).min(1.0);
+        let mut width = (EVEN_WIDTH.0 * deviation).min(1.0);
         let mut early = expiry.min(2.0 / (sigma * sigma));
         let mut lag = (0.0, 0.0);
         // A drift out of the money leaves a thin layer at the strike, and a short time, in which
-        // exercise is decided. The frame stays still for that time.
+        // exercise is decided. The centre stays still for that time.
         let first = problem.dates.first().map_or(expiry, |date| date.time);
         let drift = problem.curve.forward(0.0) - problem.short_yield();
         if problem.is_american() && drift * problem.sign() < 0.0 {
             let layer = (sigma * sigma / (2.0 * drift.abs())).max(0.1 * MIN_DEVIATION);
-            let passage = 2.0 * layer / drift.abs();
-            let held = problem.curve.changes(0.0, expiry).next().unwrap_or(expiry).min(first);
-            lag = (drift, (6.0 * passage).recip() + held.recip() - expiry.recip());
+            let crossing_time = 2.0 * layer / drift.abs();
+            let steady = problem.curve.changes(0.0, expiry).next().unwrap_or(expiry).min(first);
+            lag = (drift, (LAYER.0 * crossing_time).recip() + steady.recip() - expiry.recip());
             let distance = (problem.spot / problem.strike).ln().abs();
-            if distance < 10.0 * layer {
+            if distance < LAYER.1 * layer {
                 width = width.min(2.0 * layer);
-                early = early.min(2.0 * passage);
+                early = early.min(2.0 * crossing_time);
             }
         }
-        let reach = RATE_DEVIATIONS * model.factor_variance(expiry).sqrt();
-        // Discounting weighs low rates more, as if their mean were this much lower.
-        let tilt = 0.7 * model.volatility * model.duration(expiry) * model.factor_variance(expiry);
-        let (from, to) =
-            if problem.is_call() { (reach, -reach - tilt) } else { (-reach - tilt, reach) };
+        let half_width = RATE_DEVIATIONS * model.factor_variance(expiry).sqrt();
+        let tilt = DISCOUNT_TILT
+            * model.volatility
+            * model.duration(expiry)
+            * model.factor_variance(expiry);
+        let (from, to) = if problem.is_call() {
+            (half_width, -half_width - tilt)
+        } else {
+            (-half_width - tilt, half_width)
+        };
         let mut plan = Self {
             price: Span { from: 0.0, to: 0.0, width },
-            rate: Span { from, to, width: 0.3 * reach },
-            stretches: Vec::new(),
-            early: early.max(1e-6 * expiry),
+            rate: Span { from, to, width: EVEN_WIDTH.1 * half_width },
+            periods: Vec::new(),
+            early: early.max(EARLIEST * expiry),
             lag,
             still: false,
             both_ways: false,
@@ -107,42 +132,42 @@ impl Plan {
         plan
     }
 
-    /// For the exercise boundary at all times: a still frame, and a grid that reaches
+    /// For the exercise boundary at all times: a still centre, and a grid that extends
     /// `margin` beyond the prices at which it is sought.
     pub fn for_boundary(problem: &Problem, margin: f64) -> Self {
         let mut plan = Self::around_spot(problem);
         plan.lag = (problem.log_growth(problem.expiry) / problem.expiry, 0.0);
         (plan.still, plan.early) = (true, problem.expiry);
-        plan.price.width = plan.price.width.max(0.01);
+        plan.price.width = plan.price.width.max(BOUNDARY_WIDTH);
         plan.cover(problem, BOUNDARY_DEPTH + margin);
         plan.divide(problem);
         plan
     }
 
-    /// For carrying mass forward, which starts each stretch with a spike or a cliff.
+    /// For the forward Kolmogorov pass, which starts each period with a spike or a cliff.
     pub fn for_both_ways(mut self) -> Self {
         self.both_ways = true;
-        self.stretches.iter_mut().for_each(|stretch| stretch.steps += stretch.steps / 2);
+        self.periods.iter_mut().for_each(|period| period.steps += period.steps / 2);
         self
     }
 
-    /// The same for the problem [`Problem::advanced`] by `elapsed`, which passes no stretch.
+    /// The same for the problem [`Problem::advanced`] by `elapsed`, which passes no period.
     pub fn advanced(&self, elapsed: f64) -> Self {
         let mut plan = self.clone();
-        for (index, stretch) in plan.stretches.iter_mut().enumerate() {
-            stretch.start = if index == 0 { 0.0 } else { stretch.start - elapsed };
-            stretch.end -= elapsed;
+        for (index, period) in plan.periods.iter_mut().enumerate() {
+            period.start = if index == 0 { 0.0 } else { period.start - elapsed };
+            period.end -= elapsed;
         }
         plan
     }
 
-    /// How far the log of the frame has fallen behind that of the forward.
+    /// How far the log of the centre has fallen behind that of the forward.
     pub fn lag(&self, time: f64) -> f64 {
         self.lag.0 * decayed(self.lag.1, time)
     }
 
-    /// The frame between each two dates.
-    pub fn frames(&self, problem: &Problem) -> Vec<Frame> {
+    /// The centre between each two dates.
+    pub fn centres(&self, problem: &Problem) -> Vec<Centre> {
         let model = HullWhite::of(problem);
         let (mut level, mut without_cash) = (problem.lognormal_spot(), problem.lognormal_spot());
         let mut pass = |date: &Payout| {
@@ -152,16 +177,20 @@ impl Plan {
             let unit = if problem.model == DividendModel::Spot { (-growth).exp() } else { 0.0 };
             let cash = date.cash * unit;
             without_cash *= date.keep;
-            // Where the cash may take most of the share, the frame stays with the paths that live.
-            let least = without_cash * deviation(problem, time).min(0.3);
+            let least = without_cash * deviation(problem, time).min(LEAST_LEFT);
             if !self.still {
                 level = (kept - cash).max(least.min(kept));
             }
-            Frame { level: before, scale: kept / level, cash: cash / level, per_cash: unit / level }
+            Centre {
+                level: before,
+                scale: kept / level,
+                cash: cash / level,
+                per_cash: unit / level,
+            }
         };
-        let mut frames: Vec<_> = problem.dates.iter().map(&mut pass).collect();
-        frames.push(Frame { level, scale: 1.0, cash: 0.0, per_cash: 0.0 });
-        frames
+        let mut centres: Vec<_> = problem.dates.iter().map(&mut pass).collect();
+        centres.push(Centre { level, scale: 1.0, cash: 0.0, per_cash: 0.0 });
+        centres
     }
 
     /// Sets the span of z to hold all paths that matter, and at least `least` either way.
@@ -171,13 +200,13 @@ impl Plan {
         // What the drops so far have added to the lowest and the highest path.
         let (mut offsets, mut span) = ([0.0; 2], [-least, least]);
         let ends = problem.dates.iter().map(|date| date.time).chain([problem.expiry]);
-        for (time, frame) in ends.zip(self.frames(problem)) {
+        for (time, centre) in ends.zip(self.centres(problem)) {
             let (spread, lag) = (PRICE_DEVIATIONS * deviation(problem, time), self.lag(time));
             let tilt = 2.0 * HullWhite::of(problem).convexity(time);
             let paths = [lag.min(0.0) - spread - tilt, lag.max(0.0) + spread];
             for (offset, path) in offsets.iter_mut().zip(paths) {
                 let before = (*offset + path).clamp(-limit, limit);
-                let after = (frame.scale * before.exp() - frame.cash).ln().max(-limit).min(limit);
+                let after = (centre.scale * before.exp() - centre.cash).ln().max(-limit).min(limit);
                 *offset += after - before;
                 span = [span[0].min(before).min(after), span[1].max(before).max(after)];
             }
@@ -203,45 +232,45 @@ impl Plan {
         ends.dedup();
         // An implicit step must be short beside the lowest rate, at which values grow.
         let growth = -HullWhite::of(problem).volatility * self.rate.ends().0 * expiry;
-        let whole = 3.0 * self.clock(expiry).max(1.0).sqrt() + 0.5 * growth;
+        let whole = STEPS.0 * self.clock(expiry).max(1.0).sqrt() + 0.5 * growth;
         let (mut start, mut next) = (0.0, 0);
-        let stretches = ends.into_iter().map(|end| {
+        let periods = ends.into_iter().map(|end| {
             let part = (self.clock(end) - self.clock(start)) / self.clock(expiry);
             let ends_on_date = problem.dates.get(next).is_some_and(|date| date.time == end);
-            let steps = ((whole * part.powf(0.7)).round() as usize).max(1);
-            let stretch = Stretch { start, end, next, ends_on_date, steps };
+            let steps = ((whole * part.powf(STEPS.1)).round() as usize).max(1);
+            let period = Period { start, end, next, ends_on_date, steps };
             (start, next) = (end, next + usize::from(ends_on_date));
-            stretch
+            period
         });
-        self.stretches = stretches.collect();
+        self.periods = periods.collect();
     }
 
-    /// The times of a stretch from its start to its end. They close up toward the end, where the
+    /// The times of a period from its start to its end. They close up toward the end, where the
     /// value has a kink and the boundary moves as the root of the time left.
-    pub fn times(&self, stretch: &Stretch, size: Size) -> Vec<f64> {
-        let steps = stretch.steps * size.time;
-        let (from, to) = (self.clock(stretch.start), self.clock(stretch.end));
+    pub fn times(&self, period: &Period, size: Size) -> Vec<f64> {
+        let steps = period.steps * size.time;
+        let (from, to) = (self.clock(period.start), self.clock(period.end));
         let inner = (1..steps).rev().map(|left| {
             let part = left as f64 / steps as f64;
             let part = part * part * if self.both_ways { 3.0 - 2.0 * part } else { 1.0 };
             let clock = to - (to - from) * part;
-            (self.early * clock.exp_m1()).clamp(stretch.start, stretch.end)
+            (self.early * clock.exp_m1()).clamp(period.start, period.end)
         });
-        [stretch.start].into_iter().chain(inner).chain([stretch.end]).collect()
+        [period.start].into_iter().chain(inner).chain([period.end]).collect()
     }
 
     /// About how many nodes a grid has, and how many steps.
     pub fn extent(&self, size: Size) -> (f64, f64) {
         let nodes =
             (self.price.length() * size.price + 6.0) * (self.rate.length() * size.rate + 6.0);
-        let steps: usize = self.stretches.iter().map(|stretch| stretch.steps * size.time).sum();
+        let steps: usize = self.periods.iter().map(|period| period.steps * size.time).sum();
         (nodes, steps as f64)
     }
 }
 
-/// The frame up to an ex-date, at which eᶻ becomes `scale · eᶻ − cash`.
+/// The centre up to an ex-date, at which eᶻ becomes `scale · eᶻ − cash`.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Frame {
+pub(super) struct Centre {
     /// F without its growth since valuation.
     pub level: f64,
     pub scale: f64,
@@ -250,14 +279,14 @@ pub(super) struct Frame {
     pub per_cash: f64,
 }
 
-impl Frame {
+impl Centre {
     /// Whether eᶻ stays as it is.
     pub fn takes_whole_drop(self) -> bool {
         self.scale == 1.0 && self.cash == 0.0
     }
 }
 
-/// The most that the deviation of the log price reaches up to `time`.
+/// The deviation of the log price at `time`.
 pub(super) fn deviation(problem: &Problem, time: f64) -> f64 {
     let variance = HullWhite::of(problem).share_variance(problem.volatility(), time);
     variance.sqrt().max(MIN_DEVIATION)

@@ -1,73 +1,163 @@
-//! The sensitivities, as differences of prices on grids held fixed.
+//! The sensitivities, as differences of prices and deltas on grids that stay fixed.
 //!
-//! The exercise boundary's passing the nodes leaves ripples in the price, which are small but
-//! steep. So each bump is wide enough to span them, and its difference is of second order.
+//! The free boundary leaves ripples in the price as it passes the nodes, which are small but steep.
+//! So each bump is wide enough to span them, and its difference is of second order. Each difference
+//! is then refined and extrapolated to its own tolerance.
 
-use super::forward;
 use super::grid::Grid;
-use super::ladder::Level;
 use super::plan::{Plan, deviation};
-use crate::Error;
+use super::refinement::Level;
+use super::{adjoint, limits};
 use crate::models::hull_white::HullWhite;
+use crate::numerics::differences::{Estimate, Stencil};
 use crate::problem::Problem;
-use crate::solution::{Risks, Settings, Solution};
+use crate::solution::{Quantity, Risks, Settings, Solution, Tolerances, Want};
+use crate::{Error, SecondOrder};
 
-/// A bump as a share of the change that would alter the option: its truncation is within 1e-3.
+/// A bump as a fraction of the change that would alter the option: its truncation is within 1e-3.
 const WIDTH: f64 = 0.04;
+/// A bump is at most this fraction of the spot's distance from the free boundary, in deviations.
+const CLEAR_OF_BOUNDARY: f64 = 0.3;
 /// Over a year, rounding costs a bump this small a millionth.
 const LEAST_BUMP: f64 = 1e-7;
+/// The price is nearly quadratic in the rate's volatility, and nearly linear in the correlation. So
+/// they change its character only over this multiple of the first, and this much of the second.
+const RATE_VOLATILITY_SIZE: f64 = 4.0;
+const CORRELATION_SIZE: f64 = 2.0;
 
-pub(super) fn risks(
-    problem: &Problem,
-    plan: &Plan,
-    (solution, level): (&Solution, Level),
+const ANYWHERE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+
+/// Gives `solution`, which is not exercised at once, its risks and their errors, and its second-order
+/// Greeks if they are wanted.
+pub(super) fn add_to(
+    solution: &mut Solution,
+    (problem, plan, level): (&Problem, &Plan, Level),
     settings: &Settings,
-) -> Result<Risks, Error> {
-    // Sensitivities need fewer digits than the price, and one rung down costs a third.
-    let level = Level { rung: (level.rung - 1).max(Level::FIRST_PAIR), ..level };
-    // Extrapolating would add the larger ripples of a coarser grid.
-    let price = |problem: &Problem, plan: &Plan| {
-        Ok(Grid::new(problem, plan, level.size()).solve(settings)?.solution.price)
-    };
+    tolerances: Tolerances,
+    want: Want,
+) -> Result<(), Error> {
     let (model, expiry, sigma) = (HullWhite::of(problem), problem.expiry, problem.volatility());
-    let (width, least) = (width(problem, solution), LEAST_BUMP / expiry.clamp(1e-4, 1.0).sqrt());
-    let bump = |natural: f64| (width * natural).max(least);
-    let rate_bump = bump(rate_scale(problem));
-
-    let vega = slope(bump(sigma), (-sigma, f64::INFINITY), |step| {
-        price(&problem.with_volatility(sigma + step), plan)
-    })?;
-    let anywhere = (f64::NEG_INFINITY, f64::INFINITY);
-    let rho = slope(rate_bump, anywhere, |step| price(&problem.rate_shifted(step), plan))?;
-    let yield_rho = slope(rate_bump, anywhere, |step| price(&problem.yield_shifted(step), plan))?;
+    let bumper = Bumper {
+        problem,
+        plan,
+        level,
+        settings,
+        tolerances,
+        width: width(problem, solution),
+        second_order: want == Want::SecondOrder,
+    };
+    let same_plan = |problem: Problem| (problem, plan.clone());
+    let [vega, vanna, volga] = bumper.slopes(
+        [Some(Quantity::Vega), Some(Quantity::Vanna), Some(Quantity::Volga)],
+        (sigma, (-sigma, f64::INFINITY)),
+        |step| same_plan(problem.with_volatility(sigma + step)),
+    )?;
+    let rates = (rate_scale(problem), ANYWHERE);
+    let rho = bumper.slope(Quantity::Rho, rates, |step| same_plan(problem.rate_shifted(step)))?;
+    let yield_rho =
+        bumper.slope(Quantity::YieldRho, rates, |step| same_plan(problem.yield_shifted(step)))?;
     // The calendar moves by a small part of the time to the next ex-date or change of rate.
-    let calm = problem.dates.first().map_or(expiry, |date| date.time);
-    let calm = problem.curve.changes(0.0, calm).next().unwrap_or(calm);
-    let elapsed = (width * calm).max(10.0 * LEAST_BUMP * expiry);
-    let theta = slope(elapsed, (f64::NEG_INFINITY, 0.5 * calm), |step| {
-        price(&problem.advanced(step, problem.spot), &plan.advanced(step))
-    })?;
+    let horizon = problem.stretches().next().map_or(expiry, |first| first.end);
+    let [theta, charm, _] = bumper.slopes(
+        [Some(Quantity::Theta), Some(Quantity::Charm), None],
+        (horizon, (f64::NEG_INFINITY, 0.5 * horizon)),
+        |step| (problem.advanced(step, problem.spot), plan.advanced(step)),
+    )?;
     let HullWhite { volatility, correlation, .. } = model;
-    // The price is nearly quadratic in the rate's volatility, so this bump can be wider still.
-    let rate_vega = slope(bump(6.0 * volatility), (-volatility, f64::INFINITY), |step| {
-        price(&HullWhite { volatility: volatility + step, ..model }.imposed_on(problem), plan)
-    })?;
-    let room = (-1.0 - correlation, 1.0 - correlation);
-    let to_correlation = slope((2.0 * width).max(100.0 * least), room, |step| {
-        price(&HullWhite { correlation: correlation + step, ..model }.imposed_on(problem), plan)
-    })?;
+    let rate_vega = bumper.slope(
+        Quantity::RateVega,
+        (RATE_VOLATILITY_SIZE * volatility, (-volatility, f64::INFINITY)),
+        |step| same_plan(HullWhite { volatility: volatility + step, ..model }.imposed_on(problem)),
+    )?;
+    let to_correlation = bumper.slope(
+        Quantity::CorrelationDelta,
+        (CORRELATION_SIZE, (-1.0 - correlation, 1.0 - correlation)),
+        |step| {
+            same_plan(HullWhite { correlation: correlation + step, ..model }.imposed_on(problem))
+        },
+    )?;
+    let errors = &mut solution.errors;
+    [errors.vega, errors.rho, errors.yield_rho, errors.theta] =
+        [vega, rho, yield_rho, theta].map(|x| Some(x.error));
+    (errors.rate_vega, errors.correlation_delta) =
+        (Some(rate_vega.error), Some(to_correlation.error));
     let rises = problem.is_convex() && correlation * volatility >= 0.0;
-    Ok(Risks {
-        vega: if rises { vega.max(0.0) } else { vega },
-        rho,
-        yield_rho,
-        theta: Some(theta),
-        dates: forward::date_risks(problem, plan, level, settings)?,
-        rate_model: Some((rate_vega, to_correlation)),
-    })
+    solution.risks = Some(Risks {
+        vega: if rises { vega.value.max(0.0) } else { vega.value },
+        rho: rho.value,
+        yield_rho: yield_rho.value,
+        theta: Some(theta.value),
+        dates: adjoint::date_risks((problem, plan, level), settings, tolerances, errors)?,
+        rate_model: Some((rate_vega.value, to_correlation.value)),
+    });
+    if bumper.second_order {
+        [errors.vanna, errors.volga, errors.charm] = [vanna, volga, charm].map(|x| Some(x.error));
+        solution.second_order =
+            Some(SecondOrder { vanna: vanna.value, volga: volga.value, charm: charm.value });
+    }
+    Ok(())
 }
 
-/// [`WIDTH`], or less where that would carry the exercise boundary across the spot.
+struct Bumper<'a> {
+    problem: &'a Problem,
+    plan: &'a Plan,
+    level: Level,
+    settings: &'a Settings,
+    tolerances: Tolerances,
+    /// A bump as a fraction of its input's natural size.
+    width: f64,
+    second_order: bool,
+}
+
+/// An input's natural size, and the least and the most that may be added to it.
+type Room = (f64, (f64, f64));
+
+impl Bumper<'_> {
+    fn slope(
+        &self,
+        quantity: Quantity,
+        room: Room,
+        bump: impl Fn(f64) -> (Problem, Plan),
+    ) -> Result<Estimate, Error> {
+        Ok(self.slopes([Some(quantity), None, None], room, bump)?[0])
+    }
+
+    /// The slope of the price, the slope of delta and the curvature of the price, in one input. The
+    /// last two are refined for only if they are among `quantities`, and the second order is wanted.
+    fn slopes(
+        &self,
+        quantities: [Option<Quantity>; 3],
+        (size, (low, high)): Room,
+        bump: impl Fn(f64) -> (Problem, Plan),
+    ) -> Result<[Estimate; 3], Error> {
+        let least = LEAST_BUMP / self.problem.expiry.clamp(1e-4, 1.0).sqrt();
+        let step = (self.width * size).max(least.min(0.5 * high.max(-low)).min(size.max(least)));
+        let step = if quantities[0] == Some(Quantity::Theta) { step.min(high) } else { step };
+        let (central, step) =
+            (low <= -step && step <= high, if step <= high { step } else { -step });
+        let stencil = Stencil { step, central, size: size.max(step.abs() / WIDTH) };
+        let [near, third] = stencil.offsets().map(bump);
+        let solve = |level: Level| {
+            let solve = |problem, plan| Grid::new(problem, plan, level.size()).solve(self.settings);
+            let all = [
+                solve(self.problem, self.plan)?,
+                solve(&near.0, &near.1)?,
+                solve(&third.0, &third.1)?,
+            ];
+            let prices = all.each_ref().map(|values| values.solution.price);
+            let deltas = all.each_ref().map(|values| values.solution.delta);
+            Ok(vec![stencil.slope(prices), stencil.slope(deltas), stencil.curvature(prices)])
+        };
+        let holds = |at: usize, limit: Estimate| {
+            let wanted = quantities[at].filter(|_| at == 0 || self.second_order);
+            wanted.is_none_or(|quantity| limit.error <= self.tolerances.of(quantity, limit.value))
+        };
+        let limits = limits::refine((self.plan, self.level, 0), self.settings, solve, holds)?;
+        Ok([limits[0], limits[1], limits[2]])
+    }
+}
+
+/// [`WIDTH`], or less where that would move the free boundary across the spot.
 fn width(problem: &Problem, solution: &Solution) -> f64 {
     if !problem.is_american() {
         return WIDTH;
@@ -75,29 +165,16 @@ fn width(problem: &Problem, solution: &Solution) -> f64 {
     let time_value = solution.price - problem.sign() * (problem.spot - problem.strike);
     let distance = (2.0 * time_value / solution.gamma).sqrt();
     let deviations = distance / (problem.lognormal_spot() * deviation(problem, problem.expiry));
-    WIDTH.min(0.3 * deviations)
+    WIDTH.min(CLEAR_OF_BOUNDARY * deviations)
 }
 
 /// The change of rate or yield that would move the forward by a deviation, or alter what exercise
 /// earns.
 fn rate_scale(problem: &Problem) -> f64 {
-    let (model, expiry) = (HullWhite::of(problem), problem.expiry);
-    let (rate, deviation) = (problem.curve.integral(expiry) / expiry, deviation(problem, expiry));
-    let size = rate.abs().max(problem.short_yield().abs());
-    let earned = (rate - problem.short_yield()).abs().max(size * deviation).min(size);
+    let (model, expiry, q) = (HullWhite::of(problem), problem.expiry, problem.short_yield());
+    let (r, deviation) = (problem.curve.integral(expiry) / expiry, deviation(problem, expiry));
+    let size = r.abs().max(q.abs());
+    let earned = (r - q).abs().max(size * deviation).min(size);
     let spread = model.volatility * model.factor_variance(expiry).sqrt();
     (2.0 * earned.max(spread)).min(deviation / expiry)
-}
-
-/// The slope at 0, from steps that stay within `room`.
-fn slope(
-    step: f64,
-    (low, high): (f64, f64),
-    price: impl Fn(f64) -> Result<f64, Error>,
-) -> Result<f64, Error> {
-    if low <= -step && step <= high {
-        return Ok((price(step)? - price(-step)?) / (2.0 * step));
-    }
-    let step = if step <= high { step } else { -step };
-    Ok((4.0 * price(step)? - price(2.0 * step)? - 3.0 * price(0.0)?) / (2.0 * step))
 }

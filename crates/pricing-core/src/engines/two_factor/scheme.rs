@@ -1,33 +1,36 @@
 //! One time step of the two-factor equation.
 //!
 //! The step is the second-order backward difference formula, solved for the change in value one
-//! direction at a time, with the mixed derivative extrapolated (the scheme of Beam and Warming).
-//! Both solves hold the exercise constraint (Brennan and Schwartz), since the boundary can run
+//! direction at a time, with the mixed derivative extrapolated (Beam and Warming, 1980).
+//! Both solves hold the exercise constraint (Brennan and Schwartz, 1977), since the boundary can run
 //! along either direction.
 
 use super::axis::Stencil;
 use super::field::{Cell, Field, Lanes, Payoff};
 use crate::math::vector::*;
 
+/// BDF2 is unstable on steps that grow fast, so one this many times the last starts afresh.
+const MOST_GROWTH: f64 = 8.0;
+
 type Mask<S> = fearless_simd::mask64x8<S>;
 
-/// The operator `price_bend + (pull + drift) · price_slope + rate + price_slope · cross − discount`.
+/// The operator `price_diffusion + (rate_drift + drift) · price_slope + rate + price_slope · cross − discount`.
 #[derive(Clone)]
 pub(super) struct Operator {
-    pub price_bend: Stencil,
+    pub price_diffusion: Stencil,
     pub price_slope: Stencil,
     pub rate: Stencil,
     pub cross: Stencil,
     /// For each rate, its part in the drift of the log price, and in the rate of discount.
-    pub pull: Vec<f64>,
+    pub rate_drift: Vec<f64>,
     pub discount: Vec<f64>,
 }
 
 impl Operator {
-    /// The operator that carries probabilities forward.
+    /// The operator of the forward Kolmogorov equation.
     pub fn transposed(mut self) -> Self {
-        let Self { price_bend, price_slope, rate, cross, .. } = &mut self;
-        [price_bend, price_slope, rate, cross].into_iter().for_each(Stencil::transpose);
+        let Self { price_diffusion, price_slope, rate, cross, .. } = &mut self;
+        [price_diffusion, price_slope, rate, cross].into_iter().for_each(Stencil::transpose);
         self
     }
 }
@@ -37,7 +40,7 @@ impl Operator {
 pub(super) struct Step {
     pub memory: f64,
     pub gain: f64,
-    /// Of the log price, beyond the operator's `pull`.
+    /// Of the log price, beyond the operator's `rate_drift`.
     pub drift: f64,
     /// The same as `memory`, on the guess less the old value.
     momentum: f64,
@@ -51,7 +54,7 @@ pub(super) fn steps(times: &[f64]) -> impl Iterator<Item = Step> {
     let length = |index: usize| Some((times.get(index + 1)? - times[index]).abs());
     let ratio = move |index: usize| {
         let ratio = length(index)? / length(index.checked_sub(1)?)?;
-        (ratio < 8.0).then_some(ratio)
+        (ratio < MOST_GROWTH).then_some(ratio)
     };
     (0..times.len() - 1).map(move |index| {
         let omega = ratio(index).unwrap_or(0.0);
@@ -70,7 +73,7 @@ pub(super) fn steps(times: &[f64]) -> impl Iterator<Item = Step> {
 struct Weights {
     rate: [Lanes; 3],
     cross: [Lanes; 3],
-    pull: Lanes,
+    rate_drift: Lanes,
     discount: Lanes,
 }
 
@@ -89,13 +92,13 @@ const ABSORB: bool = true;
 
 impl Scheme {
     pub fn new(operator: Operator) -> Self {
-        let count = operator.pull.len();
+        let count = operator.rate_drift.len();
         let weights = (0..count).step_by(LANES).map(|at| {
             let lanes = |all: &Vec<f64>| Lanes(std::array::from_fn(|lane| all[at + lane]));
             Weights {
                 rate: operator.rate.0.each_ref().map(lanes),
                 cross: operator.cross.0.each_ref().map(lanes),
-                pull: lanes(&operator.pull),
+                rate_drift: lanes(&operator.rate_drift),
                 discount: lanes(&operator.discount),
             }
         });
@@ -189,7 +192,7 @@ impl Scheme {
         row: usize,
     ) {
         let (n, zero) = (field.width, splat(simd, 0.0));
-        let (bend, slope) = self.along_price(step, row);
+        let (diffusion, slope) = self.along_price(step, row);
         let [before, own, after] = Field::around(&mut field.cells, n, row);
         let (weights, stopped) = (&self.weights[..n], &field.stopped[row * n..][..n]);
         let (cash, share) = (&payoff.cash[..n], payoff.scale * payoff.share[row]);
@@ -205,11 +208,11 @@ impl Scheme {
             let values = [before[at].value.get(simd), value, after[at].value.get(simd)];
             let along_rate = sideways(&weights.rate, [left[0], value, right[0]])
                 - value * weights.discount.get(simd);
-            let along_price =
-                weighted(values, slope).mul_add(weights.pull.get(simd), weighted(values, bend));
+            let along_price = weighted(values, slope)
+                .mul_add(weights.rate_drift.get(simd), weighted(values, diffusion));
             let cross = sideways(&weights.cross, [left[1], middle[1], right[1]]);
-            let carried = (cell.guess.get(simd) - value).mul_add(step.momentum, cross);
-            let change = along_rate.mul_add(step.gain, carried) + along_price;
+            let running = (cell.guess.get(simd) - value).mul_add(step.momentum, cross);
+            let change = along_rate.mul_add(step.gain, running) + along_price;
             let needed = cash[at].get(simd) + share - value;
             if ABSORBING {
                 let stopped = Mask::from_bitmask(simd, stopped[at].into());
@@ -224,16 +227,16 @@ impl Scheme {
         }
     }
 
-    /// The step's weights along the price: those that all rates share, and those per unit of pull.
+    /// The step's weights along the price: those that all rates share, and those per unit of rate_drift.
     #[inline(always)]
     fn along_price(&self, step: Step, row: usize) -> ([f64; 3], [f64; 3]) {
-        let (mut bend, mut slope) =
-            (self.operator.price_bend.at(row), self.operator.price_slope.at(row));
+        let (mut diffusion, mut slope) =
+            (self.operator.price_diffusion.at(row), self.operator.price_slope.at(row));
         for side in 0..3 {
-            bend[side] = step.gain * (bend[side] + step.drift * slope[side]);
+            diffusion[side] = step.gain * (diffusion[side] + step.drift * slope[side]);
             slope[side] *= step.gain;
         }
-        (bend, slope)
+        (diffusion, slope)
     }
 
     /// Solves along the rate for the offsets of eight rows, into `right`.
@@ -242,20 +245,20 @@ impl Scheme {
         let n = block.len() / LANES;
         let columns = &mut self.columns.as_chunks_mut::<LANES>().0[..n];
         let factors = &self.factors.as_chunks::<LANES>().0[..n];
-        let mut carried = splat(simd, 0.0);
+        let mut running = splat(simd, 0.0);
         for at in 0..n {
-            let mut tile = [carried; LANES];
+            let mut tile = [running; LANES];
             for (row, vector) in tile.iter_mut().enumerate() {
                 *vector = block[row * n + at].offset.get(simd);
             }
             let targets = columns[at].iter_mut().zip(&factors[at]);
             for (column, (lanes, &[inverse, before, _])) in transposed(tile).iter().zip(targets) {
-                carried = carried.mul_add(before, *column * inverse);
-                lanes.set(carried);
+                running = running.mul_add(before, *column * inverse);
+                lanes.set(running);
             }
         }
         for at in (0..n).rev() {
-            let mut tile = [carried; LANES];
+            let mut tile = [running; LANES];
             if !ABSORBING {
                 for (row, vector) in tile.iter_mut().enumerate() {
                     *vector = block[row * n + at].ratio.get(simd);
@@ -263,11 +266,11 @@ impl Scheme {
                 tile = transposed(tile);
             }
             for column in (0..LANES).rev() {
-                carried = carried.mul_add(factors[at][column][2], columns[at][column].get(simd));
+                running = running.mul_add(factors[at][column][2], columns[at][column].get(simd));
                 if !ABSORBING {
-                    carried = carried.max(tile[column]);
+                    running = running.max(tile[column]);
                 }
-                tile[column] = carried;
+                tile[column] = running;
             }
             for (row, vector) in transposed(tile).into_iter().enumerate() {
                 let right = &mut block[row * n + at].right;
@@ -299,17 +302,18 @@ impl Scheme {
         step: Step,
         row: usize,
     ) {
-        let (n, (bend, slope)) = (field.width, self.along_price(step, row));
+        let (n, (diffusion, slope)) = (field.width, self.along_price(step, row));
         let [before, own, after] = Field::around(&mut field.cells, n, row);
         let (finished, done, next) = if FROM_LAST { (after, 2, 0) } else { (before, 0, 2) };
         let (weights, stopped) = (&self.weights[..n], &field.stopped[row * n..][..n]);
         for at in 0..n {
-            let (cell, last, pull) = (&mut own[at], &finished[at], weights[at].pull.get(simd));
-            let behind = pull.mul_add(slope[done], bend[done]);
-            let diagonal =
-                weights[at].discount.get(simd).mul_add(step.gain, 1.0 - bend[1]) - pull * slope[1];
+            let (cell, last, rate_drift) =
+                (&mut own[at], &finished[at], weights[at].rate_drift.get(simd));
+            let behind = rate_drift.mul_add(slope[done], diffusion[done]);
+            let diagonal = weights[at].discount.get(simd).mul_add(step.gain, 1.0 - diffusion[1])
+                - rate_drift * slope[1];
             let inverse = splat(simd, 1.0) / behind.mul_add(last.ratio.get(simd), diagonal);
-            let mut ratio = pull.mul_add(-slope[next], -bend[next]) * inverse;
+            let mut ratio = rate_drift.mul_add(-slope[next], -diffusion[next]) * inverse;
             let mut offset = behind.mul_add(last.offset.get(simd), cell.right.get(simd)) * inverse;
             if ABSORBING {
                 let stopped = Mask::from_bitmask(simd, stopped[at].into());

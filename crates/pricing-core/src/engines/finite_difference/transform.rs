@@ -1,12 +1,32 @@
-//! The coordinates in which every option is a put on a Brownian motion without drift.
+//! The heat-equation transform: coordinates in which every option is a put on a Brownian motion.
 //!
-//! A put is valued under the risk-neutral measure, with z rising in the share. A call is valued
-//! under the share's measure, with z falling in it. Either way the discounted value obeys the heat
-//! equation, and exercise pays `level − slope · eᶻ`: rates, yield and escrow only move that line.
+//! A put is valued under the risk-neutral measure, with z = σW rising in the share. A call is valued
+//! under the share's measure, with z falling in it, which makes it a put (McDonald and Schroder,
+//! 1998). Either way the discounted value U(t, z) obeys
+//!
+//! ```text
+//! U_t + ½σ²U_zz = 0,      U ≥ level(t) − slope(t)·eᶻ
+//! ```
+//!
+//! so the rates, the yield and the escrow only move the obstacle.
 
+use crate::math::normal;
 use crate::math::vector::{self as v, Select, Simd, SimdBase, SimdFloat, Vector};
 use crate::numerics::truncation::Truncation;
 use crate::problem::Problem;
+
+/// eˣ overflows soon after this.
+pub(super) const LARGEST_EXPONENT: f64 = 690.0;
+/// The damping e^(−σ²t/2) stops at this exponent, short of underflow.
+const LEAST_DAMPING: f64 = -600.0;
+/// The centre falls with a drop unless the drop takes it to within this log distance of zero.
+const LEAST_LEFT: f64 = 1e-3;
+/// A share left with less than this fraction of a drop, times the root of its deviation, is taken as
+/// worthless. What lies below is worth the fraction's square times a density of 0.4/(σ√t): 2e-8.
+const WORTHLESS: f64 = 2e-4;
+/// Beyond the grid the value is continued in a straight line, which misses less than this fraction
+/// of a deviation.
+const TAIL_TIME_VALUE: f64 = 0.2;
 
 /// The function `level − slope · eᶻ`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -17,7 +37,7 @@ pub(super) struct Line {
 
 impl Line {
     pub fn at(self, z: f64) -> f64 {
-        self.level - self.slope * z.min(690.0).exp()
+        self.level - self.slope * z.min(LARGEST_EXPONENT).exp()
     }
 
     /// The line at eight values of eᶻ.
@@ -31,7 +51,7 @@ impl Line {
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Span {
     /// Those within so many deviations of the spot's path.
-    Reachable(f64),
+    AroundSpot(f64),
     /// Those whose lognormal part has its log in this range, at all times.
     Fixed(f64, f64),
 }
@@ -43,21 +63,21 @@ pub(super) struct Period {
     pub end: f64,
     /// The log of the lognormal part at z = 0, without its drift since valuation.
     centre: f64,
-    reach: Truncation,
+    bounds: Truncation,
     /// What the cash drops so far have taken off `centre`.
-    lost: f64,
+    offset: f64,
     /// The cash drop at the period's end.
     pub drop: Option<CashDrop>,
 }
 
 /// A cash drop under the spot model, in terms of y = ±z, which rises in the share.
 ///
-/// The centre of the frame falls by the cash too while it can, so that a narrow distribution
+/// The centre of the transform falls by the cash too while it can, so that a narrow distribution
 /// stays near zero, where its coordinates have the most digits.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct CashDrop {
     /// The y at which the drop takes the whole share.
-    ruin: f64,
+    absorption: f64,
     /// The log of the part of the centre that is left.
     left: f64,
     recentred: bool,
@@ -66,20 +86,20 @@ pub(super) struct CashDrop {
 }
 
 impl CashDrop {
-    /// The lowest y after the drop that is followed.
+    /// The lowest y after the drop that the grids cover.
     pub fn lowest(self) -> f64 {
-        self.ruin - self.left + self.floor.ln()
+        self.absorption - self.left + self.floor.ln()
     }
 
     /// y after the drop, from y before it; −∞ if nothing is left.
     pub fn after(self, y: f64) -> f64 {
-        y + (-(self.ruin - y).exp_m1()).max(0.0).ln() - self.left
+        y + (-(self.absorption - y).exp_m1()).max(0.0).ln() - self.left
     }
 
     /// y before the drop from y after it, and the derivative of that map.
     #[inline(always)]
     pub fn before<S: Simd>(self, y: Vector<S>) -> (Vector<S>, Vector<S>) {
-        let (cash, left) = (self.ruin.min(690.0).exp(), self.left.exp());
+        let (cash, left) = (self.absorption.min(LARGEST_EXPONENT).exp(), self.left.exp());
         let share = v::exp(y) * left;
         let mut before = v::ln(share + cash);
         if self.recentred {
@@ -91,7 +111,7 @@ impl CashDrop {
 
     /// y before the drop, from y after it.
     pub fn before_one(self, y: f64) -> f64 {
-        ((y + self.left).exp() + self.ruin.exp()).ln()
+        ((y + self.left).exp() + self.absorption.exp()).ln()
     }
 
     /// The part of the centre that is left.
@@ -100,7 +120,7 @@ impl CashDrop {
     }
 }
 
-pub(super) struct Frame<'a> {
+pub(super) struct Transform<'a> {
     pub problem: &'a Problem,
     /// +1 for a put and −1 for a call.
     pub side: f64,
@@ -112,7 +132,7 @@ pub(super) struct Frame<'a> {
     pub periods: Vec<Period>,
 }
 
-impl<'a> Frame<'a> {
+impl<'a> Transform<'a> {
     pub fn new(problem: &'a Problem, span: Span) -> Self {
         let (side, sigma) = (-problem.sign(), problem.volatility());
         let diffusivity = 0.5 * sigma * sigma;
@@ -121,31 +141,52 @@ impl<'a> Frame<'a> {
             && problem.is_american()
             && escrows.fold(0.0, f64::max) >= problem.strike;
         let drift = -side * diffusivity;
-        let deviations = if let Span::Reachable(deviations) = span { deviations } else { 0.0 };
-        let reach =
+        let deviations = if let Span::AroundSpot(deviations) = span { deviations } else { 0.0 };
+        let bounds =
             Truncation::new(sigma, deviations, (if cash_heavy { -drift } else { drift }, drift));
         let centre = problem.lognormal_spot().ln();
-        let mut period = Period { start: 0.0, end: 0.0, centre, reach, lost: 0.0, drop: None };
+        let mut period = Period { start: 0.0, end: 0.0, centre, bounds, offset: 0.0, drop: None };
         let mut periods = Vec::with_capacity(problem.dates.len() + 1);
         for date in &problem.dates {
             let time = date.time;
             let mut next = Period { start: time, centre: period.centre + date.keep.ln(), ..period };
             if problem.jump(date) > 0.0 {
-                let ruin = date.cash.ln() - next.centre - problem.log_growth(time) - drift * time;
-                let recentred = ruin < -1e-3;
-                let left = if recentred { (-ruin.exp()).ln_1p() } else { 0.0 };
-                // What lies below is worth floor² of the drop, times a density of 0.4/(σ√t).
-                let floor = 2e-4 * (sigma * time.sqrt()).min(1.0).sqrt();
-                next.reach.pass(time, ruin + drift * time + period.lost, floor);
+                let absorption =
+                    date.cash.ln() - next.centre - problem.log_growth(time) - drift * time;
+                let recentred = absorption < -LEAST_LEFT;
+                let left = if recentred { (-absorption.exp()).ln_1p() } else { 0.0 };
+                let floor = WORTHLESS * (sigma * time.sqrt()).min(1.0).sqrt();
+                next.bounds.pass(time, absorption + drift * time + period.offset, floor);
                 next.centre += left;
-                next.lost += left;
-                period.drop = Some(CashDrop { ruin, left, recentred, floor });
+                next.offset += left;
+                period.drop = Some(CashDrop { absorption, left, recentred, floor });
             }
             periods.push(Period { end: time, ..period });
             period = next;
         }
         periods.push(Period { end: problem.expiry, ..period });
         Self { problem, side, diffusivity, span, cash_heavy, periods }
+    }
+
+    /// The probability, under the transform's measure, that a path leaves the grids.
+    fn exit_probability(&self) -> f64 {
+        let Span::AroundSpot(deviations) = self.span else { return 0.0 };
+        4.0 * normal::cdf(-deviations)
+    }
+
+    /// A bound on what those paths take from the price.
+    pub fn truncation_error(&self) -> f64 {
+        let deviation = (2.0 * self.diffusivity * self.problem.expiry).sqrt().min(1.0);
+        TAIL_TIME_VALUE * deviation * self.exit_probability() * self.problem.scale()
+    }
+
+    /// A bound on their risk-neutral probability of exercise. A call is exercised above the strike,
+    /// where that measure has at most spot/strike times the weight of the share's.
+    pub fn probability_error(&self) -> f64 {
+        let ratio = if self.side > 0.0 { 1.0 } else { self.problem.spot / self.problem.strike };
+        let Span::AroundSpot(deviations) = self.span else { return 0.0 };
+        let shift = (2.0 * self.diffusivity * self.problem.expiry).sqrt();
+        (self.exit_probability() * ratio.max(1.0)).min(4.0 * normal::cdf(shift - deviations))
     }
 
     /// The log of the share's lognormal part at z = 0.
@@ -161,22 +202,22 @@ impl<'a> Frame<'a> {
 
     /// What exercise pays.
     pub fn payoff(&self, period: usize, time: f64) -> Line {
-        let (line, fade) = self.unfaded_payoff(period, time);
-        Line { slope: line.slope * fade, ..line }
+        let (line, damping) = self.undamped_payoff(period, time);
+        Line { slope: line.slope * damping, ..line }
     }
 
     /// The payoff without the factor e^(−σ²t/2) on its slope, and that factor.
-    pub fn unfaded_payoff(&self, period: usize, time: f64) -> (Line, f64) {
+    pub fn undamped_payoff(&self, period: usize, time: f64) -> (Line, f64) {
         let problem = self.problem;
         let share = (self.periods[period].centre - problem.yields.integral(time)).exp();
         let cash =
             problem.curve.discount(time) * (problem.strike - problem.escrow_at(time, period));
         let (level, slope) = if self.side > 0.0 { (cash, share) } else { (share, cash) };
-        (Line { level, slope }, (-self.diffusivity * time).max(-600.0).exp())
+        (Line { level, slope }, (-self.diffusivity * time).max(LEAST_DAMPING).exp())
     }
 
     /// The present value of a put on a share that is worthless from `time` on, and when it pays.
-    pub fn ruined(&self, time: f64) -> (f64, f64) {
+    pub fn absorbed_put(&self, time: f64) -> (f64, f64) {
         let (problem, curve) = (self.problem, &self.problem.curve);
         let earlier = curve.changes(time, problem.expiry).rev().chain([time]);
         let best = earlier.filter(|_| problem.is_american()).fold(problem.expiry, |best, time| {
@@ -188,7 +229,7 @@ impl<'a> Frame<'a> {
     /// The range of z to cover between two times of one period.
     pub fn window(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
         let (low, high) = match self.span {
-            Span::Reachable(_) => self.reachable(period, late),
+            Span::AroundSpot(_) => self.around_spot(period, late),
             Span::Fixed(low, high) => {
                 let (least, most) = self.centres(period, early, late);
                 (low - most, high - least)
@@ -200,9 +241,9 @@ impl<'a> Frame<'a> {
     /// The range of the lognormal part that matters between two times of one period.
     pub fn shares(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
         let (low, high) = match self.span {
-            Span::Reachable(_) => {
+            Span::AroundSpot(_) => {
                 let ((low, high), (least, most)) =
-                    (self.reachable(period, late), self.centres(period, early, late));
+                    (self.around_spot(period, late), self.centres(period, early, late));
                 (low + least, high + most)
             }
             Span::Fixed(low, high) => (low, high),
@@ -210,9 +251,9 @@ impl<'a> Frame<'a> {
         (low.exp(), high.exp())
     }
 
-    fn reachable(&self, period: usize, time: f64) -> (f64, f64) {
-        let Period { reach, lost, .. } = self.periods[period];
-        let ((low, high), shift) = (reach.at(time), self.side * self.diffusivity * time - lost);
+    fn around_spot(&self, period: usize, time: f64) -> (f64, f64) {
+        let Period { bounds, offset, .. } = self.periods[period];
+        let ((low, high), shift) = (bounds.at(time), self.side * self.diffusivity * time - offset);
         (low + shift, high + shift)
     }
 

@@ -4,6 +4,11 @@ use crate::math::chebyshev::{FIT_NODES, Fit};
 use crate::math::quadrature::gauss_legendre;
 use crate::math::vector::{self as v, LANES, Select, Simd, SimdBase, SimdFloat, Vector};
 
+/// The product of two exponentials of this size does not overflow.
+const LARGEST_EXPONENT: f64 = 330.0;
+/// A Gaussian samples a panel with this many nodes per deviation, and this many more.
+const PANEL_RULE: (f64, f64) = (1.4, 10.0);
+
 /// The value `share − cash · e⁻ᵘ` of being sure to exercise at one date.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Line {
@@ -27,21 +32,21 @@ impl Line {
 
 /// From `at` upward, `side` times the line is added to the value.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Edge {
+pub(super) struct Breakpoint {
     pub at: f64,
     pub side: f64,
     pub line: Line,
 }
 
-/// A value, with the option's delta and its derivative in u, which is Y times gamma.
+/// A value in units of the share, the option's delta, and Y times its gamma.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Jet<T> {
+pub(super) struct Derivatives<T> {
     pub value: T,
     pub delta: T,
-    pub bend: T,
+    pub gamma: T,
 }
 
-/// Eight nodes, in rising order, at which the option is held.
+/// Eight nodes, in rising order, in the continuation region.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Block {
     pub at: [f64; LANES],
@@ -52,7 +57,7 @@ pub(super) struct Block {
     pub after: [f64; LANES],
     pub left: [f64; LANES],
     /// The option just after the drop.
-    pub held: Jet<[f64; LANES]>,
+    pub continued: Derivatives<[f64; LANES]>,
 }
 
 /// A stretch over which the value is a polynomial, for use where the Gaussian is so narrow that
@@ -65,16 +70,16 @@ pub(super) struct Panel {
     pub blocks: [Block; FIT_NODES / LANES],
 }
 
-/// The value is the sum of `base`, the edges, the blocks and the panels.
+/// The value is the sum of `base`, the breakpoints, the blocks and the panels.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Stage {
-    /// The first date at or after this stage.
+pub(super) struct DateValue {
+    /// The first date at or after `time`.
     pub date: usize,
     pub time: f64,
     /// The value at the lowest prices.
     pub base: Option<Line>,
     /// There are at most four pieces: two below the band, the band, and one above it.
-    pub edges: [Option<Edge>; 8],
+    pub breakpoints: [Option<Breakpoint>; 8],
     pub blocks: Vec<Block>,
     pub panels: Vec<Panel>,
     /// Where exercise is optimal, and how much delta jumps at each end.
@@ -88,15 +93,15 @@ pub(super) struct Kernel {
     /// +½ of the variance under the share's measure, and −½ under the risk-neutral one.
     pub drift: f64,
     /// How many deviations below and above the mean matter.
-    pub reach: (f64, f64),
+    pub cutoff: (f64, f64),
 }
 
 impl Kernel {
     /// Whether any step from `from` can end between `low` and `high`.
     #[inline(always)]
     pub fn joins(&self, from: (f64, f64), low: f64, high: f64) -> bool {
-        high >= from.0 + self.drift - self.reach.0 * self.deviation
-            && low <= from.1 + self.drift + self.reach.1 * self.deviation
+        high >= from.0 + self.drift - self.cutoff.0 * self.deviation
+            && low <= from.1 + self.drift + self.cutoff.1 * self.deviation
     }
 
     /// Calls `visit` with each vector of quadrature nodes for steps from `u` into the panel: their
@@ -112,11 +117,11 @@ impl Kernel {
         // Working in variates keeps the weights exact however narrow the Gaussian is.
         let variate = |end: f64| (end - u - self.drift) / self.deviation;
         let (low, high) =
-            (variate(panel.from).max(-self.reach.0), variate(panel.to).min(self.reach.1));
+            (variate(panel.from).max(-self.cutoff.0), variate(panel.to).min(self.cutoff.1));
         if high <= low {
             return;
         }
-        let order = (1.4 * (high - low) + 10.0) as usize;
+        let order = (PANEL_RULE.0 * (high - low) + PANEL_RULE.1) as usize;
         let rule = gauss_legendre(order.next_multiple_of(LANES));
         let (middle, half) = (0.5 * (low + high), 0.5 * (high - low));
         let stretch = 2.0 / (panel.to - panel.from);
@@ -128,24 +133,24 @@ impl Kernel {
         }
     }
 
-    /// For steps from `u` under the share's measure: the variate of the edge at `at`, the density
+    /// For steps from `u` under the share's measure: the variate of the breakpoint at `at`, the density
     /// there, the probability of ending above it, and the expectation of e⁻ᵘ above it.
     #[inline(always)]
     pub fn above<S: Simd>(&self, u: Vector<S>, at: f64) -> [Vector<S>; 4] {
         let d1 = (u + (self.drift - at)) * self.deviation.recip();
         let (density, d2) = (v::pdf(d1), d1 - self.deviation);
         // e⁻ᵘ·n(d₂) is e^(−at)·n(d₁), which cannot overflow.
-        let tail = density * v::mills(d2) * (-at).min(330.0).exp();
+        let tail = density * v::mills(d2) * (-at).min(LARGEST_EXPONENT).exp();
         let cash = d2.simd_lt(0.0).select(tail, v::exp(-u) - tail);
         [d1, density, v::cdf_from_pdf(d1, density), cash]
     }
 }
 
-impl Stage {
-    pub fn add_edge(&mut self, at: f64, side: f64, line: Option<Line>) {
-        let free = self.edges.iter_mut().find(|edge| edge.is_none());
+impl DateValue {
+    pub fn add_breakpoint(&mut self, at: f64, side: f64, line: Option<Line>) {
+        let free = self.breakpoints.iter_mut().find(|breakpoint| breakpoint.is_none());
         if let (Some(free), Some(line)) = (free, line) {
-            *free = Some(Edge { at, side, line });
+            *free = Some(Breakpoint { at, side, line });
         }
     }
 
@@ -155,27 +160,32 @@ impl Stage {
             return;
         }
         if from > f64::NEG_INFINITY {
-            self.add_edge(from, 1.0, line);
+            self.add_breakpoint(from, 1.0, line);
         } else {
             self.base = line;
         }
         if to < f64::INFINITY {
-            self.add_edge(to, -1.0, line);
+            self.add_breakpoint(to, -1.0, line);
         }
     }
 
-    pub fn edges(&self) -> impl Iterator<Item = &Edge> {
-        self.edges.iter().map_while(Option::as_ref)
+    pub fn breakpoints(&self) -> impl Iterator<Item = &Breakpoint> {
+        self.breakpoints.iter().map_while(Option::as_ref)
     }
 
-    /// Every node at which the option is held.
+    /// Every node in the continuation region.
     pub fn nodes(&self) -> impl Iterator<Item = &Block> {
         self.blocks.iter().chain(self.panels.iter().flat_map(|panel| &panel.blocks))
     }
 
     /// The expected value after one step from each of eight rising values of u.
     #[inline(always)]
-    pub fn expect<S: Simd>(&self, simd: S, kernel: &Kernel, u: Vector<S>) -> Jet<Vector<S>> {
+    pub fn expect<S: Simd>(
+        &self,
+        simd: S,
+        kernel: &Kernel,
+        u: Vector<S>,
+    ) -> Derivatives<Vector<S>> {
         let (span, scale) = ((u[0], u[LANES - 1]), kernel.deviation.recip());
         let mut sums = [v::splat(simd, 0.0); 3];
         for block in &self.blocks {
@@ -206,7 +216,7 @@ impl Stage {
 
     /// The same from one value of u.
     #[inline(always)]
-    pub fn expect_one<S: Simd>(&self, simd: S, kernel: &Kernel, u: f64) -> Jet<f64> {
+    pub fn expect_one<S: Simd>(&self, simd: S, kernel: &Kernel, u: f64) -> Derivatives<f64> {
         let scale = kernel.deviation.recip();
         let mut sums = [v::splat(simd, 0.0); 3];
         for block in &self.blocks {
@@ -221,35 +231,35 @@ impl Stage {
         for sum in &mut sums {
             *sum = v::splat(simd, sum.reduce_sum());
         }
-        let jet = self.finish(kernel, v::splat(simd, u), sums);
-        Jet { value: jet.value[0], delta: jet.delta[0], bend: jet.bend[0] }
+        let result = self.finish(kernel, v::splat(simd, u), sums);
+        Derivatives { value: result.value[0], delta: result.delta[0], gamma: result.gamma[0] }
     }
 
-    /// Turns the moments of the held part into derivatives, and adds the closed-form parts.
+    /// Turns the moments of the part that has nodes into derivatives, and adds the closed-form parts.
     #[inline(always)]
     fn finish<S: Simd>(
         &self,
         kernel: &Kernel,
         u: Vector<S>,
         sums: [Vector<S>; 3],
-    ) -> Jet<Vector<S>> {
+    ) -> Derivatives<Vector<S>> {
         let scale = kernel.deviation.recip();
         let slope = sums[1] * scale;
-        let bend = (sums[2] - sums[0]).mul_add(scale * scale, slope);
-        let mut jet = Jet { value: sums[0], delta: sums[0] + slope, bend };
+        let gamma = (sums[2] - sums[0]).mul_add(scale * scale, slope);
+        let mut result = Derivatives { value: sums[0], delta: sums[0] + slope, gamma };
         if let Some(line) = self.base {
-            jet.value += v::exp(-u).mul_add(-line.cash, line.share);
-            jet.delta += line.share;
+            result.value += v::exp(-u).mul_add(-line.cash, line.share);
+            result.delta += line.share;
         }
-        for &Edge { at, side, line } in self.edges() {
+        for &Breakpoint { at, side, line } in self.breakpoints() {
             let (share, cash) = (side * line.share, side * line.cash);
-            let [d1, density, odds, discounted] = kernel.above(u, at);
-            let jump = share - cash * (-at).min(330.0).exp();
-            jet.value += odds * share - discounted * cash;
-            jet.delta += odds * share + density * (jump * scale);
-            jet.bend += density * scale * d1.mul_add(-jump * scale, share);
+            let [d1, density, probability, discounted] = kernel.above(u, at);
+            let jump = share - cash * (-at).min(LARGEST_EXPONENT).exp();
+            result.value += probability * share - discounted * cash;
+            result.delta += probability * share + density * (jump * scale);
+            result.gamma += density * scale * d1.mul_add(-jump * scale, share);
         }
-        jet
+        result
     }
 }
 

@@ -1,0 +1,148 @@
+//! Vanna and volga, as differences of delta and vega over three volatilities.
+//!
+//! The three are solved level by level on the same grids, so that most of the scheme's error cancels
+//! in each difference, and the differences are then extrapolated like any other result.
+//!
+//! The same differences of the price give vega where a stretch has almost no variance. There the
+//! adjoint's vega, which divides by the forward variance, would be mostly noise.
+
+use super::plan::Plan;
+use super::richardson::{self, Level, Refinement};
+use super::transform::Transform;
+use super::{OTHER_WORK, refined_tolerances};
+use crate::numerics::differences::{Estimate, Stencil};
+use crate::problem::VarianceClock;
+use crate::solution::{Quantity, Solution, Want};
+use crate::{Error, SecondOrder};
+
+/// The shift as a fraction of the volatility. Truncation is then about 0.1% of each result, and the
+/// ripple in vega is magnified to about as much.
+const SHIFT: f64 = 0.02;
+/// A lower volatility is shifted as if it were this, so that the shift stays clear of rounding.
+const LEAST_VOLATILITY: f64 = 1e-3;
+
+/// Adds the second-order Greeks if they are wanted, and mends vega if it needs that.
+pub(super) fn complete(
+    solution: &mut Solution,
+    base: &mut Refinement,
+    want: Want,
+) -> Result<(), Error> {
+    let problem = base.clock.calendar;
+    let size = problem.diffusion_volatility().max(LEAST_VOLATILITY);
+    let mends_vega = problem.has_stretch_without_variance();
+    if !mends_vega && want != Want::SecondOrder {
+        return Ok(());
+    }
+    let mut slopes = None;
+    for (step, central) in [(SHIFT, true), (SHIFT, false), (-SHIFT, false)] {
+        let stencil = Stencil { step: step * size, central, size };
+        slopes = Slopes::new(base, stencil, mends_vega, want)?;
+        if slopes.is_some() {
+            break;
+        }
+    }
+    let Slopes { vega, vanna, volga } = slopes.unwrap_or(Slopes::UNKNOWN);
+    if let Some(risks) = solution.risks.as_mut().filter(|_| mends_vega) {
+        (risks.vega, solution.errors.vega) = (vega.value, Some(vega.error));
+    }
+    if want == Want::SecondOrder {
+        let charm = charm(solution, base)?;
+        let errors = &mut solution.errors;
+        [errors.vanna, errors.volga, errors.charm] = [vanna, volga, charm].map(|x| Some(x.error));
+        solution.second_order =
+            Some(SecondOrder { vanna: vanna.value, volga: volga.value, charm: charm.value });
+    }
+    Ok(())
+}
+
+/// Charm from the pricing equation, on further levels if it needs them.
+fn charm(solution: &Solution, levels: &mut Refinement) -> Result<Estimate, Error> {
+    let problem = levels.clock.calendar;
+    let tolerances = refined_tolerances(problem, levels.settings);
+    let charm_of = |solution: &Solution| match solution.charm_from_speed(problem) {
+        Some((value, Some(error))) => Estimate { value, error },
+        _ => Estimate::UNKNOWN,
+    };
+    let mut best = charm_of(solution);
+    loop {
+        let latest = charm_of(&levels.solution());
+        best = if latest.error < best.error { latest } else { best };
+        if best.error <= tolerances.of(Quantity::Charm, best.value) || !levels.affords(OTHER_WORK) {
+            return Ok(best);
+        }
+        if levels.would_gain_from_grading() { levels.grade()? } else { levels.refine()? }
+    }
+}
+
+struct Slopes {
+    vega: Estimate,
+    vanna: Estimate,
+    volga: Estimate,
+}
+
+impl Slopes {
+    const UNKNOWN: Self =
+        Self { vega: Estimate::UNKNOWN, vanna: Estimate::UNKNOWN, volga: Estimate::UNKNOWN };
+
+    /// `None` if one of the stencil's volatilities is not valid, or has the option exercised at once.
+    fn new(
+        base: &mut Refinement,
+        stencil: Stencil,
+        from_prices: bool,
+        want: Want,
+    ) -> Result<Option<Self>, Error> {
+        let (problem, settings) = (base.clock.calendar, base.settings);
+        let [Some(near), Some(third)] = stencil.offsets().map(|h| problem.volatility_shifted(h))
+        else {
+            return Ok(None);
+        };
+        let clocks = [VarianceClock::new(&near), VarianceClock::new(&third)];
+        let mut shifted = clocks.each_ref().map(|clock| {
+            let transform = Transform::new(&clock.problem, base.transform.span);
+            // On another clock the plan's times would not be those of the dates.
+            let plan = if clock.is_calendar() && base.clock.is_calendar() {
+                base.plan.clone()
+            } else {
+                Plan::new(&transform, base.plan.density)
+            };
+            Refinement::new(clock, settings, transform, plan, !from_prices)
+        });
+        let tolerances = refined_tolerances(problem, settings);
+        let misses = |quantity, x: Estimate| x.error > tolerances.of(quantity, x.value);
+        loop {
+            for levels in &mut shifted {
+                while levels.count() < base.count() {
+                    levels.refine()?;
+                }
+                if levels.finest()[0].exercised {
+                    return Ok(None);
+                }
+            }
+            let all = [base.finest(), shifted[0].finest(), shifted[1].finest()];
+            let limit = |difference: fn(Stencil, [f64; 3]) -> Estimate,
+                         result: fn(&Level) -> f64| {
+                let each =
+                    [0, 1, 2].map(|level| difference(stencil, all.map(|x| result(x[level]))));
+                richardson::limit(each.map(|x| x.value)).widened(each[0].error)
+            };
+            let slopes = Self {
+                vega: limit(Stencil::slope, |level| level.price),
+                vanna: limit(Stencil::slope, |level| level.delta).widened(stencil.tail_error(1.0)),
+                volga: if from_prices {
+                    limit(Stencil::curvature, |level| level.price)
+                } else {
+                    limit(Stencil::slope, |level| level.sensitivities.risks.vega)
+                }
+                .widened(stencil.tail_error(problem.vega_scale())),
+            };
+            let second_order =
+                misses(Quantity::Vanna, slopes.vanna) || misses(Quantity::Volga, slopes.volga);
+            let missed = (from_prices && misses(Quantity::Vega, slopes.vega))
+                || (want == Want::SecondOrder && second_order);
+            if !missed || !base.affords(OTHER_WORK / 3.0) {
+                return Ok(Some(slopes));
+            }
+            base.refine()?;
+        }
+    }
+}

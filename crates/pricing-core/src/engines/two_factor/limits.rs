@@ -1,0 +1,75 @@
+//! Richardson extrapolation of results other than the price, each to its own tolerance.
+//!
+//! The free boundary leaves a ripple in every result as it passes the nodes, so the error is judged
+//! from two earlier extrapolations, as the price's is.
+
+use super::plan::Plan;
+use super::refinement::Level;
+use crate::Error;
+use crate::numerics::differences::Estimate;
+use crate::solution::Settings;
+
+/// The weights in the error of the last extrapolation's differences from the two before it.
+/// `bounds::two_factor_bounds_its_errors` checks them, on more options with `MORE_CASES`.
+const WEIGHTS: [f64; 2] = [2.0, 0.8];
+/// The most nodes times steps of a level for one result: about a fifth of a second.
+const MAX_WORK: f64 = 8e7;
+
+/// Richardson's extrapolation from the results at the levels up to `index`, coarsest first.
+fn extrapolated(result: impl Fn(usize) -> f64, index: usize) -> f64 {
+    match index {
+        0 => result(0),
+        // The first two levels differ by half, and all later pairs by a factor of two.
+        1 => result(1) + 0.8 * (result(1) - result(0)),
+        _ => result(index) + (result(index) - result(index - 2)) / 3.0,
+    }
+}
+
+/// The limit of a result from its values at the first `count` levels, which are three or more.
+pub(super) fn limit(result: impl Fn(usize) -> f64, count: usize) -> Estimate {
+    let [value, last, before] = [1, 2, 3].map(|back| extrapolated(&result, count - back));
+    let error = WEIGHTS[0] * (value - last).abs() + WEIGHTS[1] * (value - before).abs();
+    Estimate { value, error: if error.is_nan() { f64::INFINITY } else { error } }
+}
+
+/// The limits of the results that `solve` gives at each level, refined until `holds` for each of
+/// them, or until the next level would take too long, or `kept` copies of it too much memory.
+///
+/// The levels are of the aspect that the price chose, and go at least to the one below the price's.
+pub(super) fn refine(
+    (plan, price_level, kept): (&Plan, Level, usize),
+    settings: &Settings,
+    mut solve: impl FnMut(Level) -> Result<Vec<Estimate>, Error>,
+    holds: impl Fn(usize, Estimate) -> bool,
+) -> Result<Vec<Estimate>, Error> {
+    let first_pair = Level { index: Level::FIRST_PAIR, ..price_level }.affordable(plan, kept);
+    let (mut levels, mut best) = (Vec::new(), Vec::<Estimate>::new());
+    loop {
+        let level = Level { index: levels.len(), ..first_pair };
+        levels.push(solve(level)?);
+        if level.index < Level::FIRST_PAIR {
+            continue;
+        }
+        // What `solve` itself gives as an error, such as a bump's truncation, no level removes.
+        let finest = levels[level.index].iter().enumerate();
+        let limits =
+            finest.map(|(at, x)| limit(|i| levels[i][at].value, levels.len()).widened(x.error));
+        let limits: Vec<_> = limits.collect();
+        // A finer level's estimate is the more reliable, unless the grid has begun to oscillate.
+        best.resize(limits.len(), Estimate::UNKNOWN);
+        for (best, latest) in best.iter_mut().zip(limits) {
+            let oscillates = latest.error > super::refinement::UNSTABLE * best.error
+                && level.index > Level::FIRST_PAIR + 2;
+            *best =
+                if oscillates { best.widened((latest.value - best.value).abs()) } else { latest };
+        }
+        let done = level.index + 1 >= price_level.index
+            && level.index > Level::FIRST_PAIR
+            && best.iter().enumerate().all(|(at, limit)| holds(at, *limit));
+        let next =
+            level.finer().filter(|next| next.fits(plan, kept, MAX_WORK * settings.work_multiple()));
+        if done || next.is_none() {
+            return Ok(best);
+        }
+    }
+}
