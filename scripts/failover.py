@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import ExitStack
 
-from service import ROOT, WHALEY, Server, binary, free_address, running, service, verdict, wait_until, wrk
+from service import WHALEY, Server, binary, proxy, service, verdict, wait_until, wrk
 
 SECONDS = 25
 # Long enough that some are always in flight when a replica is killed.
@@ -23,9 +23,7 @@ def main() -> int:
     program = binary("release")
     with ExitStack() as stack:
         replicas = [stack.enter_context(service(program)) for _ in range(2)]
-        front = free_address()
-        addresses = {"PROXY_LISTEN": front, "API_1": replicas[0].address, "API_2": replicas[1].address}
-        proxy = stack.enter_context(running(["haproxy", "-f", str(ROOT / "deploy/haproxy.cfg")], front, addresses))
+        front = stack.enter_context(proxy(*replicas))
 
         def restart(index: int) -> None:
             replicas[index] = stack.enter_context(service(program, replicas[index].address))
@@ -33,8 +31,8 @@ def main() -> int:
 
         exit_codes = []
         with (
-            wrk(proxy.url("/delta"), WHALEY, 16, SECONDS) as light,
-            wrk(proxy.url("/price"), TREE, 4, SECONDS) as heavy,
+            wrk(front.url("/delta"), WHALEY, 16, SECONDS) as light,
+            wrk(front.url("/price"), TREE, 4, SECONDS) as heavy,
         ):
             start = time.monotonic()
             await_traffic(replicas[0])

@@ -106,6 +106,15 @@ def service(program: Path, address: str | None = None, **settings: str) -> Itera
         yield server
 
 
+@contextmanager
+def proxy(first: Server, second: Server) -> Iterator[Server]:
+    """deploy/haproxy.cfg in front of two replicas."""
+    address = free_address()
+    addresses = {"PROXY_LISTEN": address, "API_1": first.address, "API_2": second.address}
+    with running(["haproxy", "-f", str(ROOT / "deploy/haproxy.cfg")], address, addresses) as server:
+        yield server
+
+
 @dataclass
 class Load:
     """What wrk saw. It is filled in when the run ends."""

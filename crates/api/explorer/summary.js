@@ -29,12 +29,18 @@ function figure(answer, name, per = 1) {
   return fixed(typeof value === "number" ? value / per : null, 4, error && error / per);
 }
 
+/** To one digit, so that it is still a bound. */
+function roundedUp(/** @type {number} */ error) {
+  const unit = 10 ** Math.floor(Math.log10(error));
+  return (Math.ceil(error / unit - 1e-9) * unit).toExponential(0);
+}
+
 /** @param {Report} report */
 export function showSummary(report) {
   const { request, priced, greeks, exercise, critical } = report;
   const error = priced.error_estimates?.price;
   byId("price").textContent = figure(priced, "price");
-  byId("price-error").textContent = typeof error !== "number" ? ", with no stated error" : error ? `, to within ${error.toExponential(0)}` : "";
+  byId("price-error").textContent = typeof error !== "number" ? ", with no stated error" : error ? `, computed to within ${roundedUp(error)}` : "";
   byId("method").textContent = `Priced by ${priced.method}, ${priced.dividend_model} dividends. Show the request`;
   showFigures("parts", [
     ["European", figure(exercise, "european_price")],
@@ -50,8 +56,8 @@ export function showSummary(report) {
     ["Vega, per point", figure(desk, "vega_per_point")],
     ["Theta, per day", figure(desk, "theta_per_day")],
     ["Rho, per point", figure(desk, "rho_per_point")],
-    ["Vanna, per point", figure(greeks, "vanna", 100)],
-    ["Volga, per point²", figure(greeks, "volga", 100 ** 2)],
+    ["Vanna", figure(greeks, "vanna")],
+    ["Volga", figure(greeks, "volga")],
     ["Charm, per year", figure(greeks, "charm")],
     ["Rate vega, per point", figure(greeks, "rate_vega", 100)],
     ["Correlation, per 0.1", figure(greeks, "correlation_delta", 10)],
