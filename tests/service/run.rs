@@ -43,6 +43,44 @@ fn it_gives_the_route_s_bytes_in_the_format_of_the_output_s_extension() {
 }
 
 #[test]
+fn a_workbook_that_it_writes_is_one_that_it_reads() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("a.xlsx");
+    let rows: String = (0..3000).map(|row| format!("r{row},put,100,100,1,20%\n")).collect();
+    let written =
+        run(&["price", "-", "rate=4%", "-o", path.to_str().unwrap()], &format!("{SHEET}{rows}"));
+    assert!(written.status.success() && fs::read(&path).unwrap().starts_with(b"PK"), "{written:?}");
+
+    let answer = folder.path().join("a.csv");
+    let read = run(
+        &[
+            "delta",
+            path.to_str().unwrap(),
+            "rate=4%",
+            "keep=method,price",
+            "-o",
+            answer.to_str().unwrap(),
+        ],
+        "",
+    );
+    assert!(read.status.success(), "{read:?}");
+    let answer = fs::read_to_string(answer).unwrap();
+    let ids: Vec<_> = answer.lines().skip(2).filter_map(|line| line.split(',').next()).collect();
+    assert_eq!(ids, (0..3000).map(|row| format!("r{row}")).collect::<Vec<_>>());
+    assert_eq!(answer.matches(",6.404").count(), 2 * 3001);
+}
+
+#[test]
+fn a_line_that_is_no_option_is_no_failure() {
+    let positions = "symbol,quantity\nXYZ,100\nXYZ270716C00100000,1\n";
+    let ran = run(
+        &["price", "-", "spot=100", "volatility=20%", "rate=4%", "valuation_time=2027-01-15"],
+        positions,
+    );
+    assert!(ran.status.success() && text(&ran.stdout).contains("not_an_option"), "{ran:?}");
+}
+
+#[test]
 fn it_reads_standard_input_and_keeps_a_long_book_in_order() {
     let rows: String = (0..5000).map(|row| format!("{row},call,100,100,1,20%\n")).collect();
     let book = format!("{SHEET}{rows}");

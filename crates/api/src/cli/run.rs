@@ -14,7 +14,7 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 use http_body_util::BodyExt;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use pricing_io::{Endpoint, MAX_BYTES};
+use pricing_io::{Endpoint, Format, MAX_BYTES};
 use serde_json::Value;
 use tower::ServiceExt;
 
@@ -26,13 +26,12 @@ use crate::telemetry::Tally;
 
 /// The routes that take a file and are not under `/batch`.
 const WHOLE_FILE_ROUTES: [&str; 2] = ["chain", "portfolio"];
-/// An output's extension, and the `Accept` header that asks for its format.
-const OUTPUTS: [(&str, &str); 5] = [
-    ("csv", "text/csv"),
-    ("json", "application/json"),
-    ("ndjson", "application/x-ndjson"),
-    ("jsonl", "application/x-ndjson"),
-    ("xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+const EXTENSIONS: [(&str, Format); 5] = [
+    ("csv", Format::Csv),
+    ("json", Format::Json),
+    ("ndjson", Format::Ndjson),
+    ("jsonl", Format::Ndjson),
+    ("xlsx", Format::Xlsx),
 ];
 /// Any format that a terminal can show.
 const TEXT: &str = "text/csv, application/json, application/x-ndjson";
@@ -103,8 +102,12 @@ impl Run {
     fn request(&self, tally: Arc<Tally>) -> Outcome<Request> {
         let accept = match self.output().and_then(Path::extension) {
             Some(extension) => {
-                let known = OUTPUTS.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name));
-                known.ok_or("the output's extension must be csv, json, ndjson or xlsx")?.1
+                let known =
+                    EXTENSIONS.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name));
+                known
+                    .ok_or("the output's extension must be csv, json, ndjson or xlsx")?
+                    .1
+                    .content_type()
             }
             None if self.output().is_none() && io::stdout().is_terminal() => TEXT,
             None => "*/*",

@@ -8,9 +8,9 @@ use pricing_io::answer::{
 };
 use pricing_io::spec::{OptionRequest, QuoteRequest};
 use pricing_io::{PROBLEM_JSON, Problem};
-use utoipa::openapi::header::HeaderBuilder;
+use utoipa::openapi::header::{Header, HeaderBuilder};
 use utoipa::openapi::path::Operation;
-use utoipa::openapi::schema::{ObjectBuilder, Schema, Type};
+use utoipa::openapi::schema::{KnownFormat, ObjectBuilder, Schema, SchemaFormat, Type};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{
     Content, InfoBuilder, License, OpenApi, Ref, RefOr, Response, ResponseBuilder,
@@ -135,11 +135,32 @@ impl IntoResponses for Refusals {
                 refusal("`headers_too_large`: the request line and headers are over their limit"),
             ),
             ("500", refusal("`internal_error`: a fault in the service")),
-            ("503", refusal("`overloaded`: the queue is full").header("Retry-After", retry_after)),
+            (
+                "503",
+                refusal("`overloaded`: the queue or the memory is full")
+                    .header("Retry-After", retry_after),
+            ),
             ("504", refusal("`deadline_exceeded`: the computation was stopped")),
         ];
         refusals.into_iter().map(|(status, response)| (status.into(), response.into())).collect()
     }
+}
+
+/// The `Batch-Columns` header.
+pub fn columns_header() -> Header {
+    HeaderBuilder::new()
+        .schema(Some(ObjectBuilder::new().schema_type(Type::String)))
+        .description(Some("For a sheet, which column was read as which field"))
+        .build()
+}
+
+/// A body that is a workbook.
+pub fn workbook(description: &str) -> Content {
+    let bytes = ObjectBuilder::new()
+        .schema_type(Type::String)
+        .format(Some(SchemaFormat::KnownFormat(KnownFormat::Binary)))
+        .description(Some(description));
+    Content::new(Some(bytes))
 }
 
 pub fn refusal(description: &str) -> ResponseBuilder {

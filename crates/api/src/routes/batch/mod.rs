@@ -4,7 +4,9 @@ mod piece;
 mod schedule;
 mod spec;
 mod stream;
+mod workbook;
 
+use std::sync::Arc;
 use std::time::Instant;
 
 use axum::body::Body;
@@ -75,15 +77,25 @@ async fn answer(
         }
     };
 
+    let open = Arc::new(open);
     let (book, rows) = (&open.book, open.book.rows());
-    let mut headers = whole::headers(book.output.format.content_type(), None, open.gzip);
+    let mut headers =
+        whole::headers(book.output.format.content_type(), book.columns_header(), open.gzip);
     headers.insert(BATCH_ROWS, rows.into());
     envelope.tally.expect(rows);
+    if !book.output.is_streamed() {
+        let batch = match batch {
+            Some(batch) => batch,
+            None => state.compute.admit(envelope.deadline).await?,
+        };
+        let bytes = workbook::answer(open, first, batch, &envelope.tally).await?;
+        return Ok((headers, Body::from(bytes)).into_response());
+    }
     let (sender, receiver) = mpsc::channel(1);
-    let answered = first.rows.end;
+    let schedule = Schedule::new(open.clone(), first.rows.end);
     let stream = Stream::new(&open, first, receiver, envelope.tally.clone())?;
     if let Some(batch) = batch {
-        tokio::spawn(Schedule::new(open, answered).run(batch, sender));
+        tokio::spawn(async move { schedule.run(&batch, sender).await });
     }
     Ok((headers, Body::new(stream)).into_response())
 }
@@ -93,5 +105,7 @@ fn read(endpoint: Endpoint, upload: Upload, cancel: &Cancel) -> Result<OpenBook,
     let (book, claim) = upload.open(cancel, |file, envelope, meter| {
         Book::read(endpoint, file, envelope.query(), &envelope.negotiation, envelope.now, meter)
     })?;
+    // A workbook is compressed already.
+    let gzip = gzip && book.output.is_streamed();
     Ok(OpenBook::new(book, claim, gzip, cancel))
 }

@@ -40,10 +40,10 @@ pub struct Schedule {
 
 impl Schedule {
     /// For the rows from `next` on.
-    pub fn new(open: OpenBook, next: usize) -> Self {
+    pub fn new(open: Arc<OpenBook>, next: usize) -> Self {
         let mut schedule = Schedule {
             row_cost: open.row_cost,
-            open: Arc::new(open),
+            open,
             waiting: BTreeMap::new(),
             running: JoinSet::new(),
             held: BTreeMap::new(),
@@ -55,12 +55,12 @@ impl Schedule {
     }
 
     /// Ends when every row is passed on, or the receiver is gone.
-    pub async fn run(mut self, batch: Batch, results: mpsc::Sender<Piece>) {
+    pub async fn run(mut self, batch: &Batch, results: mpsc::Sender<Piece>) {
         let mut turn = pin!(batch.turn(self.row_cost.max(TURN)));
         let mut expiry = pin!(sleep_until(batch.deadline.into()));
         while self.next < self.open.book.rows() {
             batch.expect(self.row_cost * self.rows_waiting() as u32);
-            let wants_turn = self.has_work_for(&batch);
+            let wants_turn = self.has_work_for(batch);
             if !wants_turn {
                 // Leaves the queue, so that no turn is granted and then kept unused.
                 turn.set(batch.turn(self.row_cost.max(TURN)));
@@ -78,7 +78,7 @@ impl Schedule {
                 }
                 granted = &mut turn, if wants_turn => {
                     turn.set(batch.turn(self.row_cost.max(TURN)));
-                    self.start_run(&batch, granted);
+                    self.start_run(batch, granted);
                 }
                 Ok(slot) = results.reserve(), if self.held.contains_key(&self.next) => {
                     if let Some(piece) = self.held.remove(&self.next) {

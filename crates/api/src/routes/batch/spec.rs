@@ -1,8 +1,8 @@
 //! The batch routes' OpenAPI entries, one for each endpoint so that each has its own answer type.
 
 use pricing_io::book::Failure;
-use pricing_io::spec::{OptionRequest, QuoteRequest, batch_parameters};
-use pricing_io::{Endpoint, MAX_ROWS};
+use pricing_io::spec::{OptionRequest, QuoteRequest, batch_parameters, columns};
+use pricing_io::{Endpoint, Format, MAX_ROWS};
 use serde_json::{Value, json};
 use utoipa::openapi::header::HeaderBuilder;
 use utoipa::openapi::path::{HttpMethod, Operation, OperationBuilder};
@@ -15,7 +15,7 @@ use utoipa::openapi::{
 };
 use utoipa::{IntoResponses, PartialSchema, ToSchema};
 
-use crate::routes::spec::{Refusals, refusal};
+use crate::routes::spec::{Refusals, columns_header, refusal, workbook};
 
 const DESCRIPTION: &str = "One result for each row, in order, sent as they are ready. Each is the answer to the row's \
 single request, or the row's own error. Query parameters are defaults for every row.
@@ -53,7 +53,11 @@ pub fn describe() -> OpenApi {
         let results = ArrayBuilder::new().items(result);
         schemas.push((
             format!("{endpoint:?}Results"),
-            ObjectBuilder::new().property("results", results).required("results").into(),
+            ObjectBuilder::new()
+                .property("columns", columns())
+                .property("results", results)
+                .required("results")
+                .into(),
         ));
         spec.paths.add_path_operation(path(endpoint), vec![HttpMethod::Post], operation(endpoint));
     }
@@ -101,7 +105,8 @@ fn operation(endpoint: Endpoint) -> Operation {
                 "A header, then one option a row. Lists are written as `value@time`.",
                 Some(sheet.into()),
             ),
-        );
+        )
+        .content("application/octet-stream", workbook("A workbook (.xlsx, .xls or .ods), or any of the other formats: the bytes show which."));
 
     let count = ObjectBuilder::new().schema_type(Type::Integer);
     let columns = format!(
@@ -117,16 +122,18 @@ fn operation(endpoint: Endpoint) -> Operation {
                 .description(Some("How many results will come"))
                 .build(),
         )
+        .header("Batch-Columns", columns_header())
         .content(
             "application/json",
             Content::new(Some(Ref::from_schema_name(format!("{endpoint:?}Results")))),
         )
         .content("application/x-ndjson", text("One result a line.", None))
-        .content("text/csv", text(&columns, None));
+        .content("text/csv", text(&columns, None))
+        .content(Format::Xlsx.content_type(), workbook("The same columns as in CSV."));
     let responses = ResponsesBuilder::new()
         .responses_from_iter(Refusals::responses())
         .response("200", results)
-        .response("406", refusal("`not_acceptable`: `Accept` allows none of the three formats"));
+        .response("406", refusal("`not_acceptable`: `Accept` allows none of the formats"));
 
     OperationBuilder::new()
         .tag("batches")

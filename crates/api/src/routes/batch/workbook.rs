@@ -1,0 +1,50 @@
+//! An answer that is a workbook, which cannot be sent until every row is in.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Bytes;
+use pricing_io::{Meter, Problem};
+use tokio::sync::mpsc;
+
+use super::piece::{OpenBook, Piece};
+use super::schedule::Schedule;
+use crate::compute::{Batch, Workers};
+use crate::telemetry::Tally;
+
+/// Writing and compressing a workbook take about this long for each byte of its rows.
+const BYTE_COST: Duration = Duration::from_nanos(20);
+
+/// `first` holds the rows that are already answered, which may be none.
+pub async fn answer(
+    open: Arc<OpenBook>,
+    first: Piece,
+    batch: Batch,
+    tally: &Tally,
+) -> Result<Bytes, Problem> {
+    let (sender, mut coming) = mpsc::channel(1);
+    let schedule = Schedule::new(open.clone(), first.rows.end);
+    let (mut claim, mut rows_owed) = (open.claim.another(), open.book.rows());
+    let collect = async move {
+        let (mut rows, mut next) = (Vec::new(), Some(first));
+        while let Some(piece) = next {
+            claim.grow_to(rows.len() + piece.bytes.len())?;
+            rows.extend_from_slice(&piece.bytes);
+            rows_owed -= piece.rows.len();
+            tally.add(piece.counts);
+            next = coming.recv().await;
+        }
+        if rows_owed == 0 { Ok((rows, claim)) } else { Err(Problem::internal()) }
+    };
+    let (rows, mut claim) = tokio::join!(collect, schedule.run(&batch, sender)).0?;
+
+    let cost = BYTE_COST.mul_f64(rows.len() as f64);
+    let assemble = move |workers: &Workers| {
+        let mut grow = |bytes| claim.grow_to(rows.len() + bytes);
+        let mut bytes =
+            open.book.output.assemble(&rows, &mut Meter::new(workers.cancel(), &mut grow))?;
+        bytes.shrink_to_fit();
+        Ok(claim.attach(bytes))
+    };
+    batch.run(cost, assemble).await?
+}
