@@ -6,9 +6,12 @@
 
 pub mod answer;
 pub mod book;
+pub mod chain;
 pub mod formats;
 mod job;
+pub mod listed;
 mod meter;
+pub mod portfolio;
 mod problem;
 pub mod request;
 mod rows;

@@ -109,3 +109,9 @@ struct Tasks<'a> {
     task: &'a (dyn Fn(usize) + Sync),
     next: AtomicUsize,
 }
+
+impl pricing_core::Workers for Workers {
+    fn run(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
+        Self::run(self, count, task);
+    }
+}

@@ -7,6 +7,7 @@ mod examples;
 mod explorer;
 mod gzip;
 mod keys;
+mod listed;
 mod operations;
 mod single;
 mod spec;
@@ -43,6 +44,7 @@ fn guarded_routes() -> OpenApiRouter<AppState> {
     OpenApiRouter::new()
         .merge(single::routes())
         .merge(batch::routes())
+        .merge(listed::routes())
         .routes(routes!(operations::metrics))
 }
 

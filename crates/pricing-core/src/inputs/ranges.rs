@@ -133,7 +133,7 @@ impl Input {
             Self::Steps => 1.0..=50_000.0,
             Self::Bid | Self::Ask => 0.0..=1e12,
             Self::Quantity => -1e12..=1e12,
-            Self::Multiplier => 1e-8..=1e8,
+            Self::Multiplier => 1e-8..=1e12,
             Self::Scenarios => 0.0..=1000.0,
             Self::SpotMove(_) => -1.0..=10.0,
             Self::VolatilityMove(_) => -10.0..=10.0,

@@ -30,6 +30,6 @@ mod scenarios;
 pub(crate) use advice::payoff;
 pub use advice::{Action, Advice};
 pub use book::{MAX_UNDERLYING_SCENARIOS, Portfolio};
-pub use position::{Position, Volatility};
+pub use position::{CumDividend, Position, Volatility};
 pub use report::{Measures, PositionRisk, Report, Sums, Total, Underlying};
 pub use scenarios::{Scenario, Scenarios};

@@ -29,6 +29,19 @@ pub enum Volatility {
     },
 }
 
+/// The share's quoted price, while it still holds a dividend that exercise no longer gets.
+///
+/// Options are then on the share without that dividend, which is the market's spot. Shares, Greeks
+/// and scenarios refer to the quoted price.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct CumDividend {
+    /// The quoted price.
+    pub spot: f64,
+    /// The change in the market's spot per unit of the quoted one: 1 unless the dividend is a
+    /// proportion.
+    pub kept: f64,
+}
+
 /// Some options or shares.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -39,6 +52,8 @@ pub struct Position {
     pub currency: Option<String>,
     /// Its underlying's market, which many positions can share.
     pub market: Arc<Market>,
+    /// `None` if the market's spot is the quoted one.
+    pub cum_dividend: Option<CumDividend>,
     /// `None` for shares.
     pub contract: Option<Contract>,
     /// Negative for a short position.
@@ -63,6 +78,7 @@ impl Position {
             underlying: underlying.into(),
             currency: None,
             market: Arc::clone(market),
+            cum_dividend: None,
             contract: None,
             quantity,
             multiplier: 1.0,
@@ -133,10 +149,14 @@ impl Position {
         faults.finish()
     }
 
+    fn quoted(&self) -> CumDividend {
+        self.cum_dividend.unwrap_or(CumDividend { spot: self.market.spot, kept: 1.0 })
+    }
+
     fn value_shares(&self, pricer: &Pricer, scenarios: &Scenarios) -> Valued {
-        let spot = self.market.spot;
+        let spot = self.quoted().spot;
         let each = Measures { value: spot, delta: 1.0, cash_delta: spot, ..Measures::default() };
-        self.sized(&each, share_values(&self.market, scenarios, pricer.year_in_days()))
+        self.sized(&each, share_values(&self.market, spot, scenarios, pricer.year_in_days()))
     }
 
     fn value_option(
@@ -149,16 +169,19 @@ impl Position {
         let option = pricer.prepare(contract, market)?;
         let answer = option.greeks()?;
         let (greeks, mut warnings) = (answer.value, answer.warnings);
-        let values =
-            option_values(pricer, contract, &option, greeks.price, scenarios, &mut warnings)?;
+        let CumDividend { spot, kept } = self.quoted();
+        let moved = |size: f64| market.spot + kept * spot * size;
+        let (values, missed) =
+            option_values(pricer, contract, &option, greeks.price, scenarios, moved)?;
+        warnings.extend(missed);
         // An underlying's dividends run past the expiry of most of its options.
         warnings.retain(|warning| warning.kind != WarningKind::DividendIgnored);
         warnings.shrink_to_fit();
         let each = Measures {
             value: greeks.price,
-            delta: greeks.delta,
-            gamma_per_percent: greeks.desk.gamma_per_percent,
-            cash_delta: greeks.delta * market.spot,
+            delta: kept * greeks.delta,
+            gamma_per_percent: kept * kept * greeks.gamma * spot / 100.0,
+            cash_delta: kept * greeks.delta * spot,
             vega_per_point: greeks.desk.vega_per_point,
             rho_per_point: greeks.desk.rho_per_point,
             theta_per_day: greeks.desk.theta_per_day,

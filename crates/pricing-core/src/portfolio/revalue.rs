@@ -13,33 +13,37 @@ const SAME_TIME: f64 = 1e-12;
 
 /// The share at its moved price, less each drop and plus each dividend. Those cancel unless the
 /// price falls by more or less than the cash that is paid.
-pub(super) fn share_values(market: &Market, scenarios: &Scenarios, days_per_year: f64) -> Vec<f64> {
-    let kept = |days: &f64| {
-        let paid = market.dividends.iter().map(|dividend| match dividend.payment {
-            Payment::Cash(amount)
-                if (0.0..=days / days_per_year + SAME_TIME).contains(&dividend.ex_date)
-                    && dividend.ex_date > 0.0 =>
-            {
-                amount
-            }
-            _ => 0.0,
+pub(super) fn share_values(
+    market: &Market,
+    spot: f64,
+    scenarios: &Scenarios,
+    days_per_year: f64,
+) -> Vec<f64> {
+    let beyond_drops = |days: &f64| {
+        let horizon = days / days_per_year + SAME_TIME;
+        let passed =
+            market.dividends.iter().filter(|each| 0.0 < each.ex_date && each.ex_date <= horizon);
+        let paid = passed.map(|dividend| match dividend.payment {
+            Payment::Cash(amount) => amount,
+            Payment::Proportion(_) => 0.0,
         });
         (1.0 - market.drop_ratio) * paid.sum::<f64>()
     };
-    let kept: Vec<_> = scenarios.days.iter().map(kept).collect();
-    let moved = scenarios.iter().map(|scenario| market.spot * (1.0 + scenario.spot));
-    moved.zip(kept.iter().cycle()).map(|(spot, kept)| (spot + kept).max(0.0)).collect()
+    let extras: Vec<_> = scenarios.days.iter().map(beyond_drops).collect();
+    let moved = scenarios.iter().map(|scenario| spot * (1.0 + scenario.spot));
+    moved.zip(extras.iter().cycle()).map(|(spot, extra)| (spot + extra).max(0.0)).collect()
 }
 
-/// `option` is worth `price` today. One solve serves all the spots of each volatility and day.
+/// `option` is worth `price` today, and `moved` gives its spot after a relative move. One solve
+/// serves all the spots of each volatility and day. Also gives any warning on their accuracy.
 pub(super) fn option_values(
     pricer: &Pricer,
     contract: &Contract,
     option: &Valuation,
     price: f64,
     scenarios: &Scenarios,
-    warnings: &mut Vec<Warning>,
-) -> Result<Vec<f64>, Error> {
+    moved: impl Fn(f64) -> f64,
+) -> Result<(Vec<f64>, Option<Warning>), Error> {
     let mut values = vec![price; scenarios.len()];
     let mut missed = None;
     for (v, &shift) in scenarios.volatilities.iter().enumerate() {
@@ -50,8 +54,7 @@ pub(super) fn option_values(
             // Where nothing moves, the profit is exactly zero.
             let moves = scenarios.spots.iter().enumerate();
             let moves = moves.filter(|(_, size)| **size != 0.0 || shift != 0.0 || days != 0.0);
-            let spots: Vec<_> =
-                moves.clone().map(|(_, size)| option.market.spot * (1.0 + size)).collect();
+            let spots: Vec<_> = moves.clone().map(|(_, size)| moved(*size)).collect();
             let (option, elapsed) =
                 (shifted.as_ref().unwrap_or(option), days / option.days_per_year);
             let later = values_later(contract, option, elapsed, &spots, &mut missed)?;
@@ -60,11 +63,9 @@ pub(super) fn option_values(
             }
         }
     }
-    warnings
-        .extend(missed.map(|Warning { kind, detail }| {
-            Warning::new(kind, format!("In a scenario: {detail}"))
-        }));
-    Ok(values)
+    let missed = missed
+        .map(|Warning { kind, detail }| Warning::new(kind, format!("In a scenario: {detail}")));
+    Ok((values, missed))
 }
 
 /// The values `elapsed` years after the share moves to each of `spots`.

@@ -143,6 +143,10 @@ impl Rows {
         self.len() == 0
     }
 
+    pub fn is_sheet(&self) -> bool {
+        self.sheet().is_some()
+    }
+
     /// The query's parameters, without those that say how to read a sheet.
     pub fn query(&self) -> &Fields<'static> {
         &self.settings.defaults

@@ -32,7 +32,7 @@ impl Reading<'_> {
 
     /// Reads a list of objects, or text such as `0.26@2027-02-08|1%@2027-05-10`. `read` gets each
     /// item's place and fields.
-    pub(super) fn list<T>(
+    pub(crate) fn list<T>(
         &mut self,
         slot: Slot,
         read: impl Fn(&mut Self, usize, &Fields) -> Option<T>,

@@ -1,0 +1,138 @@
+//! The fields that hold for a whole chain: read once, and repeated in the answer.
+
+use pricing_core::{Market, Pricer};
+use serde_json::{Map, Value, json};
+
+use crate::listed::Context;
+use crate::request::fields::{Field, Kind, Request, Shape, Slot};
+use crate::request::{Calendar, Clock, Reading, Route, Spot, TermStructure};
+use crate::{FaultCode, Fields, Problem, Raw, Rows, Warning};
+
+/// The fields that only a single quote can have, and those that are its terms.
+const OF_A_QUOTE: [&str; 6] = ["id", "symbol", "volatility", "price", "bid", "ask"];
+const TERMS: [&str; 5] = ["type", "style", "strike", "expiry", "underlying"];
+
+/// Whether a field is one of the market or the method, which all the quotes of a chain share.
+pub fn is_market_field(name: &str) -> bool {
+    let is_known = |field: &Field| field.name == name && Route::Chain.takes(field);
+    !OF_A_QUOTE.contains(&name) && !TERMS.contains(&name) && Request::FIELDS.iter().any(is_known)
+}
+
+pub struct ChainMarket {
+    pub market: Market,
+    pub pricer: Pricer,
+    pub clock: Clock,
+    pub spot: Spot,
+    pub has_borrow: bool,
+    pub warnings: Vec<Warning>,
+    /// The same as a request's fields.
+    fields: Map<String, Value>,
+}
+
+impl ChainMarket {
+    /// `row` is the one whose own market fields stand for all the rows'.
+    pub fn read(rows: &Rows, row: Option<usize>, context: &Context) -> Result<Self, Problem> {
+        let row = row.map(|row| rows.row(row));
+        let line = row.as_ref().and_then(|row| row.read().ok());
+        let [own, inferred] =
+            [line.as_ref().map(|l| &l.fields), line.as_ref().map(|l| &l.inferred)].map(|fields| {
+                let mut shared = Fields::default();
+                let all = fields.into_iter().flat_map(Fields::iter);
+                for (name, value) in all.filter(|(name, _)| is_market_field(name)) {
+                    shared.push(name, value.clone());
+                }
+                shared
+            });
+        let layers = [&own, &rows.members, &rows.defaults, rows.query(), &inferred];
+        let mut reading = Reading::new(Route::Chain, &layers, context.now);
+        for name in
+            OF_A_QUOTE.into_iter().filter(|name| layers.iter().any(|l| l.get(name).is_some()))
+        {
+            let detail = format_args!("`{name}` is not a field of a chain as a whole.");
+            reading.reader.fault::<()>(FaultCode::UnknownField, Some(name), detail);
+        }
+        let (market, pricer) = (reading.market(TermStructure::Flat(0.0)), reading.pricer());
+        reading.reader.keyword(reading.request.style, pricing_core::Style::ALL);
+        reading.dated = true;
+        line.iter().for_each(|line| line.warn(&mut reading));
+        let mut warnings = std::mem::take(&mut reading.reader.warnings);
+        // The rows on other underlyings are left out, so none has the wrong spot.
+        warnings.retain(|warning| warning.code != Warning::MIXED_UNDERLYINGS);
+        match (market, reading.clock.clone()) {
+            (Some(market), Some(clock)) if reading.reader.faults.is_empty() => Ok(Self {
+                fields: repeated(&mut reading, &layers, &clock),
+                has_borrow: reading.request.borrow.raw.is_some(),
+                spot: reading.spot,
+                market,
+                pricer,
+                clock,
+                warnings,
+            }),
+            _ => Err(Problem::invalid(reading.reader.faults)),
+        }
+    }
+
+    /// The fields that give this market, with `spread` added to its rates.
+    pub fn funded(&self, spread: f64) -> Value {
+        let add = |rate: &mut Value| {
+            // Twelve decimals hide the rounding of the sum.
+            let sum =
+                rate.as_f64().filter(|_| spread != 0.0).map(|r| ((r + spread) * 1e12).round());
+            sum.into_iter().for_each(|sum| *rate = json!(sum / 1e12));
+        };
+        let mut fields = Value::Object(self.fields.clone());
+        match &mut fields["rate"] {
+            Value::Array(nodes) => nodes.iter_mut().filter_map(|n| n.get_mut("rate")).for_each(add),
+            flat => add(flat),
+        }
+        fields
+    }
+}
+
+/// The fields that were sent, but the borrow cost, with the defaults that `/price` does not share.
+fn repeated(reading: &mut Reading, layers: &[&Fields], clock: &Clock) -> Map<String, Value> {
+    let shared = |field: &&Field| {
+        field.name == "style" || (is_market_field(field.name) && field.name != "borrow")
+    };
+    let mut fields = object(reading, Request::FIELDS.iter().filter(shared), layers);
+    let calendar = if clock.calendar == Calendar::Us { "us" } else { "none" };
+    fields.insert("calendar".to_owned(), json!(calendar));
+    fields.insert("dividend_model".to_owned(), json!(reading.dividend_model.name()));
+    fields.entry("valuation_time").or_insert_with(|| json!(clock.valuation));
+    fields
+}
+
+/// Sound fields in their plain JSON form, whether they came from JSON, a query or a cell.
+fn object(
+    reading: &mut Reading,
+    fields: impl Iterator<Item = &'static Field>,
+    layers: &[&Fields],
+) -> Map<String, Value> {
+    let values = fields.filter_map(|field| {
+        let mut given = layers.iter().filter_map(|layer| layer.get(field.name)).peekable();
+        let slot = Slot { field, raw: Some(given.peek()?), layer: 0 };
+        let text = if let Some(Raw::Text(text)) = slot.raw { text.trim() } else { "" };
+        let value = match field.kind {
+            Kind::Object { fields, .. } => {
+                let nested =
+                    given.filter_map(|raw| if let Raw::Object(it) = raw { Some(it) } else { None });
+                object(reading, fields.iter(), &nested.collect::<Vec<_>>()).into()
+            }
+            Kind::Keyword(_) | Kind::Method => text.to_ascii_lowercase().into(),
+            Kind::Whole(_) => (reading.reader.number(slot)? as u64).into(),
+            Kind::Curve(..) if let Some(flat) = reading.reader.number(slot) => flat.into(),
+            Kind::Curve(_, list) | Kind::List(list) => {
+                let item = |reading: &mut Reading, _, item: &Fields| {
+                    Some(Value::from(object(reading, list.fields.iter(), &[item])))
+                };
+                // The attempt to read a curve as one number has left a fault.
+                reading.reader.faults.clear();
+                reading.list(slot, item)?.into()
+            }
+            _ => reading.reader.number(slot).map_or(text.into(), Value::from),
+        };
+        reading.reader.faults.clear();
+        Some((field.name.to_owned(), value))
+    });
+    values.collect()
+}

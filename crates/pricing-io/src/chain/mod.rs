@@ -1,0 +1,73 @@
+//! `/chain`: a file of quotes in, and its forwards and smiles out.
+
+pub mod answer;
+mod market;
+mod quote;
+mod source;
+mod trading_time;
+mod write;
+
+use pricing_core::chain::Chain;
+
+use crate::listed::{Context, Reply, in_parallel};
+use crate::request::Route;
+use crate::{Code, Meter, Problem};
+use market::ChainMarket;
+use quote::Quotes;
+use source::Source;
+use trading_time::TradingTime;
+
+pub use market::is_market_field;
+
+/// The most quotes in one chain, unquoted contracts included.
+pub const MAX_QUOTES: usize = 100_000;
+
+/// What the fit holds for each quote, at its peak.
+const BYTES_PER_QUOTE: usize = 900;
+
+/// Fits the chain in `body`.
+pub fn answer(body: Vec<u8>, context: &Context, meter: &mut Meter) -> Result<Reply, Problem> {
+    let rows = context.rows(Route::Chain, body, meter)?;
+    if rows.len() > MAX_QUOTES {
+        let detail = format!("The chain has {} quotes; the limit is {MAX_QUOTES}.", rows.len());
+        return Err(Problem::new(Code::TooLarge, detail));
+    }
+    meter.hold(rows.len() * BYTES_PER_QUOTE)?;
+    let source = Source::find(&rows, context, meter)?;
+    let market = ChainMarket::read(&rows, source.row, context)?;
+    let reader = Quotes { rows: &rows, source: &source, clock: &market.clock, now: context.now };
+
+    // Each quote that goes into the fit, with its row and its expiry as it was sent.
+    let (mut quotes, mut sent, mut failed) = (Vec::new(), Vec::new(), None);
+    let read = |row, _: &mut Vec<u8>| Some((row, reader.read(row)?));
+    in_parallel(context, rows.len(), meter, read, |read| match read {
+        Some((row, (echo, Some(quote)))) => {
+            quotes.push(quote);
+            sent.push((row, echo.terms.expiry));
+        }
+        Some((row, (echo, None))) if failed.is_none() => failed = echo.error.map(|why| (row, why)),
+        _ => {}
+    })?;
+
+    let pricer = market.pricer.clone().cancel_on(context.cancel.clone());
+    let longest = quotes.iter().map(|quote| quote.contract.expiry()).fold(0.0, f64::max);
+    let trading = TradingTime::new(&market.clock, longest);
+    let trading_time = |years| trading.as_ref().map_or(years, |trading| trading.within(years));
+    let chain = Chain::new(&pricer, &market.market).trading_time(&trading_time);
+    let fit = chain.borrow_is_known(market.has_borrow).fit(&quotes, context);
+    let fit = fit.map_err(|error| refusal(context.problem(&error), failed))?;
+    write::reply(&reader, &market, &fit, &sent, context, meter)
+}
+
+/// A chain that is too thin may be so because its rows fail, so the first that does is named too.
+fn refusal(mut problem: Problem, failed: Option<(usize, Problem)>) -> Problem {
+    let Some(fault) = problem.errors.first_mut().filter(|fault| fault.pointer.is_empty()) else {
+        return problem;
+    };
+    fault.pointer = "/quotes".to_owned();
+    if let Some((row, first)) = failed {
+        fault.detail += &format!(" The first quote that cannot be read says: {}", first.detail);
+        problem.errors.extend(first.under(&format!("/quotes/{row}")).errors);
+    }
+    Problem::invalid(problem.errors)
+}

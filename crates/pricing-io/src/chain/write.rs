@@ -1,0 +1,179 @@
+//! A fitted chain as JSON, NDJSON, CSV or a workbook.
+
+use pricing_core::chain::{Fit, QuoteFit};
+use pricing_core::portfolio::Action;
+use serde_json::json;
+
+use super::answer::{ChainExpiry, ChainQuote, ChainSummary};
+use super::market::ChainMarket;
+use super::quote::Quotes;
+use crate::formats::{Table, TableFormat};
+use crate::listed::{
+    Context, Counts, Reply, When, action_by, finish_json, in_parallel, table_rows, write_cells,
+    write_json,
+};
+use crate::{Meter, Problem, Warning};
+
+/// A table's columns: those that repeat a JSON row, a quote's results, and those of its expiry.
+const SENT: [&str; 3] = ["symbol", "bid", "ask"];
+const RESULTS: [&str; 17] = [
+    "type",
+    "strike",
+    "expiry",
+    "status",
+    "bid_volatility",
+    "mid_volatility",
+    "ask_volatility",
+    "fit_volatility",
+    "fit_price",
+    "delta",
+    "gamma",
+    "vega",
+    "theta",
+    "action",
+    "action_by",
+    "action_gain",
+    "warnings",
+];
+const EXPIRY: [&str; 9] = [
+    "expiry",
+    "expiry_years",
+    "forward",
+    "forward_error",
+    "borrow",
+    "atm_volatility",
+    "quotes",
+    "inside",
+    "exercise_calls_up_to",
+];
+const OF_ITS_EXPIRY: [&str; 4] = ["expiry_years", "forward", "forward_error", "borrow"];
+
+/// `sent` has the row and the expiry as sent of each of the fit's quotes.
+pub fn reply(
+    quotes: &Quotes,
+    market: &ChainMarket,
+    fit: &Fit,
+    sent: &[(usize, Option<When>)],
+    context: &Context,
+    meter: &mut Meter,
+) -> Result<Reply, Problem> {
+    let (rows, table) = (quotes.rows, quotes.rows.table_format());
+    let summary = summary(quotes, market, fit, sent);
+    let names = [if rows.is_sheet() { &[][..] } else { &SENT }, &RESULTS].concat();
+    let write = |index, out: &mut Vec<u8>| {
+        let (mut quote, _) = quotes.read(index)?;
+        let result =
+            sent.binary_search_by_key(&index, |sent| sent.0).ok().map(|at| &fit.quotes[at]);
+        let mut expiry = None;
+        match result {
+            Some(Ok(fitted)) => {
+                quote.add(fitted, market, expiry.insert(&summary.expiries[fitted.expiry]));
+            }
+            Some(Err(error)) => quote.fail(context.problem(error)),
+            None => {}
+        }
+        let row = rows.row(index);
+        let error = quote.error.take().map(|problem| row.place(problem));
+        let code = error.as_ref().map(|error| error.problem.code);
+        let Some(table) = table else {
+            write_json(rows.format, &ChainQuote { error: error.map(|e| e.problem), ..quote }, out);
+            return Some(code);
+        };
+        // A CSV has no other place for the warnings on the chain.
+        quote.warnings.extend(summary.warnings.iter().filter(|_| !table.is_workbook()).cloned());
+        let mut cells = table.row(out);
+        row.write_inputs(quote.terms.id.as_deref(), &mut cells);
+        write_cells(&quote, &names, &mut cells);
+        write_cells(&expiry, &OF_ITS_EXPIRY, &mut cells);
+        cells.number(expiry.map(|_| fit.funding_spread));
+        cells.text(&error.map(|error| error.in_one_cell()).unwrap_or_default());
+        Some(code)
+    };
+    let mut counts = Counts::default();
+    let count = |code: Option<_>| code.into_iter().for_each(|code| counts.add(code));
+    let lines = in_parallel(context, rows.len(), meter, write, count)?;
+    let Some(table) = table else {
+        return Ok(Reply::new(rows, finish_json(rows.format, &summary, "quotes", lines), counts));
+    };
+    let names = names.iter().chain(&OF_ITS_EXPIRY).chain(&["funding_spread", "error"]);
+    let header = table.header(&rows.header(names.map(|&name| name.to_owned())));
+    let (expiries, chain) = (table_rows(table, &EXPIRY, &summary.expiries), facts(table, &summary));
+    let tables = [
+        Table { name: "quotes", header, rows: &lines },
+        Table { name: "expiries", header: table.header(&EXPIRY), rows: &expiries },
+        Table { name: "chain", header: table.header(&["name", "value"]), rows: &chain },
+    ];
+    Ok(Reply::new(rows, table.finish(&tables, meter)?, counts))
+}
+
+fn summary(
+    quotes: &Quotes,
+    market: &ChainMarket,
+    fit: &Fit,
+    sent: &[(usize, Option<When>)],
+) -> ChainSummary {
+    // An expiry that was sent in several forms takes the first in order, whichever came first.
+    let mut names: Vec<Option<&When>> = vec![None; fit.expiries.len()];
+    for (result, (_, name)) in fit.quotes.iter().zip(sent) {
+        if let Ok(fitted) = result
+            && names[fitted.expiry].is_none_or(|known| name.as_ref() < Some(known))
+        {
+            names[fitted.expiry] = name.as_ref();
+        }
+    }
+    let expiries = fit.expiries.iter().zip(names).map(|(expiry, name)| {
+        ChainExpiry::new(name.cloned().unwrap_or(When::Years(expiry.time)), expiry)
+    });
+    let mut warnings = market.warnings.clone();
+    warnings.extend(quotes.source.mixed.then(|| {
+        Warning {
+            code: "mixed_markets",
+            detail:
+                "The rows give different values for the spot, the valuation time or another field \
+                 of the market. A chain has one market, so the commonest was used: see `market`."
+                    .to_owned(),
+        }
+    }));
+    warnings.extend(fit.warnings.iter().cloned().map(Warning::from));
+    ChainSummary {
+        market: market.funded(fit.funding_spread),
+        funding_spread: fit.funding_spread,
+        expiries: expiries.collect(),
+        warnings,
+        columns: quotes.rows.columns(),
+    }
+}
+
+/// The market's fields, the funding spread and the warnings, one to a row.
+fn facts(table: TableFormat, summary: &ChainSummary) -> Vec<u8> {
+    let market = summary.market.as_object().into_iter().flatten().map(|(name, value)| {
+        let is_nested = value.is_array() || value.is_object();
+        (name.as_str(), if is_nested { json!(value.to_string()) } else { value.clone() })
+    });
+    let warnings = summary.warnings.iter().map(|warning| (warning.code, json!(warning.detail)));
+    let facts = market.chain([("funding_spread", json!(summary.funding_spread))]).chain(warnings);
+    table_rows(
+        table,
+        &["name", "value"],
+        facts.map(|(name, value)| json!({"name": name, "value": value})),
+    )
+}
+
+impl ChainQuote {
+    fn add(&mut self, fitted: &QuoteFit, market: &ChainMarket, expiry: &ChainExpiry) {
+        self.terms.expiry = Some(expiry.expiry.clone());
+        self.status = fitted.status.name();
+        self.bid_volatility = fitted.bid_volatility;
+        self.mid_volatility = fitted.mid_volatility;
+        self.ask_volatility = fitted.ask_volatility;
+        (self.fit_volatility, self.fit_price) = (Some(fitted.volatility), Some(fitted.price));
+        // The Greeks are in the quoted spot, which may still hold a dividend.
+        let kept = market.spot.kept();
+        (self.delta, self.gamma) = (Some(kept * fitted.delta), Some(kept * kept * fitted.gamma));
+        (self.vega, self.theta) = (Some(fitted.vega), Some(fitted.theta));
+        self.action = Some(fitted.advice.map_or(Action::Hold, |advice| advice.action).name());
+        self.action_by = fitted.advice.and_then(|advice| action_by(&market.clock, advice.deadline));
+        self.action_gain = Some(fitted.advice.map_or(0.0, |advice| advice.gain));
+        self.warnings.extend(fitted.warnings.iter().cloned().map(Warning::from));
+    }
+}

@@ -1,0 +1,97 @@
+//! What a chain and a portfolio share: both read a whole file of listed options, and answer at once.
+
+mod deadline;
+mod lines;
+mod terms;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use jiff::Timestamp;
+use pricing_core::{Cancel, Error, Workers};
+
+pub(crate) use deadline::action_by;
+pub(crate) use lines::{finish_json, in_parallel, table_rows, write_cells, write_json};
+pub(crate) use terms::underlying_of;
+pub use terms::{Terms, When};
+
+use crate::request::Route;
+use crate::{Code, Fault, Format, Meter, Negotiation, Problem, Rows};
+
+/// All that a request brings besides its body, and the means to work on it.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub query: &'a str,
+    pub negotiation: &'a Negotiation,
+    /// The valuation time if the request gives none.
+    pub now: Timestamp,
+    pub workers: &'a dyn Workers,
+    /// Raised at the deadline.
+    pub cancel: &'a Cancel,
+}
+
+/// An answer, ready to send.
+pub struct Reply {
+    pub bytes: Vec<u8>,
+    pub content_type: &'static str,
+    /// For the `Batch-Columns` header.
+    pub columns: Option<String>,
+    pub counts: Counts,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Counts {
+    pub all: usize,
+    /// Those with an error, the late ones among them.
+    pub failed: usize,
+    pub late: usize,
+}
+
+impl Counts {
+    pub(crate) fn add(&mut self, error: Option<Code>) {
+        self.all += 1;
+        self.failed += usize::from(error.is_some());
+        self.late += usize::from(error == Some(Code::DeadlineExceeded));
+    }
+}
+
+impl Reply {
+    pub(crate) fn new(rows: &Rows, bytes: Vec<u8>, counts: Counts) -> Self {
+        let columns = rows.columns().map(|columns| columns.to_header());
+        Self { bytes, content_type: rows.format.content_type(), columns, counts }
+    }
+}
+
+impl Context<'_> {
+    /// The answer is JSON unless another format is asked for, since only JSON holds all of it.
+    pub(crate) fn rows(
+        &self,
+        route: Route,
+        body: Vec<u8>,
+        meter: &mut Meter,
+    ) -> Result<Rows, Problem> {
+        let mut rows = Rows::read(route, body, self.query, self.negotiation, meter)?;
+        rows.format = self.negotiation.output(Format::Json);
+        Ok(rows)
+    }
+
+    /// The library reports a task that was left out as cancelled. Before the deadline, that can
+    /// only be one that panicked.
+    pub(crate) fn problem(&self, error: &Error) -> Problem {
+        match error {
+            Error::Invalid(faults) => Problem::invalid(faults.iter().map(Fault::from).collect()),
+            _ if self.cancel.is_cancelled() => Problem::new(
+                Code::DeadlineExceeded,
+                "The deadline passed before or during the computation.",
+            ),
+            _ => Problem::internal(),
+        }
+    }
+}
+
+/// A panic in the pricer costs one task, and so one position.
+impl Workers for Context<'_> {
+    fn run(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
+        // Tasks share no state that a panic could leave half changed.
+        self.workers.run(count, &|index| drop(catch_unwind(AssertUnwindSafe(|| task(index)))));
+    }
+}
