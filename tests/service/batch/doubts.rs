@@ -138,6 +138,14 @@ fn a_damaged_contract_fails_and_is_not_taken_for_a_share() {
 }
 
 #[test]
+fn two_bids_that_are_not_a_calls_and_a_puts_are_refused() {
+    let sheet = "Symbol,Bid,Bid,Ask\nQRVX600116C85,40,41,42";
+    let reply =
+        Reply::to(batch(&Service::start(), "implied-volatility?spot=84.2&rate=0.04", CSV, sheet));
+    assert_eq!(reply.faults(), ["invalid_value /Bid"]);
+}
+
+#[test]
 fn the_answer_says_which_columns_it_read() {
     let service = Service::start();
     let sheet = "Échéance,Calls,Bid,Ask,Strike,Puts,Bid,Ask\n2060-01-16,QRVX600116C85,40,41,85,QRVX600116P85,20,21";

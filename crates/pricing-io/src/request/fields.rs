@@ -38,9 +38,9 @@ shape!(Request {
         loose: "s s0",
         others: "activeunderlyingprice underlyingmark underlyingmid underlyinglastprice underlyingclose underlyingcloseprice \
             underlyingvalue underlyingstockprice underlierprice stkpx stkprice stocklast stockclose stockpriceclose undpx undlprice \
-            undlpx undlast ulprice ullast baseprice baselastprice optundlpx";
+            undlpx underlyingassetprice unadjusted undlast ulprice ullast baseprice baselastprice optundlpx";
     strike "strike" REQUIRED Kind::Number(Input::Strike), "The price paid or received on exercise.",
-        aliases: "strikeprice strikepx exerciseprice", loose: "k", others: "optionstrike optstrikepx strikepr strk pricestrike";
+        aliases: "strikeprice strikepx exerciseprice", loose: "k", others: "optionstrike optstrikepx strikepr strikeprc strk pricestrike";
     expiry "expiry" REQUIRED Kind::Time(Input::Expiry), "Years from valuation, a date or a timestamp.",
         aliases: "expirydate expiration expirationdate expdate expires maturity maturitydate", loose: "exp t",
         others: "expiredate expirdate optionexpiration optionexpiry optionexpirationdate dateexpiration expirydt optexpiredt \
@@ -51,7 +51,7 @@ shape!(Request {
         others: "midiv ivmid markiv ivolmid impliedvolatilitymid midimpliedvolatility impvolatility impvolt ivlast volatilitycurve";
     price "price" REQUIRED Kind::Number(Input::Price), "The option's quoted price, per share.",
         aliases: "optionprice marketprice",
-        others: "premium quote mid midprice mark markprice midpoint midpx pxmid markpx mktprice currentprice";
+        others: "mid midprice mark markprice midpoint midpx pxmid markpx mktprice currentprice premium quote";
     rate "rate" REQUIRED Kind::Curve(Input::Rate, RATE_NODES), "The continuously compounded rate per year (0.04 is 4%), or a zero curve.",
         aliases: "interestrate intrate riskfree riskfreerate rfr zerocurve", loose: "r rf";
     dividend_yield "yield" OPTIONAL Kind::Curve(Input::Yield, YIELD_NODES), "The continuous dividend yield per year, or a curve of it. Default: 0.",
@@ -92,9 +92,9 @@ shape!(Request {
         aliases: "optionsymbol occ occsymbol osisymbol contractsymbol contract ticker optionticker",
         others: "optioncode contractname localsymbol optionroot osi osikey symbolcusip securitysymbol tickersymbol sym code contractid";
     bid "bid" OPTIONAL Kind::Between(0.0, LARGEST), "The option's best bid, per share.",
-        only: QUOTED, others: "bidprice bidpx bestbid pxbid optionbid closebid bideod bidxsize";
+        only: QUOTED, others: "bidprice bidpx bidpx00 bestbid pxbid optionbid closebid bideod bidxsize";
     ask "ask" OPTIONAL Kind::Between(0.0, LARGEST), "The option's best offer, per share.",
-        only: QUOTED, others: "askprice askpx bestask bestoffer offer offerprice pxask optionask closeask askeod askxsize";
+        only: QUOTED, others: "askprice askpx askpx00 bestask bestoffer offer offerprice pxask optionask closeask askeod askxsize";
     quantity "quantity" REQUIRED Kind::Between(-LARGEST, LARGEST), "The number of contracts or shares, negative for a short position.",
         only: HELD, others: "qty position pos contracts netquantity netqty netposition openquantity quantityheld shares units holding";
     multiplier "multiplier" OPTIONAL Kind::Between(1e-8, LARGEST), "Shares for each contract. Default: 100, and 1 for a share.",

@@ -101,8 +101,9 @@ pub fn text_at<'a>(cells: &'a [Cell], column: Option<usize>) -> Option<&'a str> 
     content(&cells.get(column?)?.text)
 }
 
-/// A bid or an ask without the size that some write after it, as in `4.10 x 9`.
+/// A quote without what some write around it, as in `4.10 x 9` or `@4.20`.
 pub fn without_size(quote: &str) -> &str {
+    let quote = quote.strip_prefix('@').unwrap_or(quote);
     let is_size = |size: &str| size.trim_start().starts_with(|c: char| c.is_ascii_digit());
     let parts =
         quote.split_once(['x', '×']).filter(|(price, size)| !price.is_empty() && is_size(size));

@@ -34,6 +34,8 @@ impl Class {
         let name = key(text.get(..text.len().min(40))?);
         let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
         Some(match () {
+            // As in `Stocks / Options`, which says neither.
+            () if text.contains('/') && has(&["option"]) => return None,
             () if has(&[
                 "future",
                 "bond",
@@ -161,6 +163,10 @@ impl Layout {
         let price =
             [view.price, view.last].into_iter().find_map(|at| rough_number(text_at(cells, at)?));
         let says_cash = words().any(|(_, text)| says_cash(text));
+        let has_volatility = || {
+            let read = view.reads.iter().find(|read| read.name == "volatility");
+            text_at(cells, read.map(|read| read.column)).is_some()
+        };
         identity(match class {
             Some(Class::MoneyMarket) => LineKind::Other,
             Some(Class::Unsupported) if quantity.is_none() && view.quantity.is_some() => {
@@ -190,6 +196,7 @@ impl Layout {
                 LineKind::Other
             }
             _ if underlying.is_some() || (self.is_grouped && quantity.is_some()) => LineKind::Share,
+            None if has_volatility() || !self.names_instruments() => LineKind::Option,
             _ if quantity.is_some() => LineKind::Unsupported,
             None if view.side.is_none() => LineKind::Option,
             _ => LineKind::Other,

@@ -5,6 +5,7 @@
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
+use jiff::Timestamp;
 use jiff::civil::DateTime;
 
 use super::dates::{Order, Written};
@@ -177,6 +178,9 @@ impl Sheet {
         }
         let Some(written) = (text.len() > 5).then(|| Written::parse(text)).flatten() else {
             let years = self.number(text, is_typed)?;
+            if let Some(instant) = unix_time(&years) {
+                return Ok(instant.into());
+            }
             if years.len() >= 5 && years.parse().is_ok_and(|serial| DATE_SERIALS.contains(&serial))
             {
                 return Err("looks like a spreadsheet's serial number for a date: format the cell as a date".to_owned());
@@ -233,7 +237,7 @@ impl Sheet {
             return Ok(None);
         }
         let iso = self.time(text, false)?.into_owned();
-        let is_local = iso.contains('T') && iso.parse::<jiff::Timestamp>().is_err();
+        let is_local = iso.contains('T') && iso.parse::<Timestamp>().is_err();
         let local = is_local.then(|| iso.parse::<DateTime>().ok()).flatten();
         let instant = local.and_then(|local| {
             let named = self.settings.text("time_zone").and_then(|name| times::zone(name).ok());
@@ -282,6 +286,17 @@ impl Sheet {
         self.locale = locale;
         Ok(widths)
     }
+}
+
+/// Reads seconds or milliseconds since 1970. Vendors write a bare date as its midnight in UTC.
+fn unix_time(digits: &str) -> Option<String> {
+    let instant = match digits.len() {
+        10 => Timestamp::from_second(digits.parse().ok()?),
+        13 => Timestamp::from_millisecond(digits.parse().ok()?),
+        _ => return None,
+    };
+    let text = instant.ok()?.to_string();
+    Some(text.strip_suffix("T00:00:00Z").unwrap_or(&text).to_owned())
 }
 
 fn is_iso_date(text: &str) -> bool {

@@ -77,7 +77,7 @@ pub enum Hint {
 const HINTS: [(Hint, &str); 15] = [
     (
         Hint::Last,
-        "last lastprice lastsale lasttrade lasttradeprice lastpx pxlast latest ltp trade close closeprice \
+        "last lastprice lastsale lasttrade lasttradeprice lastpx pxlast latest ltp trdprc1 trade close closeprice \
         closingprice closepx settle settleprice settlementprice",
     ),
     (Hint::TradePrice, "tradeprice tprice fillprice execprice executionprice"),
@@ -115,6 +115,8 @@ const HINTS: [(Hint, &str); 15] = [
 ];
 const HEADINGS: &str = "account accountnumber amount balance value marketvalue markvalue costbasis cost change netchng open high \
     low delta gamma theta vega status fees commissions plopen plday ref spread";
+
+const VENDORS_OBJECTS: &str = "details lastquote quote day greeks option contract";
 
 /// Units in a name that leave its cells as they are.
 const NEUTRAL_UNITS: &str = "usd eur gbp chf jpy cad years year yrs yr y decimal annual annualized annualised pa \
@@ -246,7 +248,8 @@ pub fn meaning(name: &str) -> Option<Meaning> {
             return meaning;
         }
     }
-    let meaning = look_up(&stem_key).or_else(|| one_side(stem.trim()))?;
+    let meaning =
+        look_up(&stem_key).or_else(|| one_side(stem.trim())).or_else(|| flattened(stem))?;
     let unit = match unit_key.as_str() {
         name if unit.contains('%') || lists(PERCENT_UNITS, name) => Unit::Percent,
         "days" if meaning.role == EXPIRY => Unit::Days,
@@ -280,6 +283,13 @@ fn one_side(name: &str) -> Option<Meaning> {
         let rank = meaning.rank.saturating_add(OTHER);
         meaning.role.has_sides().then_some(Meaning { side: Some(side), rank, ..meaning })
     })
+}
+
+/// Reads `last_quote.bid`, as a vendor's JSON is named once it is flattened.
+fn flattened(name: &str) -> Option<Meaning> {
+    let (object, name) = name.split_once('.')?;
+    let meaning = look_up(&key(name)).filter(|_| lists(VENDORS_OBJECTS, &key(object)))?;
+    Some(Meaning { rank: meaning.rank.saturating_add(OTHER), ..meaning })
 }
 
 /// A name without brackets around it, or the `.1` that pandas puts after a repeated one.
@@ -379,6 +389,7 @@ mod tests {
             ("Qty (Quantity)", QUANTITY, None),
             ("Strk Prc (Strike Price)", STRIKE, None),
             ("Bid.1", BID, None),
+            ("last_quote.bid", BID, None),
             ("[C_IV]", VOLATILITY, Some(Side::Call)),
             ("pBidPx", BID, Some(Side::Put)),
             ("Call Last", LAST, Some(Side::Call)),

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::facts::shows_dividend;
 use super::grid::{Cell, Record, content, text_at, without_size};
-use super::kinds::{Identity, LineKind, is_short};
+use super::kinds::{Identity, LineKind, as_ticker, is_short};
 use super::layout::{Layout, Read, View};
 use super::line::Line;
 use super::locale::{Settled, pairs};
@@ -183,6 +183,12 @@ impl SheetRow<'_> {
                 && let Some(index) = underlying.filter(|it| roots::terms(it).european) =>
             {
                 Some(index.into())
+            }
+            // Beside a strike, a ticker is only a label.
+            None if line.fields.get("strike").is_some()
+                && text.is_some_and(|it| as_ticker(it).is_some()) =>
+            {
+                None
             }
             _ => text.map(Cow::from),
         };

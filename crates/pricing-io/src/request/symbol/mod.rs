@@ -70,7 +70,7 @@ pub fn is_root(text: &str) -> bool {
 /// Anything between is an OCC strike that has lost digits, and could be either.
 fn read_strike(digits: &str, scale: Option<f64>) -> Result<f64, String> {
     let whole = digits.split('.').next().unwrap_or(digits);
-    let padded = whole.len() > 1 && whole.starts_with('0');
+    let padded = whole.len() > 1 && whole.starts_with('0') && whole == digits;
     match (digits.parse::<f64>(), scale) {
         (Ok(thousandths), _) if digits.len() == 8 && whole.len() == 8 => Ok(thousandths / 1000.0),
         (Ok(scaled), Some(scale)) => Ok(scaled / scale),
@@ -117,6 +117,7 @@ mod tests {
             "XYZ 2027-03-05 1200 C",
             "XYZ 270305 C 01200000",
             "CALL XYZ 03/05/27 1200",
+            "CALL XYZ 01200.00 EXP 03-05-27",
             "CALL (XYZ) XYZ CORP CL C MAR 05 27 $1200 (100 SHS)",
         ] {
             assert_eq!(parse(text), Ok(Some(CALL)), "{text}");

@@ -236,8 +236,11 @@ impl Layout {
         let is_market_data =
             [ASK, LAST, Role::Hint(Hint::Activity)].into_iter().any(|role| self.has(role));
         // No book has volatilities both under 4% and over 10%, or any over 1,000%.
+        let is_small = |number: f64| number < 4.0;
+        let varies = numbers().any(|number| Some(number) != numbers().next());
         let ranges_widely = numbers().any(|number| number > 1000.0)
-            || (numbers().any(|number| number < 4.0) && numbers().any(|number| number > 10.0));
+            || (numbers().any(is_small)
+                && (numbers().any(|number| number > 10.0) || (varies && self.has_symbols)));
         let volume_is_elsewhere = self.columns.iter().any(|column| column.key == "volume");
         is_whole && (has_rival || (!volume_is_elsewhere && (is_market_data || ranges_widely)))
     }

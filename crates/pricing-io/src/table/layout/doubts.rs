@@ -79,7 +79,7 @@ impl Layout {
             Kind::List(_) => {
                 rough_number(text).is_some() || text.contains('@') || Written::parse(text).is_some()
             }
-            Kind::Keyword(_) => true,
+            Kind::Keyword(_) => rough_number(text).is_none(),
             kind => is_written_as(kind, text),
         };
         self.vendor.is_none()

@@ -39,22 +39,18 @@ impl Layout {
         });
         let twin = |at: usize| (at + 1..names.len()).rfind(|&other| names[other] == names[at]);
         let twins: Vec<(usize, usize)> = quotes.filter_map(|at| Some((at, twin(at)?))).collect();
-        let (Some(&(left, right)), Some(strike)) = (twins.last(), self.best(STRIKE)) else {
-            return;
-        };
+        let Some(&(left, right)) = twins.last() else { return };
+        let strike = self.best(STRIKE).filter(|at| (left..right).contains(at));
         let mut titles = above
             .iter()
             .flat_map(|cell| cell.text.split_whitespace())
             .filter(|word| word.len() > 1)
             .filter_map(Side::named);
         let titled = titles.next().filter(|first| titles.any(|other| other != *first));
-        let middle = match twins.iter().map(|(_, right)| *right).min() {
-            _ if (left..right).contains(&strike) => strike,
-            Some(second_set) if second_set > left && (twins.len() > 1 || titled.is_some()) => {
-                second_set
-            }
-            _ => return,
-        };
+        let second_set = twins.iter().map(|(_, right)| *right).min().filter(|at| *at > left);
+        let is_named = |at: &usize| self.columns[*at].meaning.side.is_some();
+        let is_marked = twins.len() > 1 || titled.is_some() || (0..right).any(|at| is_named(&at));
+        let Some(middle) = strike.or(second_set.filter(|_| is_marked)) else { return };
 
         // As the strike rises, a put gains on a call.
         let lead = |row: &super::sample::Sampled| {
@@ -82,9 +78,9 @@ impl Layout {
             let is_quote = meaning.role.has_sides() && meaning.role != SYMBOL;
             if meaning.side.is_none()
                 && meaning.role != Role::Own
-                && (is_repeated || (is_quote && middle == strike))
+                && (is_repeated || (is_quote && strike.is_some()))
             {
-                meaning.side = Some(if at < middle || at == strike { first } else { second });
+                meaning.side = Some(if at < middle || Some(at) == strike { first } else { second });
             }
         }
     }

@@ -67,7 +67,10 @@ impl Layout {
         let mut view = View { side, ..View::default() };
         for (name, field) in flat_fields().filter(|(name, _)| *name != "symbol") {
             let (role, is_taken) = (Role::Field(name), settings.route.takes(field));
-            let Some(column) = self.settle(role, side, is_taken, sample) else { continue };
+            let is_quote = matches!(role, BID | ASK) && settings.route != Route::Pricing;
+            let Some(column) = self.settle(role, side, is_taken || is_quote, sample) else {
+                continue;
+            };
             let (unit, inferred) =
                 (self.columns[column].meaning.unit, self.columns[column].inferred);
             if is_taken && !lists(DERIVED, name) && !(inferred && settings.gives(name)) {
@@ -146,8 +149,13 @@ impl Layout {
         let claimants = self.claimants(role, side, sample);
         let (&best, rivals) = claimants.split_first()?;
         let Meaning { rank, side, .. } = self.columns[best].meaning;
-        let is_contested = is_read && (rank <= FIRM || (rank == LOOSE && role != ID));
-        for &rival in rivals.iter().filter(|_| is_contested) {
+        let is_contested = |rival: &&usize| match role {
+            BID | ASK => self.columns[**rival].key == self.columns[best].key && !self.has(PRICE),
+            _ => rank <= FIRM || (rank == LOOSE && role != ID),
+        };
+        let rivals: Vec<usize> =
+            rivals.iter().filter(|_| is_read).filter(is_contested).copied().collect();
+        for rival in rivals {
             let meaning = self.columns[rival].meaning;
             let differs = sample
                 .rows
