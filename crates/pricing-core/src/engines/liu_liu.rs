@@ -11,6 +11,7 @@ use super::roll_geske_whaley::{require_exercise_at_dates, solve_at};
 use super::{Engine, Settings, Solution, Want, require, require_flat_volatility_and_yield};
 use crate::math::{normal, roots};
 use crate::models::black;
+use crate::numerics::pathwise::Pathwise;
 use crate::problem::Problem;
 use crate::solution::Promise;
 use crate::{DividendModel, Error, RateModel, Warning, WarningKind};
@@ -42,21 +43,33 @@ impl Engine for LiuLiu {
         Some(Promise::CLOSED_FORM)
     }
 
-    fn cost(&self, _: &Problem, _: &Settings, want: Want) -> f64 {
-        if want.risks() { 30.0 } else { 2.5 }
+    fn cost(&self, _: &Problem, _: &Settings, _: Want) -> f64 {
+        2.5
     }
 
     fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
         let (sigma_q, rho) = parameters(problem).unwrap_or_default();
-        let yields = problem.yields.shifted(-2.0 * rho * sigma_q * problem.volatility());
-        let drifted = Problem { yields, ..problem.clone() };
-        // The formula's own risks would give the escrow the extra drift, so bumps take over.
-        let want = if want.risks() { Want::Delta } else { want };
-        if !problem.is_american() || problem.dates.is_empty() {
-            return Ok(black::european(&drifted, want));
+        let drift = 2.0 * rho * sigma_q * problem.volatility();
+        let drifted = Problem { yields: problem.yields.shifted(-drift), ..problem.clone() };
+        let pathwise = || Pathwise::new(problem).with_drift_per_volatility(2.0 * rho * sigma_q);
+        // The formula's own second-order Greeks would keep the extra drift fixed.
+        let want = if want.risks() { Want::Greeks } else { want };
+        let exercisable = problem.is_american() && !problem.dates.is_empty();
+        let mut solution = if exercisable {
+            solve_at(&drifted, 0, want, &pathwise)
+        } else {
+            black::european_with(&drifted, want, pathwise)
+        };
+        // Theta is that of the pricing equation, less what the extra drift adds as time passes.
+        solution.complete_theta(problem);
+        if let Some(theta) = solution.risks.as_mut().and_then(|risks| risks.theta.as_mut()) {
+            let exposure = drift * problem.lognormal_spot();
+            *theta -= exposure * solution.delta;
+            let errors = &mut solution.errors;
+            errors.theta =
+                errors.theta.zip(errors.delta).map(|(theta, delta)| theta + exposure.abs() * delta);
         }
-        let mut solution = solve_at(&drifted, 0, want);
-        if let Some(policy) = &mut solution.policy {
+        if let Some(policy) = solution.policy.as_mut().filter(|_| exercisable) {
             policy.correlation_limit = correlation_limit(problem, sigma_q);
         }
         Ok(solution)

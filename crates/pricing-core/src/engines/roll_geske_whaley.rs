@@ -77,21 +77,28 @@ impl RollGeskeWhaley {
     /// The three options that replicate a call with one dividend, if this formula covers it.
     pub fn replication(problem: &Problem) -> Option<Replication> {
         let covered = problem.dates.len() == 1 && RollGeskeWhaley.covers(problem).is_ok();
-        covered.then(|| solve_at(problem, 0, Want::Exercise).policy?.replication)?
+        covered.then(|| {
+            solve_at(problem, 0, Want::Exercise, &|| Pathwise::new(problem)).policy?.replication
+        })?
     }
 }
 
 fn solve(problem: &Problem, want: Want) -> Solution {
     let only = if problem.dates.len() == 1 { Some(0) } else { problem.worthwhile_dates().next() };
     match only {
-        Some(index) => solve_at(problem, index, want),
+        Some(index) => solve_at(problem, index, want, &|| Pathwise::new(problem)),
         None => black::european(problem, want),
     }
 }
 
 /// The escrowed call that can be exercised just before the date `index` and at expiry, whatever
-/// the yield. No other date may have a proportional dividend.
-pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution {
+/// the yield. No other date may have a proportional dividend. `pathwise` sums its sensitivities.
+pub(crate) fn solve_at<'a>(
+    problem: &Problem,
+    index: usize,
+    want: Want,
+    pathwise: &dyn Fn() -> Pathwise<'a>,
+) -> Solution {
     let (date, expiry) = (&problem.dates[index], problem.expiry);
     let (t, spot) = (date.time, problem.lognormal_spot());
     let interest = problem.curve.integral(expiry) - problem.curve.integral(t);
@@ -145,11 +152,15 @@ pub(crate) fn solve_at(problem: &Problem, index: usize, want: Want) -> Solution 
         gamma: (standardized(kink, v) + standardized(late_kink, total)) / (spot * spot),
         ..Solution::default()
     };
+    if want == Want::Price {
+        solution.errors.price = Some(PRECISION * problem.scale().max(solution.price));
+        return solution;
+    }
     if total == 0.0 {
         solution.gamma = 0.0;
     }
     if want.risks() {
-        let mut pathwise = Pathwise::new(problem);
+        let mut pathwise = pathwise();
         pathwise.exercise(t, index, Moments { cash: discount * n_b2, share: share * n_b1 });
         let cash = late_cash / problem.strike * (european.n_d2 - n_a2_b2);
         pathwise.exercise(expiry, problem.dates.len(), Moments { cash, share: continued_share });

@@ -15,6 +15,16 @@ use crate::solution::{Policy, ROUNDING, Solution, Want};
 
 /// The European option under the escrowed model, whatever the problem's style.
 pub(crate) fn european(problem: &Problem, want: Want) -> Solution {
+    european_with(problem, want, || Pathwise::new(problem))
+}
+
+/// The same, with its sensitivities summed by `pathwise`.
+#[inline]
+pub(crate) fn european_with<'a>(
+    problem: &Problem,
+    want: Want,
+    pathwise: impl FnOnce() -> Pathwise<'a>,
+) -> Solution {
     let (expiry, spot) = (problem.expiry, problem.lognormal_spot());
     let discount = problem.curve.discount(expiry);
     let share = spot * problem.kept() * problem.yield_discount(0.0, expiry);
@@ -29,7 +39,7 @@ pub(crate) fn european(problem: &Problem, want: Want) -> Solution {
     solution.gamma = black.curvature() / (spot * spot);
     let slope = problem.deviation_slope(expiry, deviation);
     if want.risks() {
-        let mut pathwise = Pathwise::new(problem);
+        let mut pathwise = pathwise();
         let moments = Moments { cash: discount * black.n_d2, share: share * black.n_d1 };
         pathwise.exercise(expiry, problem.dates.len(), moments);
         solution.risks = Some(pathwise.risks(delta, black.vega() * slope));

@@ -23,11 +23,6 @@ impl Stretch {
     pub fn duration(&self) -> f64 {
         self.end - self.start
     }
-
-    /// The second derivative of `variance` in a shift of every implied volatility.
-    pub fn variance_curvature(&self) -> f64 {
-        2.0 * self.duration()
-    }
 }
 
 impl Problem {

@@ -84,9 +84,9 @@ fn a_method_without_a_promise_gives_no_bounds() {
 
 #[test]
 fn the_warning_names_the_result_that_misses() {
-    // Cells of a ten-billionth of the spot leave gamma to rounding, though the price is right.
+    // So little volatility cannot be shifted clear of rounding, though the price is right.
     let case = Case { volatility: 1e-9, rate: 0.0, ..Case::put() }.by(Method::FiniteDifference);
     assert_eq!(Results::of(&case, Pricer::new(), Route::Price).flagged, None);
     let detail = Results::of(&case, Pricer::new(), Route::Greeks).flagged.unwrap();
-    assert!(detail.contains("the gamma") && !detail.contains("the price"), "{detail}");
+    assert!(detail.contains("the volga") && !detail.contains("the price"), "{detail}");
 }

@@ -93,3 +93,15 @@ fn a_put_is_refused_with_a_method_that_prices_it() {
     assert_eq!(error.faults()[0].kind, FaultKind::MethodNotApplicable);
     assert!(error.to_string().contains("two_factor"));
 }
+
+#[test]
+fn its_greeks_match_bumps_of_the_price() {
+    let make = |draw: &mut Draw| {
+        let case = Case { spot: draw.between(20.0, 32.0), dividend_yield: -0.01, ..base() };
+        let case = case.liu_liu(draw.between(0.0, 0.1), draw.between(-1.0, 1.0));
+        if draw.pick([false, false, true]) { case.european() } else { case }
+    };
+    for_cases(30, make, |case| {
+        greeks_close(&case.greeks(), &case.bumped_greeks(), [1e-4, 1e-3], case)
+    });
+}

@@ -30,10 +30,10 @@ pub(crate) fn implied_volatility(
         // The vega comes from the very solve that gives the Greeks.
         search.problem.set_volatility(volatility);
         let mut run = Run::new(valuation, &search.problem, Want::Greeks)?;
-        let bumps::Slope { value: vega, error } = match &run.solution.risks {
-            Some(risks) => bumps::Slope { value: risks.vega, error: run.solution.errors.vega },
-            None if run.solution.exercise_now => bumps::Slope { value: 0.0, error: Some(0.0) },
-            None => bumps::vega(&run)?,
+        let (vega, error) = match &run.solution.risks {
+            Some(risks) => (risks.vega, run.solution.errors.vega),
+            None if run.solution.exercise_now => (0.0, Some(0.0)),
+            None => (bumps::vega(&run)?, None),
         };
         let (gap, tolerances) =
             (run.solution.price - quote, run.method.tolerances(run.problem, &valuation.settings));

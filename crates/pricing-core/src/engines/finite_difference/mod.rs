@@ -118,15 +118,6 @@ impl Engine for FiniteDifference {
     }
 }
 
-/// The price and the probabilities, for an engine that has the exercise region itself.
-pub(crate) fn converge(
-    problem: &Problem,
-    settings: &Settings,
-    want: Want,
-) -> Result<Solution, Error> {
-    at_spot(&VarianceClock::new(problem), settings, want)
-}
-
 /// All that follows from the spot's own distribution: everything but the exercise region.
 ///
 /// The price is that of the first level that keeps its promise, so it is the same whatever else is

@@ -8,11 +8,12 @@ use super::backward::{SolvedSegment, pass};
 use super::plan::{Density, Plan};
 use super::refined_tolerances;
 use super::region_reader::{Region, read};
+use super::richardson::LEAST_LEVELS;
 use super::transform::{Span, Transform};
 use crate::Error;
 use crate::numerics::differences::Estimate;
 use crate::problem::{Band, Prices, Problem, VarianceClock};
-use crate::solution::{DateExercise, Policy, Quantity, Settings, Tolerances, Want};
+use crate::solution::{DateExercise, Policy, Promise, Quantity, Settings, Tolerances, Want};
 
 /// The region is sought within this factor of the strike, below which a critical price is within
 /// its tolerance of zero.
@@ -48,6 +49,9 @@ const CRITICAL_WORK: f64 = 2e8;
 const SINGLE_PRICES_WORK: f64 = 3e8;
 /// Up to this many critical prices are cheaper to solve for singly than by another level.
 const FEW: usize = 2;
+/// These narrow a range to a four-thousandth of itself.
+const BISECTIONS: usize = 12;
+/// Only a tiny grid can afford more levels.
 const MOST_LEVELS: u8 = 8;
 
 /// Gives `policy` its bands, on the clock's own times and dates.
@@ -79,7 +83,7 @@ pub(super) fn add_to(
     }
     policy.dates.resize(problem.dates.len(), DateExercise::default());
     policy.dates.iter_mut().zip(region.dates).for_each(|(date, band)| date.band = band);
-    let promised = crate::solution::Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
+    let promised = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
     let points = region.points.into_iter().enumerate();
     let kept = points.filter(|(index, (_, band))| *index == 0 || promised.holds_for(*band));
     policy.boundary = kept.map(|(_, point)| point).collect();
@@ -161,7 +165,7 @@ impl Search<'_> {
             let then = self.problem.advanced(time, end.value);
             let closed = end.value.is_finite() && end.value > then.escrow;
             if closed && then.expiry > 0.0 && self.misses(*end) {
-                let again = self.around(&then, inward)?;
+                let again = self.search_around(then, *end, inward)?;
                 *end = if again.error < end.error { again } else { *end };
             }
         }
@@ -174,9 +178,38 @@ impl Search<'_> {
         end.error > self.tolerances.of(Quantity::CriticalPrice, end.value)
     }
 
-    /// The free boundary nearest the problem's spot at valuation, of those that have the continuation
-    /// region above them if `inward` is 1, and below them if it is −1.
-    fn around(&mut self, problem: &Problem, inward: f64) -> Result<Estimate, Error> {
+    /// The free boundary at valuation near `guess`, which has the continuation region above it if
+    /// `inward` is 1, and below it if it is −1.
+    ///
+    /// A boundary that moves fast leaves so little time for exercise that a grid around the spot is
+    /// narrow, and may not hold it. The spot then bisects the range in which it lies.
+    fn search_around(
+        &mut self,
+        mut problem: Problem,
+        guess: Estimate,
+        inward: f64,
+    ) -> Result<Estimate, Error> {
+        let doubt = (2.0 * guess.error).min(0.5 * (guess.value - problem.escrow));
+        let (mut exercised, mut continued) = (None, None);
+        for _ in 0..BISECTIONS {
+            match self.around(&problem, inward)? {
+                Found::Boundary(boundary) => return Ok(boundary),
+                Found::Exercise => exercised = Some(problem.spot),
+                Found::Continuation => continued = Some(problem.spot),
+            }
+            let inside = exercised.unwrap_or(guess.value - inward * doubt);
+            let outside = continued.unwrap_or(guess.value + inward * doubt);
+            problem.spot = 0.5 * (inside + outside);
+            let bracket = Estimate { value: problem.spot, error: 2.0 * (outside - inside).abs() };
+            if exercised.and(continued).is_some() && !self.misses(bracket) {
+                return Ok(bracket);
+            }
+        }
+        Ok(Estimate::UNKNOWN)
+    }
+
+    /// What grids around the problem's spot find at valuation.
+    fn around(&mut self, problem: &Problem, inward: f64) -> Result<Found, Error> {
         let transform = Transform::new(problem, Span::AroundSpot(DEVIATIONS));
         let plan = Plan::new(&transform, AROUND_ONE_PRICE);
         let (mut places, mut best) = ([f64::NAN; 3], Estimate::UNKNOWN);
@@ -193,6 +226,16 @@ impl Search<'_> {
             let nearest = facing
                 .map(|boundary| slice.grid.z(boundary.place()))
                 .min_by(|a, b| a.abs().total_cmp(&b.abs()));
+            if nearest.is_none()
+                && usize::from(level) + 1 >= LEAST_LEVELS
+                && best.error.is_infinite()
+            {
+                return Ok(if tape.exercises(slice.origin()) {
+                    Found::Exercise
+                } else {
+                    Found::Continuation
+                });
+            }
             let value = nearest.map_or(f64::NAN, |z| transform.price(0, 0.0, z));
             places = [value, places[0], places[1]];
             let error = placement_error(places, value * slice.grid.step);
@@ -200,8 +243,15 @@ impl Search<'_> {
                 best = Estimate { value, error };
             }
         }
-        Ok(best)
+        Ok(Found::Boundary(best))
     }
+}
+
+/// A free boundary on a grid, or else what holds on the whole of it.
+enum Found {
+    Boundary(Estimate),
+    Exercise,
+    Continuation,
 }
 
 /// The error of a critical price, from its three finest values and the width of a cell in money. It

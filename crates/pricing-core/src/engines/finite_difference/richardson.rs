@@ -66,10 +66,7 @@ impl Level {
         let boundary = boundaries
             .map(|b| (slice.grid.z(b.place()), 2.0 * b.curvature / (cell * spot).powi(2)))
             .min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()));
-        let outside = |all: &[super::implicit::Continuation]| {
-            !all.iter().any(|region| region.nodes.contains(&slice.origin()))
-        };
-        if regions.is_some_and(outside) && problem.intrinsic() > 0.0 {
+        if tape.exercises(slice.origin()) && problem.intrinsic() > 0.0 {
             let (price, delta) = (problem.intrinsic(), problem.sign());
             return Self { price, delta, exercised: true, cell, boundary, ..Self::default() };
         }

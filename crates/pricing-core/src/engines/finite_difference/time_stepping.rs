@@ -50,6 +50,12 @@ impl Tape {
         self.steps.last().map(|[_, stage]| self.regions(stage))
     }
 
+    /// Whether the last step leaves the option exercised at this node.
+    pub fn exercises(&self, node: usize) -> bool {
+        self.last_regions()
+            .is_some_and(|all| !all.iter().any(|region| region.nodes.contains(&node)))
+    }
+
     /// Moves `masses` on in time, and calls `record` with what each stage's exercise takes.
     pub fn transpose(
         &self,

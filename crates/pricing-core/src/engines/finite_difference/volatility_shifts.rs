@@ -18,6 +18,8 @@ use crate::{Error, SecondOrder};
 /// The shift as a fraction of the volatility. Truncation is then about 0.1% of each result, and the
 /// ripple in vega is magnified to about as much.
 const SHIFT: f64 = 0.02;
+/// A stretch without variance makes the price more curved in the shift, and the difference one-sided.
+const SHIFT_WITHOUT_VARIANCE: f64 = 0.006;
 /// A lower volatility is shifted as if it were this, so that the shift stays clear of rounding.
 const LEAST_VOLATILITY: f64 = 1e-3;
 
@@ -34,9 +36,10 @@ pub(super) fn complete(
         return Ok(());
     }
     let mut slopes = None;
-    for (step, central) in [(SHIFT, true), (SHIFT, false), (-SHIFT, false)] {
+    let shift = if mends_vega { SHIFT_WITHOUT_VARIANCE } else { SHIFT };
+    for (step, central) in [(shift, true), (shift, false), (-shift, false)] {
         let stencil = Stencil { step: step * size, central, size };
-        slopes = Slopes::new(base, stencil, mends_vega, want)?;
+        slopes = Slopes::new(base, stencil, mends_vega)?;
         if slopes.is_some() {
             break;
         }
@@ -89,7 +92,6 @@ impl Slopes {
         base: &mut Refinement,
         stencil: Stencil,
         from_prices: bool,
-        want: Want,
     ) -> Result<Option<Self>, Error> {
         let (problem, settings) = (base.clock.calendar, base.settings);
         let [Some(near), Some(third)] = stencil.offsets().map(|h| problem.volatility_shifted(h))
@@ -137,8 +139,9 @@ impl Slopes {
             };
             let second_order =
                 misses(Quantity::Vanna, slopes.vanna) || misses(Quantity::Volga, slopes.volga);
-            let missed = (from_prices && misses(Quantity::Vega, slopes.vega))
-                || (want == Want::SecondOrder && second_order);
+            // No level mends the truncation of a one-sided second difference.
+            let missed =
+                if from_prices { misses(Quantity::Vega, slopes.vega) } else { second_order };
             if !missed || !base.affords(OTHER_WORK / 3.0) {
                 return Ok(Some(slopes));
             }

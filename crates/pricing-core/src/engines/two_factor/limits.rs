@@ -12,8 +12,10 @@ use crate::solution::Settings;
 /// The weights in the error of the last extrapolation's differences from the two before it.
 /// `bounds::two_factor_bounds_its_errors` checks them, on more options with `MORE_CASES`.
 const WEIGHTS: [f64; 2] = [2.0, 0.8];
-/// The most nodes times steps of a level for one result: about a fifth of a second.
-const MAX_WORK: f64 = 8e7;
+/// An error within this multiple of the part that no level removes is not worth refining.
+const HOPELESS: f64 = 1.1;
+/// The most nodes times steps of a level for one result: about a sixth of a second.
+const MAX_WORK: f64 = 6e7;
 
 /// Richardson's extrapolation from the results at the levels up to `index`, coarsest first.
 fn extrapolated(result: impl Fn(usize) -> f64, index: usize) -> f64 {
@@ -65,7 +67,9 @@ pub(super) fn refine(
         }
         let done = level.index + 1 >= price_level.index
             && level.index > Level::FIRST_PAIR
-            && best.iter().enumerate().all(|(at, limit)| holds(at, *limit));
+            && (best.iter().zip(&levels[level.index]).enumerate()).all(|(at, (limit, finest))| {
+                holds(at, *limit) || limit.error < HOPELESS * finest.error
+            });
         let next =
             level.finer().filter(|next| next.fits(plan, kept, MAX_WORK * settings.work_multiple()));
         if done || next.is_none() {

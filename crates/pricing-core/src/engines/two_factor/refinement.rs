@@ -43,7 +43,7 @@ const HARDNESS: [f64; 3] = [0.02, 0.06, 0.2];
 const UNLIKELY: (f64, f64) = (0.05, 10.0);
 
 /// One grid of the refinement.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Level {
     /// Indices of [`FINENESS`] and of [`ASPECTS`].
     pub index: usize,

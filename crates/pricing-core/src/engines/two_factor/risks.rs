@@ -4,6 +4,8 @@
 //! So each bump is wide enough to span them, and its difference is of second order. Each difference
 //! is then refined and extrapolated to its own tolerance.
 
+use std::cell::RefCell;
+
 use super::grid::Grid;
 use super::plan::{Plan, deviation};
 use super::refinement::Level;
@@ -16,6 +18,10 @@ use crate::{Error, SecondOrder};
 
 /// A bump as a fraction of the change that would alter the option: its truncation is within 1e-3.
 const WIDTH: f64 = 0.04;
+/// It is narrowed until truncation takes only this fraction of the tolerance, but to no less than the
+/// second fraction of itself, where the ripples would take over.
+const TRUNCATION: f64 = 0.3;
+const NARROWEST: f64 = 0.2;
 /// A bump is at most this fraction of the spot's distance from the free boundary, in deviations.
 const CLEAR_OF_BOUNDARY: f64 = 0.3;
 /// Over a year, rounding costs a bump this small a millionth.
@@ -45,6 +51,7 @@ pub(super) fn add_to(
         tolerances,
         width: width(problem, solution),
         second_order: want == Want::SecondOrder,
+        solved: RefCell::default(),
     };
     let same_plan = |problem: Problem| (problem, plan.clone());
     let [vega, vanna, volga] = bumper.slopes(
@@ -107,6 +114,7 @@ struct Bumper<'a> {
     /// A bump as a fraction of its input's natural size.
     width: f64,
     second_order: bool,
+    solved: RefCell<Vec<(Level, (f64, f64))>>,
 }
 
 /// An input's natural size, and the least and the most that may be added to it.
@@ -130,30 +138,62 @@ impl Bumper<'_> {
         (size, (low, high)): Room,
         bump: impl Fn(f64) -> (Problem, Plan),
     ) -> Result<[Estimate; 3], Error> {
-        let least = LEAST_BUMP / self.problem.expiry.clamp(1e-4, 1.0).sqrt();
-        let step = (self.width * size).max(least.min(0.5 * high.max(-low)).min(size.max(least)));
-        let step = if quantities[0] == Some(Quantity::Theta) { step.min(high) } else { step };
-        let (central, step) =
-            (low <= -step && step <= high, if step <= high { step } else { -step });
-        let stencil = Stencil { step, central, size: size.max(step.abs() / WIDTH) };
-        let [near, third] = stencil.offsets().map(bump);
-        let solve = |level: Level| {
-            let solve = |problem, plan| Grid::new(problem, plan, level.size()).solve(self.settings);
-            let all = [
-                solve(self.problem, self.plan)?,
-                solve(&near.0, &near.1)?,
-                solve(&third.0, &third.1)?,
-            ];
-            let prices = all.each_ref().map(|values| values.solution.price);
-            let deltas = all.each_ref().map(|values| values.solution.delta);
+        let least =
+            (LEAST_BUMP / self.problem.expiry.clamp(1e-4, 1.0).sqrt()).min(0.5 * high.max(-low));
+        let stencil = |step: f64| {
+            let step = if quantities[0] == Some(Quantity::Theta) {
+                step.min(high)
+            } else {
+                step.max(least)
+            };
+            let (central, step) =
+                (low <= -step && step <= high, if step <= high { step } else { -step });
+            Stencil { step, central, size: size.max(step.abs() / WIDTH) }
+        };
+        let differences = |stencil: Stencil, level: Level| {
+            let [near, third] = stencil.offsets().map(&bump);
+            let all =
+                [self.unbumped(level)?, self.solve(&near, level)?, self.solve(&third, level)?];
+            let (prices, deltas) = (all.map(|values| values.0), all.map(|values| values.1));
             Ok(vec![stencil.slope(prices), stencil.slope(deltas), stencil.curvature(prices)])
         };
+        // A coarse level shows whether the bump is too wide. Truncation falls as its square.
+        let wide = stencil(self.width * size);
+        let probe: Vec<Estimate> = differences(wide, Level { index: 1, ..self.level })?;
+        let allowed = quantities[0]
+            .map_or(f64::INFINITY, |q| TRUNCATION * self.tolerances.of(q, probe[0].value));
+        let stencil = stencil(
+            wide.step.abs()
+                * if probe[0].error > allowed {
+                    (allowed / probe[0].error).sqrt().max(NARROWEST)
+                } else {
+                    1.0
+                },
+        );
+        let solve = |level: Level| differences(stencil, level);
         let holds = |at: usize, limit: Estimate| {
             let wanted = quantities[at].filter(|_| at == 0 || self.second_order);
             wanted.is_none_or(|quantity| limit.error <= self.tolerances.of(quantity, limit.value))
         };
         let limits = limits::refine((self.plan, self.level, 0), self.settings, solve, holds)?;
         Ok([limits[0], limits[1], limits[2]])
+    }
+
+    /// The price and delta at one level.
+    fn solve(&self, (problem, plan): &(Problem, Plan), level: Level) -> Result<(f64, f64), Error> {
+        let solution = Grid::new(problem, plan, level.size()).solve(self.settings)?.solution;
+        Ok((solution.price, solution.delta))
+    }
+
+    /// Those of the problem itself, which every difference shares.
+    fn unbumped(&self, level: Level) -> Result<(f64, f64), Error> {
+        let known = self.solved.borrow().iter().find(|known| known.0 == level).map(|known| known.1);
+        if let Some(values) = known {
+            return Ok(values);
+        }
+        let values = self.solve(&(self.problem.clone(), self.plan.clone()), level)?;
+        self.solved.borrow_mut().push((level, values));
+        Ok(values)
     }
 }
 
