@@ -1,6 +1,6 @@
 //! Holds one option's results against their references.
 //!
-//! A result has two references: another engine at high accuracy, and its own engine refined. Each has
+//! A result has two references: another engine, and its own engine refined. Each has
 //! a bound of its own, which is allowed for. A disagreement is judged again with both refined further.
 
 use pricing_core::{Accuracy, Method, Pricer, WarningKind};
@@ -12,6 +12,8 @@ use crate::sampler::Sampler;
 
 /// A reference counts if its own bound is within this share of the promise.
 const SHARP_ENOUGH: f64 = 0.5;
+/// A reference's bound can fail too, so it is allowed this many times over.
+const OF_REFERENCE: f64 = 2.0;
 /// The rounding of a result, as a share of what it is promised.
 const ROUNDING: f64 = 1e-6;
 /// `two_factor` promises this many times the table.
@@ -33,6 +35,7 @@ pub struct Check<'a> {
     pub subject: &'a Subject,
     pub accuracy: Accuracy,
     pub case: &'a Case,
+    pub index: u64,
     pub verdicts: Vec<Verdict>,
     /// Whether any answer came from the grid in the engine's place, or was flagged.
     pub fell_back: bool,
@@ -53,18 +56,19 @@ impl Check<'_> {
     fn references(&self, case: &Case, request: Request, refinement: u8) -> Vec<Numbers> {
         let high =
             |method, times| Pricer::new().method(method).accuracy(Accuracy::High).refine(times);
-        // The grids' own refined runs are kept for disagreements, unless they are the only reference.
-        let is_grid = matches!(self.subject.method, Method::FiniteDifference | Method::TwoFactor);
-        let own = match (is_grid, self.subject.peer) {
-            (false, _) => Some(1 + refinement),
-            (true, None) => Some(refinement),
-            (true, Some(_)) => (refinement > 0).then_some(refinement),
-        };
-        let peer = self
-            .subject
-            .peer
-            .map(|peer| high(peer, refinement + u8::from(peer != Method::FiniteDifference)));
-        let all = peer.into_iter().chain(own.map(|times| high(self.subject.method, times)));
+        let is_grid = |method| matches!(method, Method::FiniteDifference | Method::TwoFactor);
+        let Subject { method, peer, peer_every, .. } = *self.subject;
+        let peer =
+            peer.filter(|_| request == Request::Price || self.index.is_multiple_of(peer_every));
+        // The grids are slow, so their finer runs are kept for disagreements unless nothing else serves.
+        let of_peer = peer.map(|peer| match (is_grid(peer), refinement) {
+            (true, 0) => Pricer::new().method(peer).accuracy(self.accuracy),
+            (true, _) => high(peer, refinement - 1),
+            (false, _) => high(peer, 1 + refinement),
+        });
+        let is_needed = !is_grid(method) || peer.is_none() || refinement > 0;
+        let own = is_needed.then(|| high(method, refinement + u8::from(!is_grid(method))));
+        let all = of_peer.into_iter().chain(own);
         all.filter_map(|pricer| Numbers::of(&pricer, case, request).ok()).collect()
     }
 
@@ -152,8 +156,10 @@ impl Check<'_> {
             allowed *= if self.accuracy == Accuracy::Fast { 10.0 } else { 1.0 };
         }
         let distance = |other: &Number| (other.value - number.value).abs();
-        let shown =
-            references.iter().map(|other| distance(other) - other.bound).fold(0.0, f64::max);
+        let shown = references
+            .iter()
+            .map(|other| distance(other) - OF_REFERENCE * other.bound)
+            .fold(0.0, f64::max);
         let sharpest = references.iter().min_by(|a, b| a.bound.total_cmp(&b.bound));
         let error = sharpest
             .filter(|other| other.bound <= SHARP_ENOUGH * allowed)

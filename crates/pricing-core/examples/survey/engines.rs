@@ -12,6 +12,8 @@ pub struct Subject {
     pub adapt: fn(&mut Sampler, &mut Case),
     /// An engine that shares no numerics with it.
     pub peer: Option<Method>,
+    /// Results other than the price meet that engine on one option in this many.
+    pub peer_every: u64,
     /// The survey's count is divided by this.
     pub thinning: u64,
 }
@@ -21,33 +23,45 @@ pub const SUBJECTS: [Subject; 6] = [
         method: Method::BlackScholes,
         adapt: |_, case| case.style = Style::European,
         peer: Some(Method::FiniteDifference),
+        peer_every: 1,
         thinning: 1,
     },
     Subject {
         method: Method::RollGeskeWhaley,
         adapt: call,
         peer: Some(Method::MultiDividend),
+        peer_every: 1,
         thinning: 1,
     },
     Subject {
         method: Method::MultiDividend,
         adapt: call,
         peer: Some(Method::IntegralEquation),
+        peer_every: 1,
         thinning: 1,
     },
     Subject {
         method: Method::IntegralEquation,
         adapt: |_, _| {},
         peer: Some(Method::FiniteDifference),
+        // The grid's own survey holds the two engines together on all its options.
+        peer_every: 5,
         thinning: 1,
     },
     Subject {
         method: Method::FiniteDifference,
         adapt: |_, _| {},
         peer: Some(Method::IntegralEquation),
+        peer_every: 1,
         thinning: 1,
     },
-    Subject { method: Method::TwoFactor, adapt: under_hull_white, peer: None, thinning: 20 },
+    Subject {
+        method: Method::TwoFactor,
+        adapt: under_hull_white,
+        peer: None,
+        peer_every: 1,
+        thinning: 20,
+    },
 ];
 
 /// A call with a yield that leaves exercise to the ex-dates.

@@ -134,6 +134,7 @@ pub fn survey(subject: &Subject, plan: Plan) -> Tally {
                 subject,
                 accuracy: plan.accuracy,
                 case: &case,
+                index,
                 verdicts: Vec::new(),
                 fell_back: false,
                 flagged: false,

@@ -8,8 +8,8 @@
 use super::Run;
 use crate::numerics::differences::Stencil;
 use crate::problem::Problem;
-use crate::solution::{Solution, Want};
-use crate::{Error, SecondOrder};
+use crate::solution::{Quantity, Settings, Solution, Want};
+use crate::{Error, Method, SecondOrder};
 
 /// The step, as a fraction of the volatility or of the time over which delta changes. For a closed
 /// form, truncation is then near 1e-5 of the result.
@@ -23,13 +23,17 @@ const LEAST_VOLATILITY: f64 = 1e-3;
 /// max(spot, strike), a third of what is promised.
 const VOLGA_NOISE: f64 = 1e-3;
 
+/// The most times to solve again, and the most microseconds that the Greeks may cost for that.
+const MAX_REFINEMENTS: usize = 2;
+const MOST_COST: f64 = 5000.0;
+
 /// A value, and its error if the method has one.
 type Number = (f64, Option<f64>);
 
 /// Gives the run's solution its second-order Greeks and their errors.
 pub(super) fn add(run: &mut Run) -> Result<(), Error> {
     let [vanna, volga, charm] =
-        if run.solution.exercise_now { [(0.0, Some(0.0)); 3] } else { by_bumps(run)? };
+        if run.solution.exercise_now { [(0.0, Some(0.0)); 3] } else { refined(run)? };
     let errors = &mut run.solution.errors;
     (errors.vanna, errors.volga, errors.charm) = (vanna.1, volga.1, charm.1);
     run.solution.second_order =
@@ -37,9 +41,43 @@ pub(super) fn add(run: &mut Run) -> Result<(), Error> {
     Ok(())
 }
 
-fn by_bumps(run: &Run) -> Result<[Number; 3], Error> {
-    let (problem, base) = (run.problem, &run.solution);
-    let fraction = if base.numerical || run.valuation.settings.steps > 0 { COARSE } else { FINE };
+/// Solves again more finely while one of the three misses its promise, and keeps the best of each.
+fn refined(run: &Run) -> Result<[Number; 3], Error> {
+    let (method, problem, mut settings) = (run.method, run.problem, run.valuation.settings.clone());
+    let mut best =
+        by_bumps(&Centre { method, problem, settings: &settings, solution: &run.solution })?;
+    let Some(tolerances) = method.tolerances(problem, &settings) else { return Ok(best) };
+    for _ in 0..MAX_REFINEMENTS {
+        let mut all = [Quantity::Vanna, Quantity::Volga, Quantity::Charm].into_iter().zip(best);
+        let is_within =
+            all.all(|(quantity, (value, error))| error <= Some(tolerances.of(quantity, value)));
+        if is_within || method.engine().cost(problem, &settings, Want::Greeks) > MOST_COST {
+            break;
+        }
+        settings.refinement += 1;
+        let solution = method.solve(problem, &settings, Want::SecondOrder)?;
+        let finer =
+            by_bumps(&Centre { method, problem, settings: &settings, solution: &solution })?;
+        for (best, finer) in best.iter_mut().zip(finer).filter(|(_, finer)| finer.0.is_finite()) {
+            *best = if finer.1 < best.1 { finer } else { *best };
+        }
+    }
+    Ok(best)
+}
+
+/// The solution that the bumps start from.
+struct Centre<'a> {
+    method: Method,
+    problem: &'a Problem,
+    settings: &'a Settings,
+    solution: &'a Solution,
+}
+
+fn by_bumps(run: &Centre) -> Result<[Number; 3], Error> {
+    let (problem, base) = (run.problem, run.solution);
+    let fraction = if base.numerical || run.settings.steps > 0 { COARSE } else { FINE };
+    // A finer solve has less noise, and so can afford a shorter step.
+    let fraction = fraction / f64::from(1_u8 << run.settings.refinement.min(MAX_REFINEMENTS as u8));
     let size = problem.diffusion_volatility().max(LEAST_VOLATILITY);
     let noise = base.errors.price.unwrap_or_default() / problem.scale();
     let step = (4.0 * noise / VOLGA_NOISE).sqrt().max(fraction * size).min(COARSE * size);
@@ -76,19 +114,20 @@ struct Bumped<'a> {
     stencil: Stencil,
     base: &'a Solution,
     others: [Solution; 2],
+    roughness: f64,
 }
 
 impl<'a> Bumped<'a> {
     /// `None` if neither side has room for the stencil.
     fn new(
-        run: &'a Run,
+        run: &'a Centre,
         want: Want,
         step: f64,
         size: f64,
         bump: impl Fn(f64) -> Option<Problem>,
     ) -> Result<Option<Self>, Error> {
         let solve = |step: f64| {
-            let solution = bump(step).map(|p| run.method.solve(&p, &run.valuation.settings, want));
+            let solution = bump(step).map(|p| run.method.solve(&p, run.settings, want));
             Ok::<_, Error>(solution.transpose()?.filter(|solution| !solution.exercise_now))
         };
         let (others, step, central) = match (solve(step)?, solve(-step)?) {
@@ -97,18 +136,19 @@ impl<'a> Bumped<'a> {
             (None, Some(down)) => (solve(-2.0 * step)?.map(|far| [down, far]), -step, false),
             (None, None) => return Ok(None),
         };
-        let stencil = Stencil { step, central, size };
-        Ok(others.map(|others| Self { stencil, base: &run.solution, others }))
+        let (stencil, roughness) =
+            (Stencil { step, central, size }, run.method.engine().roughness());
+        Ok(others.map(|others| Self { stencil, base: run.solution, others, roughness }))
     }
 
-    /// One result at the three inputs, and the largest of its errors.
+    /// One result at the three inputs, and the most by which their errors can differ.
     fn values(
         &self,
         result: impl Fn(&Solution) -> Option<Number>,
     ) -> Option<([f64; 3], Option<f64>)> {
         let all = [result(self.base)?, result(&self.others[0])?, result(&self.others[1])?];
         let noise = all.iter().try_fold(0.0, |most, number| Some(number.1?.max(most)));
-        Some((all.map(|number| number.0), noise))
+        Some((all.map(|number| number.0), noise.map(|noise| noise * self.roughness)))
     }
 
     fn slope(&self, result: impl Fn(&Solution) -> Option<Number>) -> Option<Number> {

@@ -40,6 +40,12 @@ pub(crate) trait Engine {
         None
     }
 
+    /// The share of a result's error bound that can change between nearby inputs, and so counts in a
+    /// difference of two results.
+    fn roughness(&self) -> f64 {
+        1.0
+    }
+
     /// Roughly how many microseconds [`Self::solve`] takes, bumps by the analytics included.
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64;
 

@@ -26,6 +26,9 @@ use crate::{Accuracy, DividendModel, Error};
 
 /// The microseconds that one stretch usually takes at the first level.
 const STRETCH_COST: f64 = 8.0;
+/// A nearby volatility has the same pieces and panels, or nearly, and so most of the same error. This
+/// share was set so that the bounds on vanna and volga hold in the survey.
+const ROUGHNESS: f64 = 0.15;
 
 pub(crate) struct IntegralEquation;
 
@@ -40,6 +43,10 @@ impl Engine for IntegralEquation {
 
     fn promise(&self) -> Option<Promise> {
         Some(Promise::ONE_FACTOR)
+    }
+
+    fn roughness(&self) -> f64 {
+        ROUGHNESS
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {

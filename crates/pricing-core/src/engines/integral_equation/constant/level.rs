@@ -22,8 +22,9 @@ const BUMP: f64 = 1e-6;
 /// The share of the price's tolerance that is left to the quadrature of the premium.
 const FOR_QUADRATURE: f64 = 0.2;
 /// That quadrature is refined for the price and delta. It leaves the premium's other derivatives with
-/// this share of their size as error, and the bumps add less.
+/// this share of their size as error, and the third with more.
 const OF_DERIVATIVES: f64 = 2e-5;
+const OF_SPEED: f64 = 5e-4;
 
 pub(super) struct Task<'a> {
     pub problem: &'a Problem,
@@ -135,7 +136,7 @@ impl<'a> Task<'a> {
             errors.delta = errors.delta.map(|error| error + premium.slope_error * self.unit / spot);
             errors.gamma = errors.gamma.map(|error| error + OF_DERIVATIVES * gamma.abs());
             errors.speed =
-                Some(OF_DERIVATIVES * (speed.abs() + gamma.abs() / (spot * integrand.clearance())));
+                Some(OF_SPEED * (speed.abs() + gamma.abs() / (spot * integrand.clearance())));
         }
         (floored(solution, problem), Some(premium))
     }

@@ -15,6 +15,11 @@ const ROUNDING: f64 = 1e-15;
 /// Just above a boundary, the shorter quadrature rule misses this share of a piece's gain.
 const LAYER: f64 = 2e-5;
 
+/// At a piece's end, and within it: a factor on the error that the residuals show, and the share of the
+/// error sought that they can miss.
+const AT_END: (f64, f64) = (1.0, 0.02);
+const WITHIN: (f64, f64) = (2.5, 0.2);
+
 /// A share price at which exercise begins, in units of the strike.
 #[derive(Debug, Clone, Copy)]
 pub struct Critical {
@@ -61,7 +66,8 @@ impl Induction<'_> {
                     let is_start = reaches_start && lane == LANES - 1;
                     let time = stretch.start
                         + if is_start { 0.0 } else { left - fraction * span.own.time };
-                    let critical = on_piece(period, piece, lane, noise);
+                    let critical =
+                        on_piece(period, piece, lane, noise, self.resolution.boundary[0]);
                     let date = piece
                         .stretch
                         .checked_sub(1)
@@ -84,8 +90,9 @@ impl Induction<'_> {
     }
 }
 
-/// The boundary at one of a piece's check points, moved to where smooth pasting puts it.
-fn on_piece(period: &Period, piece: &Piece, lane: usize, noise: f64) -> Critical {
+/// The boundary at one of a piece's check points, moved to where smooth pasting puts it. The solver
+/// `sought` that error in its log.
+fn on_piece(period: &Period, piece: &Piece, lane: usize, noise: f64, sought: f64) -> Critical {
     let (span, check) = (&piece.boundary.span, &piece.check);
     let fraction = piece.boundary.scheme.checks.fractions[lane];
     let deviation = (span.own.variance * fraction).sqrt();
@@ -106,8 +113,8 @@ fn on_piece(period: &Period, piece: &Piece, lane: usize, noise: f64) -> Critical
         * (1.0 + 2.0 * speed.max(0.0) * deviation)
         * (2.0 * noise + 3.0 * (check.residuals[lane].abs() + 0.3 * piece.misfit.residual))
         / lost;
-    let error = (0.5 * correction.abs() + 0.25 * neighbours + moved)
-        * if lane == LANES - 1 { 1.0 } else { 2.5 };
+    let (factor, least) = if lane == LANES - 1 { AT_END } else { WITHIN };
+    let error = factor * (0.5 * correction.abs() + 0.25 * neighbours + moved) + least * sought;
     let log_forward = check.boundary[lane] + if error < deviation { correction } else { 0.0 };
     critical(period, span.at(fraction), log_forward, error)
 }
