@@ -25,6 +25,7 @@ fn one_for_each_method() -> Vec<Value> {
         json!({"type": "put", "dividends": null}),
         json!({"type": "put", "dividend_model": "spot"}),
         json!({"type": "put", "dividends": null, "rate_model": hull_white, "accuracy": "fast"}),
+        json!({"type": "put", "method": "finite_difference"}),
         json!({"method": "binomial", "steps": 200}),
         json!({"method": "black_approximation"}),
         json!({"type": "put", "dividends": null, "method": "barone_adesi_whaley"}),

@@ -54,6 +54,14 @@ impl Facts {
         self.headings[..self.headings.partition_point(|it| it.start <= record.start)].last()
     }
 
+    fn note_without_spot(&mut self, ticker: String) {
+        match &self.without_spot[..] {
+            [first] if *first == ticker || key(first) == key(&ticker) => {}
+            [] | [_] => self.without_spot.push(ticker),
+            _ => {}
+        }
+    }
+
     fn note_heading(&mut self, record: Record, text: &str, is_within: bool) {
         let mut heading =
             Heading { start: record.start, ..self.headings.last().cloned().unwrap_or_default() };
@@ -191,11 +199,7 @@ impl Sheet {
             let ticker = identity.underlying.map(str::to_owned).or_else(above);
             match (identity.kind, ticker) {
                 (LineKind::Option, Some(ticker)) if text_at(&cells, view.spot).is_none() => {
-                    if facts.without_spot.len() < 2
-                        && facts.without_spot.iter().all(|other| key(other) != key(&ticker))
-                    {
-                        facts.without_spot.push(ticker);
-                    }
+                    facts.note_without_spot(ticker)
                 }
                 // A line with a ticker and a price but no quantity gives a spot too.
                 (kind, Some(ticker))

@@ -98,130 +98,141 @@ pub struct Identity<'a> {
     pub underlying: Option<&'a str>,
 }
 
+/// The cells of these columns that are not empty.
+fn texts<'a>(cells: &'a [Cell], columns: &[usize]) -> impl Iterator<Item = (usize, &'a str)> {
+    columns.iter().filter_map(|&at| Some((at, text_at(cells, Some(at))?)))
+}
+
 impl Layout {
     /// `has_terms` says that the query names a contract, so that any row may be an option.
     pub fn identify<'a>(&self, view: &View, cells: &'a [Cell], has_terms: bool) -> Identity<'a> {
-        let texts = |columns: &'_ [usize]| {
-            let found: Vec<_> =
-                columns.iter().filter_map(|&at| Some((at, text_at(cells, Some(at))?))).collect();
-            found.into_iter()
-        };
         let parse = |(at, text)| {
             Some((at, symbol::parse_scaled(text, self.strike_scale).transpose()?.ok()))
         };
-        let spelt = texts(&view.symbols).find_map(parse).or_else(|| {
-            let sound = texts(&view.descriptions).filter_map(parse);
+        let spelt = texts(cells, &view.symbols).find_map(parse).or_else(|| {
+            let sound = texts(cells, &view.descriptions).filter_map(parse);
             sound.min_by_key(|(_, symbol)| symbol.is_none_or(|symbol| symbol.root.is_none()))
         });
         let symbol = spelt.and_then(|(_, symbol)| symbol);
-        let named = texts(&view.symbols).next();
+        let named = texts(cells, &view.symbols).next();
         let described = || {
             let in_capitals =
                 |(_, text): &(usize, &str)| !self.is_grouped && !text.contains(char::is_lowercase);
-            texts(&view.descriptions).filter(in_capitals).find_map(|(_, text)| as_ticker(text))
+            texts(cells, &view.descriptions)
+                .filter(in_capitals)
+                .find_map(|(_, text)| as_ticker(text))
         };
-        let underlying =
-            (text_at(cells, view.underlying).and_then(as_ticker).map(roots::underlying))
-                .or(symbol.and_then(|symbol| symbol.root).map(roots::underlying))
-                .or_else(|| texts(&view.symbols).find_map(|(_, text)| as_ticker(text)))
-                .or_else(|| named.is_none().then(described).flatten());
+        let root =
+            text_at(cells, view.underlying).and_then(as_ticker).or(symbol.and_then(|it| it.root));
+        let underlying = root
+            .map(roots::underlying)
+            .or_else(|| texts(cells, &view.symbols).find_map(|(_, text)| as_ticker(text)))
+            .or_else(|| named.is_none().then(described).flatten());
         let symbol_column = spelt.map(|(at, _)| at).or(named.map(|(at, _)| at));
-        let identity = |kind| Identity { kind, symbol_column, symbol, underlying };
+        let mut identity = Identity { kind: LineKind::Option, symbol_column, symbol, underlying };
 
-        let option_type = text_at(cells, view.option_type);
         let has_type =
-            view.side.is_none() && option_type.is_some_and(|text| Side::named(text).is_some());
+            view.side.is_none() && text_at(cells, view.option_type).and_then(Side::named).is_some();
         if text_at(cells, view.detail).is_some_and(|text| text.eq_ignore_ascii_case("lot")) {
-            return identity(LineKind::Other);
-        } else if spelt.is_some() || has_type {
-            return identity(LineKind::Option);
+            identity.kind = LineKind::Other;
+        } else if spelt.is_none() && !has_type {
+            identity.kind = self.kind_without_contract(view, cells, has_terms, &mut identity);
         }
-        let quantity = text_at(cells, view.quantity);
-        if is_total(cells, underlying.is_some() && quantity.is_some()) {
-            return identity(LineKind::Other);
-        }
-        let typed = option_type.and_then(Class::named);
+        identity
+    }
+
+    /// The kind of a row that has no symbol and says neither call nor put. In doubt it is an
+    /// option, which fails for what it lacks, and is not passed over.
+    fn kind_without_contract(
+        &self,
+        view: &View,
+        cells: &[Cell],
+        has_terms: bool,
+        identity: &mut Identity,
+    ) -> LineKind {
+        let [option_type, strike, quantity] =
+            [view.option_type, view.strike, view.quantity].map(|at| text_at(cells, at));
         let is_alone =
             self.columns.len() > 1 && cells.iter().filter(|cell| !cell.is_blank()).count() == 1;
         let is_a_note = |text: &str| is_alone && text.contains(' ') && rough_number(text).is_none();
-        let strike = text_at(cells, view.strike);
         let has_strike =
             strike.is_some_and(|text| rough_number(text) != Some(0.0) && !is_a_note(text));
-        if has_strike && typed.is_none_or(|class| class == Class::Option) {
-            return identity(LineKind::Option);
-        }
-        let classes = texts(&view.classes).filter_map(|(_, text)| Class::named(text));
-        let class =
-            classes.chain(typed).min_by_key(|class| matches!(class, Class::Cash | Class::Account));
+        let typed = option_type.and_then(Class::named);
+        // A list with no strikes or quantities has no place for a share.
         let is_plain_list =
             !self.has_symbols && (has_terms || (view.strike.is_none() && view.quantity.is_none()));
-        let has_own_terms =
-            (option_type.is_some() && typed.is_none()) || text_at(cells, view.expiry).is_some();
-        let words = || texts(&view.symbols).chain(texts(&view.descriptions));
+        let is_a_holding = identity.underlying.is_some() && quantity.is_some();
+        if is_total(cells, is_a_holding, has_strike || (is_plain_list && has_terms)) {
+            return LineKind::Other;
+        } else if has_strike && typed.is_none_or(|class| class == Class::Option) {
+            return LineKind::Option;
+        }
+
+        let classes = texts(cells, &view.classes).filter(|_| !(is_plain_list && has_terms));
+        let classes = classes.filter_map(|(_, text)| Class::named(text)).chain(typed);
+        let class = classes.min_by_key(|class| matches!(class, Class::Cash | Class::Account));
+        let words = || texts(cells, &view.symbols).chain(texts(cells, &view.descriptions));
         let damaged =
             words().find(|(_, text)| class != Some(Class::Share) && looks_like_option(text));
-        let price =
-            [view.price, view.last].into_iter().find_map(|at| rough_number(text_at(cells, at)?));
-        let says_cash = words().any(|(_, text)| says_cash(text));
-        let has_volatility = || {
-            let read = view.reads.iter().find(|read| read.name == "volatility");
-            text_at(cells, read.map(|read| read.column)).is_some()
+        let lacks_quantity = view.quantity.is_some() && quantity.is_none();
+        let has_own_terms =
+            (option_type.is_some() && typed.is_none()) || text_at(cells, view.expiry).is_some();
+        // A share may be called CASH, or be held in a cash account, but it does not cost 1.
+        let is_cash = || {
+            let price = [view.price, view.last]
+                .into_iter()
+                .find_map(|at| rough_number(text_at(cells, at)?));
+            (class == Some(Class::Cash) || words().any(|(_, text)| says_cash(text)))
+                && price.is_none_or(|price| price == 1.0)
         };
-        identity(match class {
+        let volatility =
+            || view.reads.iter().find(|read| read.name == "volatility").map(|read| read.column);
+        match class {
             Some(Class::MoneyMarket) => LineKind::Other,
-            Some(Class::Unsupported) if quantity.is_none() && view.quantity.is_some() => {
-                LineKind::Other
-            }
+            Some(Class::Unsupported) if lacks_quantity => LineKind::Other,
             Some(Class::Unsupported) => LineKind::Unsupported,
-            _ if is_alone
-                && damaged.is_none()
-                && (!is_plain_list || cells.iter().any(|it| is_a_note(&it.text))) =>
-            {
-                LineKind::Other
-            }
-            _ if damaged.is_some() => {
-                return Identity {
-                    symbol_column: damaged.map(|(at, _)| at),
-                    ..identity(LineKind::Option)
-                };
-            }
-            Some(Class::Option) if quantity.is_some() || view.quantity.is_none() => {
+            _ if let Some((at, _)) = damaged => {
+                identity.symbol_column = Some(at);
                 LineKind::Option
             }
-            None if is_plain_list || has_own_terms => LineKind::Option,
-            _ if view.quantity.is_some() && quantity.is_none() => LineKind::Other,
-            _ if (says_cash || class == Some(Class::Cash))
-                && price.is_none_or(|price| price == 1.0) =>
-            {
+            _ if is_alone && (!is_plain_list || cells.iter().any(|cell| is_a_note(&cell.text))) => {
                 LineKind::Other
             }
-            _ if underlying.is_some() || (self.is_grouped && quantity.is_some()) => LineKind::Share,
-            None if has_volatility() || !self.names_instruments() => LineKind::Option,
+            Some(Class::Option) if !lacks_quantity => LineKind::Option,
+            None if is_plain_list || has_own_terms => LineKind::Option,
+            _ if lacks_quantity || is_cash() => LineKind::Other,
+            _ if identity.underlying.is_some() || (self.is_grouped && quantity.is_some()) => {
+                LineKind::Share
+            }
+            None if text_at(cells, volatility()).is_some() || !self.names_instruments() => {
+                LineKind::Option
+            }
             _ if quantity.is_some() => LineKind::Unsupported,
             None if view.side.is_none() => LineKind::Option,
             _ => LineKind::Other,
-        })
+        }
     }
 }
 
-/// Whether the row is labelled as a total. Defaults must not make an option of its sums.
-fn is_total(cells: &[Cell], is_a_holding: bool) -> bool {
-    let labels =
+/// Whether the row is labelled as a total. Defaults must not make an option of its sums. A row
+/// that could be priced or held needs a label that says nothing else, unlike `Total Return`.
+fn is_total(cells: &[Cell], is_a_holding: bool, could_be_priced: bool) -> bool {
+    let is_total = |word: &str| {
+        let totals =
+            ["total", "totals", "subtotal", "subtotals", "sub-total", "sum", "grand total"];
+        totals.iter().any(|total| total.eq_ignore_ascii_case(word))
+    };
+    let mut labels =
         cells.iter().filter_map(|cell| content(&cell.text)).filter(|text| text.len() < 60).take(2);
-    labels.enumerate().any(|(place, label)| {
+    if is_a_holding || could_be_priced {
+        // SUM is also a ticker.
+        return labels.next().is_some_and(|label| {
+            is_total(label.trim_end_matches(':')) && !(is_a_holding && label == "SUM")
+        });
+    }
+    labels.any(|label| {
         let mut words = label.split([' ', ':', '(']).filter(|word| !word.is_empty());
-        let is_total = |word: &str| {
-            ["total", "totals", "subtotal", "subtotals", "sub-total", "sum"]
-                .iter()
-                .any(|total| total.eq_ignore_ascii_case(word))
-        };
-        match (words.next(), words.next_back()) {
-            (Some(only), None) => {
-                is_total(only) && (!is_a_holding || (place == 0 && only != "SUM"))
-            }
-            (Some(first), Some(last)) => !is_a_holding && (is_total(first) || is_total(last)),
-            _ => false,
-        }
+        words.next().is_some_and(is_total) || words.next_back().is_some_and(is_total)
     })
 }
 

@@ -13,10 +13,10 @@ mod line;
 mod locale;
 mod names;
 pub mod numbers;
-mod places;
 mod row;
 mod sections;
 pub mod settings;
+mod slips;
 mod titles;
 mod vendors;
 

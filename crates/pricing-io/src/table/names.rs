@@ -1,14 +1,13 @@
-//! What a column's name means: a field under any of its names, a hint, the user's own, or a slip.
+//! What a column's name means: a field under any of its names, a hint, or the user's own.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use crate::request::fields::{DIVIDENDS, Field, flat_fields};
-use crate::request::names::alphabet;
 pub use crate::request::names::letters as key;
 
 /// No name that means anything is longer.
-const LONGEST_NAME: usize = 80;
+pub const LONGEST_NAME: usize = 80;
 
 /// What a column supplies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -122,12 +121,6 @@ const VENDORS_OBJECTS: &str = "details lastquote quote day greeks option contrac
 const NEUTRAL_UNITS: &str = "usd eur gbp chf jpy cad years year yrs yr y decimal annual annualized annualised pa \
     cash cp pc callput putcall s k t r q buy sell";
 const PERCENT_UNITS: &str = "pct percent";
-
-/// Everyday column names that happen to be a letter or two from a field's.
-const NOT_SLIPS: &str = "date ratio field stop slot sport stale tape time expired expiryyears exercisetime \
-    valuationtype accrual division dividenddelta criticalprice";
-/// Fields whose near misses pass through, since users' own columns have long had such names.
-const WITHOUT_SLIPS: &str = "events include calendar symbol";
 
 /// How strong a name's claim to its field is. The lowest wins.
 pub type Rank = u8;
@@ -302,54 +295,13 @@ pub fn bare(name: &str) -> &str {
         .unwrap_or(name)
 }
 
-/// The field that an unknown name was probably meant to be.
-pub fn slip(name: &str) -> Option<&'static str> {
-    /// Each spelling, its letters, the edits that make a slip of it, and its field.
-    static SPELLINGS: LazyLock<Vec<(String, u32, usize, &str)>> = LazyLock::new(|| {
-        let fields =
-            flat_fields().filter(|(name, it)| it.only.is_empty() && !lists(WITHOUT_SLIPS, name));
-        let spellings = fields.flat_map(|(name, field)| {
-            // Short aliases are a letter from too many everyday names.
-            let aliases = field.aliases.split(' ').filter(|alias| alias.len() >= 7);
-            let edits = match key(name).len() {
-                0..=3 => 0,
-                4..=8 => 1,
-                _ => 2,
-            };
-            let spellings = aliases.map(|alias| (alias.to_owned(), 1)).chain([(key(name), edits)]);
-            spellings
-                .map(move |(spelling, edits)| (spelling.clone(), alphabet(&spelling), edits, name))
-        });
-        spellings.collect()
-    });
-    let name = key(split_unit(bare(name.get(..LONGEST_NAME).map_or(name, |_| ""))).0);
-    if name.len() > 40 || lists(NOT_SLIPS, &name) || name.starts_with("result") {
-        return None;
-    }
-    let letters = alphabet(&name);
-    let nearest = SPELLINGS
-        .iter()
-        .filter(|(_, known, edits, _)| (known ^ letters).count_ones() as usize <= 2 * edits)
-        .map(|(spelling, _, edits, field)| (strsim::osa_distance(&name, spelling), *edits, *field))
-        .filter(|(distance, edits, _)| distance <= edits)
-        .min();
-    // Whatever speaks of dividends or a model was meant to move the price.
-    let topics = [
-        ("dividend", "dividends"),
-        ("ratemodel", "rate_model.name"),
-        ("kornrogers", "korn_rogers.growth"),
-    ];
-    let on_topic = || topics.iter().find(|(word, _)| name.contains(word)).map(|(_, field)| *field);
-    nearest.map(|(_, _, field)| field).or_else(on_topic)
-}
-
 /// Whether the name is among those between the list's spaces.
 pub fn lists(list: &str, name: &str) -> bool {
     list.split_ascii_whitespace().any(|listed| listed == name)
 }
 
 /// Parts `Vol (%)`, `Vol %` or `vol_pct` into the name and its unit.
-fn split_unit(name: &str) -> (&str, &str) {
+pub fn split_unit(name: &str) -> (&str, &str) {
     let last_word =
         name.trim_end().rfind([' ', '_']).filter(|&at| lists(PERCENT_UNITS, &key(&name[at..])));
     match name.find(['(', '[', '%']).or(last_word) {
@@ -409,24 +361,5 @@ mod tests {
         let unit = |name| meaning(name).unwrap().unit;
         assert_eq!(["Vol (%)", "Vol %", "vol_pct", "% Vol"].map(unit), [Unit::Percent; 4]);
         assert_eq!(["Rate (bps)", "Expiry (days)"].map(unit), [Unit::Unknown, Unit::Days]);
-    }
-
-    #[test]
-    fn a_slip_names_its_field() {
-        for (name, field) in [
-            ("divdends", "dividends"),
-            ("Annual Dividend", "dividends"),
-            ("yeild", "yield"),
-            ("Volatilty", "volatility"),
-            ("Div Yeild", "yield"),
-            ("borow", "borrow"),
-        ] {
-            assert_eq!(slip(name), Some(field), "{name}");
-        }
-        for name in
-            "book,trader,note,state,Strategy,Discount,Sector,FX Rate,Division,Event,".split(',')
-        {
-            assert_eq!((meaning(name), slip(name)), (None, None), "{name}");
-        }
     }
 }

@@ -51,7 +51,9 @@ impl Section {
         let marks_trades = |name: &String| {
             names::meaning(name).is_some_and(|it| it.role == Role::Hint(Hint::Trade))
         };
-        let is_open = self.label.contains("position") && !self.label.contains("closed");
+        let is_open =
+            ["position", "holding", "portfolio"].iter().any(|word| self.label.contains(word))
+                && !self.label.contains("closed");
         !is_open
             && (TRADE_WORDS.iter().any(|word| self.label.contains(word))
                 || self.names.iter().any(marks_trades))

@@ -9,6 +9,7 @@ use crate::table::dates::Written;
 use crate::table::grid::{CellType, rough_number};
 use crate::table::names::*;
 use crate::table::settings::Settings;
+use crate::table::slips::slip;
 
 const SHOWN_DIVIDEND: Meaning = Meaning::new(Role::Hint(Hint::ShownDividend), BY_CONTENT);
 /// What brokers call a share's dividend, beside the names that say `dividend`.

@@ -1,14 +1,15 @@
 //! From fields back to columns: for a row's faults, and for the account of how a sheet was read.
 
-use super::Sheet;
-use super::grid::{rough_number, text_at};
-use super::locale::pairs;
-use super::names::{Role, Unit};
-use super::row::{SheetRow, is_dividend};
+use super::SheetRow;
+use super::values::is_dividend;
 use crate::meter::Meter;
 use crate::problem::{Fault, FaultCode, Problem, shortened};
 use crate::request::fields::Kind;
 use crate::request::{Include, Route};
+use crate::table::Sheet;
+use crate::table::grid::{rough_number, text_at};
+use crate::table::locale::pairs;
+use crate::table::names::{Role, Unit};
 
 /// The account goes in a header, which must stay short.
 const MOST_DIVIDENDS_NAMED: usize = 12;

@@ -1,0 +1,259 @@
+//! A row's own cells, as the values that the API takes.
+
+use super::SheetRow;
+use crate::problem::{Fault, FaultCode, MAX_FAULTS, shortened};
+use crate::request::fields::{DIVIDENDS, Kind, List};
+use crate::request::{Fields, Raw, Route};
+use crate::table::grid::{Cell, content, rough_number, text_at, without_size};
+use crate::table::kinds::{LineKind, is_short};
+use crate::table::layout::Read;
+use crate::table::line::Line;
+use crate::table::locale::{Settled, pairs};
+use crate::table::names::{Side, Unit};
+use crate::warning::Warning;
+
+/// A whole number of years above this is more often a number of days.
+const LONGEST_WHOLE_YEARS: f64 = 5.0;
+
+/// Gathers the faults of one row's cells.
+pub struct Reader<'a> {
+    pub row: &'a SheetRow<'a>,
+    pub faults: Vec<Fault>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn columns(&mut self, line: &mut Line<'a>, wanted: impl Fn(&Read) -> bool) {
+        let (row, sheet) = (self.row, self.row.sheet);
+        let mut dividends = Vec::new();
+        for read in row.view.reads.iter().filter(|read| wanted(read)) {
+            let Some(text) = text_at(&row.cells, Some(read.column)) else { continue };
+            let (cell, percent) = (&row.cells[read.column], read.unit == Unit::Percent);
+            let pointer = || format!("/{}", read.name.replace('.', "/"));
+            let value = match read.kind {
+                Kind::List(list) if read.name == "dividends" => {
+                    self.items(
+                        &mut dividends,
+                        (read.name, list),
+                        percent,
+                        pairs(text).filter(|it| is_dividend(it.0, it.1)),
+                    );
+                    continue;
+                }
+                Kind::List(list) | Kind::Curve(_, list)
+                    if text.contains('@') || matches!(read.kind, Kind::List(_)) =>
+                {
+                    let mut items = Vec::new();
+                    self.items(&mut items, (read.name, list), percent, pairs(text));
+                    Raw::List(items)
+                }
+                Kind::Text
+                | Kind::Method
+                | Kind::Keyword(_)
+                | Kind::Keywords(_)
+                | Kind::List(_)
+                | Kind::Object { .. } => Raw::Text(keyword(read.name, text).into()),
+                Kind::Time(_) | Kind::Moment => {
+                    self.settle(text, sheet.time(text, cell.is_number()), pointer)
+                }
+                _ => self.settle(text, sheet.scaled(text, cell.is_number(), percent), pointer),
+            };
+            let value = self.convert(read, value, line);
+            let fields = if read.inferred { &mut line.inferred } else { &mut line.fields };
+            fields.push_dotted(read.name, value);
+        }
+        if line.kind == LineKind::Option {
+            for &(amount, ex_date) in &row.view.dividends {
+                let percent = row.layout.columns[amount].meaning.unit == Unit::Percent;
+                let [amount_text, ex_date] =
+                    [amount, ex_date].map(|at| text_at(&row.cells, Some(at)).unwrap_or(""));
+                if is_dividend(amount_text, ex_date) {
+                    let is_number = row.cells.get(amount).is_some_and(Cell::is_number);
+                    let item = self.item(
+                        ("dividends", DIVIDENDS),
+                        dividends.len(),
+                        (amount_text, is_number, percent),
+                        ex_date,
+                    );
+                    dividends.push(item);
+                }
+            }
+        }
+        if !dividends.is_empty() {
+            line.fields.push("dividends", Raw::List(dividends));
+        }
+    }
+
+    /// Applies the strikes' scale and the expiries' unit, or notes that one is in doubt.
+    fn convert(&self, read: &Read, value: Raw<'a>, line: &mut Line) -> Raw<'a> {
+        let (row, settings) = (self.row, &self.row.sheet.settings);
+        let number = || {
+            if let Raw::Text(text) = &value {
+                text.parse::<f64>().ok().filter(|it| it.is_finite())
+            } else {
+                None
+            }
+        };
+        match (read.name, row.layout.strike_scale) {
+            ("strike", Some(scale)) if let Some(strike) = number() => {
+                return Raw::Number(strike / scale);
+            }
+            ("strike", _) => line.doubts.unscaled_strike = true,
+            ("expiry", _)
+                if read.unit == Unit::Days
+                    && let Some(days) = number() =>
+            {
+                let own = row.view.reads.iter().find(|read| read.name == "day_count");
+                let count =
+                    text_at(&row.cells, own.map(|read| read.column)).or(settings.text("day_count"));
+                return Raw::Number(
+                    days / if count.is_some_and(|it| it.ends_with("360")) { 360.0 } else { 365.0 },
+                );
+            }
+            ("expiry", _) if settings.expiry_in_days.is_none() => {
+                if let Some(years) =
+                    number().filter(|years| *years > LONGEST_WHOLE_YEARS && years.fract() == 0.0)
+                {
+                    let detail = format!(
+                        "The expiry is {years}, which was priced as years. Add expiry_unit=days to the query if it counts days, \
+                         or expiry_unit=years to confirm."
+                    );
+                    line.doubts.warnings.push(Warning { code: Warning::LOOKS_LIKE_DAYS, detail });
+                }
+            }
+            _ => {}
+        }
+        value
+    }
+
+    /// A number in a column that is not read one for one.
+    fn number(&mut self, name: &str, column: Option<usize>) -> Option<Raw<'a>> {
+        let text = without_size(text_at(&self.row.cells, column)?);
+        let settled = self.row.sheet.number(text, self.row.cells[column?].is_number());
+        Some(self.settle(text, settled, || format!("/{name}")))
+    }
+
+    /// A route that takes a bid and an ask gets those as they are, and not their middle.
+    pub fn quotes(&mut self, fields: &mut Fields<'a>) {
+        let (row, view, route) = (self.row, self.row.view, self.row.sheet.settings.route);
+        if route == Route::Pricing {
+            return;
+        }
+        let mut quote = row.sheet.quote(view, &row.cells);
+        if route.is_for_listed_options() {
+            let positive = |at: Option<usize>| {
+                text_at(&row.cells, at).and_then(rough_number).is_some_and(|it| it > 0.0)
+            };
+            for (name, column) in [("bid", view.bid), ("ask", view.ask)] {
+                if let Some(value) = self.number(name, column) {
+                    fields.push(name, value);
+                }
+            }
+            let is_the_middle =
+                !positive(view.price) && positive(view.ask) && fields.get("bid").is_some();
+            quote = quote.filter(|_| !is_the_middle);
+        }
+        let price = quote.and_then(|quote| {
+            quote.map_or_else(|at| self.number("price", Some(at)), |it| Some(Raw::Number(it)))
+        });
+        if let Some(price) = price {
+            fields.push("price", price);
+        }
+    }
+
+    pub fn quantity(&mut self, fields: &mut Fields<'a>) {
+        let row = self.row;
+        let column = row.view.quantity.filter(|_| row.sheet.settings.route == Route::Portfolio);
+        let Some(quantity) = self.number("quantity", column) else { return };
+        let is_short = row
+            .view
+            .directions
+            .iter()
+            .any(|&at| text_at(&row.cells, Some(at)).is_some_and(is_short));
+        fields.push(
+            "quantity",
+            match quantity {
+                Raw::Text(text) if is_short && let Ok(size) = text.parse::<f64>() => {
+                    Raw::Number(-size.abs())
+                }
+                signed => signed,
+            },
+        );
+    }
+
+    pub fn settle(
+        &mut self,
+        text: &str,
+        settled: Settled<'a>,
+        pointer: impl FnOnce() -> String,
+    ) -> Raw<'a> {
+        match settled {
+            _ if text.is_empty() => Raw::Null,
+            Ok(settled) => Raw::Text(settled),
+            Err(why) => {
+                let detail = format!("\"{}\" {why}.", shortened(text));
+                self.faults.push(Fault::new(FaultCode::InvalidValue, pointer(), detail));
+                Raw::Null
+            }
+        }
+    }
+
+    /// Reads `value@time` pairs, unless there are more than the list takes.
+    fn items(
+        &mut self,
+        items: &mut Vec<Raw<'a>>,
+        (name, list): (&str, List),
+        percent: bool,
+        pairs: impl Iterator<Item = (&'a str, &'a str)> + Clone,
+    ) {
+        let count = pairs.clone().count();
+        if let Some(fault) = list.count.check(count as f64).err().filter(|_| count > 0) {
+            return self.faults.push(Fault::new(
+                fault.kind.into(),
+                format!("/{name}"),
+                fault.detail,
+            ));
+        }
+        for (value, time) in pairs {
+            if self.faults.len() >= MAX_FAULTS {
+                break;
+            }
+            let item = self.item((name, list), items.len(), (value, false, percent), time);
+            items.push(item);
+        }
+    }
+
+    /// An item of a list: a number, which may be typed or in percent, at a time.
+    fn item(
+        &mut self,
+        (name, list): (&str, List),
+        index: usize,
+        (value, is_number, percent): (&'a str, bool, bool),
+        time: &'a str,
+    ) -> Raw<'a> {
+        let [value_name, time_name] = list.names(percent || value.contains('%'));
+        let sheet = self.row.sheet;
+        let mut item = Fields::with_capacity(2);
+        for (field, text, settled) in [
+            (time_name, time, sheet.time(time, false)),
+            (value_name, value, sheet.scaled(value, is_number, percent)),
+        ] {
+            item.push(field, self.settle(text, settled, || format!("/{name}/{index}/{field}")));
+        }
+        Raw::Object(item)
+    }
+}
+
+/// Sheets write a share that pays nothing as a blank or a zero, with no date.
+pub fn is_dividend(amount: &str, ex_date: &str) -> bool {
+    !ex_date.is_empty() || !amount.chars().all(|c| "0.,$%".contains(c))
+}
+
+/// A keyword in full, where sheets write a letter.
+fn keyword<'a>(field: &str, text: &'a str) -> &'a str {
+    match (field, content(text)) {
+        ("type", _) => Side::named(text).map_or(text, |side| side.name()),
+        ("style", Some("A" | "a")) => "american",
+        ("style", Some("E" | "e")) => "european",
+        _ => text,
+    }
+}
