@@ -2,12 +2,14 @@
 
 mod answers;
 mod batch;
+mod chain;
 mod harness;
 mod keys;
 mod limits;
 mod listed;
 mod observability;
 mod overload;
+mod portfolio;
 mod program;
 mod reference;
 mod refusals;

@@ -5,6 +5,7 @@
 //! through the price of the European call, so that this very price has no arbitrage.
 
 use super::black;
+use crate::analytics::implied_volatility_near;
 use crate::{Contract, Error, Fault, FaultKind, Input, Market, OptionType, Pricer, Style};
 
 /// Beyond this many deviations from the forward a time value is lost in the methods' error. There
@@ -79,12 +80,12 @@ impl<'a> ExpiryMarket<'a> {
         let k = within_reach(k, variance);
         let price = self.discount * self.forward * black::call(k, variance);
         let (call, market) = (self.european_call(self.forward * k.exp())?, self.at(0.0)?);
-        let implied = self.pricer.prepare(&call, &market)?.implied_volatility(price);
+        let implied = implied_volatility_near(&self.pricer.prepare(&call, &market)?, price, None);
         match implied.as_ref().map_err(|error| error.faults().first().map(|fault| fault.kind)) {
             // The events alone give that much variance.
             Err(Some(FaultKind::PriceBelowMinimum | FaultKind::VolatilityNotUnique)) => Ok(0.0),
             Err(Some(FaultKind::PriceAboveMaximum)) => Ok(*Input::Volatility.range().end()),
-            _ => Ok(implied?.value.volatility),
+            _ => implied,
         }
     }
 

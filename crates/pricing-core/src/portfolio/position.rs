@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::revalue::{option_values, share_values};
 use super::{Action, Advice, Measures, PositionRisk, Scenarios};
+use crate::analytics::implied_volatility_near;
 use crate::error::Faults;
 use crate::{Contract, Error, FaultKind, Input, Market, Pricer, Warning, WarningKind};
 
@@ -117,8 +118,8 @@ impl Position {
             Volatility::Flat(volatility) => (Some(volatility), None),
             Volatility::Implied { price, or_market } => {
                 let option = pricer.prepare(contract, &self.market)?;
-                match option.implied_volatility(price) {
-                    Ok(implied) => (Some(implied.value.volatility), None),
+                match implied_volatility_near(&option, price, None) {
+                    Ok(implied) => (Some(implied), None),
                     Err(error) if !implies_none(&error) => return Err(error),
                     Err(error) => {
                         let (volatility, source) = match (or_market, nearest) {
