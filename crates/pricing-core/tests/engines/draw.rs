@@ -45,7 +45,8 @@ fn run(
         cases: count * times,
         max_global_rejects: skips * times,
         max_local_rejects: u32::MAX,
-        max_shrink_iters: 40,
+        max_shrink_iters: 200,
+        max_shrink_time: 5000,
         failure_persistence: None,
         ..Config::default()
     };

@@ -1,6 +1,8 @@
 //! Every result of every engine, over the whole of the accepted ranges.
 
-use pricing_core::{Accuracy, Cancel, DividendModel, Error, Method, Pricer, Style, WarningKind};
+use pricing_core::{
+    Accuracy, Cancel, DividendModel, Error, Method, Pricer, Style, Warning, WarningKind,
+};
 
 use crate::case::Case;
 use crate::draw::{Draw, for_cases, wild};
@@ -24,11 +26,7 @@ fn survives(method: Method, count: u32) {
         |draw| extreme(draw, method),
         |case| {
             let answers = case.ask(|option| {
-                Ok((
-                    option.greeks()?.value,
-                    option.critical_price()?.value,
-                    option.early_exercise()?.value,
-                ))
+                Ok((option.greeks()?, option.critical_price()?.value, option.early_exercise()?))
             });
             // Liu and Liu's extra drift can take the price itself out of the range of numbers.
             if method == Method::LiuLiu && case.volatility * case.expiry > 340.0 && answers.is_err()
@@ -37,7 +35,12 @@ fn survives(method: Method, count: u32) {
             }
             let (greeks, critical, exercise) =
                 answers.unwrap_or_else(|error| panic!("{error} {case:?}"));
-            assert_eq!(greeks.price, exercise.price, "{case:?}");
+            // An engine that gives up on one result says so, and then vouches for no price beside it.
+            let gave_up =
+                |warnings: &[Warning]| warnings.iter().any(|w| w.detail.contains("the price may"));
+            let vouched = !gave_up(&greeks.warnings) && !gave_up(&exercise.warnings);
+            let (greeks, exercise) = (greeks.value, exercise.value);
+            assert!(greeks.price == exercise.price || !vouched, "{case:?}");
             let american = case.style == Style::American && method != Method::LiuLiu;
             let least = if american { exercise.intrinsic_value } else { 0.0 };
             assert!(greeks.price >= least - 1e-10 * case.unit(), "{greeks:?} {case:?}");

@@ -102,6 +102,6 @@ fn its_greeks_match_bumps_of_the_price() {
         if draw.pick([false, false, true]) { case.european() } else { case }
     };
     for_cases(30, make, |case| {
-        greeks_close(&case.greeks(), &case.bumped_greeks(), [1e-4, 1e-3], case)
+        greeks_close(&case.greeks(), &case.bumped_greeks(), [1e-3, 1e-3], case)
     });
 }

@@ -17,6 +17,8 @@ const SPLIT: f64 = 0.125;
 const GRADED_TO: f64 = 1e-3;
 /// No grid is made for less than this fraction of the option's life: gamma would be mostly rounding.
 const SHORTEST: f64 = 1e-8;
+/// The same up to a put's first ex-date, which leaves no kink that would need so fine a grid.
+const SHORTEST_WITHOUT_KINK: f64 = 1e-6;
 /// Where nothing is exercised the error falls so fast that this fraction of the nodes is enough.
 const FREE_DENSITY: f64 = 0.6;
 /// At the first level: the nodes of all segments together, and the bounds on one segment's.
@@ -207,7 +209,10 @@ impl Plan {
     /// One convolution from `from` to the start of the period.
     fn add_free(&mut self, transform: &Transform, period: usize, from: f64) {
         let (problem, start) = (transform.problem, transform.periods[period].start);
-        let deviation = problem.volatility() * (from - start).max(SHORTEST * problem.expiry).sqrt();
+        let is_smooth =
+            !problem.is_call() && period + 1 < transform.periods.len() && from < problem.expiry;
+        let shortest = if is_smooth && start == 0.0 { SHORTEST_WITHOUT_KINK } else { SHORTEST };
+        let deviation = problem.volatility() * (from - start).max(shortest * problem.expiry).sqrt();
         // Delta and gamma are differences on the last grid, which has few nodes anyway.
         let nodes = self.density.nodes * if start > 0.0 { FREE_DENSITY } else { 1.0 };
         self.segments.push(self.segment(

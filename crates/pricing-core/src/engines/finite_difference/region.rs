@@ -38,8 +38,8 @@ const SPARE_CELLS: f64 = 5.0;
 /// Beyond what the levels show, a boundary is placed to within this fraction of a cell.
 const PLACEMENT: f64 = 0.08;
 /// The weights in a critical price's error of the last two changes from level to level. They allow
-/// for convergence of first order. `bounds::the_grid_bounds_its_errors` checks them.
-const WEIGHTS: [f64; 2] = [1.5, 0.35];
+/// for the slow convergence of a boundary that moves fast. `bounds::the_grid_bounds_its_errors` checks them.
+const WEIGHTS: [f64; 2] = [2.2, 0.5];
 /// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
 const POINTS_KEPT: f64 = 0.75;
 /// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates

@@ -19,6 +19,9 @@ const POINTS: usize = 40;
 const POINTS_KEPT: f64 = 0.6;
 /// Rows this close to the grid's ends, in log price, feel those more than the model.
 const MARGIN: f64 = 4.0;
+/// The time value meets zero at an angle if its slope grows by less than this factor from one cell to
+/// the next. A parabola's grows by 1.5 at least.
+const STRAIGHT: f64 = 1.25;
 /// A gain below this fraction of the payoff is rounding.
 const TIE: f64 = 1e-11;
 /// The first level, which is the coarsest to have [`POINTS`] steps, and how much denser the prices
@@ -170,16 +173,17 @@ impl<'a> Line<'a> {
     }
 
     /// The band of the rows that are `exercised`. `locate` places its end beside such a row, given
-    /// that row and the next two away from the band.
+    /// that row and the next three away from the band.
     fn band(
         &self,
         exercised: impl Fn(usize) -> bool,
-        locate: impl Fn([usize; 3]) -> f64,
+        locate: impl Fn([usize; 4]) -> f64,
     ) -> Option<Band> {
         let first = self.rows.clone().find(|&row| exercised(row))?;
         let beyond = (first..self.rows.end).find(|&row| !exercised(row));
-        let entry = (first > self.rows.start).then(|| locate([first, first - 1, first - 2]));
-        let exit = beyond.map(|row| locate([row - 1, row, row + 1]));
+        let entry =
+            (first > self.rows.start).then(|| locate([first, first - 1, first - 2, first - 3]));
+        let exit = beyond.map(|row| locate([row - 1, row, row + 1, row + 2]));
         let strike = self.grid.problem.strike;
         let error = |row: usize| PLACEMENT * (self.share(row) - self.share(row - 1)).abs();
         let (at_entry, at_exit) = (error(first), beyond.map_or(0.0, error));
@@ -196,14 +200,15 @@ impl<'a> Line<'a> {
     /// For a call just before a drop, where the time value crosses zero.
     fn at_date(&self) -> Option<Band> {
         let pays = |row| self.payoff(row) > 0.0 && self.time_value(row) < -TIE * self.payoff(row);
-        self.band(pays, |[inside, outside, _]| {
+        self.band(pays, |[inside, outside, ..]| {
             let part =
                 self.time_value(inside) / (self.time_value(inside) - self.time_value(outside));
             self.share(inside) + part.clamp(0.0, 1.0) * (self.share(outside) - self.share(inside))
         })
     }
 
-    /// After a step, where the time value touches zero like a parabola.
+    /// After a step, where the time value touches zero like a parabola. If the boundary moves fast, as
+    /// a put's does before an ex-date, the time value instead meets zero at an angle.
     fn between_dates(&self) -> Option<Band> {
         let (grid, problem) = (self.grid, self.grid.problem);
         let rate = HullWhite::of(problem).mean_rate(&problem.curve, self.time);
@@ -213,8 +218,14 @@ impl<'a> Line<'a> {
             grid.field.is_stopped(row, grid.origin.1) && self.payoff(row) > 0.0 && earns > 0.0
         };
         self.band(pays, |rows| {
-            let [first, second, third] = rows.map(|row| self.share(row));
+            let [first, second, third, fourth] = rows.map(|row| self.share(row));
             let values = rows.map(|row| self.time_value(row));
+            let near = (values[2] - values[1]) / (third - second);
+            let far = (values[3] - values[2]) / (fourth - third);
+            if (0.0..STRAIGHT).contains(&(far / near)) {
+                let cells = values[1] / (near * (second - first));
+                return second + cells.clamp(0.0, 2.0) * (first - second);
+            }
             let slope = (values[1] - values[0]) / (second - first);
             let curvature = ((values[2] - values[1]) / (third - second) - slope) / (third - first);
             let part = 0.5 - 0.5 * slope / (curvature * (second - first));

@@ -26,6 +26,8 @@ const NARROWEST: f64 = 0.2;
 const CLEAR_OF_BOUNDARY: f64 = 0.3;
 /// Over a year, rounding costs a bump this small a millionth.
 const LEAST_BUMP: f64 = 1e-7;
+/// The same for the calendar, as a fraction of the life.
+const LEAST_ELAPSED: f64 = 1e-6;
 /// The price is nearly quadratic in the rate's volatility, and nearly linear in the correlation. So
 /// they change its character only over this multiple of the first, and this much of the second.
 const RATE_VOLATILITY_SIZE: f64 = 4.0;
@@ -142,7 +144,7 @@ impl Bumper<'_> {
             (LEAST_BUMP / self.problem.expiry.clamp(1e-4, 1.0).sqrt()).min(0.5 * high.max(-low));
         let stencil = |step: f64| {
             let step = if quantities[0] == Some(Quantity::Theta) {
-                step.min(high)
+                step.max(LEAST_ELAPSED * self.problem.expiry).min(high)
             } else {
                 step.max(least)
             };
