@@ -174,10 +174,8 @@ impl Sampler {
             ..0.07 => 30.0 / 365.0,
             _ => 91.0 / 365.0,
         };
-        let (first, share) = (
-            self.between(1e-3, 1.0) * gap,
-            self.between(0.003, 0.06) * (91.0 / 365.0 * gap).sqrt(),
-        );
+        let (first, share) =
+            (self.either(1e-4, 1.0) * gap, self.between(0.003, 0.06) * (91.0 / 365.0 * gap).sqrt());
         let times = (0..)
             .map(|index| first + f64::from(index) * gap)
             .take_while(|time| *time <= case.expiry);

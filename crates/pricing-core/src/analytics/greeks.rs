@@ -21,7 +21,15 @@ pub(crate) fn delta(valuation: &Valuation) -> Result<Answer<Delta>, Error> {
 }
 
 pub(crate) fn greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Error> {
-    let want = if valuation.second_order { Want::SecondOrder } else { Want::Greeks };
+    greeks_for(valuation, if valuation.second_order { Want::SecondOrder } else { Want::Greeks })
+}
+
+/// The Greeks, of which only those of [`Want::Quoted`] keep their promise.
+pub(crate) fn quoted_greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Error> {
+    greeks_for(valuation, Want::Quoted)
+}
+
+fn greeks_for(valuation: &Valuation, want: Want) -> Result<Answer<Greeks>, Error> {
     let mut run = Run::new(valuation, &valuation.problem, want)?;
     if run.solution.risks.is_none() {
         bumps::add_risks(&mut run)?;

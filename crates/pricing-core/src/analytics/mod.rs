@@ -7,7 +7,7 @@ mod implied;
 mod second_order;
 
 pub(crate) use exercise::{critical_price, early_exercise};
-pub(crate) use greeks::{delta, greeks};
+pub(crate) use greeks::{delta, greeks, quoted_greeks};
 pub(crate) use implied::{implied_volatility, implied_volatility_near};
 
 use crate::math::normal;

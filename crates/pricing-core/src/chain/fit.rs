@@ -208,7 +208,7 @@ impl<'a> Chain<'a> {
 
     fn priced(&self, quote: &Quote, market: &Market, implied: &Implied) -> Result<QuoteFit, Error> {
         let option = self.pricer.prepare(&quote.contract, market)?;
-        let answer = option.greeks()?;
+        let answer = crate::analytics::quoted_greeks(&option)?;
         let (greeks, mut warnings) = (answer.value, answer.warnings);
         warnings.retain(|warning| warning.kind == WarningKind::AccuracyNotMet);
         let status = match (quote.bid, quote.ask) {

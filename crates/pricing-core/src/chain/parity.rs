@@ -179,7 +179,11 @@ fn borrow_step(call: &Side, put: &Side) -> Option<(Estimate, f64)> {
 
 impl Side {
     fn new(pricer: &Pricer, market: &Market, quote: &Quote) -> Result<Option<Self>, Error> {
-        let greeks = if_any(pricer.prepare(&quote.contract, market).and_then(|v| v.greeks()))?;
+        let greeks = if_any(
+            pricer
+                .prepare(&quote.contract, market)
+                .and_then(|v| crate::analytics::quoted_greeks(&v)),
+        )?;
         Ok(greeks.zip(quote.two_sided()).map(|(greeks, (mid, half_spread))| Self {
             miss: mid - greeks.value.price,
             error: MID_ERROR * half_spread.max(LEAST_HALF_SPREAD * market.spot),

@@ -198,9 +198,12 @@ impl Solution {
         }
         if let Some(risks) = self.risks.as_ref().filter(|_| want.risks()) {
             visit(Quantity::Vega, risks.vega, errors.vega);
+            visit(Quantity::Theta, risks.theta.unwrap_or_default(), errors.theta);
+            if want == Want::Quoted {
+                return;
+            }
             visit(Quantity::Rho, risks.rho, errors.rho);
             visit(Quantity::YieldRho, risks.yield_rho, errors.yield_rho);
-            visit(Quantity::Theta, risks.theta.unwrap_or_default(), errors.theta);
             if !risks.dates.is_empty() {
                 visit(Quantity::CashDividendDelta, 0.0, errors.date_cash);
                 visit(Quantity::ProportionalDividendDelta, 0.0, errors.date_keep);

@@ -12,6 +12,9 @@ pub(crate) enum Want {
     Delta,
     /// Those, and `risks` if the engine has a better way than bumping its inputs.
     Greeks,
+    /// As `Greeks`, but only what a screen of quotes shows must keep its promise: the price, delta, gamma,
+    /// vega and theta.
+    Quoted,
     /// Those, and `second_order` or `speed` if the engine has a better way than bumping.
     SecondOrder,
     /// The price and `policy`, whose probabilities can be left out.
@@ -26,7 +29,7 @@ impl Want {
     }
 
     pub fn risks(self) -> bool {
-        matches!(self, Self::Greeks | Self::SecondOrder)
+        matches!(self, Self::Greeks | Self::Quoted | Self::SecondOrder)
     }
 
     pub fn policy(self) -> bool {

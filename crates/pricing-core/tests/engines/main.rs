@@ -11,6 +11,7 @@ mod explicit_grid;
 mod extremes;
 mod greeks;
 mod hard_results;
+mod integral_equation;
 mod liu_liu;
 mod menkveld_vorst;
 mod properties;

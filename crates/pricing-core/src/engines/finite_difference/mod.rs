@@ -96,7 +96,7 @@ impl Engine for FiniteDifference {
         }
         match want {
             Want::Price | Want::Delta => price,
-            Want::Greeks => 3.0 * price,
+            Want::Quoted | Want::Greeks => 3.0 * price,
             Want::SecondOrder => 9.0 * price,
             Want::Boundary | Want::Exercise => 2000.0 + 40.0 * price,
         }

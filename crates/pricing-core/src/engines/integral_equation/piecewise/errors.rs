@@ -14,6 +14,10 @@ use crate::solution::Errors;
 /// about zero, so most of each cancels.
 const OF_SERIES: f64 = 0.35;
 const OF_RESIDUAL: f64 = 0.6;
+/// The nodes of a piece are about this share of its deviation apart.
+const NODE_SPACING: f64 = 0.2;
+/// The error of a Gaussian average at valuation.
+const ROUNDING: f64 = 1e-12;
 /// The error of the multipliers that no residual shows, as a probability.
 const LEAST_PROBABILITY: f64 = 2e-5;
 
@@ -41,12 +45,14 @@ struct Local {
 impl Induction<'_> {
     pub fn residuals(&self) -> Residuals {
         let (mut sum, mut matching) = (Residuals::default(), 0.0_f64);
-        for (period, _) in &self.periods {
+        for (index, (period, _)) in self.periods.iter().enumerate() {
             let (series, totals) = (OF_SERIES * period.terminal.error, period.totals);
             let own = series + self.resolution.truncation;
             sum.value += own;
             if totals.variance > 0.0 {
-                sum.slope += own / totals.variance.sqrt();
+                // The slope at valuation is taken more exactly than those at the ex-dates.
+                let is_first = index + 1 == self.periods.len();
+                sum.slope += if is_first { 0.0 } else { own / totals.variance.sqrt() };
                 sum.vega += own * totals.variance_slope.abs() / totals.variance;
             }
             for misfit in period.pieces.iter().map(|piece| piece.misfit) {
@@ -60,16 +66,59 @@ impl Induction<'_> {
         sum
     }
 
-    fn local(&self, residuals: &Residuals, clearance: f64) -> Local {
-        let mut local = Local { derivatives: [0.0; 3], boundary: 0.0, jump: 0.0, residual: 0.0 };
+    /// The errors of the value's first three derivatives at `log_forward`. Each period's error is smoothed
+    /// by all the variance up to it.
+    fn derivatives(&self, log_forward: f64) -> [f64; 3] {
+        let (mut sums, mut largest, mut variance) = ([0.0; 3], [0.0_f64; 3], 0.0);
+        let over = |error: f64, distance: f64| {
+            [1, 2, 3].map(|order| 2.0 * error / distance.min(1.0).powi(order))
+        };
+        for (order, (period, _)) in self.periods.iter().rev().enumerate() {
+            variance += period.totals.variance;
+            let (deviation, own) =
+                (variance.sqrt(), OF_SERIES * period.terminal.error + self.resolution.truncation);
+            let mut errors = over(own, deviation);
+            if order == 0 {
+                // Over a short first period a series' error is as smooth as the series.
+                let unaveraged = over(own / OF_SERIES, period.terminal.resolution_at(log_forward));
+                let rounding = over(ROUNDING, deviation);
+                errors = std::array::from_fn(|order| {
+                    errors[order].min(unaveraged[order]) + rounding[order]
+                });
+            }
+            sums.iter_mut().zip(errors).for_each(|(sum, error)| *sum += error);
+            for piece in &period.pieces {
+                let (span, misfit) = (&piece.boundary.span, piece.misfit);
+                let distance = (variance - span.end().variance).max(0.0)
+                    + NODE_SPACING.powi(2) * span.own.variance;
+                let errors = over(
+                    OF_RESIDUAL * misfit.probability * misfit.residual,
+                    distance.sqrt().max(self.first_deviation()),
+                );
+                largest.iter_mut().zip(errors).for_each(|(most, error)| *most = most.max(error));
+            }
+        }
+        std::array::from_fn(|order| sums[order] + largest[order])
+    }
+
+    fn first_deviation(&self) -> f64 {
+        self.periods.last().map_or(0.0, |(period, _)| period.totals.variance.sqrt())
+    }
+
+    fn local(
+        &self,
+        residuals: &Residuals,
+        &AtSpot { clearance, log_forward, .. }: &AtSpot,
+    ) -> Local {
+        let derivatives = self.derivatives(log_forward);
+        let mut local = Local { derivatives, boundary: 0.0, jump: 0.0, residual: 0.0 };
         let Some((period, _)) = self.periods.last() else { return local };
-        let deviation = period.totals.variance.sqrt().min(1.0);
-        local.derivatives = [1, 2, 3].map(|order| 2.0 * residuals.value / deviation.powi(order));
         if let Some(piece) = period.pieces.last() {
             // Near the boundary its last piece's residual counts in full, over a shorter distance.
             let (span, check) = (&piece.boundary.span, &piece.check);
             let nearness = (-clearance.powi(2) / (8.0 * span.own.variance)).exp();
-            let distance = (clearance.abs() + 0.1 * span.own.variance.sqrt()).min(1.0);
+            let distance =
+                (clearance.abs() + 0.5 * NODE_SPACING * span.own.variance.sqrt()).min(1.0);
             let slope =
                 nearness * (piece.misfit.residual / distance + check.slopes[LANES - 1].abs());
             for (order, error) in (0..).zip(&mut local.derivatives) {
@@ -89,7 +138,7 @@ impl Induction<'_> {
         let (residuals, spot) = (self.residuals(), problem.lognormal_spot());
         let unit = if problem.is_call() { spot } else { problem.strike };
         let Local { derivatives: [first, mut second, third], boundary, jump, residual } =
-            self.local(&residuals, at_spot.clearance);
+            self.local(&residuals, at_spot);
         // The spot may be on the other side of the boundary, where gamma is another number.
         if at_spot.clearance.abs() <= boundary {
             second += jump;

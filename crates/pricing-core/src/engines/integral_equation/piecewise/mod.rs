@@ -117,6 +117,7 @@ impl<'a> Task<'a> {
     /// The price and the wanted Greeks or probabilities. `None` if the solver gives up.
     pub fn solve(&self, want: Want) -> Option<Solution> {
         let (mut best, mut price): (Option<Solution>, Option<SpotPrice>) = (None, None);
+        let needs_digits = !matches!(want, Want::Boundary | Want::Quoted);
         for mut solution in self.levels(|level| self.level(level, want)) {
             match &best {
                 Some(coarser) => tighten(&mut solution, coarser),
@@ -129,7 +130,7 @@ impl<'a> Task<'a> {
             // The price is that of the first level to keep the promise, whatever else is wanted.
             let is_good = |price: &SpotPrice| {
                 price.error <= Some(self.tolerances.price)
-                    && (want == Want::Boundary || self.is_settled(price))
+                    && (!needs_digits || self.is_settled(price))
             };
             let own = SpotPrice { price: solution.price, error: solution.errors.price };
             let kept = price.filter(is_good).unwrap_or(own);
@@ -143,7 +144,7 @@ impl<'a> Task<'a> {
         }
         let (mut solution, price) = (best?, price?);
         (solution.price, solution.errors.price) = (price.price, price.error);
-        solution.lacks_digits = want != Want::Boundary && !has_digits(&price);
+        solution.lacks_digits = needs_digits && !has_digits(&price);
         Some(solution)
     }
 

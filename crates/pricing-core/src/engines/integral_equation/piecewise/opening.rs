@@ -350,8 +350,11 @@ impl<'a> Search<'a> {
                 let sound = next.simd_ge(bottom) & next.simd_le(top) & held.simd_gt(0.0) & lost.simd_gt(0.0);
                 let next = sound.select(next, (bottom + top) * 0.5);
                 (low, high, at) = (bottom.into(), top.into(), next.into());
-                let allowed = v::load(simd, &variance, 0).sqrt() * ROOT_TOLERANCE;
-                let allowed = sound.select(allowed, allowed * 0.25);
+                // A short piece needs its roots to a share of its own deviation. Newton's last step leaves
+                // about its square, and bisection's as much as itself.
+                let deviation = v::load(simd, &variance, 0).sqrt();
+                let shorter = deviation.min(((1.0 - from) * self.span.own.variance).sqrt());
+                let allowed = sound.select((deviation * shorter).sqrt(), shorter * 0.25) * ROOT_TOLERANCE;
                 (next - x).abs().simd_le(allowed).all_true()
             });
             if done {

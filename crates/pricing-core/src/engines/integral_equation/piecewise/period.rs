@@ -60,6 +60,18 @@ impl Terminal {
         self
     }
 
+    /// The shortest distance over which the error of the series can vary at `log_forward`. Chebyshev nodes
+    /// crowd towards a panel's ends, where the error can also jump.
+    pub fn resolution_at(&self, log_forward: f64) -> f64 {
+        let each = self.panels.iter().map(|(panel, _)| {
+            let distance = (log_forward - panel.from).abs().min((log_forward - panel.to).abs());
+            let spacing = (distance * (panel.to - panel.from) / 2.0).sqrt() / panel.terms as f64;
+            let is_inside = (panel.from..panel.to).contains(&log_forward);
+            (0.25 * distance).min(if is_inside { spacing } else { f64::INFINITY })
+        });
+        each.fold(f64::INFINITY, f64::min)
+    }
+
     /// The ln F below which the option is exercised at the period's end.
     pub fn exercised_below(&self) -> Option<f64> {
         self.lines.first().filter(|linear| linear.nodes.is_none()).map(|linear| linear.to)

@@ -57,15 +57,19 @@ impl Solver<'_> {
             let tolerance = (allowed / gain).min(ROUGHEST);
             let converged =
                 newton(period, &mut boundary, for_boundary, tolerance, NOISE * allowed.min(gain));
+            if !converged {
+                boundary = guess;
+            }
             let rise = (boundary.end() - boundary.nodes[0]) / span.own.variance.sqrt();
-            // Where exercise is worth no more than the error allowed, any boundary near the guess will do.
-            let usable = converged || (gain <= allowed && rise.is_finite());
+            // Where exercise is worth no more than the error allowed, the guess will do.
+            let is_negligible = gain <= allowed && rise.is_finite();
+            let usable = converged || is_negligible;
             failures = if usable { 0 } else { failures + 1 };
-            if failures > MAX_FAILURES || (!is_first && rise > MOST_DEVIATIONS && gain > allowed) {
+            if failures > MAX_FAILURES || (!is_first && rise > MOST_DEVIATIONS && !is_negligible) {
                 break;
             }
             // A boundary that falls fast sweeps over states that the piece's rule cannot resolve.
-            if usable && rise > -MOST_DEVIATIONS && cuts == 0 {
+            if usable && (rise > -MOST_DEVIATIONS || is_negligible) && cuts == 0 {
                 let check = check(period, &boundary, for_values);
                 let residual = if converged { mean_residual(&boundary, &check) } else { gain };
                 if residual <= allowed
@@ -83,7 +87,7 @@ impl Solver<'_> {
                     continue;
                 }
             }
-            let [first, second] = halves(if converged { &boundary } else { &guess }, is_first);
+            let [first, second] = halves(&boundary, is_first);
             (next, cuts) = (Some(first), cuts.saturating_sub(1));
             pending.push(second);
         }
