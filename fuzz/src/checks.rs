@@ -12,7 +12,7 @@ use crate::proportion::processor_time;
 /// 2027-01-15T15:30:00Z, so that a finding can be replayed.
 pub const NOW: Timestamp = Timestamp::constant(1_800_027_000, 0);
 /// An engine must notice within this that it is cancelled, with the fuzzer's instrumentation.
-const STOPPING: Duration = Duration::from_millis(250);
+pub const STOPPING: Duration = Duration::from_millis(250);
 
 /// A flag that rises once this thread has computed for this long.
 pub fn after(time: Duration) -> Cancel {

@@ -2,9 +2,11 @@
 //! answer in the wrong form, or time or memory out of proportion to the input.
 
 mod checks;
+mod listed;
 mod pricing;
 mod proportion;
 mod readers;
 
+pub use listed::listed;
 pub use pricing::pricing;
 pub use readers::{csv, date, json, query, symbol, workbook};

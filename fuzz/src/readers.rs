@@ -1,5 +1,6 @@
 //! The targets that read what a client sends.
 
+use std::borrow::Cow;
 use std::io::{Cursor, Write};
 use std::time::Duration;
 
@@ -39,14 +40,17 @@ pub fn query(bytes: &[u8]) {
 /// A batch in any format of text, after its query and a `?` if the first line has one.
 pub fn csv(bytes: &[u8]) {
     let bytes = grown(bytes);
-    let mut first_line = bytes.iter().take_while(|byte| **byte != b'\n');
-    let (query, body) = match first_line.position(|byte| *byte == b'?') {
-        Some(end) => (&bytes[..end], &bytes[end + 1..]),
-        None => (&[][..], &bytes[..]),
-    };
-    let query = String::from_utf8_lossy(query);
+    let (query, body) = query_and_body(&bytes);
     batch(Endpoint::Price, &query, body, "text/csv");
     batch(Endpoint::ImpliedVolatility, &query, body, "application/x-ndjson");
+}
+
+pub fn query_and_body(bytes: &[u8]) -> (Cow<'_, str>, &[u8]) {
+    let mut first_line = bytes.iter().take_while(|byte| **byte != b'\n');
+    match first_line.position(|byte| *byte == b'?') {
+        Some(end) => (String::from_utf8_lossy(&bytes[..end]), &bytes[end + 1..]),
+        None => ("".into(), bytes),
+    }
 }
 
 /// A workbook. Checksums would turn away nearly every change to a zipped one, so an input may also
