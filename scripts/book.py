@@ -69,12 +69,18 @@ def main() -> int:
             if endpoint == "implied-volatility":
                 rows = [row | {"volatility": None, "price": price} for row, price in zip(book, prices, strict=True)]
             body, headers = json.dumps(rows, separators=(",", ":")).encode(), {"Content-Type": "application/json"}
-            run = min((post(server, body, headers, f"/batch/{endpoint}") for _ in range(ROUNDS)), key=lambda r: r.seconds)
+            run = min(
+                (post(server, body, headers, f"/batch/{endpoint}") for _ in range(ROUNDS)), key=lambda r: r.seconds
+            )
             results = json.loads(run.answer)["results"]
             if endpoint == "price":
                 prices = [result["price"] for result in results]
             methods = Counter(result.get("method") for result in results)
-            figures = [f"{run.seconds:.2f} s", f"{run.cpu_seconds / ROWS * 1e6:.0f} µs", str(methods["finite_difference"])]
+            figures = [
+                f"{run.seconds:.2f} s",
+                f"{run.cpu_seconds / ROWS * 1e6:.0f} µs",
+                str(methods["finite_difference"]),
+            ]
             lines.append([f"`/batch/{endpoint}`", *figures])
     header = ["Endpoint", f"{ROWS:,} options", "CPU time for one", "Sent to the grid"]
     report = f"{table(header, lines)}\n\nOn {machine()}."

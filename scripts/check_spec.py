@@ -2,7 +2,8 @@
 """Holds the service to its served spec: scripts/check_spec.py [examples per operation] [seed]
 
 schemathesis looks for a 5xx or an answer that breaks the spec. Then a client generated from the
-spec prices Whaley's example. Needs the packages in scripts/requirements.txt.
+spec prices Whaley's example, and sends the spec's own examples of a chain and a portfolio. Needs
+the packages in scripts/requirements.txt.
 """
 
 import json
@@ -25,13 +26,24 @@ CHECKS = [
 CLIENT = f"""
 import json, sys
 from client import Client
+from client.api.desk import chain, portfolio
 from client.api.pricing import price
-from client.models import OptionRequest
+from client.models import ChainRequest, OptionRequest, PortfolioRequest
 
 client = Client(sys.argv[1], httpx_args={{"trust_env": False}})
 answer = price.sync(client=client, body=OptionRequest.from_dict(json.loads(sys.argv[2])))
 assert abs(answer.price - {WHALEY_PRICE}) < 1e-9, answer
 print("the generated client got", answer.price, "by", answer.method)
+
+paths = json.load(open("openapi.json"))["paths"]
+quotes, book = (
+    paths[path]["post"]["requestBody"]["content"]["application/json"]["example"] for path in ("/chain", "/portfolio")
+)
+fit = chain.sync(client=client, body=ChainRequest.from_dict(quotes))
+assert len(fit.quotes) == len(quotes["quotes"]) and fit.expiries[0].forward > 0, fit
+risk = portfolio.sync(client=client, body=PortfolioRequest.from_dict(book))
+assert risk.complete and abs(risk.total.value - sum(position.value for position in risk.positions)) < 1e-6, risk
+print("it got a forward of", fit.expiries[0].forward, "and a book worth", risk.total.value)
 """
 
 
