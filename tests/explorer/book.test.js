@@ -42,13 +42,13 @@ ${MARKUP},XYZ,put,150,2027-07-16,2,20%,
 
 pageTest("markup in the name of an underlying stays text", async (page) => {
   await enter(page, { rate: "4%" });
-  await drop(page, "positions.csv", `underlying,type,quantity,spot\n${MARKUP},share,10,50\n`);
+  await drop(page, "positions.json", JSON.stringify({ positions: [{ underlying: MARKUP, type: "share", quantity: 10, spot: 50 }] }));
   await answered(page, "book");
   assert.equal((await text(page, "#book-markets legend")).toLowerCase(), MARKUP);
   assert.equal(await page.locator("#book-view :is(img, b)").count(), 0);
 }, { hash: "#book" });
 
-pageTest("the invented book is valued on a narrow screen, and downloads as a workbook", async (page) => {
+pageTest("the invented book is valued on a narrow screen, downloads as a workbook, and leaves nothing for the next file", async (page) => {
   await page.getByRole("button", { name: "Try an invented book" }).click();
   await answered(page, "book");
   assert.match(await text(page, "#book-actions"), /Expect assignment/);
@@ -56,6 +56,10 @@ pageTest("the invented book is valued on a narrow screen, and downloads as a wor
   const [download] = await Promise.all([page.waitForEvent("download"), page.getByRole("button", { name: "Download workbook" }).click()]);
   assert.equal(download.suggestedFilename(), "example-book-valued.xlsx");
   assert.equal(readFileSync(await download.path(), "latin1").slice(0, 2), "PK");
+
+  await drop(page, "mine.csv", "underlying,type,quantity,spot\nXYZ,share,10,50\n");
+  await answered(page, "book");
+  for (const name of ["rate", "valuation_time", "underlyings.XYZ.dividends"]) assert.equal(await field(page, name).inputValue(), "", name);
 }, { hash: "#book", viewport: { width: 340, height: 700 } });
 
 pageTest("a book's file can be priced row by row instead", async (page) => {

@@ -43,7 +43,7 @@ pageTest("a dropped chain is fitted, with its stale quote marked and markup as t
   assert.equal(await page.locator("#chain-result :is(img, td b)").count(), 0);
   await page.getByText("This expiry's quotes").click();
   assert.match(await text(page, "#chain-quotes tr.failed"), /95 put.*stale/s);
-  await page.getByLabel("Expiry", { exact: true }).selectOption(EXPIRIES[1]);
+  await page.locator("#chain-expiry").selectOption(EXPIRIES[1]);
   assert.match(await page.locator("#smile-chart").getAttribute("aria-label"), /with 0 stale/);
 }, { hash: "#chain" });
 

@@ -4,11 +4,12 @@ import { explain } from "./api.js";
 import { byId, find, make, say } from "./dom.js";
 import { exampleBook } from "./examples.js";
 import { FileForm } from "./files.js";
-import { count, money, move, percent, short } from "./format.js";
+import { count, moment, money, move, percent } from "./format.js";
 import { drawScenarios } from "./scenarios.js";
 import { offer, showFigures, showTable, showWarnings } from "./table.js";
 
 /** @typedef {import("./table.js").Column<Position>} PositionColumn */
+/** @typedef {{ label: string, sums: Sums, holds: (position: Position) => boolean }} Scope A part of the book that has sums. */
 
 const SCENARIOS = {
   "scenarios.spot": "-0.15|-0.12|-0.09|-0.06|-0.03|0|0.03|0.06|0.09|0.12|0.15",
@@ -18,6 +19,8 @@ const SCENARIOS = {
 const MARKET = [["spot", "Spot", ""], ["volatility", "Volatility", "implied"], ["borrow", "Borrow", "0"], ["dividends", "Dividends", "0.5@2027-03-15"]];
 /** Underlyings that get fields of their own, those that lack something first. */
 const MAX_MARKETS = 200;
+/** Lines that are named as not being positions. */
+const MAX_IGNORED = 10;
 const ACTIONS = { exercise: "Exercise", sell: "Sell", expect_assignment: "Expect assignment", hold: "" };
 /** @type {[label: string, name: keyof Measures][]} */
 const MEASURES = [
@@ -31,39 +34,53 @@ let portfolio;
 
 /** @type {PositionColumn[]} */
 const NAMES = [
-  ["Name", (position) => position.id ?? position.symbol, "text"],
+  ["Name", (position) => position.id ?? (position.type ? null : position.symbol), "text"],
   ["Underlying", (position) => position.underlying, "text"],
   ["Contract", ({ expiry, strike, type }) => [expiry, strike, type].filter((part) => part ?? false).join(" "), "text"],
   ["Quantity", (position) => position.quantity?.toLocaleString("en")],
 ];
 
-const describe = (/** @type {Scenario} */ { spot, volatility }) => `spot ${move(spot)}%, volatility ${move(volatility)}`;
+const describe = (/** @type {Scenario} */ { spot, volatility }) => `spot ${move(spot)}%, volatility ${move(volatility)} points`;
+
+const marketsShown = () => [...byId("book-markets").querySelectorAll("fieldset")];
+
+/** An underlying's fields, which are added to the form if it has none. */
+function marketOf(/** @type {string} */ name) {
+  const fields = () => MARKET.map(([field, label, placeholder]) => make("label", {}, label, make("input", { name: `underlyings.${name}.${field}`, placeholder })));
+  return marketsShown().find((market) => market.dataset.underlying === name)
+    ?? byId("book-markets").appendChild(make("fieldset", { "data-underlying": name }, make("legend", {}, name), ...fields()));
+}
 
 /** Gives each underlying its fields, keeping what is typed in them, and marks those that failed positions name. */
 function showMarkets() {
   const lacking = portfolio.positions.flatMap(({ underlying = "", error }) => (
     error?.errors?.map(({ pointer }) => ({ underlying, field: pointer.split("/").findLast((part) => /^[a-z_]+$/.test(part)) })) ?? []));
   const names = [...new Set([...lacking.map(({ underlying }) => underlying), ...Object.keys(portfolio.underlyings)])].filter(Boolean).slice(0, MAX_MARKETS);
-  const markets = byId("book-markets");
-  const shown = new Map([...markets.querySelectorAll("fieldset")].map((fields) => [fields.dataset.underlying, fields]));
-  for (const name of names.sort()) {
-    const fields = shown.get(name) ?? markets.appendChild(make("fieldset", { "data-underlying": name }, make("legend", {}, name),
-      ...MARKET.map(([field, label, placeholder]) => make("label", {}, label, make("input", { name: `underlyings.${name}.${field}`, placeholder })))));
-    fields.querySelector("input")?.setAttribute("placeholder", String(portfolio.underlyings[name]?.spot ?? ""));
+  for (const market of marketsShown()) {
+    if (!names.includes(market.dataset.underlying ?? "") && [...market.querySelectorAll("input")].every((input) => !input.value)) market.remove();
   }
+  for (const name of names.sort()) marketOf(name).querySelector("input")?.setAttribute("placeholder", String(portfolio.underlyings[name]?.spot ?? ""));
   const own = (/** @type {string | undefined} */ field) => MARKET.some(([name]) => name === field);
   book.mark(lacking.map(({ underlying, field }) => (own(field) ? `underlyings.${underlying}.${field}` : field ?? "")));
 }
 
-function showScope() {
-  const name = scope.value;
-  const sums = name ? portfolio.underlyings[name] : portfolio.total;
-  showFigures("book-figures", MEASURES.map(([label, measure]) => [label, money(sums?.[measure])]));
-  say("book-worst", sums?.worst ? `The worst scenario is ${describe(sums.worst)}: ${money(sums.worst.profit)}.` : "");
-  byId("book-scenarios").hidden = !sums?.scenarios?.length;
-  if (sums?.scenarios?.length) drawScenarios(sums.scenarios);
+/** @returns {Scope[]} Amounts in different currencies are never added, so each has its own total. */
+function scopes() {
+  const { total, currencies = {}, underlyings } = portfolio;
+  /** @type {(all: Record<string, Sums>, field: "currency" | "underlying", prefix: string) => Scope[]} */
+  const by = (all, field, prefix) => Object.entries(all).map(([name, sums]) => ({ label: prefix + name, sums, holds: (position) => position[field] === name }));
+  const whole = total ? [{ label: "The whole book", sums: total, holds: () => true }] : by(currencies, "currency", "All in ");
+  return [...whole, ...by(underlyings, "underlying", "")];
+}
 
-  const positions = portfolio.positions.filter((position) => !name || position.underlying === name);
+function showScope() {
+  const { sums, holds } = scopes()[scope.selectedIndex] ?? { sums: {}, holds: () => true };
+  showFigures("book-figures", MEASURES.map(([label, measure]) => [label, money(sums[measure])]));
+  say("book-worst", sums.worst ? `The worst scenario is ${describe(sums.worst)}: ${money(sums.worst.profit)}.` : "");
+  byId("book-scenarios").hidden = !sums.scenarios?.length;
+  if (sums.scenarios?.length) drawScenarios(sums.scenarios);
+
+  const positions = portfolio.positions.filter((position) => holds(position) || (!scope.selectedIndex && position.error));
   showTable("book-positions", [
     ...NAMES,
     ["Volatility", (position) => percent(position.volatility, 2)],
@@ -85,7 +102,7 @@ async function show(response, signal) {
   const failed = positions.filter((position) => position.error);
   const reason = failed[0]?.error ? ` The first: ${explain(failed[0].error)}` : "";
   say("book-incomplete", complete ? "" : `The sums are incomplete: ${count(failed.length)} of ${count(positions.length)} positions failed.${reason}`);
-  showWarnings("book-warnings", portfolio.warnings ?? []);
+  showWarnings("book-warnings", portfolio.warnings.filter(({ code }) => code !== "incomplete"));
   showMarkets();
 
   const actions = positions.filter(({ action }) => action && action !== "hold").sort((a, b) => Number(b.action_gain) - Number(a.action_gain));
@@ -93,21 +110,28 @@ async function show(response, signal) {
   showTable("book-actions", [
     ["Action", (position) => ACTIONS[position.action ?? "hold"], "text result"],
     ...NAMES,
-    ["By", ({ action_by: by }) => (typeof by === "number" ? `${short(by, 3)} years` : by), "text"],
+    ["By", (position) => moment(position.action_by), "text"],
     ["At stake", (position) => money(position.action_gain), "result"],
   ], actions);
 
   const names = Object.keys(underlyings);
   showTable("book-underlyings", [
     ["Underlying", (name) => name, "text"],
+    ["Currency", (name) => underlyings[name].currency, "text"],
     ...MEASURES.map(([label, measure]) => /** @type {import("./table.js").Column<string>} */ ([label, (name) => money(underlyings[name][measure])])),
     ["Worst scenario", (name) => money(underlyings[name].worst?.profit)],
   ], names);
-  offer(scope, [["The whole book", ""], ...names.map((name) => /** @type {[string, string]} */ ([name, name]))]);
+  const [valued, ignored] = [portfolio.valuation_time, portfolio.ignored ?? []];
+  const lines = ignored.slice(0, MAX_IGNORED).map(({ line, text }) => `${line} (${text})`).join(", ");
+  say("book-notes", [valued && `Valued at ${moment(valued)}.`, lines && `Not positions: line ${lines}${ignored.length > MAX_IGNORED ? " and more" : ""}.`].filter(Boolean).join(" "));
+  offer(scope, scopes().map(({ label }) => [label, label]));
   showScope();
 }
 
 export const book = new FileForm("book", { path: () => "portfolio", accept: "application/json", fixed: () => SCENARIOS }, show);
 
 scope.addEventListener("change", showScope);
-byId("book-example").addEventListener("click", () => book.tryExample(exampleBook));
+byId("book-example").addEventListener("click", () => {
+  marketOf("XYZ");
+  book.tryExample(exampleBook);
+});

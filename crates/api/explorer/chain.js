@@ -4,7 +4,7 @@ import { explain } from "./api.js";
 import { byId, find, make } from "./dom.js";
 import { exampleChain } from "./examples.js";
 import { FileForm } from "./files.js";
-import { count, fixed, percent, short } from "./format.js";
+import { count, fixed, moment, percent, short } from "./format.js";
 import { linkTo } from "./link.js";
 import { draw } from "./plot.js";
 import { drawSmile } from "./smile.js";
@@ -20,8 +20,8 @@ const expiryOf = (/** @type {ChainQuote} */ quote) => fitted.expiries.find(({ ex
 
 /** The single-option view of a quote, which gives its fitted price. */
 function link(/** @type {ChainQuote} */ quote) {
-  const { type, strike, expiry, fit_volatility: volatility } = quote;
-  return linkTo({ ...fitted.market, type, strike, expiry, volatility, borrow: expiryOf(quote)?.borrow });
+  const { symbol, type, strike, expiry, fit_volatility: volatility } = quote;
+  return linkTo({ ...fitted.market, symbol, type, strike, expiry, volatility, borrow: expiryOf(quote)?.borrow });
 }
 
 function contract(/** @type {ChainQuote} */ quote) {
@@ -54,8 +54,10 @@ function showTerms() {
   const xs = expiries.map((expiry) => expiry.expiry_years);
   for (const [id, label, name] of /** @type {const} */ ([["term-chart", "Volatility, %", "atm_volatility"], ["borrow-chart", "Borrow, %", "borrow"]])) {
     const values = expiries.map((expiry) => 100 * expiry[name]);
+    // A point either way, so that noise does not fill the chart.
+    const yRange = /** @type {[number, number]} */ ([Math.min(...values) - 1, Math.max(...values) + 1]);
     const description = `${label}, by expiry: from ${fixed(values[0], 2)} to ${fixed(values.at(-1), 2)}.`;
-    draw(id, { description, axis: "Years", xs, lines: [{ label, colour: "accent", values, decimals: 2, points: true }], rules: [] });
+    draw(id, { description, axis: "Years", xs, lines: [{ label, colour: "accent", values, decimals: 2, points: true }], rules: [], yRange });
   }
   showTable("chain-expiries", [
     ["Expiry", (expiry) => String(expiry.expiry), "text"],
@@ -78,7 +80,7 @@ async function show(response, signal) {
   const sum = (/** @type {"inside" | "quotes"} */ name) => expiries.reduce((total, expiry) => total + expiry[name], 0);
   showFigures("chain-figures", [
     ["Spot", short(market.spot)],
-    ["Valued at", String(market.valuation_time ?? fixed(null))],
+    ["Valued at", moment(market.valuation_time)],
     ["Quotes", count(quotes.length)],
     ["Fit inside bid and ask", percent(sum("inside") / sum("quotes"))],
     ["Stale", count(quotes.filter((quote) => quote.status === "stale").length)],
@@ -91,6 +93,7 @@ async function show(response, signal) {
   showTable("chain-exercise", [
     ["Expiry", (quote) => String(quote.expiry), "text"], ...NAMES, ...PRICES,
     ["A holder should", (quote) => quote.action, "text result"],
+    ["By", (quote) => moment(quote.action_by), "text"],
   ], exercised);
 
   const invalid = [...quotes.entries()].filter(([, quote]) => quote.error);

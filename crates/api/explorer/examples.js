@@ -25,7 +25,7 @@ export async function exampleChain(/** @type {AbortSignal} */ signal) {
 export async function exampleBook() {
   const positions = `symbol,quantity,price
 XYZ,2000,121.40
-XYZ270219C00100000,10,21.45
+XYZ270219C00100000,10,21.40
 XYZ270716C00125000,-40,6.05
 XYZ270716P00115000,25,5.40
 ACME,-500,47.85

@@ -17,6 +17,8 @@ export function save(blob, name) {
 export class FileForm {
   /** @type {File | undefined} */
   file;
+  /** @type {Record<string, string>} What the example filled in, while it is the file in hand. */
+  #invented = {};
   #running = new AbortController();
   #name;
   #route;
@@ -37,13 +39,25 @@ export class FileForm {
     // Emptied first, so that choosing the same file again after editing it is a change.
     input.addEventListener("click", () => (input.value = ""));
     this.form.addEventListener("submit", (event) => event.preventDefault());
-    this.form.addEventListener("change", () => {
-      this.file = input.files?.[0] ?? this.file;
+    this.form.addEventListener("change", (event) => {
+      if (event.target === input && input.files?.length) this.#choose(input.files[0]);
       this.send();
     });
     for (const button of byId(`${name}-result`).querySelectorAll("button[data-format]")) {
       button.addEventListener("click", () => this.#download(button));
     }
+  }
+
+  #input(/** @type {string} */ name) {
+    return /** @type {HTMLInputElement} */ (this.form.elements.namedItem(name));
+  }
+
+  /** An invented spot or date must not be applied to a real file. */
+  #choose(/** @type {File} */ file) {
+    for (const [name, value] of Object.entries(this.#invented)) {
+      if (this.#input(name)?.value === value) this.#input(name).value = "";
+    }
+    [this.file, this.#invented] = [file, {}];
   }
 
   /** @param {File | undefined} file @param {URLSearchParams} [settings] To replace the free settings. */
@@ -52,7 +66,8 @@ export class FileForm {
     this.form.scrollIntoView({ block: "nearest" });
     if (!file) return;
     const transfer = new DataTransfer();
-    transfer.items.add((this.file = file));
+    this.#choose(file);
+    transfer.items.add(file);
     find(`${this.#name}-file`, HTMLInputElement).files = transfer.files;
     this.send();
   }
@@ -61,24 +76,21 @@ export class FileForm {
   async tryExample(example) {
     try {
       const { file, fields } = await example(this.#running.signal);
-      const settings = new URLSearchParams();
       this.form.reset();
-      for (const [name, value] of Object.entries(fields)) {
-        const field = this.form.elements.namedItem(name);
-        if (field instanceof HTMLInputElement) field.value = value;
-        else settings.set(name, value);
-      }
-      this.take(file, settings);
+      this.#invented = {};
+      for (const [name, value] of Object.entries(fields)) this.#input(name).value = value;
+      this.take(file);
+      this.#invented = fields;
     } catch (error) {
       this.#fail(error);
     }
   }
 
-  /** The named fields, then the free settings, which are typed as they are read: `%` needs no escape. */
+  /** The named fields, over the free settings. Those are typed as they are read: `%` needs no escape. */
   query() {
     const query = new URLSearchParams();
     const free = find(`${this.#name}-query`, HTMLInputElement).value.split("&").map((pair) => pair.split("="));
-    for (const [name, ...parts] of [...new FormData(this.form), ...free]) {
+    for (const [name, ...parts] of [...free, ...new FormData(this.form)]) {
       const value = parts.join("=").trim();
       if (value) query.set(name.trim(), value);
     }

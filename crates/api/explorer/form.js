@@ -79,9 +79,10 @@ export function restore(text) {
     const [amount, ...exDate] = item.split("@");
     addDividend(exDate.join("@"), amount);
   }
+  byId("symbol").hidden = !(query.has("symbol") && query.has("strike"));
   showModelFields();
   for (const details of form.querySelectorAll("details")) details.open = filled().some((field) => details.contains(field));
-  return [...query.keys()].filter((name) => name !== "dividends" && !control(name));
+  return [...query.keys()].filter((name) => (name === "symbol" ? byId("symbol").hidden : name !== "dividends" && !control(name)));
 }
 
 /** A number goes as a number. Anything else goes as typed, for the service to read or refuse. */
@@ -162,6 +163,9 @@ export function setVolatility(volatility, error) {
 
 form.addEventListener("keydown", nudge);
 form.addEventListener("submit", (event) => event.preventDefault());
+
+// A quote's link has its symbol, for an hour of expiry and a style that the other fields do not give.
+for (const name of ["type", "style", "strike", "expiry"]) control(name)?.addEventListener("input", () => (byId("symbol").hidden = true));
 
 control("rate_model.name")?.addEventListener("input", () => {
   for (const [member, value] of Object.entries(MODEL_START)) {

@@ -31,6 +31,13 @@ export function percent(fraction, decimals = 1, error = undefined) {
 
 export const count = (/** @type {number} */ number) => number.toLocaleString("en");
 
+/** A timestamp in the reader's own time zone, which it names. A date stays as it is. */
+export function moment(/** @type {string | null | undefined} */ time) {
+  if (!time?.includes("T")) return time ?? "–";
+  const [day, options] = [new Date(time), /** @type {const} */ ({ hour: "2-digit", minute: "2-digit", hourCycle: "h23", timeZoneName: "short" })];
+  return `${day.toLocaleDateString("sv")} ${day.toLocaleTimeString("en", options)}`;
+}
+
 /** In whole units, with the thousands parted. */
 export const money = (/** @type {number | null | undefined} */ amount) => (typeof amount === "number" ? signed(count(Math.round(amount))) : "–");
 

@@ -28,6 +28,7 @@ export function drawScenarios(all) {
     axis: "Spot, %",
     xs: spots.map((spot) => 100 * spot),
     lines,
+    height: 240,
     rules: [{ y: 0, colour: "muted", label: "" }],
   });
 
@@ -37,7 +38,7 @@ export function drawScenarios(all) {
     shaded.style.background = `color-mix(in srgb, var(--${profit < 0 ? "bad" : "exercise"}) ${DEEPEST * Math.abs(profit) / largest}%, transparent)`;
     return shaded;
   };
-  const head = make("tr", {}, make("th", { scope: "col" }, "Spot"), ...volatilities.map((volatility) => make("th", { scope: "col" }, name(volatility))));
+  const head = make("tr", {}, make("th", { scope: "col" }, "Spot"), ...volatilities.map((volatility) => make("th", { scope: "col" }, move(volatility))));
   const rows = spots.map((spot, index) => make("tr", {}, make("th", { scope: "row" }, `${move(spot)}%`), ...profits.map((row) => cell(row[index]))));
   byId("heat-map").replaceChildren(make("table", {}, make("thead", {}, head), make("tbody", {}, ...rows.reverse())));
 }

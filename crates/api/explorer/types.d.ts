@@ -116,6 +116,7 @@ interface ChainQuote extends Partial<Record<"bid" | "ask" | "bid_volatility" | "
   expiry: string | number;
   status: string;
   action?: Action | null;
+  action_by?: string | null;
   error?: Problem;
 }
 
@@ -125,18 +126,29 @@ interface Scenario { spot: number; volatility: number; days: number; profit: num
 
 type Measures = Partial<Record<"value" | "delta" | "cash_delta" | DeskGreek, number | null>>;
 
-interface Sums extends Measures { spot?: number | null; scenarios?: Scenario[]; worst?: Scenario | null }
+interface Sums extends Measures { spot?: number | null; currency?: string | null; scenarios?: Scenario[]; worst?: Scenario | null }
 
 interface Position extends Measures, Partial<Record<"quantity" | "strike" | "volatility" | "price" | "action_gain", number | null>> {
   id?: string;
   symbol?: string;
   underlying?: string;
+  currency?: string;
   type?: string;
   expiry?: string | number;
   action?: Action;
-  action_by?: string | number | null;
+  action_by?: string | null;
   warnings?: Warning[];
   error?: Problem;
 }
 
-interface Portfolio { positions: Position[]; underlyings: Record<string, Sums>; total: Sums | null; complete: boolean; warnings?: Warning[] }
+interface Portfolio {
+  complete: boolean;
+  valuation_time?: string | null;
+  /** `null` if there are several currencies. */
+  total: Sums | null;
+  currencies?: Record<string, Sums>;
+  underlyings: Record<string, Sums>;
+  positions: Position[];
+  ignored?: { line: number; text: string }[];
+  warnings: Warning[];
+}
