@@ -69,7 +69,12 @@ impl Engine for IntegralEquation {
             return Ok(european(problem, want));
         }
         let is_constant = constant::applies(problem);
-        if zero_volatility::applies(problem) && (is_constant || !want.policy()) {
+        if zero_volatility::applies(problem) && want.policy() && !is_constant {
+            // The price is exact, but the boundary is for the grid to find.
+            let solution = zero_volatility::solve(problem, want, |_| Ok(Solution::default()))?;
+            return Ok(Solution { errors: Errors::all(f64::INFINITY), ..solution });
+        }
+        if zero_volatility::applies(problem) {
             return zero_volatility::solve(problem, want, |near| {
                 self.solve(near, settings, Want::Boundary)
             });
@@ -121,11 +126,22 @@ fn with_constant_parameters(
     let Some(mut solution) = constant::solve(problem, settings, want) else {
         return want.policy().then(|| FiniteDifference.solve(problem, settings, want)).transpose();
     };
+    let tolerances = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
+    let in_pieces = || {
+        let solution = piecewise::Task::new(problem, settings).solve(want);
+        solution.filter(|solution| tolerances.excess(solution, want) == 0.0)
+    };
+    // Where the rate equals the yield, Newton's method can fail on one long polynomial.
+    if want.delta()
+        && tolerances.excess(&solution, want) > 0.0
+        && let Some(other) = in_pieces()
+    {
+        let errors = Errors { price: solution.errors.price, ..other.errors };
+        solution = Solution { price: solution.price, errors, lacks_digits: false, ..other };
+    }
     if want == Want::Exercise && !solution.exercise_now {
-        // That solver knows where the option is exercised, but not how often.
-        let tolerances = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
-        let followed = piecewise::Task::new(problem, settings).solve(want);
-        let followed = match followed.filter(|followed| tolerances.excess(followed, want) == 0.0) {
+        // The first solver knows where the option is exercised, but not how often.
+        let followed = match in_pieces() {
             Some(followed) => followed,
             None => FiniteDifference.solve(problem, settings, want)?,
         };

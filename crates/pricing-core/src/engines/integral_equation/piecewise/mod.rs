@@ -118,7 +118,9 @@ impl<'a> Task<'a> {
     pub fn solve(&self, want: Want) -> Option<Solution> {
         let (mut best, mut price): (Option<Solution>, Option<SpotPrice>) = (None, None);
         let needs_digits = !matches!(want, Want::Boundary | Want::Quoted);
-        for mut solution in self.levels(|level| self.level(level, want)) {
+        let mut is_first = true;
+        let level = |level| self.level(level, want, is_first).inspect(|_| is_first = false);
+        for mut solution in self.levels(level) {
             match &best {
                 Some(coarser) => tighten(&mut solution, coarser),
                 // No residual bounds a probability's error near expiry, so it always takes two levels.
@@ -153,7 +155,9 @@ impl<'a> Task<'a> {
         has_digits(price) || price.price < FAINTEST * self.problem.scale()
     }
 
-    fn level(&self, level: usize, want: Want) -> Result<Solution, Unresolved> {
+    /// The first level has no other to be compared with, so its stray multipliers count as error. They
+    /// overstate it where the spot is near the boundary.
+    fn level(&self, level: usize, want: Want, is_first: bool) -> Result<Solution, Unresolved> {
         let (problem, strike) = (self.problem, self.problem.strike);
         let log_price = self.log_price(problem.lognormal_spot());
         let solution =
@@ -181,7 +185,8 @@ impl<'a> Task<'a> {
                 let (mut vega, mut stray) = (0.0, 0.0);
                 if want.risks() || want == Want::Exercise {
                     let adjoint = adjoint::sensitivities(&induction, log_price, at_spot.delta);
-                    (vega, stray) = (adjoint.vega * strike, adjoint.stray);
+                    (vega, stray) =
+                        (adjoint.vega * strike, if is_first { adjoint.stray } else { 0.0 });
                     solution.risks = want.risks().then(|| risks(problem, &adjoint));
                     solution.policy = want.policy().then(|| Policy {
                         probability: adjoint.between_dates + adjoint.at_dates.iter().sum::<f64>(),
@@ -276,31 +281,35 @@ fn risks(problem: &Problem, adjoint: &adjoint::Sensitivities) -> Risks {
     }
 }
 
-/// Lowers the errors of `finer` to what its difference from `coarser` shows.
+/// Sets the errors of `finer` to what its difference from `coarser` shows.
 fn tighten(finer: &mut Solution, coarser: &Solution) {
-    if finer.exercise_now != coarser.exercise_now {
+    if finer.exercise_now {
         return;
     }
     let difference = differences(finer, coarser);
     let Errors {
         delta, gamma, speed, vega, rho, yield_rho, date_cash, date_keep, probability, ..
     } = &mut finer.errors;
-    let pairs = [
-        (delta, difference.delta, OF_BOUND),
-        (speed, difference.speed, OF_BOUND),
-        (vega, difference.vega, OF_BOUND),
-        (rho, difference.rho, OF_ADJOINT_BOUND),
-        (yield_rho, difference.yield_rho, OF_ADJOINT_BOUND),
-        (date_cash, difference.date_cash, OF_ADJOINT_BOUND),
-        (date_keep, difference.date_keep, OF_ADJOINT_BOUND),
-        (gamma, difference.gamma, OF_BOUND),
-    ];
-    for (error, difference, share) in pairs {
+    for (error, difference) in [
+        (delta, difference.delta),
+        (gamma, difference.gamma),
+        (speed, difference.speed),
+        (vega, difference.vega),
+    ] {
         if let (Some(error), Some(difference)) = (error, difference) {
-            *error = error.min(OF_DIFFERENCE * difference + share * *error);
+            *error = error.min(OF_DIFFERENCE * difference + OF_BOUND * *error);
         }
     }
-    if let (Some(error), Some(difference)) = (probability, difference.probability) {
-        *error = OF_DIFFERENCE * difference + OF_ADJOINT_BOUND * *error;
+    let of_adjoint = [
+        (rho, difference.rho),
+        (yield_rho, difference.yield_rho),
+        (date_cash, difference.date_cash),
+        (date_keep, difference.date_keep),
+        (probability, difference.probability),
+    ];
+    for (error, difference) in of_adjoint {
+        if let (Some(error), Some(difference)) = (error, difference) {
+            *error = OF_DIFFERENCE * difference + OF_ADJOINT_BOUND * *error;
+        }
     }
 }
