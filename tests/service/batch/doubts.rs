@@ -171,3 +171,16 @@ fn a_cell_full_of_faults_gets_a_short_list() {
     };
     assert_eq!([faults(3), faults(1000), faults(100_000)], [3, 100, 1]);
 }
+
+#[test]
+fn a_setting_that_would_change_numbers_is_never_passed_over() {
+    let service = Service::start();
+    let faults = |setting: &str, format: &str, body: &str| {
+        Reply::to(batch(&service, &format!("{MARKET}&{setting}"), format, body)).faults()
+    };
+    assert_eq!(faults("strike_scale=1000", JSON, "[]"), ["unknown_field /strike_scale"]);
+    assert_eq!(
+        faults("percent=IV,Yeld", CSV, "strike,IV,yield\n85,30,0.5"),
+        ["invalid_value /percent"]
+    );
+}

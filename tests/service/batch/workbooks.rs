@@ -112,3 +112,18 @@ fn a_damaged_workbook_is_refused_as_one() {
         assert!(problem["detail"].as_str().unwrap().contains("workbook"), "{problem}");
     }
 }
+
+#[test]
+fn a_formula_with_no_value_fails_its_row_and_takes_no_default() {
+    let rows = results(batch(
+        &Service::start(),
+        &format!("{QUERY}&volatility=0.3"),
+        XLSX,
+        file("formulas.xlsx"),
+    ));
+    assert!(
+        rows[0]["error"]["detail"].as_str().unwrap().contains("FORMULA WITH NO VALUE"),
+        "{rows:?}"
+    );
+    assert!(rows[1]["price"].is_number(), "{rows:?}");
+}

@@ -28,9 +28,13 @@ impl Dialect {
 
     /// Writes a cell and the separator after it.
     pub fn text(self, out: &mut Vec<u8>, cell: &str) {
-        let plain =
-            |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'%' | b'_' | b'-');
-        if cell.bytes().all(plain) && !cell.starts_with('-') {
+        let plain = |byte: &u8| byte.is_ascii_alphanumeric() || b".%_-@/".contains(byte);
+        let is_plain = match cell.as_bytes() {
+            [b'-', digits @ ..] => digits.iter().all(u8::is_ascii_digit),
+            [b'@', ..] => false,
+            bytes => bytes.iter().all(plain),
+        };
+        if is_plain {
             return self.word(out, cell);
         }
         let cell = &*self.guard_parts(cell);

@@ -99,6 +99,12 @@ impl Reader {
     /// Sorts layers of fields into slots. The first layer to give a value wins.
     pub fn slots<'a, S: Shape<'a>>(&mut self, layers: &[&'a Fields<'a>]) -> S {
         let mut shape = S::empty();
+        self.fill(&mut shape, layers);
+        shape
+    }
+
+    /// The same in place, for a shape that is costly to move.
+    pub fn fill<'a, S: Shape<'a>>(&mut self, shape: &mut S, layers: &[&'a Fields<'a>]) {
         for (layer, fields) in (0..).zip(layers) {
             let mut seen = 0_u64;
             for (name, raw) in fields.iter() {
@@ -112,12 +118,11 @@ impl Reader {
                             (slot.raw, slot.layer) = (Some(raw), layer);
                         }
                     }
-                    _ if self.is_full() => return shape,
+                    _ if self.is_full() => return,
                     found => self.stray(name, found.is_some(), S::FIELDS),
                 }
             }
         }
-        shape
     }
 
     #[cold]

@@ -113,6 +113,9 @@ impl Rows {
                 }
             }
         };
+        if let Source::Json(_) = source {
+            settings.refuse_for_json()?;
+        }
         let mut rows = Rows {
             source,
             settings,

@@ -20,7 +20,7 @@ mod slips;
 mod titles;
 mod vendors;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 pub use kinds::LineKind;
@@ -203,24 +203,25 @@ impl Sheet {
 }
 
 /// A column that the query names must be there.
-fn refuse_unfound(layouts: &[Layout], settings: &Settings) -> Result<(), Problem> {
+fn refuse_unfound(layouts: &[Layout], settings: &Settings) -> Result<(), Fault> {
     let columns = || layouts.iter().flat_map(|layout| layout.columns.iter().enumerate());
-    let unfound = settings
-        .choices
-        .iter()
-        .filter(|choice| !columns().any(|(at, column)| column.is_called(at, &choice.column)));
-    let faults: Vec<Fault> = unfound
-        .map(|choice| {
-            let names: Vec<_> =
-                columns().take(40).map(|(_, column)| shortened(column.name.trim())).collect();
-            let detail = format!(
-                "`{}` is {:?}, but the columns are: {}.",
-                choice.parameter,
-                shortened(&choice.column),
-                names.join(", ")
-            );
-            Fault::new(FaultCode::InvalidValue, pointer_to(&choice.parameter), detail)
-        })
-        .collect();
-    if faults.is_empty() { Ok(()) } else { Err(Problem::invalid(faults)) }
+    let keys: HashSet<String> = columns().map(|(_, column)| key(&column.name)).collect();
+    let is_there = |name: &str| keys.contains(&key(name));
+    let mut choices =
+        settings.choices.iter().map(|choice| (choice.parameter.as_str(), &choice.column));
+    let mut lists = settings.percent_lists.iter().map(|list| ("percent", list));
+    let unfound =
+        choices.find(|(_, name)| !columns().any(|(at, column)| column.is_called(at, name)));
+    let unfound = unfound
+        .or_else(|| lists.find(|(_, list)| !is_there(list) && !list.split(',').all(is_there)));
+    unfound.map_or(Ok(()), |(parameter, name)| {
+        let names: Vec<_> =
+            columns().take(40).map(|(_, column)| shortened(column.name.trim())).collect();
+        let detail = format!(
+            "`{parameter}` is {:?}, but the columns are: {}.",
+            shortened(name),
+            names.join(", ")
+        );
+        Err(Fault::new(FaultCode::InvalidValue, pointer_to(parameter), detail))
+    })
 }

@@ -12,6 +12,8 @@ pub const SETTINGS: [&str; 8] =
     ["columns", "date_order", "decimal", "expiry_unit", "keep", "percent", "sheet", "strike_scale"];
 /// The most names in `keep` or `percent`: one for each column that a sheet may have.
 const MOST_NAMES: usize = super::grid::MAX_COLUMNS;
+/// The longest name of a column that the query can choose.
+const LONGEST_CHOICE: usize = 256;
 
 /// `columns.FIELD=NAME`.
 pub struct Choice {
@@ -30,6 +32,8 @@ pub struct Settings {
     pub keep: Vec<String>,
     /// Columns whose cells are percentages, by their keys.
     pub percent: Vec<String>,
+    /// Each `percent` as it was written.
+    pub percent_lists: Vec<String>,
     pub choices: Vec<Choice>,
     pub strike_scale: Option<f64>,
     /// Whether an expiry that is a number counts days, and not years.
@@ -80,7 +84,10 @@ impl Settings {
                 }
                 "sheet" => parameter.set(&mut settings.sheet, Some(text.clone()), "")?,
                 "keep" => parameter.add_names(&mut settings.keep),
-                "percent" => parameter.add_names(&mut settings.percent),
+                "percent" => {
+                    parameter.add_names(&mut settings.percent);
+                    settings.percent_lists.extend(Some(text).filter(|text| !text.is_empty()));
+                }
                 _ if name.starts_with("columns.") => settings.choose(parameter)?,
                 _ => {
                     let value = if text.is_empty() { Raw::Null } else { Raw::Text(text.into()) };
@@ -89,6 +96,20 @@ impl Settings {
             }
         }
         Ok(settings)
+    }
+
+    /// A parameter that would change a sheet's numbers must not be passed over for JSON.
+    pub fn refuse_for_json(&self) -> Result<(), Fault> {
+        let given = [
+            ("columns", !self.choices.is_empty()),
+            ("expiry_unit", self.expiry_in_days == Some(true)),
+            ("percent", !self.percent.is_empty()),
+            ("strike_scale", self.strike_scale.is_some_and(|scale| scale != 1.0)),
+        ];
+        given.into_iter().find(|(_, is_given)| *is_given).map_or(Ok(()), |(name, _)| {
+            Err(Parameter { name, text: "" }
+                .fault(FaultCode::UnknownField, "says how to read a sheet, but the body is JSON."))
+        })
     }
 
     /// Whether the query gives this field.
@@ -118,6 +139,10 @@ impl Settings {
                 ));
             }
         };
+        if parameter.text.len() > LONGEST_CHOICE {
+            return Err(parameter
+                .fault(FaultCode::OutOfRange, &format!("is over {LONGEST_CHOICE} bytes long.")));
+        }
         if self.choices.iter().any(|choice| (choice.role, choice.side) == (role, side)) {
             return Err(
                 parameter.fault(FaultCode::InvalidValue, "is given more than once; keep one.")

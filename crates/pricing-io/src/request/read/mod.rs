@@ -10,7 +10,7 @@ use pricing_core::{Accuracy, DividendModel, Method, Pricer};
 pub use contract::Listed;
 pub use market::{PastCutOff, Spot, TermStructure};
 
-use super::fields::{self, MAX_ID_BYTES, Request, Route, Slot};
+use super::fields::{self, MAX_ID_BYTES, Request, Route, Shape, Slot};
 use super::raw::{Fields, Raw, Shown};
 use super::reader::Reader;
 use super::times::{self, Calendar, Clock, Hour, Moment, Time};
@@ -56,21 +56,24 @@ pub struct Reading<'a> {
 impl<'a> Reading<'a> {
     /// `layers` are the request's own fields and then any defaults, and `now` is the valuation
     /// time if they give none.
+    #[inline]
     pub fn new(route: Route, layers: &'a [&'a Fields<'a>], now: Timestamp) -> Self {
-        let mut reader = Reader::new(route);
-        let request: Request = reader.slots(layers);
         let listed = route.is_for_listed_options();
-        Self {
-            clock: clock(&mut reader, &request, listed, now),
-            dated: request.valuation_time.raw.is_some(),
+        let mut reading = Self {
+            reader: Reader::new(route),
+            request: Request::empty(),
+            clock: None,
+            dated: false,
             spot: Spot::default(),
             dividend_model: if listed { DividendModel::Spot } else { DividendModel::Escrowed },
-            reader,
-            request,
             layers,
             strike: None,
             has_symbol: false,
-        }
+        };
+        reading.reader.fill(&mut reading.request, layers);
+        reading.clock = clock(&mut reading.reader, &reading.request, listed, now);
+        reading.dated = reading.request.valuation_time.raw.is_some();
+        reading
     }
 
     pub fn id(&mut self) -> Option<String> {
