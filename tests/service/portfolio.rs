@@ -73,6 +73,17 @@ fn own_fields_come_before_the_underlying_s_the_defaults_and_the_query() {
 }
 
 #[test]
+fn only_a_default_spot_is_doubted_for_several_underlyings() {
+    let option = |symbol| json!({"symbol": symbol, "quantity": 1, "volatility": 0.2});
+    let request = book(json!(["XYZ270716C00125000", "ABC270716C00125000"].map(option)));
+    let answer = Service::start().answer("/portfolio?spot=100", &request);
+    assert_eq!(
+        [0, 1].map(|at| warnings(&answer["positions"][at])),
+        [vec![], vec!["mixed_underlyings"]]
+    );
+}
+
+#[test]
 fn a_sheet_and_a_rate_give_the_marks_value_and_the_actions() {
     let answer = Service::start().post_bytes(&format!("/portfolio?{QUERY}"), SHEET).ok();
     assert_eq!(

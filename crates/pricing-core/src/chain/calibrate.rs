@@ -25,7 +25,7 @@ const INSET: f64 = 0.03;
 /// The half widths at which a band's weight halves.
 const CAUCHY_WIDTH: f64 = 2.0;
 /// The expected change in y over one unit of u, and the distance over which y decays to zero.
-const ROUGHNESS: f64 = 0.5;
+const ROUGHNESS: f64 = 0.8;
 const BEND_LENGTH: f64 = 2.0;
 /// The half width given to a band with one edge, and the least given to any, as fractions of w.
 const OPEN_WIDTH: f64 = 0.05;

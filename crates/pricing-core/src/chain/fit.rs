@@ -1,7 +1,7 @@
 //! The steps of a chain's fit, in order.
 
 use super::borrow::{BorrowCurve, funding_spread};
-use super::expiry::{ExpiryMarket, if_any};
+use super::expiry::ExpiryMarket;
 use super::implied::{Implied, is_plainly_stale};
 use super::parity::Parity;
 use super::slice::Slice;
@@ -11,7 +11,7 @@ use super::surface::{Age, Surface};
 use super::{ExpiryFit, Fit, Quote, QuoteFit, Status, warnings};
 use crate::portfolio::Advice;
 use crate::workers::try_map;
-use crate::{Error, Market, Pricer, WarningKind, Workers};
+use crate::{Accuracy, Error, Market, Pricer, WarningKind, Workers};
 
 /// A level, a skew and a curvature need this many strikes.
 const LEAST_STRIKES: usize = 3;
@@ -76,7 +76,7 @@ impl<'a> Chain<'a> {
         let mut priced = self.prices(&sorted, &expiries, &surface, &implied, workers)?;
         let summaries = try_map(workers, expiries.len(), |at| {
             let expiry = expiries[at].as_ref().map_err(Clone::clone);
-            if_any(expiry.and_then(|expiry| expiry.summary(surface.variance(at, 0.0))))
+            unless_cancelled(expiry.and_then(|expiry| expiry.summary(surface.variance(at, 0.0))))
         })?;
         // Every quote that passes the check gets its result below.
         let refused = quotes.iter().map(|quote| check(quote).and(Err(Error::Cancelled)));
@@ -100,7 +100,8 @@ impl<'a> Chain<'a> {
         sorted: &Sorted,
         workers: &dyn Workers,
     ) -> Result<(Market, f64, Vec<Option<Parity>>), Error> {
-        let (pricer, times) = (self.pricer, &sorted.times);
+        // The quotes' spreads are far wider than the error of even the fastest setting.
+        let (pricer, times) = (&self.pricer.clone().accuracy(Accuracy::Fast), &sorted.times);
         let parities = try_map(workers, times.len(), |at| {
             let quotes = sorted.quotes[sorted.ranges[at].clone()].iter().map(|quote| quote.1);
             let sound = quotes.filter(|quote| !is_plainly_stale(quote, self.market.spot));
@@ -257,12 +258,13 @@ impl Fit {
     /// Adds one expiry's results, which are in order of strike, and the expiry if any is priced.
     fn add<'q>(
         &mut self,
-        mut expiry: Option<ExpiryFit>,
+        mut expiry: Result<ExpiryFit, Error>,
         results: impl Iterator<Item = ((usize, &'q Quote), Result<QuoteFit, Error>)>,
     ) {
         let (mut any, edge) = (false, AT_THE_EDGE * self.market.spot);
-        for ((given, quote), mut result) in results {
-            if let (Ok(fitted), Some(expiry)) = (&mut result, &mut expiry) {
+        for ((given, quote), result) in results {
+            let mut result = expiry.clone().and(result);
+            if let (Ok(fitted), Ok(expiry)) = (&mut result, &mut expiry) {
                 (any, fitted.expiry) = (true, self.expiries.len());
                 let inside = quote.bid.is_none_or(|bid| fitted.price >= bid - edge)
                     && quote.ask.is_none_or(|ask| fitted.price <= ask + edge);
@@ -274,7 +276,7 @@ impl Fit {
             }
             self.quotes[given] = result;
         }
-        self.expiries.extend(expiry.filter(|_| any));
+        self.expiries.extend(expiry.ok().filter(|_| any));
     }
 }
 

@@ -142,6 +142,17 @@ impl<'a> Positions<'a> {
         let position = whole.then(|| self.with_market(&mut reading, &holding, contract)).flatten();
         if whole && contract.is_some() {
             line.warn(&mut reading);
+            // A spot that is given by name serves only that underlying.
+            if in_body
+                .get("spot")
+                .or(in_query.get("spot").filter(|_| defaults.get("spot").is_none()))
+                .is_some()
+            {
+                reading
+                    .reader
+                    .warnings
+                    .retain(|warning| warning.code != Warning::MIXED_UNDERLYINGS);
+            }
         }
         let Reading { reader, clock, spot, .. } = reading;
         let error = (!reader.faults.is_empty()).then(|| Problem::invalid(reader.faults));
