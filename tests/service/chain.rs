@@ -189,6 +189,8 @@ fn a_chain_is_refused_with_what_it_lacks() {
     assert!(refusal["detail"].as_str().unwrap().contains("borrow"), "{refusal}");
     let known = service.post_bytes(&format!("/chain?{QUERY}&borrow=0.005"), calls.join("\n")).ok();
     assert_near(&known["expiries"][4]["borrow"], 0.005, 1e-12);
+    assert!(warnings(&known).is_empty());
+    assert_eq!(warnings(&with("borrow", json!(0.005)).ok()), ["borrow_ignored"]);
 }
 
 #[test]

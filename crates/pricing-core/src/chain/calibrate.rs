@@ -10,7 +10,7 @@
 //! where u = asinh z and y = v″·cosh u, less the same for the smile that it leans on. A band far
 //! from the last solution is given less weight in the next (Cauchy's weights), so that a wrong quote
 //! does not bend the smile. Durrleman's condition is linearised about the last solution, as in
-//! Deschâtres (2024). The calendar condition is linear as it stands.
+//! Deschâtres's convex volatility interpolation. The calendar condition is linear as it stands.
 
 use super::bands::Band;
 use super::parity::MID_ERROR;

@@ -134,6 +134,12 @@ fn summary(
                     .to_owned(),
         }
     }));
+    // Only a forward that the quotes fix has an error.
+    let is_implied = fit.expiries.iter().any(|expiry| expiry.forward_error > 0.0);
+    warnings.extend((market.has_borrow && is_implied).then(|| Warning {
+        code: "borrow_ignored",
+        detail: "The calls and puts fix the borrow cost, so the `borrow` that is given was not used.".to_owned(),
+    }));
     warnings.extend(fit.warnings.iter().cloned().map(Warning::from));
     ChainSummary {
         market: market.funded(fit.funding_spread),
