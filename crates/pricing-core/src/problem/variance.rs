@@ -99,6 +99,15 @@ impl Problem {
         })
     }
 
+    /// The shift of volatility over which delta can change character. A shift moves a critical price
+    /// by about twice the change in the deviation to expiry, and just before an ex-date or an event
+    /// delta turns within the deviation up to it.
+    pub fn volatility_scale(&self) -> f64 {
+        let first = self.dates.first().map_or(self.expiry, |date| date.time);
+        let first = self.events().first().map_or(first, |event| event.0.min(first));
+        self.diffusion_volatility() * (2.0 * (first / self.expiry).sqrt()).min(1.0)
+    }
+
     /// The natural size of vega: that of an option at the money.
     pub fn vega_scale(&self) -> f64 {
         normal::PEAK * self.spot.min(self.strike) * self.expiry.sqrt()

@@ -123,3 +123,22 @@ fn hull_white_theta_minutes_from_expiry() {
     let case = put.hull_white(0.5, 0.0158, -0.15);
     close(case.greeks().theta, -30.994_824, 0.36, &case);
 }
+
+#[test]
+fn vanna_the_day_before_an_ex_date_near_the_critical_price() {
+    let cash = [0.002, 0.25, 0.5, 0.75].map(|time| (time, 1.3)).to_vec();
+    let call =
+        Case { spot: 110.5, expiry: 0.85, volatility: 0.155, rate: 0.018, cash, ..Case::call() };
+    let delta = |shift| call.with(|case| case.shift_volatility(shift)).greeks().delta;
+    let expected = (delta(1e-5) - delta(-1e-5)) / 2e-5;
+    for case in both(call.clone()) {
+        let greeks =
+            case.ask_with(pricing_core::Pricer::new().second_order(true), |option| option.greeks());
+        close(
+            greeks.unwrap().value.second_order.unwrap().vanna,
+            expected,
+            2e-3 * expected.abs() + 1e-3,
+            &case,
+        );
+    }
+}

@@ -102,6 +102,13 @@ fn its_greeks_match_bumps_of_the_price() {
         if draw.pick([false, false, true]) { case.european() } else { case }
     };
     for_cases(30, make, |case| {
-        greeks_close(&case.greeks(), &case.bumped_greeks(), [1e-3, 1e-3], case)
+        // The exercise band can be about to close, where only a tiny bump is a derivative.
+        let got = case.greeks();
+        let slope = |bump: fn(&mut Case, f64)| case.slope(1e-6, bump);
+        close(got.vega, slope(Case::shift_volatility), 1e-5, case);
+        close(got.rho, slope(|case, step| case.rate += step), 1e-5, case);
+        close(got.yield_rho, slope(|case, step| case.dividend_yield += step), 1e-5, case);
+        close(got.theta, slope(Case::move_calendar), 1e-5, case);
+        close(got.dividend_delta[0], slope(|case, step| case.cash[0].1 += step), 1e-5, case);
     });
 }

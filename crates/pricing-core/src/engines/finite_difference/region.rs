@@ -40,6 +40,9 @@ const PLACEMENT: f64 = 0.08;
 /// The weights in a critical price's error of the last two changes from level to level. They allow
 /// for the slow convergence of a boundary that moves fast. `bounds::the_grid_bounds_its_errors` checks them.
 const WEIGHTS: [f64; 2] = [2.2, 0.5];
+/// Near the bottom of the search a critical price is out by up to this fraction of the strike, which
+/// the levels share.
+const NEAR_ZERO: f64 = 3e-6;
 /// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
 const POINTS_KEPT: f64 = 0.75;
 /// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates
@@ -135,7 +138,11 @@ impl Search<'_> {
         let (mut middle, mut coarse) = (solve(1)?, first);
         for level in 2.. {
             let mut fine = solve(level)?;
-            set_errors(&mut fine, &middle, &coarse);
+            set_errors(
+                &mut fine,
+                [&middle, &coarse],
+                NEAR_ZERO * self.problem.strike / self.settings.work_multiple(),
+            );
             let misses = |band: &&Band| !self.tolerances.holds_for(**band);
             let at_dates = fine.dates.iter().flatten().filter(misses).count();
             let between = fine.points.iter().map(|point| &point.1).filter(misses).count();
@@ -263,8 +270,8 @@ fn placement_error([fine, middle, coarse]: [f64; 3], cell: f64) -> f64 {
     if error.is_nan() { f64::INFINITY } else { error }
 }
 
-/// Gives each of the finest level's bands its errors.
-fn set_errors(fine: &mut Region, middle: &Region, coarse: &Region) {
+/// Gives each of the finest level's bands its errors, of `least` or more.
+fn set_errors(fine: &mut Region, [middle, coarse]: [&Region; 2], least: f64) {
     let with_errors = |band: Band, cell: f64, others: [Option<Band>; 2]| {
         if band.errors.is_some() {
             return band;
@@ -273,7 +280,7 @@ fn set_errors(fine: &mut Region, middle: &Region, coarse: &Region) {
         let [middle, coarse] =
             others.map(|other| other.unwrap_or(Band::new(band.upper, band.lower)));
         let error = |end: fn(Band) -> f64| {
-            placement_error([band, middle, coarse].map(end), cell * end(band))
+            placement_error([band, middle, coarse].map(end), cell * end(band)) + least
         };
         band.with_errors(error(|band| band.lower), error(|band| band.upper))
     };

@@ -9,6 +9,10 @@ use super::plan::Plan;
 use super::transform::{Span, Transform};
 use crate::problem::Band;
 
+/// A cubic places a call's critical price at an ex-date as well as smooth pasting would on cells this
+/// fraction as wide.
+const KINK_PLACEMENT: f64 = 0.02;
+
 /// The exercise region at one level. Only a band that is known exactly has its errors.
 pub(super) struct Region {
     /// At each ex-date: for a call just before the drop, and for a put just after it.
@@ -46,6 +50,7 @@ pub(super) fn read(transform: &Transform, plan: &Plan, segments: &[SolvedSegment
         }
         if let Some(convolution @ Convolution { date: Some(date), .. }) = &solved.convolution {
             dates[*date] = reader.before_drop(convolution, *date);
+            date_cells[*date] = KINK_PLACEMENT * convolution.integrand.grid.step;
         }
     }
     Region { dates, points, date_cells, point_cells, widest_cell, hull: reader.hull }

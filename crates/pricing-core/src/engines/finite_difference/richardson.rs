@@ -29,6 +29,11 @@ const DERIVATIVE_WEIGHTS: [f64; 2] = [1.0, 0.5];
 /// multiple of the interest that exercise can earn, over the cube of the nodes per deviation. The
 /// `survey` example checks it.
 const RIPPLE: f64 = 0.6;
+/// Where exercise can pay, three levels can also share an error of this fraction of max(spot, strike)
+/// over the square of the nodes per deviation, and of the second number over those nodes in a
+/// probability. The `survey` example checks both.
+const SHARED_IN_PRICE: f64 = 1e-5;
+const SHARED_IN_PROBABILITY: f64 = 2.4e-3;
 /// The free boundary is placed to within this fraction of a cell, beyond what the levels show.
 const BOUNDARY_PLACEMENT: f64 = 0.05;
 /// Within this many cells of the spot, the ripple is too large for gamma on a uniform grid.
@@ -171,15 +176,22 @@ impl<'a> Refinement<'a> {
         self.signed_limit(PRICE_WEIGHTS, |level| level.price).error
     }
 
+    /// The finest level's nodes per deviation.
+    fn density(&self) -> f64 {
+        self.plan.density.nodes * 2_f64.powi(self.count() as i32 - 1)
+    }
+
     pub fn price(&self) -> Estimate {
         let (problem, limit) =
             (self.transform.problem, self.signed_limit(PRICE_WEIGHTS, |l| l.price));
-        let density = self.plan.density.nodes * 2_f64.powi(self.count() as i32 - 1);
+        let density = self.density();
         let interest = self.plan.exercise_interest(problem).min(2.0 * limit.value.abs());
         let least = if problem.is_american() { problem.intrinsic() } else { 0.0 };
         // Clamping keeps a NaN, which the analytics refuse.
         let value = limit.value.clamp(least, problem.price_ceiling().max(least));
-        let ripple = RIPPLE * interest / density.powi(3);
+        let size =
+            if problem.is_american() { problem.scale().min(value / SMALL_PRICE) } else { 0.0 };
+        let ripple = RIPPLE * interest / density.powi(3) + SHARED_IN_PRICE * size / density.powi(2);
         Estimate { value, error: limit.error + ripple + self.transform.truncation_error() }
     }
 
@@ -294,7 +306,9 @@ impl<'a> Refinement<'a> {
         // they all miss as much as one cell holds there.
         let unseen =
             self.finest()[0].sensitivities.at_break_even + self.transform.probability_error();
-        *error = error.map(|error| error + unseen);
+        let steps = self.plan.exercise_interest(self.transform.problem) > 0.0;
+        let shared = if steps { SHARED_IN_PROBABILITY / self.density() } else { 0.0 };
+        *error = error.map(|error| error + unseen + shared);
     }
 }
 

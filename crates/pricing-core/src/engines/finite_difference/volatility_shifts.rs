@@ -20,6 +20,10 @@ use crate::{Error, SecondOrder};
 const SHIFT: f64 = 0.02;
 /// A stretch without variance makes the price more curved in the shift, and the difference one-sided.
 const SHIFT_WITHOUT_VARIANCE: f64 = 0.006;
+/// Below this volatility the fraction falls as its root, since vanna's promise is partly absolute.
+const LOW_VOLATILITY: f64 = 0.1;
+/// If delta can turn within this fraction of the volatility, the truncation is measured by halving.
+const SHARP: f64 = 0.5;
 /// A lower volatility is shifted as if it were this, so that the shift stays clear of rounding.
 const LEAST_VOLATILITY: f64 = 1e-3;
 
@@ -37,12 +41,17 @@ pub(super) fn complete(
     }
     let mut slopes = None;
     let shift = if mends_vega { SHIFT_WITHOUT_VARIANCE } else { SHIFT };
+    let shift = shift * (size / LOW_VOLATILITY).sqrt().min(1.0);
     for (step, central) in [(shift, true), (shift, false), (-shift, false)] {
         let stencil = Stencil { step: step * size, central, size };
         slopes = Slopes::new(base, stencil, mends_vega)?;
-        if slopes.is_some() {
-            break;
+        let Some(wide) = slopes.as_mut() else { continue };
+        if problem.volatility_scale() < SHARP * size {
+            let narrow =
+                Slopes::new(base, Stencil { step: 0.5 * stencil.step, ..stencil }, mends_vega)?;
+            *wide = narrow.map_or(Slopes::UNKNOWN, |narrow| narrow.extrapolated(wide));
         }
+        break;
     }
     let Slopes { vega, vanna, volga } = slopes.unwrap_or(Slopes::UNKNOWN);
     if let Some(risks) = solution.risks.as_mut().filter(|_| mends_vega) {
@@ -86,6 +95,19 @@ struct Slopes {
 impl Slopes {
     const UNKNOWN: Self =
         Self { vega: Estimate::UNKNOWN, vanna: Estimate::UNKNOWN, volga: Estimate::UNKNOWN };
+
+    /// The limit as the shift vanishes, from these slopes and those of a shift twice as wide.
+    fn extrapolated(self, wide: &Self) -> Self {
+        let limit = |narrow: Estimate, wide: Estimate| {
+            let change = (narrow.value - wide.value) / 3.0;
+            Estimate { value: narrow.value + change, error: narrow.error + change.abs() }
+        };
+        Self {
+            vega: limit(self.vega, wide.vega),
+            vanna: limit(self.vanna, wide.vanna),
+            volga: limit(self.volga, wide.volga),
+        }
+    }
 
     /// `None` if one of the stencil's volatilities is not valid, or has the option exercised at once.
     fn new(

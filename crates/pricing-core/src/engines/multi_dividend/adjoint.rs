@@ -19,6 +19,8 @@ use crate::solution::{
 /// The rules are sized for the value, which is smoother than the distribution. So a probability has
 /// up to this many times its error. `bounds::multi_dividend_bounds_its_errors` checks it.
 const ROUGHNESS: f64 = 2e3;
+/// Vega is an expectation of gamma under the share's measure, and has only this fraction of that.
+const VEGA_SMOOTHNESS: f64 = 0.05;
 /// A step without variance leaves the distribution this many times rougher still.
 const WITHOUT_VARIANCE: f64 = 50.0;
 /// A point with less mass than this is passed over, which keeps products clear of underflow.
@@ -55,7 +57,7 @@ pub(super) fn add_risks(
     let size = relative * problem.scale();
     solution.risks = Some(risks(recursion, settings, solution)?);
     let errors = &mut solution.errors;
-    errors.vega = Some(size * problem.expiry.sqrt());
+    errors.vega = Some(VEGA_SMOOTHNESS * of_rules * problem.scale() * problem.expiry.sqrt());
     (errors.rho, errors.yield_rho) = (Some(size * problem.expiry), Some(size * problem.expiry));
     (errors.date_cash, errors.date_keep) = (Some(relative), Some(size));
     Ok(())

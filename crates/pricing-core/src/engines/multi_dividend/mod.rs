@@ -21,6 +21,7 @@ mod layout;
 mod step;
 mod valuation;
 mod value;
+mod volatility_shifts;
 
 use backward::{Recursion, Resolution};
 
@@ -28,7 +29,6 @@ use super::roll_geske_whaley::require_exercise_at_dates;
 use super::{Engine, Settings, Solution, Want, require, require_deterministic_rates};
 use crate::Error;
 use crate::models::zero_volatility;
-use crate::numerics::differences::{Estimate, Stencil};
 use crate::problem::Problem;
 use crate::solution::Promise;
 
@@ -36,37 +36,7 @@ use crate::solution::Promise;
 /// N(1.5 − 6.3) ≈ 1e-6 of the risk-neutral probability.
 const MEASURES_PART: f64 = 1.5;
 
-/// The shift for a vega from prices, as a fraction of the volatility: their error and its truncation
-/// are then both near 1e-5 of it.
-const SHIFT: f64 = 1e-3;
-
 pub(crate) struct MultiDividend;
-
-impl MultiDividend {
-    /// Vega from two higher volatilities, for a curve that has no variance to spare.
-    fn vega_from_prices(
-        &self,
-        problem: &Problem,
-        settings: &Settings,
-        base: &Solution,
-    ) -> Result<Estimate, Error> {
-        let size = problem.diffusion_volatility();
-        let stencil = Stencil { step: SHIFT * size, central: false, size };
-        let [Some(near), Some(far)] =
-            stencil.offsets().map(|shift| problem.volatility_shifted(shift))
-        else {
-            return Ok(Estimate::UNKNOWN);
-        };
-        let [near, far] = [
-            self.solve(&near, settings, Want::Price)?.price,
-            self.solve(&far, settings, Want::Price)?.price,
-        ];
-        // The price can be as steep as the root of the shift, so the whole curvature counts as error.
-        let curvature = (far - 2.0 * near + base.price).abs() / stencil.step;
-        let noise = base.errors.price.unwrap_or_default() * stencil.magnification();
-        Ok(stencil.slope([base.price, near, far]).widened(curvature + noise))
-    }
-}
 
 impl Engine for MultiDividend {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
@@ -103,10 +73,14 @@ impl Engine for MultiDividend {
         } else if want.risks() {
             adjoint::add_risks(&mut solution, &recursion, settings)?;
         }
+        let solve = |shifted: &Problem, want| self.solve(shifted, settings, want);
         if want.risks() && problem.has_stretch_without_variance() {
-            let vega = self.vega_from_prices(problem, settings, &solution)?;
+            let vega = volatility_shifts::vega_from_prices(&solution, problem, &solve)?;
             solution.risks.iter_mut().for_each(|risks| risks.vega = vega.value);
             solution.errors.vega = Some(vega.error);
+        }
+        if want == Want::SecondOrder {
+            volatility_shifts::add_second_order(&mut solution, problem, &solve)?;
         }
         if want.policy() && problem.is_american() {
             let everywhere = Recursion::new(problem, settings, Resolution::EVERYWHERE)?;

@@ -23,6 +23,9 @@ const DROP_BUMP: f64 = 1e-7;
 /// Probabilities need prices this much denser than the price does, to place the boundary.
 const DENSER_PRICES: f64 = 1.5;
 
+/// If break-even is within this many deviations of the rate, the rates have at least this aspect.
+const BREAK_EVEN: (f64, usize) = (2.5, 4);
+
 /// Fills in the policy's probabilities, and returns the largest of their errors.
 pub(super) fn probabilities(
     (problem, plan, level): (&Problem, &Plan, Level),
@@ -31,7 +34,13 @@ pub(super) fn probabilities(
     policy: &mut Policy,
 ) -> Result<f64, Error> {
     let plan = plan.clone().for_both_ways();
-    let level = Level { aspect: level.aspect.max(1), ..level };
+    // Where the rate can fall or rise to break-even, the boundary runs across the rates too.
+    let model = HullWhite::of(problem);
+    let spread = model.volatility * model.factor_variance(problem.expiry).sqrt();
+    let near = problem
+        .forward_rates(0.0, problem.expiry)
+        .any(|(r, q)| (r - q).abs().min(r.abs()) < BREAK_EVEN.0 * spread);
+    let level = Level { aspect: level.aspect.max(if near { BREAK_EVEN.1 } else { 1 }), ..level };
     let solve = |level: Level| {
         let size = Size { price: DENSER_PRICES * level.size().price, ..level.size() };
         let all = probabilities_on(problem, &plan, size, settings)?;
@@ -281,11 +290,15 @@ impl<'a> Distribution<'a> {
             let earns =
                 sign * (problem.short_yield() * share - (mean + rates[column]) * problem.strike);
             let rise = payoff.at((row + 1).min(last), column) - payoff.at(row.max(1) - 1, column);
-            if earns > 0.0 {
-                (0.5 + 2.0 * paid / rise.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
-            } else {
-                0.0
-            }
+            // Each node stands for its cell, of which a part may be in the money, and a part may earn.
+            let beside = rates[(column + 1).min(rates.len() - 1)] - rates[column.max(1) - 1];
+            let change = (beside * problem.strike)
+                .abs()
+                .max((problem.short_yield() * rise / discount).abs());
+            let part = |value: f64, over_two_cells: f64| {
+                (0.5 + 2.0 * value / over_two_cells.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
+            };
+            if change == 0.0 && earns <= 0.0 { 0.0 } else { part(paid, rise) * part(earns, change) }
         });
         mass.iter().flat_map(|lanes| lanes.0).sum()
     }

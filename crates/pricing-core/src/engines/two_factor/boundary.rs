@@ -28,8 +28,8 @@ const TIE: f64 = 1e-11;
 /// are than the price needs.
 const FIRST_INDEX: usize = 3;
 const DENSER_PRICES: f64 = 2.0;
-/// The most nodes times steps of a level: about half a second.
-const MAX_WORK: f64 = 1e8;
+/// The most nodes times steps of a level: about two seconds.
+const MAX_WORK: f64 = 4e8;
 /// Beyond what two levels show, a boundary is placed to within this fraction of a cell.
 const PLACEMENT: f64 = 0.15;
 /// The weight in its error of the change between them, which allows for convergence of first order.

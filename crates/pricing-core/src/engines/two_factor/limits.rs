@@ -12,6 +12,8 @@ use crate::solution::Settings;
 /// The weights in the error of the last extrapolation's differences from the two before it.
 /// `bounds::two_factor_bounds_its_errors` checks them, on more options with `MORE_CASES`.
 const WEIGHTS: [f64; 2] = [2.0, 0.8];
+/// The weight of the last change between two levels.
+const CHANGE: f64 = 0.15;
 /// An error within this multiple of the part that no level removes is not worth refining.
 const HOPELESS: f64 = 1.1;
 /// The most nodes times steps of a level for one result: about a sixth of a second.
@@ -27,8 +29,14 @@ fn extrapolated(result: impl Fn(usize) -> f64, index: usize) -> f64 {
     }
 }
 
-/// The limit of a result from its values at the first `count` levels, which are three or more.
+/// The limit of a derivative or a probability, whose extrapolations agree by chance more often than
+/// the price's. So part of the last change between two levels counts in its error.
 pub(super) fn limit(result: impl Fn(usize) -> f64, count: usize) -> Estimate {
+    price_limit(&result, count).widened(CHANGE * (result(count - 1) - result(count - 2)).abs())
+}
+
+/// The limit of a price from its values at the first `count` levels, which are three or more.
+pub(super) fn price_limit(result: impl Fn(usize) -> f64, count: usize) -> Estimate {
     let [value, last, before] = [1, 2, 3].map(|back| extrapolated(&result, count - back));
     let error = WEIGHTS[0] * (value - last).abs() + WEIGHTS[1] * (value - before).abs();
     Estimate { value, error: if error.is_nan() { f64::INFINITY } else { error } }
