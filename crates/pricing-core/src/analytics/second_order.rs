@@ -23,6 +23,15 @@ const LEAST_VOLATILITY: f64 = 1e-3;
 /// max(spot, strike), a third of what is promised.
 const VOLGA_NOISE: f64 = 1e-3;
 
+/// Just before an ex-date or an event, delta can turn within a small shift of volatility. The step is
+/// narrowed, to no less than this fraction, if the three solutions show that.
+const NARROWEST: f64 = 0.05;
+/// They show it if vanna changes over a step by the first fraction of itself plus the second number, a
+/// few times what it does in Black's formula. Or if volga from the prices differs from volga from the
+/// vegas by a fifth of its promise, which is that fraction of itself and of max(spot, strike).
+const TURN_IN_VANNA: (f64, f64) = (0.15, 0.02);
+const TURN_IN_VOLGA: (f64, f64) = (2e-3, 6e-4);
+
 /// The most times to solve again, and the most microseconds that the Greeks may cost for that.
 const MAX_REFINEMENTS: usize = 2;
 const MOST_COST: f64 = 5000.0;
@@ -84,7 +93,13 @@ fn by_bumps(run: &Centre) -> Result<[Number; 3], Error> {
     // A closed form's price has the digits for a second difference, and costs less than its vega.
     let want = if base.numerical { Want::Greeks } else { Want::Delta };
     let delta = |solution: &Solution| Some((solution.delta, solution.errors.delta));
-    let shifts = Bumped::new(run, want, step, size, |shift| problem.volatility_shifted(shift))?;
+    let shifted = |shift: f64| problem.volatility_shifted(shift);
+    let mut shifts = Bumped::new(run, want, step, size, shifted)?;
+    let narrowing = (problem.volatility_scale() / size).max(NARROWEST);
+    if narrowing < 1.0 && shifts.as_ref().is_some_and(|shifts| shifts.spans_a_turn(problem.scale()))
+    {
+        shifts = Bumped::new(run, want, narrowing * step, size * narrowing.sqrt(), shifted)?;
+    }
     let with_tails = |(value, error): Number, scale: f64| {
         let tails = shifts.as_ref().map_or(0.0, |shifts| shifts.stencil.tail_error(scale));
         (value, error.map(|error| error + tails))
@@ -139,6 +154,24 @@ impl<'a> Bumped<'a> {
         let (stencil, roughness) =
             (Stencil { step, central, size }, run.method.engine().roughness());
         Ok(others.map(|others| Self { stencil, base: run.solution, others, roughness }))
+    }
+
+    /// Whether delta or vega turns too sharply within the stencil for its differences to hold.
+    fn spans_a_turn(&self, scale: f64) -> bool {
+        let all = [self.base, &self.others[0], &self.others[1]];
+        let (stencil, deltas) = (self.stencil, all.map(|solution| solution.delta));
+        let change = stencil.step * stencil.curvature(deltas).value;
+        let in_vanna =
+            change.abs() > TURN_IN_VANNA.0 * stencil.slope(deltas).value.abs() + TURN_IN_VANNA.1;
+        let [Some(base), Some(near), Some(third)] =
+            all.map(|s| s.risks.as_ref().map(|risks| risks.vega))
+        else {
+            return in_vanna;
+        };
+        let volga = stencil.slope([base, near, third]).value;
+        let from_prices = stencil.curvature(all.map(|solution| solution.price)).value;
+        in_vanna
+            || (volga - from_prices).abs() > TURN_IN_VOLGA.0 * volga.abs() + TURN_IN_VOLGA.1 * scale
     }
 
     /// One result at the three inputs, and the most by which their errors can differ.

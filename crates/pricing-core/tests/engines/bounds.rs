@@ -88,5 +88,5 @@ fn the_warning_names_the_result_that_misses() {
     let case = Case { volatility: 1e-9, rate: 0.0, ..Case::put() }.by(Method::FiniteDifference);
     assert_eq!(Results::of(&case, Pricer::new(), Route::Price).flagged, None);
     let detail = Results::of(&case, Pricer::new(), Route::Greeks).flagged.unwrap();
-    assert!(detail.contains("the volga") && !detail.contains("the price"), "{detail}");
+    assert!(detail.contains("the vanna") && !detail.contains("the price"), "{detail}");
 }

@@ -131,7 +131,7 @@ fn vanna_the_day_before_an_ex_date_near_the_critical_price() {
         Case { spot: 110.5, expiry: 0.85, volatility: 0.155, rate: 0.018, cash, ..Case::call() };
     let delta = |shift| call.with(|case| case.shift_volatility(shift)).greeks().delta;
     let expected = (delta(1e-5) - delta(-1e-5)) / 2e-5;
-    for case in both(call.clone()) {
+    for case in both(call.clone()).into_iter().chain([call.by(Method::IntegralEquation)]) {
         let greeks =
             case.ask_with(pricing_core::Pricer::new().second_order(true), |option| option.greeks());
         close(

@@ -21,6 +21,9 @@ use crate::solution::{
 const ROUGHNESS: f64 = 2e3;
 /// Vega is an expectation of gamma under the share's measure, and has only this fraction of that.
 const VEGA_SMOOTHNESS: f64 = 0.05;
+/// The critical prices are found only as closely as the price needs, which leaves vega this fraction
+/// of its natural size.
+const VEGA_AT_ROOTS: f64 = 1e-9;
 /// A step without variance leaves the distribution this many times rougher still.
 const WITHOUT_VARIANCE: f64 = 50.0;
 /// A point with less mass than this is passed over, which keeps products clear of underflow.
@@ -57,7 +60,9 @@ pub(super) fn add_risks(
     let size = relative * problem.scale();
     solution.risks = Some(risks(recursion, settings, solution)?);
     let errors = &mut solution.errors;
-    errors.vega = Some(VEGA_SMOOTHNESS * of_rules * problem.scale() * problem.expiry.sqrt());
+    errors.vega = Some(
+        (VEGA_SMOOTHNESS * of_rules + VEGA_AT_ROOTS) * problem.scale() * problem.expiry.sqrt(),
+    );
     (errors.rho, errors.yield_rho) = (Some(size * problem.expiry), Some(size * problem.expiry));
     (errors.date_cash, errors.date_keep) = (Some(relative), Some(size));
     Ok(())

@@ -82,6 +82,19 @@ impl Engine for MultiDividend {
         if want == Want::SecondOrder {
             volatility_shifts::add_second_order(&mut solution, problem, &solve)?;
         }
+        if want.delta() && settings.refinement == 0 {
+            // The finer rules cost several times as much, so they serve only where a Greek needs them.
+            let tolerances = Promise::CLOSED_FORM.tolerances(settings.accuracy, problem);
+            solution.complete_theta(problem);
+            let excess = tolerances.excess(&solution, want);
+            if excess > 0.0 {
+                let mut finer =
+                    self.solve(problem, &Settings { refinement: 1, ..settings.clone() }, want)?;
+                finer.complete_theta(problem);
+                (finer.price, finer.errors.price) = (solution.price, solution.errors.price);
+                return Ok(if tolerances.excess(&finer, want) < excess { finer } else { solution });
+            }
+        }
         if want.policy() && problem.is_american() {
             let everywhere = Recursion::new(problem, settings, Resolution::EVERYWHERE)?;
             adjoint::add_policy(&mut solution, &everywhere, settings, want)?;
