@@ -38,7 +38,7 @@ def idle(program: Path) -> bool:
 
 def throughput(program: Path) -> bool:
     """Short runs take turns, so that a change in the machine's speed falls on both routes."""
-    polls = {"a one-dividend call": (WHALEY, 0.6), "a four-dividend put": (PUT, 0.3)}
+    polls = {"a one-dividend call": (WHALEY, 0.8), "a four-dividend put": (PUT, 0.3)}
     health: list[Load] = []
     loads: dict[str, list[Load]] = {name: [] for name in polls}
     with service(program) as server:

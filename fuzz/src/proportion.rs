@@ -23,6 +23,8 @@ const BYTES_PER_CLAIMED: usize = 2;
 const REPEAT: u8 = 0x1e;
 /// Repeated parts fill about this much, at which a quadratic cost stands out.
 const GROWN_BYTES: usize = 100_000;
+/// Only one input in this many is grown, by its checksum, or the fuzzer would do little else.
+const GROWN_ONE_IN: usize = 16;
 
 /// The input with its marked parts repeated. A fuzzer seldom builds a long, regular input itself.
 pub fn grown(bytes: &[u8]) -> Cow<'_, [u8]> {
@@ -30,7 +32,10 @@ pub fn grown(bytes: &[u8]) -> Cow<'_, [u8]> {
     if parts.len() != 3 {
         return bytes.into();
     }
-    [parts[0], &parts[1].repeat(GROWN_BYTES / parts[1].len().max(1)), parts[2]].concat().into()
+    let checksum: usize = bytes.iter().copied().map(usize::from).sum();
+    let times =
+        if checksum.is_multiple_of(GROWN_ONE_IN) { GROWN_BYTES / parts[1].len().max(1) } else { 1 };
+    [parts[0], &parts[1].repeat(times), parts[2]].concat().into()
 }
 
 pub fn processor_time() -> Duration {
