@@ -1,7 +1,7 @@
 //! A batch, chain or portfolio that has been admitted.
 
 use std::pin::pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use metrics::gauge;
@@ -10,7 +10,7 @@ use pricing_io::Problem;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::timeout_at;
 
-use super::gauges::Counted;
+use super::gauges::{Counted, lock};
 use super::stop::CancelOnDrop;
 use super::threads;
 use super::turns::{Account, Turn};
@@ -20,7 +20,7 @@ use crate::telemetry;
 /// Dropping it stops its work.
 pub struct Batch {
     /// Shared with the threads at work, so that the place is free only once they have ended.
-    place: Arc<(OwnedSemaphorePermit, Counted)>,
+    place: Mutex<Option<Arc<(OwnedSemaphorePermit, Counted)>>>,
     account: Arc<Account>,
     cancel: CancelOnDrop,
     pub workers: usize,
@@ -34,11 +34,13 @@ impl Batch {
         workers: usize,
         deadline: Instant,
     ) -> Self {
-        let place = Arc::new((place, Counted::new(&gauge!(telemetry::BATCHES))));
+        let place = Some(Arc::new((place, Counted::new(&gauge!(telemetry::BATCHES))))).into();
         Self { place, account, cancel: CancelOnDrop::default(), workers, deadline }
     }
 
+    /// Cancels the work and gives up the place, so that a slow reader cannot keep it past the deadline.
     pub fn stop(&self) {
+        lock(&self.place).take();
         self.cancel.0.cancel();
     }
 
@@ -69,7 +71,7 @@ impl Batch {
         turn: Option<Turn>,
         work: F,
     ) -> impl Future<Output = Result<T, Problem>> + use<T, F> {
-        let (place, stopped) = (self.place.clone(), self.cancel.0.clone());
+        let (place, stopped) = (lock(&self.place).clone(), self.cancel.0.clone());
         threads::spawn(move || {
             let _taken = (place, turn);
             // Each row clones its flag, so workers that shared one would contend for its count.

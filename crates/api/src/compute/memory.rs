@@ -1,6 +1,7 @@
 //! The count of all that requests make the service hold: bodies, what is read from them, and
 //! answers that have not been sent.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use axum::body::Bytes;
@@ -18,7 +19,7 @@ const UNCOUNTED: usize = 4 << 10;
 const SMALL: usize = 512 << 10;
 /// Small claims may always have this much, so that large files cannot get them refused.
 const SMALL_RESERVE: usize = 48 * MIB;
-/// The only large claim may pass the limit up to this, or a large file could never be served.
+/// The only file with large claims may pass the limit up to this, or a large file could never be served.
 const MOST_ALONE: usize = 400 * MIB;
 /// Each time that the claims have fallen by this much, freed memory goes back to the system.
 const TRIM_AFTER: usize = 32 * MIB;
@@ -59,37 +60,52 @@ pub struct Claim {
     bytes: usize,
     /// Whether it is one of many that a batch holds, and so large whatever its size.
     one_of_many: bool,
+    /// The sum of the large claims for the same file. It changes only under the memory's lock.
+    file: Option<Arc<AtomicUsize>>,
 }
 
 impl Claim {
     pub(super) fn new(memory: Arc<Memory>) -> Self {
-        Self { memory, bytes: 0, one_of_many: false }
+        Self { memory, bytes: 0, one_of_many: false, file: None }
     }
 
-    /// An empty claim on the same memory.
+    /// Makes this and the claims that come from it count as one file's.
+    pub fn for_a_file(mut self) -> Self {
+        self.file = Some(Arc::default());
+        self
+    }
+
+    /// An empty claim for the same request.
     pub fn another(&self) -> Self {
-        Self::new(self.memory.clone())
+        Self { memory: self.memory.clone(), bytes: 0, one_of_many: false, file: self.file.clone() }
     }
 
     /// An empty claim for one of the many pieces of a batch's answer.
     pub fn one_of_many(&self) -> Self {
-        Self { memory: self.memory.clone(), bytes: 0, one_of_many: true }
+        let mut claim = self.another();
+        claim.one_of_many = true;
+        claim
     }
 
     /// Raises the claim to this many bytes, or refuses.
     pub fn grow_to(&mut self, bytes: usize) -> Result<(), Problem> {
-        let limit = self.memory.limit;
-        if bytes > limit.max(MOST_ALONE) {
-            let most = limit.max(MOST_ALONE) / MIB;
+        if bytes <= self.bytes {
+            return Ok(());
+        }
+        let (limit, most) = (self.memory.limit, self.memory.limit.max(MOST_ALONE));
+        let mut needed = 0;
+        let fits = |held: Held, own: usize| {
+            needed = own;
+            let alone = held.large == own && own <= most;
+            held.total() <= limit || held.small <= SMALL_RESERVE && (bytes <= SMALL || alone)
+        };
+        if self.change(bytes, fits) {
+            return Ok(());
+        }
+        if needed > most {
+            let most = most / MIB;
             let detail = format!("The request needs over {most} MiB of memory. Send it in parts.");
             return Err(Problem::new(Code::TooLarge, detail));
-        }
-        let fits = |held: Held| {
-            held.total() <= limit
-                || held.small <= SMALL_RESERVE && (bytes <= SMALL || held.large == bytes)
-        };
-        if bytes <= self.bytes || self.change(bytes, fits) {
-            return Ok(());
         }
         let detail = "The requests in hand fill the memory set aside for them. Try again shortly.";
         Err(Problem::new(Code::Overloaded, detail))
@@ -97,7 +113,7 @@ impl Claim {
 
     /// Sets the claim to what is already held, whatever the limit.
     pub fn set(&mut self, bytes: usize) {
-        self.change(bytes, |_| true);
+        self.change(bytes, |_, _| true);
     }
 
     /// Whether the memory is within its limit.
@@ -111,7 +127,8 @@ impl Claim {
         if self.bytes == 0 { bytes.into() } else { Bytes::from_owner(Claimed(bytes, self)) }
     }
 
-    fn change(&mut self, bytes: usize, fits: impl FnOnce(Held) -> bool) -> bool {
+    /// `fits` is given what would then be held, and how much of the large part by this request.
+    fn change(&mut self, bytes: usize, fits: impl FnOnce(Held, usize) -> bool) -> bool {
         let bytes = if bytes <= UNCOUNTED && !self.one_of_many { 0 } else { bytes };
         if bytes == self.bytes {
             return true;
@@ -121,8 +138,12 @@ impl Claim {
         let is_small = |bytes| bytes <= SMALL && !self.one_of_many;
         *then.part(is_small(self.bytes)) -= self.bytes;
         *then.part(is_small(bytes)) += bytes;
-        let fits = fits(then);
+        let large = |bytes| if is_small(bytes) { 0 } else { bytes };
+        let others = self.file.as_ref().map_or(0, |file| file.load(Relaxed) - large(self.bytes));
+        let own = others + large(bytes);
+        let fits = fits(then, own);
         if fits {
+            self.file.iter().for_each(|file| file.store(own, Relaxed));
             then.peak = then.peak.max(then.total());
             if then.peak - then.total() >= TRIM_AFTER {
                 then.peak = then.total();
@@ -167,6 +188,17 @@ mod tests {
         first.set(60 * MIB);
         assert_eq!(refusal(&mut second, 40 * MIB), None);
         assert_eq!(refusal(&mut second, 41 * MIB), Some(Code::Overloaded));
+    }
+
+    #[test]
+    fn a_file_and_its_answer_may_pass_the_limit_together() {
+        let mut file = Claim::new(Memory::new(100 * MIB)).for_a_file();
+        let mut answer = file.another();
+        assert_eq!(refusal(&mut file, 60 * MIB), None);
+        assert_eq!(refusal(&mut answer, 300 * MIB), None);
+        assert_eq!(refusal(&mut answer, 350 * MIB), Some(Code::TooLarge));
+        drop(file);
+        assert_eq!(refusal(&mut answer, 350 * MIB), None);
     }
 
     #[test]

@@ -133,7 +133,7 @@ async fn a_batch_over_the_limit_waits_for_a_place_and_is_then_refused() {
     assert_eq!(refused.err().map(|problem| problem.code), Some(Code::Overloaded));
     let mut second = pin!(batch(&compute));
     assert!(waits(second.as_mut()));
-    drop(first);
+    first.stop();
     second.await;
 }
 

@@ -47,7 +47,7 @@ impl Envelope {
 impl Upload {
     pub async fn receive(state: &AppState, request: Request) -> Result<Self, Problem> {
         let (request, body) = request.into_parts();
-        let mut claim = state.compute.claim();
+        let mut claim = state.compute.claim().for_a_file();
         let body = body::read(body, MAX_BYTES, &mut claim, state).await?;
         let envelope = Envelope {
             negotiation: Negotiation::read(&format_headers(&request.headers))?,
