@@ -14,6 +14,10 @@ use crate::solution::Errors;
 /// about zero, so most of each cancels.
 const OF_SERIES: f64 = 0.35;
 const OF_RESIDUAL: f64 = 0.6;
+/// That is for the largest residual. The rest have their own signs, and each adds this share.
+const OF_EACH_RESIDUAL: f64 = 0.08;
+/// The error of the premium's quadrature, as a share of the gain, for each unit of variance.
+const OF_GAIN: f64 = 1e-6;
 /// The nodes of a piece are about this share of its deviation apart.
 const NODE_SPACING: f64 = 0.2;
 /// The error of a Gaussian average at valuation.
@@ -55,8 +59,15 @@ impl Induction<'_> {
                 sum.slope += if is_first { 0.0 } else { own / totals.variance.sqrt() };
                 sum.vega += own * totals.variance_slope.abs() / totals.variance;
             }
+            // Over a variance near 1 or more, less of a residual cancels and the premium's rule is strained.
+            let variance = totals.variance.min(2.0);
+            let roughness = 1.0 + 2.0 * variance;
+            let quadrature = if self.resolution.fine { 0.0 } else { OF_GAIN * variance };
             for misfit in period.pieces.iter().map(|piece| piece.misfit) {
-                matching = matching.max(misfit.probability * misfit.residual);
+                let residual = misfit.probability * misfit.residual * roughness;
+                matching = matching.max(residual);
+                sum.value +=
+                    OF_EACH_RESIDUAL * residual + quadrature * misfit.probability * misfit.gain;
                 sum.shape = sum
                     .shape
                     .max(misfit.probability * ((misfit.residual + series) / misfit.gain).min(1.0));
@@ -157,7 +168,7 @@ impl Induction<'_> {
             3.0 * (residuals.shape + stray) + 10.0 * residuals.slope + LEAST_PROBABILITY;
         let rho = unit * problem.expiry * (0.5 * probability + 10.0 * residuals.value / deviation);
         Errors {
-            price: Some(unit * residuals.value),
+            price: Some(unit * (residuals.value + OF_RESIDUAL * residual)),
             delta: Some(delta),
             gamma: Some(2.0 * unit * second / spot.powi(2)),
             speed: Some(8.0 * unit * third / spot.powi(3)),
