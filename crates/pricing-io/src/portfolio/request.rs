@@ -90,7 +90,7 @@ fn unknown_members(members: &Fields) -> Vec<Fault> {
             seen.push(name);
             return None;
         } else {
-            let advice = match nearest(name, MEMBERS.into_iter()) {
+            let advice = match nearest(name, MEMBERS) {
                 Some(near) => format!("Did you mean `{near}`?"),
                 None => "A field for every position goes in `defaults`.".to_owned(),
             };

@@ -71,9 +71,9 @@ impl Tally {
         let sums = |currency: &'a Option<String>, sums: &'a Sums| {
             PortfolioTotal::new(currency.as_deref(), sums, &positions.shared.scenarios)
         };
-        let totals = report.totals.iter().map(|total| sums(&total.currency, &total.sums));
+        let mut totals = report.totals.iter().map(|total| sums(&total.currency, &total.sums));
         let (total, currencies) = match report.totals.len() {
-            1 => (totals.last(), BTreeMap::new()),
+            1 => (totals.next(), BTreeMap::new()),
             _ => (None, totals.map(|t| (t.currency.unwrap_or(UNSTATED).to_owned(), t)).collect()),
         };
         let mut underlyings = BTreeMap::new();
