@@ -59,14 +59,16 @@ fn the_market_a_borrow_and_a_volatility_give_each_quote_s_price_and_greeks() {
     let singles = service.answer("/batch/greeks", &batch);
     assert_eq!(list(&singles, "results").len(), SHEET.lines().count());
     for (quote, single) in list(&answer, "quotes").iter().zip(list(&singles, "results")) {
-        for (ours, theirs) in [
-            ("fit_price", "price"),
-            ("delta", "delta"),
-            ("gamma", "gamma"),
-            ("vega", "vega"),
-            ("theta", "theta"),
+        // A chain shows fewer Greeks, so it can stop refining sooner. Each agrees to the absolute
+        // part of its promise.
+        for (ours, theirs, error) in [
+            ("fit_price", "price", 1e-6),
+            ("delta", "delta", 5e-5),
+            ("gamma", "gamma", 1e-3 / 122.4),
+            ("vega", "vega", 3e-5 * 122.4),
+            ("theta", "theta", 3e-5 * 122.4),
         ] {
-            assert_near(&quote[ours], single[theirs].as_f64().unwrap(), 1e-6);
+            assert_near(&quote[ours], single[theirs].as_f64().unwrap(), error);
         }
     }
 }
