@@ -2,8 +2,8 @@
 """Holds the service to its served spec: scripts/check_spec.py [examples per operation] [seed]
 
 schemathesis looks for a 5xx or an answer that breaks the spec. Then a client generated from the
-spec prices Whaley's example, and sends the spec's own examples of a chain and a portfolio. Needs
-the packages in scripts/requirements.txt.
+spec prices Whaley's example, alone and in a batch, and sends the spec's own examples of a chain and a
+portfolio. Needs the packages in scripts/requirements.txt.
 """
 
 import json
@@ -26,14 +26,17 @@ CHECKS = [
 CLIENT = f"""
 import json, sys
 from client import Client
+from client.api.batches import batch_price
 from client.api.desk import chain, portfolio
 from client.api.pricing import price
-from client.models import ChainRequest, OptionRequest, PortfolioRequest
+from client.models import ChainRequest, OptionBatch, OptionRequest, PortfolioRequest
 
 client = Client(sys.argv[1], httpx_args={{"trust_env": False}})
 answer = price.sync(client=client, body=OptionRequest.from_dict(json.loads(sys.argv[2])))
 assert abs(answer.price - {WHALEY_PRICE}) < 1e-9, answer
 print("the generated client got", answer.price, "by", answer.method)
+rows = batch_price.sync(client=client, body=OptionBatch.from_dict({{"options": [json.loads(sys.argv[2])]}}))
+assert rows.results[0].price == answer.price, rows
 
 paths = json.load(open("openapi.json"))["paths"]
 quotes, book = (

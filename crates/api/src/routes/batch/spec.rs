@@ -106,7 +106,8 @@ fn operation(endpoint: Endpoint) -> Operation {
                 Some(sheet.into()),
             ),
         )
-        .content("application/octet-stream", workbook("A workbook (.xlsx, .xls or .ods), or any of the other formats: the bytes show which."));
+        // Not as `application/octet-stream`, beside which openapi-python-client cannot send JSON.
+        .content(Format::Xlsx.content_type(), workbook("A workbook: .xlsx, .xls or .ods."));
 
     let count = ObjectBuilder::new().schema_type(Type::Integer);
     let columns = format!(
