@@ -130,7 +130,7 @@ impl Method {
 
     /// The method that takes over where this one, chosen automatically, misses its promise. It
     /// covers all that this one covers, and promises as much.
-    fn fallback(self) -> Option<Self> {
+    pub(crate) fn fallback(self) -> Option<Self> {
         (self == Self::IntegralEquation).then_some(Self::FiniteDifference)
     }
 

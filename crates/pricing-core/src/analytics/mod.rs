@@ -6,6 +6,8 @@ mod greeks;
 mod implied;
 mod second_order;
 
+use std::borrow::Borrow;
+
 pub(crate) use exercise::{critical_price, early_exercise};
 pub(crate) use greeks::{delta, greeks, quoted_greeks};
 pub(crate) use implied::{implied_volatility, implied_volatility_near};
@@ -20,8 +22,19 @@ use crate::{
 };
 
 pub(crate) fn price(valuation: &Valuation) -> Result<Answer<f64>, Error> {
-    let run = Run::new(valuation, &valuation.problem, Want::Price)?;
-    run.answer(run.solution.price, [])
+    let (&Valuation { method, automatic, ref problem, ref settings, .. }, want) =
+        (valuation, Want::Price);
+    if automatic && method.fallback().is_some() {
+        let run = Run::new(valuation, problem, want)?;
+        return run.answer(run.solution.price, []);
+    }
+    // A solution is large beside a formula's work, so it is read where the engine left it.
+    match method.solve(problem, settings, want) {
+        Ok(ref solution) => {
+            Run { valuation, problem, method, want, solution }.answer(solution.price, [])
+        }
+        Err(error) => Err(error),
+    }
 }
 
 pub(crate) fn prices_at(valuation: &Valuation, spots: &[f64]) -> Result<Answer<Vec<f64>>, Error> {
@@ -51,13 +64,13 @@ pub(crate) fn prices_at(valuation: &Valuation, spots: &[f64]) -> Result<Answer<V
 }
 
 /// One solved problem.
-struct Run<'a> {
+struct Run<'a, S = Solution> {
     valuation: &'a Valuation<'a>,
     problem: &'a Problem,
     method: Method,
     /// The results that the answer holds, and so those whose errors count.
     want: Want,
-    solution: Solution,
+    solution: S,
 }
 
 impl<'a> Run<'a> {
@@ -68,7 +81,9 @@ impl<'a> Run<'a> {
         let (method, solution) = method.solve_or_fall_back(*automatic, problem, settings, want)?;
         Ok(Self { valuation, problem, method, want, solution })
     }
+}
 
+impl<S: Borrow<Solution>> Run<'_, S> {
     /// Adds the warnings and the price's error. `numbers` are those of `value` that might not be
     /// finite.
     fn answer<T>(
@@ -89,6 +104,7 @@ impl<'a> Run<'a> {
         estimate: impl FnOnce(&mut ErrorEstimates),
     ) -> Result<Answer<T>, Error> {
         let Self { valuation, problem, method, want, ref solution } = *self;
+        let solution: &Solution = solution.borrow();
         if !solution.price.is_finite() || !numbers.into_iter().all(f64::is_finite) {
             return Err(overflow(method));
         }

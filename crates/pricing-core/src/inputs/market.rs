@@ -31,6 +31,7 @@ pub struct Market {
 impl Market {
     /// Starts a market without dividends. `spot` is the quoted price, dividends to come included,
     /// and `volatility` is per year: 0.2 is 20%.
+    #[inline]
     pub fn builder(spot: f64, volatility: f64, curve: Curve) -> MarketBuilder {
         MarketBuilder(Self {
             spot,
@@ -62,13 +63,17 @@ pub struct MarketBuilder(Market);
 
 impl MarketBuilder {
     /// Replaces the share price.
-    pub fn spot(self, spot: f64) -> Self {
-        Self(Market { spot, ..self.0 })
+    #[inline]
+    pub fn spot(mut self, spot: f64) -> Self {
+        self.0.spot = spot;
+        self
     }
 
     /// Replaces the volatility, or its curve. Events stay.
-    pub fn volatility(self, volatility: f64) -> Self {
-        Self(Market { volatility, ..self.0 }).without(|given| given.volatility = None)
+    #[inline]
+    pub fn volatility(mut self, volatility: f64) -> Self {
+        self.0.volatility = volatility;
+        self.without(|given| given.volatility = None)
     }
 
     /// Replaces the volatility by `(time in years, implied volatility to that time)` nodes, in any
@@ -87,13 +92,17 @@ impl MarketBuilder {
     }
 
     /// Replaces the interest rates.
-    pub fn curve(self, curve: Curve) -> Self {
-        Self(Market { curve, ..self.0 })
+    #[inline]
+    pub fn curve(mut self, curve: Curve) -> Self {
+        self.0.curve = curve;
+        self
     }
 
     /// The continuous dividend yield; 0 by default.
-    pub fn dividend_yield(self, dividend_yield: f64) -> Self {
-        Self(Market { dividend_yield, ..self.0 }).without(|given| given.dividend_yield = None)
+    #[inline]
+    pub fn dividend_yield(mut self, dividend_yield: f64) -> Self {
+        self.0.dividend_yield = dividend_yield;
+        self.without(|given| given.dividend_yield = None)
     }
 
     /// Replaces the yield by `(time in years, average yield to that time)` nodes, which are read as
@@ -104,8 +113,10 @@ impl MarketBuilder {
     }
 
     /// The continuous cost of borrowing the share, which adds to the yield; 0 by default.
-    pub fn borrow(self, borrow: f64) -> Self {
-        Self(Market { borrow, ..self.0 }).without(|given| given.borrow = None)
+    #[inline]
+    pub fn borrow(mut self, borrow: f64) -> Self {
+        self.0.borrow = borrow;
+        self.without(|given| given.borrow = None)
     }
 
     /// Replaces the borrow cost by `(time in years, average cost to that time)` nodes, which are
@@ -115,28 +126,38 @@ impl MarketBuilder {
     }
 
     /// Replaces the known dividends, which can come in any order.
-    pub fn dividends(self, dividends: impl IntoIterator<Item = Dividend>) -> Self {
-        Self(Market { dividends: dividends.into_iter().collect(), ..self.0 })
+    #[inline]
+    pub fn dividends(mut self, dividends: impl IntoIterator<Item = Dividend>) -> Self {
+        self.0.dividends = dividends.into_iter().collect();
+        self
     }
 
     /// The share of a cash dividend by which the price falls (Whaley's α); 1 by default.
-    pub fn drop_ratio(self, drop_ratio: f64) -> Self {
-        Self(Market { drop_ratio, ..self.0 })
+    #[inline]
+    pub fn drop_ratio(mut self, drop_ratio: f64) -> Self {
+        self.0.drop_ratio = drop_ratio;
+        self
     }
 
     /// How cash dividends are modelled; escrowed by default.
-    pub fn dividend_model(self, dividend_model: DividendModel) -> Self {
-        Self(Market { dividend_model, ..self.0 })
+    #[inline]
+    pub fn dividend_model(mut self, dividend_model: DividendModel) -> Self {
+        self.0.dividend_model = dividend_model;
+        self
     }
 
     /// Adds stochastic dividends after the known ones.
-    pub fn korn_rogers(self, korn_rogers: KornRogers) -> Self {
-        Self(Market { korn_rogers: Some(korn_rogers), ..self.0 })
+    #[inline]
+    pub fn korn_rogers(mut self, korn_rogers: KornRogers) -> Self {
+        self.0.korn_rogers = Some(korn_rogers);
+        self
     }
 
     /// Makes the interest rate stochastic.
-    pub fn rate_model(self, rate_model: RateModel) -> Self {
-        Self(Market { rate_model: Some(rate_model), ..self.0 })
+    #[inline]
+    pub fn rate_model(mut self, rate_model: RateModel) -> Self {
+        self.0.rate_model = Some(rate_model);
+        self
     }
 
     /// Changes the curves and events.
@@ -160,8 +181,15 @@ impl MarketBuilder {
     /// # Errors
     /// Lists every input outside its [`Input::range`], stochastic dividends that start before a
     /// known one, nodes that share a time, and total variance that falls between two nodes.
-    pub fn build(self) -> Result<Market, Error> {
-        let mut market = self.0;
+    #[inline]
+    pub fn build(mut self) -> Result<Market, Error> {
+        self.complete()?;
+        Ok(self.0)
+    }
+
+    /// Checks the inputs, and works out the curves.
+    fn complete(&mut self) -> Result<(), Error> {
+        let market = &mut self.0;
         let mut faults = Faults::default();
         faults.check(Input::Spot, market.spot);
         faults.check(Input::Volatility, market.volatility);
@@ -206,7 +234,6 @@ impl MarketBuilder {
             faults.check(Input::RateVolatility, volatility);
             faults.check(Input::Correlation, correlation);
         }
-        faults.finish()?;
-        Ok(market)
+        faults.finish()
     }
 }
