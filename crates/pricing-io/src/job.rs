@@ -61,7 +61,8 @@ impl Job {
         now: Timestamp,
         last: impl FnOnce(&mut Reading),
     ) -> Result<Self, Problem> {
-        let mut reading = Reading::new(endpoint.route(), layers, now);
+        let mut reading = Reading::unstarted(endpoint.route(), layers);
+        reading.start(endpoint.route(), now);
         let id = reading.id();
         let listed = reading.contract();
         let (volatility, quote) = volatility_or_quote(&mut reading, endpoint);
@@ -74,8 +75,11 @@ impl Job {
         }
         last(&mut reading);
 
-        let Reading { reader, clock, dated, spot, dividend_model, .. } = reading;
-        let job = listed.zip(market).map(|(listed, market)| Job {
+        let (Some(listed), Some(market)) = (listed, market) else {
+            return Err(Problem::invalid(reading.reader.faults));
+        };
+        let clock = reading.clock.as_ref();
+        let job = Job {
             endpoint,
             id,
             contract: listed.contract,
@@ -84,28 +88,49 @@ impl Job {
                 .error_estimates(include.error_estimates)
                 .second_order(include.second_order),
             quote,
-            dividend_model,
-            days_per_year: clock.as_ref().map_or(365, |clock| clock.days_per_year),
-            valuation_time: clock.filter(|_| dated).map(|clock| clock.valuation),
-            spot,
+            dividend_model: reading.dividend_model,
+            days_per_year: clock.map_or(365, |clock| clock.days_per_year),
+            valuation_time: clock.filter(|_| reading.dated).map(|clock| clock.valuation),
+            spot: reading.spot,
             include,
-            warnings: reader.warnings,
-        });
-        match job {
-            Some(job) if reader.faults.is_empty() => Ok(job),
-            job => Err(with_joint_faults(reader.faults, job)),
+            warnings: reading.reader.warnings,
+        };
+        if reading.reader.faults.is_empty() {
+            Ok(job)
+        } else {
+            Err(with_joint_faults(reading.reader.faults, &job))
         }
     }
 
     /// Chooses the method, which is cheap. Raising `cancel` ends the run with `deadline_exceeded`.
     pub fn prepare(&self, cancel: Option<&Cancel>) -> Result<Prepared<'_>, Problem> {
+        contained(|| Ok(Prepared { job: self, valuation: self.valuation(cancel)? }))
+    }
+
+    #[inline]
+    fn valuation(&self, cancel: Option<&Cancel>) -> Result<Valuation<'_>, Error> {
         let pricer = self.pricer.clone();
         let pricer =
             if let Some(cancel) = cancel { pricer.cancel_on(cancel.clone()) } else { pricer };
-        Ok(Prepared {
-            job: self,
-            valuation: contained(|| pricer.prepare(&self.contract, &self.market))?,
-        })
+        pricer.prepare(&self.contract, &self.market)
+    }
+
+    /// Prepares and runs the job for a caller that catches panics itself, and lends `take` the
+    /// answer, which is large to move. `admit` is first told how to find the cost, and may refuse it.
+    #[inline]
+    pub(crate) fn run_with<Refusal>(
+        &self,
+        cancel: &Cancel,
+        admit: impl FnOnce(&dyn Fn() -> Duration) -> Result<(), Refusal>,
+        take: impl FnOnce(&Answer),
+    ) -> Result<Result<(), Problem>, Refusal> {
+        let valuation = self.valuation(Some(cancel));
+        let valuation = match &valuation {
+            Ok(valuation) => valuation,
+            Err(error) => return Ok(Err(problem_of(error))),
+        };
+        admit(&|| valuation.cost(self.endpoint.task()))?;
+        Ok(self.run(valuation).as_ref().map(take).map_err(problem_of))
     }
 }
 
@@ -135,11 +160,11 @@ fn volatility_or_quote(reading: &mut Reading, endpoint: Endpoint) -> (TermStruct
 /// Adds the faults of fields taken together, where those fields are each sound. The job has
 /// stand-ins for the others.
 #[cold]
-fn with_joint_faults(mut faults: Vec<Fault>, job: Option<Job>) -> Problem {
+fn with_joint_faults(mut faults: Vec<Fault>, job: &Job) -> Problem {
     let among = |fault: &Fault, pointers: &[&str]| pointers.contains(&fault.pointer.as_str());
     let aside = |fault: &Fault| fault.code == FaultCode::UnknownField || among(fault, &BYSTANDERS);
     if faults.iter().all(|fault| aside(fault) || among(fault, &METHOD_INPUTS))
-        && let Some(Err(joint)) = job.as_ref().map(|job| job.prepare(None))
+        && let Err(joint) = job.prepare(None)
     {
         let method_is_moot = !faults.iter().all(|fault| among(fault, &BYSTANDERS));
         let stands =
@@ -156,42 +181,46 @@ impl Prepared<'_> {
     }
 
     pub fn run(&self) -> Result<Answer, Problem> {
-        let valuation = &self.valuation;
-        contained(|| match self.job.endpoint {
+        contained(|| self.job.run(&self.valuation))
+    }
+}
+
+impl Job {
+    fn run(&self, valuation: &Valuation) -> Result<Answer, Error> {
+        match self.endpoint {
             Endpoint::Price => self.answer(valuation.price()),
             Endpoint::Delta => self.answer(valuation.delta()),
             Endpoint::Greeks => self.answer(valuation.greeks()),
             Endpoint::CriticalPrice => self.answer(valuation.critical_price()),
             Endpoint::EarlyExercise => self.answer(valuation.early_exercise()),
-            Endpoint::ImpliedVolatility => {
-                self.answer(valuation.implied_volatility(self.job.quote))
-            }
-        })
+            Endpoint::ImpliedVolatility => self.answer(valuation.implied_volatility(self.quote)),
+        }
     }
 
     fn answer<T: Into<Values>>(
         &self,
         result: Result<pricing_core::Answer<T>, Error>,
     ) -> Result<Answer, Error> {
-        let (job, result) = (self.job, result?);
-        let mut warnings = job.warnings.clone();
+        let result = result?;
+        let mut warnings = self.warnings.clone();
         warnings.extend(result.warnings.into_iter().map(Warning::from));
         let context = Context {
             method: result.method.name(),
-            dividend_model: job.dividend_model.name(),
-            expiry_years: job.contract.expiry(),
-            valuation_time: job.valuation_time,
-            id: job.id.clone(),
+            dividend_model: self.dividend_model.name(),
+            expiry_years: self.contract.expiry(),
+            valuation_time: self.valuation_time,
+            id: self.id.clone(),
             warnings,
-            error_estimates: job.include.error_estimates.then(|| {
+            error_estimates: self.include.error_estimates.then(|| {
                 let bounds = result.error_estimates?;
-                Some(Box::new(ErrorEstimates::new(*bounds, job.spot.net(), job.days_per_year)))
+                Some(Box::new(ErrorEstimates::new(*bounds, self.spot.net(), self.days_per_year)))
             }),
         };
-        let mut answer = Answer { values: result.value.into(), context };
-        if !job.spot.past_cut_off.is_empty() {
-            answer.refer_to_quoted(&job.spot);
+        if self.spot.past_cut_off.is_empty() {
+            return Ok(Answer { values: result.value.into(), context });
         }
+        let mut answer = Answer { values: result.value.into(), context };
+        answer.refer_to_quoted(&self.spot);
         Ok(answer)
     }
 }
@@ -201,13 +230,19 @@ fn contained<T>(call: impl FnOnce() -> Result<T, Error>) -> Result<T, Problem> {
     // The pricer shares no state that a panic could leave half changed.
     match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(value)) => Ok(value),
-        Ok(Err(Error::Invalid(faults))) => {
-            Err(Problem::invalid(faults.iter().map(Fault::from).collect()))
+        Ok(Err(error)) => Err(problem_of(&error)),
+        Err(_) => Err(Problem::internal()),
+    }
+}
+
+#[cold]
+fn problem_of(error: &Error) -> Problem {
+    match error {
+        Error::Invalid(faults) => Problem::invalid(faults.iter().map(Fault::from).collect()),
+        Error::Cancelled => {
+            Problem::new(Code::DeadlineExceeded, "The deadline passed during the computation.")
         }
-        Ok(Err(Error::Cancelled)) => {
-            Err(Problem::new(Code::DeadlineExceeded, "The deadline passed during the computation."))
-        }
-        Ok(Err(_)) | Err(_) => Err(Problem::internal()),
+        _ => Problem::internal(),
     }
 }
 

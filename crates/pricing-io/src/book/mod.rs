@@ -78,14 +78,14 @@ impl Book {
         out: &mut Vec<u8>,
     ) -> Result<Outcome, TooCostly> {
         let row = self.rows.row(index);
-        let answer = catch_unwind(AssertUnwindSafe(|| self.answer(&row, allowance)));
-        let problem = match answer.unwrap_or_else(|_| Ok(Err(Problem::internal())))? {
-            Ok(answer) => {
-                self.output.answer(out, index, &row, &answer);
-                return Ok(Outcome::Answered);
-            }
-            Err(problem) => problem,
+        let written = out.len();
+        let answered = catch_unwind(AssertUnwindSafe(|| {
+            self.answer(&row, allowance, |answer| self.output.answer(out, index, &row, answer))
+        }));
+        let Err(problem) = answered.unwrap_or_else(|_| Ok(Err(Problem::internal())))? else {
+            return Ok(Outcome::Answered);
         };
+        out.truncate(written);
         let outcome = match &problem.errors[..] {
             [Fault { code: FaultCode::NotAnOption, .. }] => Outcome::NotAnOption,
             _ => Outcome::Failed(problem.code),
@@ -94,30 +94,33 @@ impl Book {
         Ok(outcome)
     }
 
+    /// Lends `take` the row's answer. What is large to move stays where it was made.
     fn answer(
         &self,
         row: &Row,
         allowance: &mut Allowance,
-    ) -> Result<Result<Answer, Problem>, TooCostly> {
-        let job = row.read().and_then(|line| match line.kind {
+        take: impl FnOnce(&Answer),
+    ) -> Result<Result<(), Problem>, TooCostly> {
+        let line = match row.read() {
+            Ok(line) => line,
+            Err(problem) => return Ok(Err(problem)),
+        };
+        let problem = match line.kind {
             // Past the deadline a row is not even checked, so that the rest of the answer comes at once.
-            LineKind::Option if allowance.cancel.is_cancelled() => Err(unfinished()),
+            LineKind::Option if allowance.cancel.is_cancelled() => unfinished(),
             LineKind::Option => {
                 let layers = [&line.fields, &self.rows.defaults, self.rows.query(), &line.inferred];
-                Job::read_and(self.endpoint, &layers, self.now, |reading| line.warn(reading))
+                match Job::read_and(self.endpoint, &layers, self.now, |reading| line.warn(reading))
+                {
+                    Ok(ref job) => return run(job, allowance, take),
+                    Err(problem) => problem,
+                }
             }
-            LineKind::Share => Err(not_an_option("It is a share's line.")),
-            LineKind::Other => {
-                Err(not_an_option("Cash, a total, a heading or a footer is not priced."))
-            }
-            LineKind::Unsupported => {
-                Err(not_an_option("A bond, a future or the like is not priced."))
-            }
-        });
-        match job {
-            Ok(job) => run(&job, allowance),
-            Err(problem) => Ok(Err(problem)),
-        }
+            LineKind::Share => not_an_option("It is a share's line."),
+            LineKind::Other => not_an_option("Cash, a total, a heading or a footer is not priced."),
+            LineKind::Unsupported => not_an_option("A bond, a future or the like is not priced."),
+        };
+        Ok(Err(problem))
     }
 }
 
@@ -125,19 +128,21 @@ fn not_an_option(why: &str) -> Problem {
     Fault::new(FaultCode::NotAnOption, "", format!("The row holds no option. {why}")).into()
 }
 
-fn run(job: &Job, allowance: &mut Allowance) -> Result<Result<Answer, Problem>, TooCostly> {
-    let prepared = match job.prepare(Some(allowance.cancel)) {
-        Ok(prepared) => prepared,
-        Err(problem) => return Ok(Err(problem)),
+fn run(
+    job: &Job,
+    allowance: &mut Allowance,
+    take: impl FnOnce(&Answer),
+) -> Result<Result<(), Problem>, TooCostly> {
+    let admit = |cost: &dyn Fn() -> Duration| {
+        if let Some(left) = &mut allowance.cost {
+            let cost = cost();
+            *left = left.checked_sub(cost).ok_or(TooCostly(cost))?;
+        }
+        Ok(())
     };
-    if let Some(left) = &mut allowance.cost {
-        let cost = prepared.cost();
-        *left = left.checked_sub(cost).ok_or(TooCostly(cost))?;
-    }
-    let answer = prepared.run();
-    Ok(answer.map_err(
-        |problem| if problem.code == Code::DeadlineExceeded { unfinished() } else { problem },
-    ))
+    Ok(job.run_with(allowance.cancel, admit, take)?.map_err(|problem| {
+        if problem.code == Code::DeadlineExceeded { unfinished() } else { problem }
+    }))
 }
 
 fn unfinished() -> Problem {

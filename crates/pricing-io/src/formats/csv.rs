@@ -64,6 +64,14 @@ impl<Text: AsRef<str> + Send + Sync> Grid for Csv<Text> {
         Cells::new(text, self.separator).all(|text| take(Cell { text, ..Cell::default() }));
     }
 
+    fn read<'a>(&'a self, record: Record, most: usize, cells: &mut Vec<Cell<'a>>) {
+        cells.clear();
+        let text = &self.text.as_ref()[record.start as usize..record.end as usize];
+        for text in Cells::new(text, self.separator).take(most.max(1)) {
+            cells.push(Cell { text, ..Cell::default() });
+        }
+    }
+
     fn line(&self, record: Record) -> u32 {
         self.lines.place(self.text.as_ref(), record.start as usize).line
     }
@@ -104,11 +112,13 @@ impl<'a> Cells<'a> {
     }
 
     /// The next cell's text, and whether it was quoted and so has its quotes doubled.
+    #[inline(always)]
     fn step(&mut self) -> Option<(&'a str, bool)> {
         if self.ended {
             return None;
         }
-        let (cell, length, quoted) = match self.quoted() {
+        let may_be_quoted = matches!(self.rest.as_bytes(), [b' ' | b'"', ..]);
+        let (cell, length, quoted) = match may_be_quoted.then(|| self.quoted()).flatten() {
             Some((inside, length)) => (inside, length, true),
             None => {
                 let length = self
@@ -128,6 +138,7 @@ impl<'a> Cells<'a> {
 impl<'a> Iterator for Cells<'a> {
     type Item = Cow<'a, str>;
 
+    #[inline(always)]
     fn next(&mut self) -> Option<Cow<'a, str>> {
         let (cell, quoted) = self.step()?;
         Some(if quoted && cell.contains('"') {

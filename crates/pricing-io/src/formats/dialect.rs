@@ -5,6 +5,16 @@ use std::borrow::Cow;
 use crate::table::numbers::{Mark, Number};
 
 const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+/// The bytes that need no quotes and, past the start of a cell, no guard.
+const PLAIN_BYTES: [bool; 256] = {
+    let (mut plain, mut byte) = ([false; 256], 0_u8);
+    while byte.is_ascii() {
+        plain[byte as usize] =
+            byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'%' | b'_' | b'-' | b'@' | b'/');
+        byte += 1;
+    }
+    plain
+};
 
 /// How the answer's CSV is written.
 #[derive(Clone, Copy)]
@@ -27,16 +37,20 @@ impl Dialect {
     pub const FROM_WORKBOOK: Dialect = Dialect { is_from_workbook: true, ..Dialect::PLAIN };
 
     /// Writes a cell and the separator after it.
+    #[inline]
     pub fn text(self, out: &mut Vec<u8>, cell: &str) {
-        let plain = |byte: &u8| byte.is_ascii_alphanumeric() || b".%_-@/".contains(byte);
+        let plain = |byte: &u8| PLAIN_BYTES[usize::from(*byte)];
         let is_plain = match cell.as_bytes() {
+            [] => return out.push(self.separator),
             [b'-', digits @ ..] => digits.iter().all(u8::is_ascii_digit),
             [b'@', ..] => false,
             bytes => bytes.iter().all(plain),
         };
-        if is_plain {
-            return self.word(out, cell);
-        }
+        if is_plain { self.word(out, cell) } else { self.guarded(out, cell) }
+    }
+
+    /// The same for a cell that may need quotes or a guard.
+    fn guarded(self, out: &mut Vec<u8>, cell: &str) {
         let cell = &*self.guard_parts(cell);
         let special = |byte: u8| {
             byte == self.separator || matches!(byte, b'"' | b'\n' | b'\r' | b'\t' | b';')

@@ -310,23 +310,31 @@ impl Scanner<'_> {
 
     fn container_end(&self, start: usize) -> Result<usize, Problem> {
         let (mut at, mut depth) = (start, 0_usize);
-        while let Some(byte) = self.bytes.get(at) {
+        while let Some(&byte) = self.bytes.get(at) {
             at += 1;
-            match byte {
-                b'"' => at = self.string_end(at)?,
-                b'{' | b'[' => depth += 1,
-                b'}' | b']' if depth == 1 => return Ok(at),
-                b'}' | b']' => depth -= 1,
-                _ => {}
+            // `[` and `]` differ from `{` and `}` in this one bit.
+            let curly = byte | 0x20;
+            if byte == b'"' {
+                at = self.string_end(at)?;
+            } else if curly == b'{' {
+                depth += 1;
+            } else if curly == b'}' {
+                if depth == 1 {
+                    return Ok(at);
+                }
+                depth -= 1;
             }
         }
         Err(self.expected("a closing bracket", self.bytes.len()))
     }
 
     /// The offset after the quote that closes a string whose text starts `at`.
+    #[inline(always)]
     fn string_end(&self, mut at: usize) -> Result<usize, Problem> {
         loop {
             match self.bytes.get(at) {
+                // Small letters and `_`, of which names are made.
+                Some(b']'..) => at += 1,
                 Some(b'"') => return Ok(at + 1),
                 Some(b'\\') => at += 2,
                 None | Some(b'\n' | b'\r') => return Err(self.expected("a closing quote", at)),

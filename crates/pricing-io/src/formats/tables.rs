@@ -118,8 +118,8 @@ impl RowWriter<'_> {
 
     /// A cell of the input. A workbook gets its numbers and dates as such.
     pub(crate) fn input(&mut self, cell: &Cell) {
-        let text = cell.text.trim();
         if self.format.is_workbook {
+            let text = cell.text.trim();
             if let Some((number, look)) = self.number_in(text, cell.of) {
                 return xlsx::number(self.out, number, look);
             }

@@ -1,4 +1,7 @@
 //! JSON as [`Fields`], with repeated names kept and text borrowed.
+//!
+//! Each value is written straight into its place in the tree, and is not copied back through the
+//! parser's layers of `Result`.
 
 use std::fmt;
 
@@ -22,7 +25,9 @@ impl<'de: 'a, 'a> Deserialize<'de> for Fields<'a> {
             }
 
             fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
-                Depth(0).entries(map)
+                let mut fields = Fields::with_capacity(USUAL_FIELDS);
+                Depth(0).entries(map, &mut fields)?;
+                Ok(fields)
             }
         }
         deserializer.deserialize_map(Object)
@@ -31,11 +36,13 @@ impl<'de: 'a, 'a> Deserialize<'de> for Fields<'a> {
 
 impl<'de: 'a, 'a> Deserialize<'de> for Raw<'a> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Depth(1).deserialize(deserializer)
+        let mut raw = Raw::Null;
+        Value { depth: Depth(1), place: &mut raw }.deserialize(deserializer)?;
+        Ok(raw)
     }
 }
 
-/// Reads a value that has this many lists and objects around it.
+/// The number of lists and objects around a value.
 #[derive(Clone, Copy)]
 struct Depth(usize);
 
@@ -48,70 +55,125 @@ impl Depth {
         }
     }
 
-    fn entries<'de, A: MapAccess<'de>>(self, mut map: A) -> Result<Fields<'de>, A::Error> {
-        let inner = self.inner()?;
-        let mut fields = Fields::with_capacity(if self.0 == 0 { USUAL_FIELDS } else { 0 });
-        while let Some(Raw::Text(name)) = map.next_key_seed(inner)? {
-            fields.push(name, map.next_value_seed(inner)?);
+    fn entries<'de, A: MapAccess<'de>>(
+        self,
+        mut map: A,
+        fields: &mut Fields<'de>,
+    ) -> Result<(), A::Error> {
+        let depth = self.inner()?;
+        while map.next_key_seed(Name(fields))?.is_some() {
+            if let Some(place) = fields.last_mut() {
+                map.next_value_seed(Value { depth, place })?;
+            }
         }
-        Ok(fields)
+        Ok(())
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Depth {
-    type Value = Raw<'de>;
+/// Reads a name, and adds a field of that name whose value is `null`.
+struct Name<'p, 'de>(&'p mut Fields<'de>);
 
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
+impl<'de> DeserializeSeed<'de> for Name<'_, 'de> {
+    type Value = ();
+
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_str(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Name<'_, 'de> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a field's name")
+    }
+
+    #[inline]
+    fn visit_borrowed_str<E>(self, name: &'de str) -> Result<(), E> {
+        self.0.push(name, Raw::Null);
+        Ok(())
+    }
+
+    #[cold]
+    fn visit_str<E>(self, name: &str) -> Result<(), E> {
+        self.0.push(name.to_owned(), Raw::Null);
+        Ok(())
+    }
+}
+
+/// Reads a value into a place that holds `null`.
+struct Value<'p, 'de> {
+    depth: Depth,
+    place: &'p mut Raw<'de>,
+}
+
+impl<'de> Value<'_, 'de> {
+    #[inline(always)]
+    fn set<E>(self, raw: Raw<'de>) -> Result<(), E> {
+        // `null` owns nothing, so the call to drop it is spared.
+        std::mem::forget(std::mem::replace(self.place, raw));
+        Ok(())
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Value<'_, 'de> {
+    type Value = ();
+
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
         deserializer.deserialize_any(self)
     }
 }
 
-impl<'de> Visitor<'de> for Depth {
-    type Value = Raw<'de>;
+impl<'de> Visitor<'de> for Value<'_, 'de> {
+    type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a JSON value")
     }
 
-    fn visit_unit<E>(self) -> Result<Self::Value, E> {
-        Ok(Raw::Null)
+    fn visit_unit<E>(self) -> Result<(), E> {
+        Ok(())
     }
 
-    fn visit_bool<E>(self, value: bool) -> Result<Self::Value, E> {
-        Ok(Raw::Bool(value))
+    fn visit_bool<E>(self, value: bool) -> Result<(), E> {
+        self.set(Raw::Bool(value))
     }
 
-    fn visit_i64<E>(self, value: i64) -> Result<Self::Value, E> {
-        Ok(Raw::Number(value as f64))
+    fn visit_i64<E>(self, value: i64) -> Result<(), E> {
+        self.set(Raw::Number(value as f64))
     }
 
-    fn visit_u64<E>(self, value: u64) -> Result<Self::Value, E> {
-        Ok(Raw::Number(value as f64))
+    fn visit_u64<E>(self, value: u64) -> Result<(), E> {
+        self.set(Raw::Number(value as f64))
     }
 
-    fn visit_f64<E>(self, value: f64) -> Result<Self::Value, E> {
-        Ok(Raw::Number(value))
+    fn visit_f64<E>(self, value: f64) -> Result<(), E> {
+        self.set(Raw::Number(value))
     }
 
-    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Self::Value, E> {
-        Ok(Raw::Text(text.into()))
+    fn visit_borrowed_str<E>(self, text: &'de str) -> Result<(), E> {
+        self.set(Raw::Text(text.into()))
     }
 
-    fn visit_str<E>(self, text: &str) -> Result<Self::Value, E> {
-        Ok(Raw::Text(text.to_owned().into()))
+    fn visit_str<E>(self, text: &str) -> Result<(), E> {
+        self.set(Raw::Text(text.to_owned().into()))
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<Self::Value, A::Error> {
-        let inner = self.inner()?;
-        let mut items = Vec::new();
-        while let Some(item) = seq.next_element_seed(inner)? {
-            items.push(item);
+    fn visit_seq<A: SeqAccess<'de>>(self, mut seq: A) -> Result<(), A::Error> {
+        let depth = self.depth.inner()?;
+        let (mut items, mut item) = (Vec::new(), Raw::Null);
+        while seq.next_element_seed(Value { depth, place: &mut item })?.is_some() {
+            items.push(std::mem::replace(&mut item, Raw::Null));
         }
-        Ok(Raw::List(items))
+        self.set(Raw::List(items))
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
-        self.entries(map).map(Raw::Object)
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<(), A::Error> {
+        let mut fields = Fields::default();
+        self.depth.entries(map, &mut fields)?;
+        self.set(Raw::Object(fields))
     }
 }
 

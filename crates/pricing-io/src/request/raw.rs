@@ -101,12 +101,23 @@ impl<'a> Fields<'a> {
         self.0.push((name.into(), value));
     }
 
+    /// The value that was added last.
+    #[inline]
+    pub(super) fn last_mut(&mut self) -> Option<&mut Raw<'a>> {
+        self.0.last_mut().map(|(_, value)| value)
+    }
+
     /// Adds a value, nesting it if its name is dotted like `rate_model.name`.
+    #[inline(always)]
     pub fn push_dotted(&mut self, name: impl Into<Cow<'a, str>>, value: Raw<'a>) {
         let name = name.into();
-        let Some(dot) = name.find('.') else {
-            return self.push(name, value);
-        };
+        match name.bytes().position(|byte| byte == b'.') {
+            Some(dot) => self.push_nested(name, dot, value),
+            None => self.push(name, value),
+        }
+    }
+
+    fn push_nested(&mut self, name: Cow<'a, str>, dot: usize, value: Raw<'a>) {
         if value == Raw::Null && flat_fields().any(|(known, _)| known == name) {
             return;
         }
@@ -125,9 +136,10 @@ impl<'a> Fields<'a> {
     }
 
     /// The first value of this name that is not `null`.
+    #[inline]
     pub fn get(&self, name: &str) -> Option<&Raw<'a>> {
         self.iter()
-            .find(|(key, value)| *key == name && **value != Raw::Null)
+            .find(|(key, value)| *key == name && !matches!(value, Raw::Null))
             .map(|(_, value)| value)
     }
 

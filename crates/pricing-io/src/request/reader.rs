@@ -97,6 +97,7 @@ impl Reader {
     }
 
     /// Sorts layers of fields into slots. The first layer to give a value wins.
+    #[inline(always)]
     pub fn slots<'a, S: Shape<'a>>(&mut self, layers: &[&'a Fields<'a>]) -> S {
         let mut shape = S::empty();
         self.fill(&mut shape, layers);
@@ -144,7 +145,7 @@ impl Reader {
         self.fault::<()>(code, Some(name), format_args!("`{}` {advice}", shortened(name)));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn given<'a>(&mut self, slot: Slot<'a>) -> Option<&'a Raw<'a>> {
         if slot.raw.is_none() && slot.field.required {
             return self.missing(slot.field);
@@ -152,7 +153,7 @@ impl Reader {
         slot.raw
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn text<'a>(&mut self, slot: Slot<'a>) -> Option<&'a str> {
         match self.given(slot)? {
             Raw::Text(text) => Some(text),
@@ -161,16 +162,26 @@ impl Reader {
     }
 
     /// The place among `names` of a keyword in any letter case.
-    #[inline]
+    #[inline(always)]
     pub fn choice(
         &mut self,
         slot: Slot,
         names: impl Iterator<Item = &'static str> + Clone,
     ) -> Option<usize> {
-        let text = match self.given(slot)? {
-            Raw::Text(text) => text.trim(),
-            _ => "",
-        };
+        let text = if let Raw::Text(text) = self.given(slot)? { text } else { "" };
+        names
+            .clone()
+            .position(|name| name == text)
+            .or_else(|| self.loose_choice(slot, text.trim(), names))
+    }
+
+    #[inline(never)]
+    fn loose_choice(
+        &mut self,
+        slot: Slot,
+        text: &str,
+        names: impl Iterator<Item = &'static str> + Clone,
+    ) -> Option<usize> {
         names.clone().position(|name| name.eq_ignore_ascii_case(text)).or_else(|| {
             let hint =
                 nearest(text, names.clone()).map(|near| format!(", and the nearest is `{near}`"));
@@ -182,8 +193,9 @@ impl Reader {
     }
 
     /// The one of `values` that stands in the place of the keyword given.
-    #[inline]
+    #[inline(always)]
     pub fn keyword<T: Copy>(&mut self, slot: Slot, values: &[T]) -> Option<T> {
+        self.given(slot)?;
         let names = if let Kind::Keyword(names) = slot.field.kind { names } else { &[] };
         values.get(self.choice(slot, names.iter().copied())?).copied()
     }
@@ -209,11 +221,18 @@ impl Reader {
     }
 
     /// A number within its field's range.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, slot: Slot) -> Option<f64> {
+        match self.given(slot)? {
+            Raw::Number(number) => self.in_range(slot, *number),
+            raw => self.written_number(slot, raw),
+        }
+    }
+
+    fn written_number(&mut self, slot: Slot, raw: &Raw) -> Option<f64> {
         let takes_percent = matches!(slot.field.kind, Kind::Fraction(_) | Kind::Curve(..));
-        let number = match self.given(slot)? {
-            Raw::Number(number) => Some(*number),
+        let number = match raw {
+            Raw::Text(text) if let Some(number) = decimal(text) => Some(number),
             Raw::Text(text) => match text.trim().strip_suffix('%') {
                 Some(percent) if takes_percent => hundredth(percent.trim_end()),
                 _ => decimal(text.trim()),
@@ -230,6 +249,14 @@ impl Reader {
 
     #[inline]
     pub fn in_range(&mut self, slot: Slot, number: f64) -> Option<f64> {
+        match slot.field.kind.input() {
+            Some(input) if input.range().contains(&number) => Some(number),
+            _ => self.in_range_or_fault(slot, number),
+        }
+    }
+
+    #[inline(never)]
+    fn in_range_or_fault(&mut self, slot: Slot, number: f64) -> Option<f64> {
         if let Kind::Between(least, most) = slot.field.kind
             && !(least..=most).contains(&number)
         {
@@ -276,6 +303,7 @@ impl Reader {
     }
 
     /// A date or a timestamp. `zone` is the request's own, if it names one.
+    #[inline]
     pub fn moment(&mut self, slot: Slot, zone: Option<&TimeZone>) -> Option<Moment> {
         let text = if let Raw::Text(text) = self.given(slot)? { text.trim() } else { "" };
         Moment::parse(text, zone).map_or_else(|rule| self.refuse(slot, rule), Some)

@@ -115,8 +115,9 @@ impl List {
 
 impl Kind {
     /// The input whose range bounds the field's number.
-    pub fn input(self) -> Option<Input> {
-        match self {
+    #[inline]
+    pub fn input(&self) -> Option<Input> {
+        match *self {
             Self::Number(input)
             | Self::Fraction(input)
             | Self::Whole(input)
@@ -182,10 +183,12 @@ macro_rules! shape {
                     ..Field::PLAIN
                 },)*];
 
+                #[inline(always)]
                 fn empty() -> Self {
                     Self { $($slot: Slot { field: &Self::FIELDS[Place::$slot as usize], raw: None, layer: 0 },)* }
                 }
 
+                #[inline]
                 fn slot(&mut self, name: &str) -> Option<(&mut Slot<'a>, u32)> {
                     match name {
                         $($name => Some((&mut self.$slot, Place::$slot as u32)),)*

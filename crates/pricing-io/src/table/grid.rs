@@ -85,10 +85,18 @@ pub fn is_padding(c: char) -> bool {
 
 /// What a cell holds, without padding or the guards (`'…`, `="…"`) that keep it text in a spreadsheet.
 /// `None` if it is empty, or holds one of the marks that stand for empty.
+#[inline]
 pub fn content(cell: &str) -> Option<&str> {
-    if let [b'0'..=b'9'] | [b'0'..=b'9', .., b'!'..=b'~'] = cell.as_bytes() {
-        return Some(cell);
+    match cell.as_bytes() {
+        // No mark for empty starts with a digit, or with a letter but `n`.
+        [b'n' | b'N', ..] => cleaned(cell),
+        [b'0'..=b'9'] => Some(cell),
+        [first, .., b'!'..=b'~'] if first.is_ascii_alphanumeric() => Some(cell),
+        _ => cleaned(cell),
     }
+}
+
+fn cleaned(cell: &str) -> Option<&str> {
     let cell = cell.trim_matches(is_padding);
     let guarded = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
     let cell = guarded.or_else(|| cell.strip_prefix('\'')).unwrap_or(cell);
@@ -97,6 +105,7 @@ pub fn content(cell: &str) -> Option<&str> {
 }
 
 /// The content of a row's cell in this column, if there is such a column.
+#[inline]
 pub fn text_at<'a>(cells: &'a [Cell], column: Option<usize>) -> Option<&'a str> {
     content(&cells.get(column?)?.text)
 }

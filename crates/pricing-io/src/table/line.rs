@@ -37,7 +37,7 @@ impl<'a> Line<'a> {
     /// layers that begin with [`Self::fields`].
     pub fn warn(&self, reading: &mut Reading) {
         let doubts = &self.doubts;
-        reading.reader.warnings.extend(doubts.warnings.iter().cloned());
+        reading.reader.warnings.extend_from_slice(&doubts.warnings);
         if doubts.unscaled_strike {
             reading.warn_of_scaled_strike();
         }

@@ -59,7 +59,7 @@ impl<T: PartialEq + Copy> Evidence<T> {
 impl Locale {
     fn add_number(&mut self, text: &str) {
         let proven = match is_plain(text) {
-            true => text.contains('.').then_some(Mark::Point),
+            true => text.bytes().any(|byte| byte == b'.').then_some(Mark::Point),
             false => Number::parse(without_size(text)).and_then(|number| number.proven_mark()),
         };
         self.mark.add(proven);
@@ -83,7 +83,7 @@ impl Locale {
             view.reads.iter().filter_map(|read| Some((read.kind, text(read.column)?)))
         {
             match kind {
-                Kind::Curve(..) | Kind::List(_) if text.contains('@') => {
+                Kind::Curve(..) | Kind::List(_) if split_at_sign(text).is_some() => {
                     for (value, time) in pairs(text) {
                         self.add_number(value);
                         self.add_time(time);
@@ -136,10 +136,15 @@ pub type Settled<'a> = Result<Cow<'a, str>, String>;
 
 impl Sheet {
     /// `is_typed` says that a workbook holds the cell as a number.
+    #[inline(always)]
     pub(super) fn number<'a>(&self, text: &'a str, is_typed: bool) -> Settled<'a> {
         if is_typed || (is_plain(text) && self.settings.decimal != Some(Mark::Comma)) {
             return Ok(text.into());
         }
+        self.local_number(text)
+    }
+
+    fn local_number<'a>(&self, text: &'a str) -> Settled<'a> {
         let Some(number) = Number::parse(text) else { return Ok(text.into()) };
         let mark = match (self.settings.decimal, number.proven_mark()) {
             (Some(asked), Some(proven)) if asked != proven => {
@@ -219,6 +224,7 @@ impl Sheet {
     }
 
     /// A number, in percent if its column's name says so.
+    #[inline(always)]
     pub(super) fn scaled<'a>(&self, text: &'a str, is_typed: bool, percent: bool) -> Settled<'a> {
         let number = self.number(text, is_typed)?;
         Ok(if percent && !number.ends_with('%') { format!("{number}%").into() } else { number })
@@ -304,6 +310,7 @@ fn is_iso_date(text: &str) -> bool {
 }
 
 /// Digits with at most a point that cannot be a mark between thousands: nearly every cell of a clean file.
+#[inline]
 fn is_plain(text: &str) -> bool {
     let whole = text.bytes().take_while(u8::is_ascii_digit).count();
     match &text.as_bytes()[whole..] {
@@ -316,16 +323,21 @@ fn is_plain(text: &str) -> bool {
     }
 }
 
+/// The text on each side of the first `@`.
+#[inline]
+pub fn split_at_sign(text: &str) -> Option<(&str, &str)> {
+    let at = text.bytes().position(|byte| byte == b'@')?;
+    Some((&text[..at], &text[at + 1..]))
+}
+
 /// The items of a `value@time` list. They are parted by `|` or `;`, or else by the last space before
 /// each `@`'s value, since a date may hold spaces of its own. An item without `@` has an empty time.
 pub fn pairs(list: &str) -> impl Iterator<Item = (&str, &str)> + Clone {
     list.split(['|', ';', '\n', '\r']).flat_map(|part| {
         let mut rest = part.trim();
         std::iter::from_fn(move || {
-            let (value, after) =
-                rest.split_once('@').or((!rest.is_empty()).then_some((rest, "")))?;
-            let next_value = after
-                .split_once('@')
+            let (value, after) = split_at_sign(rest).or((!rest.is_empty()).then_some((rest, "")))?;
+            let next_value = split_at_sign(after)
                 .and_then(|(between, _)| between.trim_end().rfind(char::is_whitespace));
             let (time, next) = after.split_at(next_value.unwrap_or(after.len()));
             rest = next;

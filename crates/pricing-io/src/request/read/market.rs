@@ -109,18 +109,21 @@ impl<'a> Reading<'a> {
                 Market::builder(self.net_spot()?, 0.0, curve?).volatility_curve(nodes)
             }
         };
-        market = match dividend_yield {
-            None => market,
-            Some(TermStructure::Flat(rate)) => market.dividend_yield(rate),
-            Some(TermStructure::Nodes(nodes)) => market.dividend_yield_curve(nodes),
-        };
-        market = match borrow {
-            None => market,
-            Some(TermStructure::Flat(rate)) => market.borrow(rate),
-            Some(TermStructure::Nodes(nodes)) => market.borrow_curve(nodes),
-        };
+        match dividend_yield {
+            None => {}
+            Some(TermStructure::Flat(rate)) => market = market.dividend_yield(rate),
+            Some(TermStructure::Nodes(nodes)) => market = market.dividend_yield_curve(nodes),
+        }
+        match borrow {
+            None => {}
+            Some(TermStructure::Flat(rate)) => market = market.borrow(rate),
+            Some(TermStructure::Nodes(nodes)) => market = market.borrow_curve(nodes),
+        }
         if let Some(dividends) = dividends {
-            market = market.dividends(dividends.into_iter().flatten());
+            // Unlike `flatten`, this collects into the list's own memory.
+            #[expect(clippy::filter_map_identity)]
+            let dividends = dividends.into_iter().filter_map(|dividend| dividend);
+            market = market.dividends(dividends);
         }
         if let Some(events) = events {
             market = market.events(events);
@@ -155,7 +158,7 @@ impl<'a> Reading<'a> {
     }
 
     /// `node` sorts a node's fields into its time and its value.
-    #[inline]
+    #[inline(always)]
     fn term_structure(
         &mut self,
         slot: Slot,
@@ -163,7 +166,7 @@ impl<'a> Reading<'a> {
         node: for<'n> fn(&mut Reader, &'n Fields<'n>) -> [Slot<'n>; 2],
     ) -> Option<TermStructure> {
         let is_list = match self.reader.given(slot)? {
-            Raw::Text(text) => text.contains('@'),
+            Raw::Text(text) => text.bytes().any(|byte| byte == b'@'),
             raw => matches!(raw, Raw::List(_) | Raw::Object(_)),
         };
         if !is_list {

@@ -56,10 +56,17 @@ pub struct Reading<'a> {
 impl<'a> Reading<'a> {
     /// `layers` are the request's own fields and then any defaults, and `now` is the valuation
     /// time if they give none.
-    #[inline]
     pub fn new(route: Route, layers: &'a [&'a Fields<'a>], now: Timestamp) -> Self {
+        let mut reading = Self::unstarted(route, layers);
+        reading.start(route, now);
+        reading
+    }
+
+    /// With [`Self::start`], this is [`Self::new`] without the copy of a kilobyte that it ends in.
+    #[inline(always)]
+    pub(crate) fn unstarted(route: Route, layers: &'a [&'a Fields<'a>]) -> Self {
         let listed = route.is_for_listed_options();
-        let mut reading = Self {
+        Self {
             reader: Reader::new(route),
             request: Request::empty(),
             clock: None,
@@ -69,11 +76,14 @@ impl<'a> Reading<'a> {
             layers,
             strike: None,
             has_symbol: false,
-        };
-        reading.reader.fill(&mut reading.request, layers);
-        reading.clock = clock(&mut reading.reader, &reading.request, listed, now);
-        reading.dated = reading.request.valuation_time.raw.is_some();
-        reading
+        }
+    }
+
+    /// Sorts the fields into their slots, and reads the clock.
+    pub(crate) fn start(&mut self, route: Route, now: Timestamp) {
+        self.reader.fill(&mut self.request, self.layers);
+        self.clock = clock(&mut self.reader, &self.request, route.is_for_listed_options(), now);
+        self.dated = self.request.valuation_time.raw.is_some();
     }
 
     pub fn id(&mut self) -> Option<String> {
@@ -147,12 +157,18 @@ impl<'a> Reading<'a> {
         self.strike = None;
     }
 
+    #[inline(always)]
     pub fn checked<T>(&mut self, built: Result<T, pricing_core::Error>) -> Option<T> {
-        built
-            .inspect_err(|error| self.reader.faults.extend(error.faults().iter().map(Fault::from)))
-            .ok()
+        match built {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.reader.faults.extend(error.faults().iter().map(Fault::from));
+                None
+            }
+        }
     }
 
+    #[inline]
     fn time(&mut self, slot: Slot) -> Option<Time> {
         self.reader.time(slot, self.clock.as_ref().and_then(|clock| clock.zone.as_ref()))
     }
@@ -163,6 +179,7 @@ impl<'a> Reading<'a> {
         self.reader.in_range(slot, years)
     }
 
+    #[inline]
     fn years_to(&mut self, slot: Slot, time: Time, hour: Hour) -> Option<f64> {
         match time {
             Time::Years(years) => Some(years),

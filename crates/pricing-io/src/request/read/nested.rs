@@ -7,12 +7,21 @@ use crate::request::raw::{Fields, Raw, shortened};
 
 impl Reading<'_> {
     /// Reads a nested object, each of whose fields may come from any layer.
+    #[inline(always)]
     pub(super) fn object<T>(
         &mut self,
         slot: Slot,
         read: fn(&mut Self, &[&Fields]) -> Option<T>,
     ) -> Option<T> {
         slot.raw?;
+        self.given_object(slot, read)
+    }
+
+    fn given_object<T>(
+        &mut self,
+        slot: Slot,
+        read: fn(&mut Self, &[&Fields]) -> Option<T>,
+    ) -> Option<T> {
         let mut objects = Vec::new();
         for raw in self.layers.iter().filter_map(|fields| fields.get(slot.field.name)) {
             let Raw::Object(fields) = raw else {
@@ -32,16 +41,26 @@ impl Reading<'_> {
 
     /// Reads a list of objects, or text such as `0.26@2027-02-08|1%@2027-05-10`. `read` gets each
     /// item's place and fields.
+    #[inline(always)]
     pub(crate) fn list<T>(
         &mut self,
         slot: Slot,
         read: impl Fn(&mut Self, usize, &Fields) -> Option<T>,
     ) -> Option<Vec<T>> {
-        let (raw, name, list) = (slot.raw?, slot.field.name, slot.field.kind.list()?);
+        self.given_list(slot, slot.raw?, read)
+    }
+
+    fn given_list<T>(
+        &mut self,
+        slot: Slot,
+        raw: &Raw,
+        read: impl Fn(&mut Self, usize, &Fields) -> Option<T>,
+    ) -> Option<Vec<T>> {
+        let (name, list) = (slot.field.name, slot.field.kind.list()?);
         let [value, time] = list.names(false);
         let (listed, written) = match raw {
-            Raw::List(items) => (items.as_slice(), ""),
-            Raw::Text(text) => (&[][..], text.as_ref()),
+            Raw::List(items) => (items.as_slice(), None),
+            Raw::Text(text) => (&[][..], Some(text.as_ref())),
             _ => {
                 let rule = format_args!(
                     "it must be a list, such as [{{\"{time}\": 0.5, \"{value}\": 0.05}}]"
@@ -49,16 +68,21 @@ impl Reading<'_> {
                 return self.reader.refuse(slot, rule);
             }
         };
-        let written = written
-            .split(|c: char| c.is_whitespace() || c == '|' || c == ';')
-            .filter(|item| !item.is_empty());
-        let length = listed.len() + written.clone().count();
+        let mut written = written.map(|text| {
+            text.split(|c: char| c.is_whitespace() || c == '|' || c == ';')
+                .filter(|item| !item.is_empty())
+        });
+        let length = written.clone().map_or(listed.len(), Iterator::count);
         if let Err(fault) = list.count.check(length as f64) {
             return self.reader.fault(fault.kind.into(), Some(name), fault.detail);
         }
 
         let mut values = Vec::with_capacity(length);
-        for (index, item) in listed.iter().map(Ok).chain(written.map(Err)).enumerate() {
+        for index in 0..length {
+            let item = match &mut written {
+                Some(written) => Err(written.next()?),
+                None => Ok(listed.get(index)?),
+            };
             self.reader.enter(name, Some(index));
             values.extend(match item {
                 Ok(Raw::Object(fields)) => read(self, index, fields),

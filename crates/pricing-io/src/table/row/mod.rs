@@ -32,16 +32,17 @@ impl Sheet {
         let entry = self.entries[index];
         let layout = &self.layouts[usize::from(entry.layout)];
         let width = layout.columns.len();
-        let (mut cells, mut beyond, mut count) = (Vec::with_capacity(width), None, 0);
-        self.grid.visit(entry.record, &mut |cell| {
-            if count < width {
-                cells.push(cell);
-            } else if !cell.is_blank() {
-                beyond = Some(count);
-            }
-            count += 1;
-            beyond.is_none()
-        });
+        let (mut cells, mut beyond) = (Vec::with_capacity(width + 1), None);
+        self.grid.read(entry.record, width + 1, &mut cells);
+        if cells.len() > width {
+            cells.truncate(width);
+            let mut count = 0;
+            self.grid.visit(entry.record, &mut |cell| {
+                beyond = (count >= width && !cell.is_blank()).then_some(count);
+                count += 1;
+                beyond.is_none()
+            });
+        }
         SheetRow {
             sheet: self,
             layout,

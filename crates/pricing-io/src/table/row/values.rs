@@ -8,7 +8,7 @@ use crate::table::grid::{Cell, content, rough_number, text_at, without_size};
 use crate::table::kinds::{LineKind, is_short};
 use crate::table::layout::Read;
 use crate::table::line::Line;
-use crate::table::locale::{Settled, pairs};
+use crate::table::locale::{Settled, pairs, split_at_sign};
 use crate::table::names::{Side, Unit};
 use crate::warning::Warning;
 
@@ -40,7 +40,7 @@ impl<'a> Reader<'a> {
                     continue;
                 }
                 Kind::List(list) | Kind::Curve(_, list)
-                    if text.contains('@') || matches!(read.kind, Kind::List(_)) =>
+                    if split_at_sign(text).is_some() || matches!(read.kind, Kind::List(_)) =>
                 {
                     let mut items = Vec::new();
                     self.items(&mut items, (read.name, list), percent, pairs(text));
@@ -84,6 +84,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Applies the strikes' scale and the expiries' unit, or notes that one is in doubt.
+    #[inline(always)]
     fn convert(&self, read: &Read, value: Raw<'a>, line: &mut Line) -> Raw<'a> {
         let (row, settings) = (self.row, &self.row.sheet.settings);
         let number = || {
@@ -180,6 +181,7 @@ impl<'a> Reader<'a> {
         );
     }
 
+    #[inline(always)]
     pub fn settle(
         &mut self,
         text: &str,
@@ -190,11 +192,16 @@ impl<'a> Reader<'a> {
             _ if text.is_empty() => Raw::Null,
             Ok(settled) => Raw::Text(settled),
             Err(why) => {
-                let detail = format!("\"{}\" {why}.", shortened(text));
-                self.faults.push(Fault::new(FaultCode::InvalidValue, pointer(), detail));
+                self.refuse(text, &why, pointer());
                 Raw::Null
             }
         }
+    }
+
+    #[cold]
+    fn refuse(&mut self, text: &str, why: &str, pointer: String) {
+        let detail = format!("\"{}\" {why}.", shortened(text));
+        self.faults.push(Fault::new(FaultCode::InvalidValue, pointer, detail));
     }
 
     /// Reads `value@time` pairs, unless there are more than the list takes.
@@ -230,15 +237,14 @@ impl<'a> Reader<'a> {
         (value, is_number, percent): (&'a str, bool, bool),
         time: &'a str,
     ) -> Raw<'a> {
-        let [value_name, time_name] = list.names(percent || value.contains('%'));
+        let [value_name, time_name] = list.names(percent || value.bytes().any(|byte| byte == b'%'));
         let sheet = self.row.sheet;
         let mut item = Fields::with_capacity(2);
-        for (field, text, settled) in [
-            (time_name, time, sheet.time(time, false)),
-            (value_name, value, sheet.scaled(value, is_number, percent)),
-        ] {
+        let mut add = |field: &'static str, text, settled| {
             item.push(field, self.settle(text, settled, || format!("/{name}/{index}/{field}")));
-        }
+        };
+        add(time_name, time, sheet.time(time, false));
+        add(value_name, value, sheet.scaled(value, is_number, percent));
         Raw::Object(item)
     }
 }
