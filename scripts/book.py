@@ -62,7 +62,8 @@ def main() -> int:
     write = parser.parse_args().write
     draw = random.Random(0)
     book = [option(draw) for _ in range(ROWS)]
-    lines, prices = [], []
+    lines = []
+    prices: list[float] = []
     with service(binary("release")) as server:
         for endpoint in ENDPOINTS:
             rows = book
