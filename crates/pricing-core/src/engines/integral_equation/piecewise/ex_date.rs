@@ -5,6 +5,8 @@
 //! on panels that are halved until each has converged. Where the boundary jumps, a period ends in
 //! the same way, with no dividend.
 
+use std::cell::Cell;
+
 use super::Unresolved;
 use super::model::{LOWEST, Line, Payoff};
 use super::opening::NEGLIGIBLE;
@@ -133,6 +135,10 @@ pub struct Projection<'a> {
     pub payoff: Payoff,
     /// Whether the payoff falls, so that a call may be exercised just before.
     pub pays: bool,
+    pub is_american: bool,
+    /// The most by which a value has fallen short of the payoff, times the probability of its state. That
+    /// shows exercise that the later period left out.
+    pub missed: Cell<f64>,
     pub bounds: Bounds,
     /// Whether the dividend can take the whole share on a path that matters.
     pub wipes_out: bool,
@@ -161,6 +167,7 @@ impl Projection<'_> {
             low,
             high,
             onset,
+            concave_below: self.concave_below(ruin),
             error: 0.0,
             kink: 0.0,
         };
@@ -183,10 +190,20 @@ impl Projection<'_> {
                 Line::default(),
             ));
         }
+        terminal.error = terminal.error.max(self.missed.get());
         if self.payoff.is_call && self.pays {
             self.exercise(&mut terminal, paid)?;
         }
         Ok(terminal.finished())
+    }
+
+    /// Where the value is still concave from this dividend or a later one. Exercise above that hides it.
+    fn concave_below(&self, ruin: f64) -> Option<f64> {
+        let spread = self.resolution.tail_deviations * self.later.totals.variance.sqrt();
+        let later = self.later.terminal.concave_below.map(|below| below + spread);
+        let later =
+            later.filter(|below| self.later.boundary().is_none_or(|boundary| boundary < *below));
+        later.map(|below| self.drop.back(below).0).or(self.wipes_out.then_some(ruin))
     }
 
     /// The low and high tails and the onset of time value, at the later period's start.
@@ -241,17 +258,24 @@ impl Projection<'_> {
                 .values(&dropped.log_forward, &variance, self.resolution.for_values)
                 .value;
         }
-        let exercised = dropped.log_forward.iter().any(|at| *at <= boundary);
-        let paid = if exercised { later.payoff.line(later.totals) } else { Line::default() };
-        vectorized!(simd => {
-            let (at, mut value) = (v::load(simd, &dropped.log_forward, 0), v::load(simd, &held, 0));
-            if exercised {
-                value = at.simd_le(boundary).select(v::exp(at).mul_add(-paid.b, paid.a), value);
-            }
+        let paid = later.payoff.line(later.totals);
+        let (values, forwards, shortfall): (Lanes, Lanes, Lanes) = vectorized!(simd => {
+            let at = v::load(simd, &dropped.log_forward, 0);
+            let exercised = v::exp(at).mul_add(-paid.b, paid.a);
+            let value = at.simd_le(boundary).select(exercised, v::load(simd, &held, 0));
             let before = v::load(simd, &dropped.before, 0);
             let forward = if self.payoff.is_call { v::splat(simd, 1.0) / before } else { before };
-            ((value * v::load(simd, &dropped.factor, 0)).into(), forward.into())
-        })
+            ((value * v::load(simd, &dropped.factor, 0)).into(), forward.into(), (exercised - value).into())
+        });
+        for (at, shortfall) in log_forward.iter().zip(shortfall) {
+            if self.is_american
+                && shortfall > self.missed.get().max(self.resolution.series)
+                && *at > self.bounds.floor
+            {
+                self.missed.set(self.missed.get().max(shortfall * self.bounds.probability(*at)));
+            }
+        }
+        (values, forwards)
     }
 
     /// The panels to try first.

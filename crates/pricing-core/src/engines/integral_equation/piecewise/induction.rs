@@ -1,5 +1,7 @@
 //! Backward induction from expiry, stretch by stretch and period by period.
 
+use std::cell::Cell;
+
 use super::Unresolved;
 use super::ex_date::{Drop, Projection};
 use super::model::{LOWEST, Model, Payoff, Span};
@@ -166,6 +168,8 @@ impl<'a> Induction<'a> {
             drop,
             payoff,
             pays: model.is_american && paid.is_some_and(|paid| paid.cash > 0.0 || paid.keep < 1.0),
+            is_american: model.is_american,
+            missed: Cell::new(0.0),
             bounds,
             wipes_out: !model.is_call
                 && cash > 0.0
@@ -189,6 +193,7 @@ fn at_expiry(model: &Model) -> Period {
         low: strike,
         high: strike,
         onset: strike,
+        concave_below: None,
         error: 0.0,
         kink: 1.0,
     };

@@ -66,8 +66,8 @@ pub struct Search<'a> {
     /// The value at the period's end follows this line below this ln F.
     line: Line,
     linear_below: f64,
-    /// Whether that line is the one on which a dividend takes the whole share.
-    wiped_out: bool,
+    /// Whether the value is concave above that line, because dividends can take the whole share.
+    is_concave: bool,
 }
 
 impl<'a> Search<'a> {
@@ -80,8 +80,9 @@ impl<'a> Search<'a> {
     ) -> Self {
         let terminal = &period.terminal;
         let (line, linear_below) = (terminal.lines[0].line, terminal.low.at);
+        let is_concave = terminal.concave_below.is_some();
         let mut search =
-            Self { period, span, scheme, variance, floor, line, linear_below, wiped_out: false };
+            Self { period, span, scheme, variance, floor, line, linear_below, is_concave };
         if let (None, [ruin, above]) = (terminal.exercised_below(), &terminal.lines[..]) {
             // A boundary that ends the stretch far above the price of ruin need not know of it.
             let clear = ruin.to + variance + DEEPEST_START * variance.sqrt();
@@ -89,8 +90,7 @@ impl<'a> Search<'a> {
             if above.to > clear && excess.at(clear.exp()).min(excess.at(above.to.exp())) < 0.0 {
                 (search.line, search.linear_below) = (above.line, above.to);
                 search.floor = floor.max(ruin.to);
-            } else {
-                search.wiped_out = true;
+                search.is_concave = terminal.concave_below.is_some_and(|below| below > clear);
             }
         }
         search
@@ -112,14 +112,14 @@ impl<'a> Search<'a> {
         // The value is convex, so H is nowhere below its asymptote. A dividend that can take the whole
         // share makes it concave near zero, but H still rises with F unless the yield is negative.
         let negative =
-            somewhere([first, last], |value| value < 0.0) || (self.wiped_out && last.a < 0.0);
+            somewhere([first, last], |value| value < 0.0) || (self.is_concave && last.a < 0.0);
         if !somewhere(gain, |value| value > 0.0) || !negative {
             return Ok(None);
         }
         if gain[0].a < 0.0 || gain[1].a < 0.0 || span.own.variance <= 0.0 {
             return Err(Unresolved);
         }
-        if self.wiped_out && gain[1].b < 0.0 && last.a < 0.0 {
+        if self.is_concave && gain[1].b < 0.0 && last.a < 0.0 {
             return Err(Unresolved);
         }
         let mut from =
@@ -134,7 +134,7 @@ impl<'a> Search<'a> {
             return Ok(None);
         }
         if anchor.is_none()
-            && !self.wiped_out
+            && !self.is_concave
             && first.a >= -NEGLIGIBLE
             && self.asymptote(from).b < -NEGLIGIBLE
         {

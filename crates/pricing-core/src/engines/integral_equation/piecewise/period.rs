@@ -39,6 +39,8 @@ pub struct Terminal {
     pub high: Tail,
     /// Where time value sets in, and the least deviation that has smoothed it since.
     pub onset: Tail,
+    /// The ln F below which the value can be concave, because dividends can take the whole share.
+    pub concave_below: Option<f64>,
     /// The estimated error of the panels, where the share is likely to be.
     pub error: f64,
     /// How far the value's slope in ln F jumps where exercise at the period's end stops.

@@ -19,6 +19,8 @@ const GAIN_CHANGE: f64 = 2.5;
 /// Where a piece is cut. The first of a period is cut nearer its later end, where it is singular.
 const FIRST_CUT: f64 = 0.2;
 const CUT: f64 = 0.35;
+/// A piece that paths seldom reach still shapes the pieces after it, so it weighs at least this much.
+const LEAST_WEIGHT: f64 = 0.02;
 /// Newton's method never stops while the boundary may be out by this many deviations.
 const ROUGHEST: f64 = 0.02;
 /// The share of the allowed residual below which an equation counts as noise.
@@ -53,7 +55,8 @@ impl Solver<'_> {
             }
             let (mut boundary, span, is_first) = (guess, guess.span, period.pieces.is_empty());
             let (probability, gain) = self.weights(period.payoff, &guess);
-            let allowed = self.allowed(period, probability, gain);
+            let weight = probability.max(LEAST_WEIGHT);
+            let allowed = self.allowed(period, weight, gain);
             let tolerance = (allowed / gain).min(ROUGHEST);
             let converged =
                 newton(period, &mut boundary, for_boundary, tolerance, NOISE * allowed.min(gain));
@@ -61,9 +64,10 @@ impl Solver<'_> {
                 boundary = guess;
             }
             let rise = (boundary.end() - boundary.nodes[0]) / span.own.variance.sqrt();
-            // Where exercise is worth no more than the error allowed, the guess will do.
+            // Where exercise is worth no more than the error allowed, the guess will do. It may be far
+            // below the true boundary, so its own probability cannot be trusted.
             let is_negligible = gain <= allowed && rise.is_finite();
-            let usable = converged || is_negligible;
+            let usable = converged || (is_negligible && gain <= allowed * weight);
             failures = if usable { 0 } else { failures + 1 };
             if failures > MAX_FAILURES || (!is_first && rise > MOST_DEVIATIONS && !is_negligible) {
                 break;
@@ -71,7 +75,11 @@ impl Solver<'_> {
             // A boundary that falls fast sweeps over states that the piece's rule cannot resolve.
             if usable && (rise > -MOST_DEVIATIONS || is_negligible) && cuts == 0 {
                 let check = check(period, &boundary, for_values);
-                let residual = if converged { mean_residual(&boundary, &check) } else { gain };
+                let residual = if converged {
+                    mean_residual(&boundary, &check).max(loss(&boundary, &check, gain))
+                } else {
+                    gain
+                };
                 if residual <= allowed
                     && (!pending.is_empty() || self.is_placed(period, &boundary, &check, gain))
                 {
@@ -155,6 +163,13 @@ fn mean_residual(boundary: &Boundary, check: &Check) -> f64 {
     let gaps = boundary.scheme.nodes.places.array_windows().map(|[a, b]| b - a);
     let between: f64 = gaps.zip(check.residuals).map(|(gap, residual)| gap * residual.abs()).sum();
     between + check.residuals[LANES - 1].abs()
+}
+
+/// What the holder loses by a boundary that misses smooth pasting at the piece's earlier end. That is of
+/// second order in the miss, so it counts only for a false solution.
+fn loss(boundary: &Boundary, check: &Check, gain: f64) -> f64 {
+    let miss = check.correction(&boundary.span, LANES - 1).powi(2) / boundary.span.own.variance;
+    gain * miss.min(1.0)
 }
 
 /// First guesses for the two parts of a piece.
