@@ -224,7 +224,7 @@ fn regularised(smile: &Smile, prior: &Prior) -> Programme {
     let value = |z: f64| (prior.variance)(smile.k(z)) / smile.unit;
     // The prior's derivatives come from differences over about one step between knots.
     let step = |z: f64| 0.2 * size(z);
-    let bend = |z: f64| {
+    let turn = |z: f64| {
         size(z) * (value(z - step(z)) - 2.0 * value(z) + value(z + step(z))) / step(z).powi(2)
     };
     let [level, skew, _] = smile.forms(0.0);
@@ -234,8 +234,8 @@ fn regularised(smile: &Smile, prior: &Prior) -> Programme {
     let stiffness = ROUGHNESS.powi(-2);
     for (place, &[left, right]) in knots.array_windows().enumerate() {
         let (here, next, du) = (2 * place + 1, 2 * place + 3, right.asinh() - left.asinh());
-        programme.pull(&[(here, -1.0), (next, 1.0)], bend(right) - bend(left), stiffness / du);
-        programme.pull(&[(here, 1.0)], bend(left), stiffness * du / BEND_LENGTH.powi(2));
+        programme.pull(&[(here, -1.0), (next, 1.0)], turn(right) - turn(left), stiffness / du);
+        programme.pull(&[(here, 1.0)], turn(left), stiffness * du / BEND_LENGTH.powi(2));
     }
     for (place, &z) in knots.iter().enumerate() {
         programme.at_least(&[(2 * place, 1.0)], LEAST_VALUE / size(z), None);

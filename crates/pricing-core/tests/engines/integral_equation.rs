@@ -47,6 +47,27 @@ fn dividends_that_can_take_the_whole_share_are_allowed_for() {
     for_most_cases(16, make, agrees_with_the_grid);
 }
 
+/// At such volatilities paths reach the small boundary below the dividend, and the concave value above it.
+#[test]
+fn the_boundary_below_a_dividend_counts_at_a_high_volatility() {
+    let cash = (0..4).map(|quarter| (0.092 + 0.2493 * f64::from(quarter), 0.1285)).collect();
+    let put = Case {
+        spot: 12.43,
+        strike: 61.59,
+        rate: 0.0176,
+        dividend_yield: 0.0072,
+        cash,
+        model: DividendModel::Spot,
+        ..Case::put()
+    };
+    for volatility in [1.8, 2.58, 3.2] {
+        for accuracy in [Accuracy::Standard, Accuracy::High] {
+            agrees_with_the_grid(&put.with(|case| case.volatility = volatility).at(accuracy))
+                .expect("flagged");
+        }
+    }
+}
+
 #[test]
 fn a_curve_that_crosses_the_yield_makes_the_boundary_leap() {
     let make = |draw: &mut Draw| {

@@ -109,7 +109,7 @@ impl<'a> Search<'a> {
         }
         // Under a rate model the price dips at most once, so it passes a quote above its start once.
         let dips = self.problem.rate_model.is_some_and(|model| !model.is_idle()) && !is_above;
-        if dips || scan::ruin_matters(&self.problem) {
+        if dips || scan::absorption_matters(&self.problem) {
             return self.scan();
         }
         if is_above { self.secant(floor, near) } else { Err(self.too_low(floor)) }

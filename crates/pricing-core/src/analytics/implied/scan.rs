@@ -19,7 +19,7 @@ const ROOT_STEPS: usize = 40;
 const GOLDEN: f64 = 0.381_966_011_250_105;
 /// A root is found to this share of itself.
 const ROOT_TOLERANCE: f64 = 1e-8;
-/// How many times further, in price, the share must be from ruin than from the strike.
+/// How many times further, in price, the share must be from absorption at zero than from the strike.
 const MARGIN: f64 = 2.0;
 
 /// A volatility, and its price less the quote.
@@ -27,7 +27,7 @@ type Trial = (f64, f64);
 
 /// Whether the option that a put is short can gain more from volatility than the put itself. An
 /// option's vega falls off with the log of its forward over its strike, so the nearer strike decides.
-pub(super) fn ruin_matters(problem: &Problem) -> bool {
+pub(super) fn absorption_matters(problem: &Problem) -> bool {
     if problem.is_convex() {
         return false;
     }
@@ -98,7 +98,7 @@ impl Search<'_> {
         let tolerances = self.valuation.method.tolerances(&self.problem, &self.valuation.settings);
         let noise =
             tolerances.map_or(0.0, |tolerances| tolerances.price).max(self.rounding(self.quote));
-        let only_dips = !ruin_matters(&self.problem);
+        let only_dips = !absorption_matters(&self.problem);
         loop {
             let (_, gap) = *trials.push_mut(self.trial(volatility)?);
             let has_risen = only_dips && gap > trials[0].1 + noise;

@@ -10,7 +10,7 @@
 
 use super::collocation::{Equation, interpolated};
 use super::digital::{Black, Digital, Points};
-use super::ex_date::Drop;
+use super::drop::Drop;
 use super::induction::Induction;
 use super::model::{Line, Payoff, Span, Totals};
 use super::panel::{MAX_TERMS, Window};
@@ -30,7 +30,7 @@ pub struct Sensitivities {
     /// The risk-neutral probabilities of exercise at each ex-date, and at all other times before expiry.
     pub at_dates: Vec<f64>,
     pub between_dates: f64,
-    /// The multipliers that are negative, or belong to the first nodes of a climb, added up. All should
+    /// The multipliers that are negative, or belong to the first nodes of a rise, added up. All should
     /// be zero, so this measures the error of the rest.
     pub stray: f64,
 }
@@ -235,8 +235,8 @@ impl Pass<'_> {
             self.sums.add_payoff(payoff, span.at(fractions[node]), to_a, to_b);
             self.sums.vega += 0.5 * weight[node] * curvature[node] * variance_slope[node];
             let mass = self.cash(to_a, to_b);
-            let is_climbing = node < 2 && index == 0 && self.period.limit().is_none();
-            self.sums.stray += (-mass).max(0.0) + if is_climbing { mass.abs() / 3.0 } else { 0.0 };
+            let is_rising = node < 2 && index == 0 && self.period.limit().is_none();
+            self.sums.stray += (-mass).max(0.0) + if is_rising { mass.abs() / 3.0 } else { 0.0 };
             probability += mass;
         }
         // The nodes' own integrals over this piece.

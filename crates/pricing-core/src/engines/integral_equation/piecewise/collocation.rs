@@ -167,10 +167,10 @@ impl<'a> Equation<'a> {
         let mut columns =
             self.with_slopes(sides.columns, slopes, LEAST_PIVOT * size * self.deviation[LANES - 1]);
         for node in 0..LANES - 1 {
-            let climb = |other: usize| {
+            let rise = |other: usize| {
                 (nodes[other] - nodes[node]) / (self.variance[other] - self.variance[node]).sqrt()
             };
-            let deviations = (node + 1..LANES).map(climb).fold(0.0, f64::max).min(MOST_DEVIATIONS);
+            let deviations = (node + 1..LANES).map(rise).fold(0.0, f64::max).min(MOST_DEVIATIONS);
             columns[node][node] *= 1.0 + DAMPING * (0.5 * deviations * deviations).exp_m1();
         }
         columns

@@ -8,6 +8,7 @@
 use std::cell::Cell;
 
 use super::Unresolved;
+use super::drop::Drop;
 use super::model::{LOWEST, Line, Payoff};
 use super::opening::NEGLIGIBLE;
 use super::panel::{MAX_TERMS, Panel};
@@ -17,8 +18,6 @@ use super::truncation::Bounds;
 use crate::math::roots;
 use crate::math::vector::{self as v, LANES, Lanes, Select, SimdBase, SimdFloat, vectorized};
 
-/// What is left of a share that a dividend wipes out.
-const WIPED_OUT: f64 = 1e-100;
 /// A share that a drop leaves with less than this part of the dividend counts as worthless.
 const LEAST_LEFT: f64 = 1e-7;
 /// A line goes through the values this far below its interval's end, in ln F.
@@ -42,71 +41,6 @@ const HALF_TERMS: f64 = 24.0;
 const MAX_TRIES: usize = 120;
 /// Where the share is unlikely to be, a panel may be up to this many times less exact.
 const MOST_SLACK: f64 = 30.0;
-
-/// The map from a state at the end of one period to that at the start of the next.
-#[derive(Debug, Clone, Copy)]
-pub struct Drop {
-    /// +1 for a put and −1 for a call.
-    pub power: f64,
-    pub keep: f64,
-    /// The cash that comes off Y.
-    pub cash: f64,
-    /// The later period's [`Payoff::growth`] and discount factor.
-    growth: f64,
-    pub discount: f64,
-}
-
-/// Eight states across a drop.
-pub struct Dropped {
-    /// The later period's ln F.
-    pub log_forward: Lanes,
-    /// What turns the later period's value into the earlier one's.
-    pub factor: Lanes,
-    /// Y before and after; 0 after, if the share is wiped out.
-    pub before: Lanes,
-    pub after: Lanes,
-}
-
-impl Drop {
-    pub fn new(later: &Period, keep: f64, cash: f64) -> Self {
-        let (payoff, totals) = (later.payoff, later.totals);
-        let power = if payoff.is_call { -1.0 } else { 1.0 };
-        let discount = (-payoff.rates(totals).0).exp();
-        Self { power, keep, cash, growth: payoff.growth(totals), discount }
-    }
-
-    pub fn across(&self, log_forward: &Lanes) -> Dropped {
-        vectorized!(simd => {
-            let before = v::exp(v::load(simd, log_forward, 0) * self.power);
-            let left = before.mul_add(self.keep, -self.cash);
-            let after = left.max(WIPED_OUT);
-            let unit = if self.power < 0.0 { after / before } else { v::splat(simd, 1.0) };
-            Dropped {
-                log_forward: v::ln(after).mul_add(self.power, self.growth).into(),
-                factor: (unit * self.discount).into(),
-                before: before.into(),
-                after: left.simd_gt(0.0).select(after, v::splat(simd, 0.0)).into(),
-            }
-        })
-    }
-
-    /// The earlier period's ln F that leads to `log_forward`, and its derivative.
-    fn back(&self, log_forward: f64) -> (f64, f64) {
-        let after = (self.power * (log_forward - self.growth)).exp();
-        (self.power * ((after + self.cash) / self.keep).ln(), after / (after + self.cash))
-    }
-
-    /// A tail that lies `width` of its deviations above its centre, before the drop. A smaller deviation
-    /// spreads faster, so that is the safe side.
-    fn tail_back(&self, tail: Tail, width: f64) -> Tail {
-        let (at, mut slope) = self.back(tail.at);
-        if self.cash > 0.0 && width * tail.deviation != 0.0 {
-            let distance = width * tail.deviation;
-            slope = slope.min((at - self.back(tail.at - distance).0) / distance);
-        }
-        Tail { at, deviation: tail.deviation * slope }
-    }
-}
 
 /// A panel that is still to be tried.
 struct Planned {
@@ -152,11 +86,11 @@ impl Projection<'_> {
         let width = self.resolution.tail_deviations;
         let [low, high, onset] = [(low, -width), (high, width), (onset, 0.0)]
             .map(|(tail, width)| self.drop.tail_back(tail, width));
-        let ruin = (self.drop.cash / self.drop.keep).ln();
+        let absorption = (self.drop.cash / self.drop.keep).ln();
         let mut places = [nodes[0]; LANES];
         places[1] = nodes[1];
         if self.wipes_out {
-            places[2..4].copy_from_slice(&LINE_NODES.map(|depth| ruin - depth));
+            places[2..4].copy_from_slice(&LINE_NODES.map(|depth| absorption - depth));
         }
         let (values, forwards) = self.values(&places);
         let line = Line::through((forwards[0], values[0]), (forwards[1], values[1]));
@@ -167,14 +101,14 @@ impl Projection<'_> {
             low,
             high,
             onset,
-            concave_below: self.concave_below(ruin),
+            concave_below: self.concave_below(absorption),
             error: 0.0,
             kink: 0.0,
         };
         if self.wipes_out {
             let (line, nodes) = (Line { a: values[2], b: 0.0 }, Some([places[2], places[3]]));
-            terminal.lines.insert(0, Linear { to: ruin, line, nodes });
-            terminal.low = Tail { at: ruin, deviation: 0.0 };
+            terminal.lines.insert(0, Linear { to: absorption, line, nodes });
+            terminal.low = Tail { at: absorption, deviation: 0.0 };
         }
         let paid = self.payoff.line(Default::default());
         self.fill(&mut terminal, low, if self.payoff.is_call { paid } else { line })?;
@@ -198,12 +132,12 @@ impl Projection<'_> {
     }
 
     /// Where the value is still concave from this dividend or a later one. Exercise above that hides it.
-    fn concave_below(&self, ruin: f64) -> Option<f64> {
+    fn concave_below(&self, absorption: f64) -> Option<f64> {
         let spread = self.resolution.tail_deviations * self.later.totals.variance.sqrt();
         let later = self.later.terminal.concave_below.map(|below| below + spread);
         let later =
             later.filter(|below| self.later.boundary().is_none_or(|boundary| boundary < *below));
-        later.map(|below| self.drop.back(below).0).or(self.wipes_out.then_some(ruin))
+        later.map(|below| self.drop.back(below).0).or(self.wipes_out.then_some(absorption))
     }
 
     /// The low and high tails and the onset of time value, at the later period's start.

@@ -3,7 +3,8 @@
 use std::cell::Cell;
 
 use super::Unresolved;
-use super::ex_date::{Drop, Projection};
+use super::drop::Drop;
+use super::ex_date::Projection;
 use super::model::{LOWEST, Model, Payoff, Span};
 use super::opening::{NEGLIGIBLE, Opening, Search};
 use super::period::{Linear, Period, Tail, Terminal};
@@ -45,8 +46,10 @@ impl<'a> Induction<'a> {
         resolution: Resolution,
         proceed: &'a dyn Fn() -> bool,
     ) -> Result<Self, Unresolved> {
-        let (bounds, periods) =
-            (bounds(model, log_price, resolution.reach), Vec::with_capacity(model.dates.len() + 1));
+        let (bounds, periods) = (
+            bounds(model, log_price, resolution.exercise_deviations),
+            Vec::with_capacity(model.dates.len() + 1),
+        );
         let mut induction = Self { model, resolution, periods, had_band: false, proceed, bounds };
         let mut period = at_expiry(model);
         for (index, stretch) in model.stretches.iter().enumerate().rev() {

@@ -22,6 +22,7 @@
 mod adjoint;
 mod collocation;
 mod digital;
+mod drop;
 mod errors;
 mod ex_date;
 mod induction;

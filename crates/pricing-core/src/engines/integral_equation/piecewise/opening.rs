@@ -3,9 +3,9 @@
 //! All three come from H(τ, F): the value with no exercise since the period's end, less the payoff.
 //! Exercise pays only where H is negative, so its root is an upper bound on the boundary.
 //!
-//! After a dividend a put's region opens at F = 0, and its boundary climbs faster than the share can
-//! diffuse. No path that is alive at the stretch's start can reach the low part of that climb. So the
-//! first piece begins where the climb is a few deviations from its top, and one Bermudan exercise
+//! After a dividend a put's region opens at F = 0, and its boundary rises faster than the share can
+//! diffuse. No path that is alive at the stretch's start can reach the low part of that rise. So the
+//! first piece begins where the rise is a few deviations from its top, and one Bermudan exercise
 //! replaces the rest.
 
 use std::array::from_fn;
@@ -23,7 +23,7 @@ use crate::math::vector::{
 
 /// A line's coefficient below this is rounding.
 pub const NEGLIGIBLE: f64 = 1e-12;
-/// The first piece begins this many deviations below the top of the climb, if that is deeper than
+/// The first piece begins this many deviations below the top of the rise, if that is deeper than
 /// `DEEPEST_START`.
 const START: f64 = 4.0;
 const DEEPEST_START: f64 = 6.5;
@@ -34,7 +34,7 @@ const DEPTH_AT_REST: f64 = 0.64;
 /// No true boundary lies this many deviations below it.
 const FALSE_DEPTH: f64 = 3.0;
 /// The search for a root of H starts this many deviations below the onset of time value, and that for
-/// the corner of the climb takes steps of this many.
+/// the corner of the rise takes steps of this many.
 const USUAL_DEPTH: f64 = 2.0;
 const CORNER_SPACING: f64 = 0.7;
 /// The roots of H are found to this share of a deviation, in at most so many steps.
@@ -83,13 +83,13 @@ impl<'a> Search<'a> {
         let is_concave = terminal.concave_below.is_some();
         let mut search =
             Self { period, span, scheme, variance, floor, line, linear_below, is_concave };
-        if let (None, [ruin, above]) = (terminal.exercised_below(), &terminal.lines[..]) {
-            // A boundary that ends the stretch far above the price of ruin need not know of it.
-            let clear = ruin.to + variance + DEEPEST_START * variance.sqrt();
+        if let (None, [absorption, above]) = (terminal.exercised_below(), &terminal.lines[..]) {
+            // A boundary that ends the stretch far above the price that the dividend wipes out need not know of it.
+            let clear = absorption.to + variance + DEEPEST_START * variance.sqrt();
             let excess = above.line - period.payoff.line(span.end());
             if above.to > clear && excess.at(clear.exp()).min(excess.at(above.to.exp())) < 0.0 {
                 (search.line, search.linear_below) = (above.line, above.to);
-                search.floor = floor.max(ruin.to);
+                search.floor = floor.max(absorption.to);
                 search.is_concave = terminal.concave_below.is_some_and(|below| below > clear);
             }
         }
@@ -153,11 +153,11 @@ impl<'a> Search<'a> {
         if anchor.take().is_none()
             && (first.a < -NEGLIGIBLE || (from == 0.0 && first.b > NEGLIGIBLE))
         {
-            // Exercise was out of reach until now.
+            // Exercise lay beyond the truncation bounds until now.
             anchor = Some((self.scheme.nodes.fractions[0], roots[0]));
         }
         if ceiling - roots[0] > DEEPEST_START * self.deviation_left(from)
-            && let Some(later) = self.climb(from, ceiling).filter(|later| later.1 > lowest)
+            && let Some(later) = self.point_on_rise(from, ceiling).filter(|later| later.1 > lowest)
         {
             anchor = Some(later);
         }
@@ -183,7 +183,7 @@ impl<'a> Search<'a> {
     }
 
     /// The fraction by which the boundary has leapt, if it does so too early for the leap to be the
-    /// climb. That is how it crosses the prices that only some of the dividends can wipe out.
+    /// rise. That is how it crosses the prices that only some of the dividends can wipe out.
     fn leap(&self, from: f64, roots: &Lanes) -> Option<f64> {
         let fractions = self.scheme.nodes.fractions.map(|share| from + (1.0 - from) * share);
         let leaps = |&node: &usize| {
@@ -261,8 +261,8 @@ impl<'a> Search<'a> {
         Some((fraction, centre))
     }
 
-    /// The last point of the climb that no path can reach, because the boundary is far above it a moment
-    /// earlier. The climb is fast where H is linear, and slows sharply where time value sets in.
+    /// The last point of the rise that no path can reach, because the boundary is far above it a moment
+    /// earlier. The rise is fast where H is linear, and slows sharply where time value sets in.
     fn corner(&self, earliest: f64) -> Option<(f64, f64)> {
         let onset = self.period.terminal.onset;
         let from = self
@@ -274,18 +274,18 @@ impl<'a> Search<'a> {
         let gain = self.period.payoff.gain(&self.span, from);
         let fractions: Lanes =
             from_fn(|lane| from + excess[lane] / gain.at(places[lane].exp()).max(0.0));
-        let out_of_reach = |&lane: &usize| {
+        let is_unreachable = |&lane: &usize| {
             let above = |other: usize| {
                 let variance = (fractions[other] - fractions[lane]) * self.span.own.variance;
                 fractions[other] < 1.0 && places[other] - places[lane] > START * variance.sqrt()
             };
             fractions[lane] > earliest && (lane + 1..LANES).any(above)
         };
-        (0..LANES).rev().find(out_of_reach).map(|lane| (fractions[lane], places[lane]))
+        (0..LANES).rev().find(is_unreachable).map(|lane| (fractions[lane], places[lane]))
     }
 
-    /// A point on the climb that is about [`START`] deviations below `ceiling`.
-    fn climb(&self, from: f64, ceiling: f64) -> Option<(f64, f64)> {
+    /// A point on the rise that is about [`START`] deviations below `ceiling`.
+    fn point_on_rise(&self, from: f64, ceiling: f64) -> Option<(f64, f64)> {
         let earliest = from + (1.0 - from) * self.scheme.nodes.fractions[0];
         let fractions = LENGTHS.map(|length| 1.0 - (1.0 - earliest) * length);
         let places = fractions.map(|fraction| ceiling - START * self.deviation_left(fraction));
@@ -325,11 +325,11 @@ impl<'a> Search<'a> {
         vectorized!(simd => {
             let deviation = v::load(simd, &variance, 0).sqrt();
             let (lost, earned) = (v::load(simd, &a, 0) - line.a, v::load(simd, &b, 0) - line.b);
-            let foot = v::ln(lost.max(f64::MIN_POSITIVE) / earned.max(1e-100)).max(2.0 * LOWEST);
-            let foot = earned.simd_gt(0.0).select(foot, v::splat(simd, highest));
+            let linear_root = v::ln(lost.max(f64::MIN_POSITIVE) / earned.max(1e-100)).max(2.0 * LOWEST);
+            let linear_root = earned.simd_gt(0.0).select(linear_root, v::splat(simd, highest));
             let linear = deviation.mul_add(-2.0 * WINDOW.deviations, self.linear_below);
-            let bottom = (foot - deviation).min(linear).max(lowest);
-            let usual = foot.min(deviation.mul_add(-USUAL_DEPTH, terminal.onset.at));
+            let bottom = (linear_root - deviation).min(linear).max(lowest);
+            let usual = linear_root.min(deviation.mul_add(-USUAL_DEPTH, terminal.onset.at));
             let first = match &start { Some(start) => v::load(simd, start, 0), None => usual };
             (low, at) = (bottom.into(), first.max(bottom).min(highest).into());
         });
@@ -364,7 +364,7 @@ impl<'a> Search<'a> {
         Err(Unresolved)
     }
 
-    /// The boundary lies below the root of H, and less far the faster it climbs: a boundary that moves
+    /// The boundary lies below the root of H, and less far the faster it rises: a boundary that moves
     /// by c for each unit of variance lies 1/(2c) below it.
     fn guess(&self, from: f64, roots: &Lanes) -> Boundary {
         let span = self.span.between(from, 1.0);

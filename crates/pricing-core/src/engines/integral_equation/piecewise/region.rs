@@ -101,7 +101,7 @@ fn on_piece(period: &Period, piece: &Piece, lane: usize, noise: f64, sought: f64
     let is_linear =
         check.boundary[lane] + 6.0 * span.at(fraction).variance.sqrt() < terminal.low.at;
     let noise = ROUNDING + if is_linear { 0.0 } else { noise };
-    // A boundary that climbs fast has had less time to gain.
+    // A boundary that rises fast has had less time to gain.
     let fractions = &piece.boundary.scheme.checks.fractions;
     let (before, after) = (lane.saturating_sub(1), (lane + 1).min(LANES - 1));
     let speed = (check.boundary[after] - check.boundary[before])

@@ -9,7 +9,7 @@ pub const LEVELS: usize = 4;
 #[derive(Debug, Clone, Copy)]
 pub struct Resolution {
     /// Exercise is left out beyond this many deviations from the spot. It can be infinite.
-    pub reach: f64,
+    pub exercise_deviations: f64,
     /// The value is linear, or zero, beyond this many deviations from where it bends.
     pub tail_deviations: f64,
     /// For the tail of a Chebyshev series, and the terms that it starts with beyond the usual.
@@ -40,7 +40,7 @@ impl Resolution {
             spare_points: spare_points[level],
         };
         Self {
-            reach: [4.7, 5.3, 5.9, 6.4][level],
+            exercise_deviations: [4.7, 5.3, 5.9, 6.4][level],
             tail_deviations: [5.0, 5.5, 6.0, 6.4][level],
             series: [5e-7, 3e-8, 2e-9, 3e-10][level],
             spare_terms: [0.0, 4.0, 8.0, 10.0][level],
@@ -60,9 +60,9 @@ impl Resolution {
     pub fn for_boundary(level: usize) -> Self {
         let Self { residual, shape, cuts, fine, .. } = Self::for_price(level);
         let allowed = 5e-4 / 4_f64.powi(level as i32);
-        let (reach, boundary) = (f64::INFINITY, [allowed, 0.1 * allowed]);
+        let (exercise_deviations, boundary) = (f64::INFINITY, [allowed, 0.1 * allowed]);
         Self {
-            reach,
+            exercise_deviations,
             boundary,
             residual: 3.0 * residual,
             shape,
