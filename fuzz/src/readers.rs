@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 use std::io::{Cursor, Write};
+use std::panic;
+use std::sync::Once;
 use std::time::Duration;
 
 use pricing_core::Cancel;
@@ -56,6 +58,16 @@ pub fn query_and_body(bytes: &[u8]) -> (Cow<'_, str>, &[u8]) {
 /// A workbook. Checksums would turn away nearly every change to a zipped one, so an input may also
 /// be the files to zip: each after a form feed, with its name on its first line.
 pub fn workbook(bytes: &[u8]) {
+    // The reader turns a panic of calamine's into a refusal. The fuzzer's own hook would abort first.
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let abort = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !info.location().is_some_and(|place| place.file().contains("calamine")) {
+                abort(info);
+            }
+        }));
+    });
     let bytes = grown(bytes);
     let file = match bytes.strip_prefix(b"\x0c") {
         Some(files) => zipped(files).unwrap_or_default(),
