@@ -1,8 +1,10 @@
 //! The volatility at which the pricing method itself gives a quote.
 //!
 //! The price of a convex claim rises with volatility, so one volatility fits at most, and [`secant`]
-//! finds it. Where the price can fall too, [`scan`] looks for all that fit.
+//! finds it. Where the price can fall too, [`scan`] looks for all that fit, unless a rough look at
+//! the effect of [`absorption`] shows that only one does.
 
+mod absorption;
 mod scale;
 mod scan;
 mod secant;
@@ -109,7 +111,7 @@ impl<'a> Search<'a> {
         }
         // Under a rate model the price dips at most once, so it passes a quote above its start once.
         let dips = self.problem.rate_model.is_some_and(|model| !model.is_idle()) && !is_above;
-        if dips || scan::absorption_matters(&self.problem) {
+        if dips || (absorption::matters(&self.problem) && !(is_above && self.crosses_once()?)) {
             return self.scan();
         }
         if is_above { self.secant(floor, near) } else { Err(self.too_low(floor)) }

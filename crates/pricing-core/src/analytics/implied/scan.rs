@@ -4,42 +4,23 @@
 //! rate. Under the spot model, a put stops gaining once the dividends take the whole share, so it is
 //! short an option struck there.
 
-use super::{Search, fault};
-use crate::problem::Problem;
+use super::{Search, absorption, fault};
 use crate::{Error, FaultKind, Input};
 
 /// The scan goes up from this σ√T by this factor. It stops above the quote once σ√T passes the last,
 /// beyond which a price only rises.
-const FIRST_DEVIATION: f64 = 0.002;
-const FACTOR: f64 = 1.6;
-const LAST_DEVIATION: f64 = 4.0;
+pub(super) const FIRST_DEVIATION: f64 = 0.002;
+pub(super) const FACTOR: f64 = 1.6;
+pub(super) const LAST_DEVIATION: f64 = 4.0;
 /// Steps of golden-section search for a turning point, and of false position for a root.
 const TURNING_STEPS: usize = 12;
 const ROOT_STEPS: usize = 40;
 const GOLDEN: f64 = 0.381_966_011_250_105;
 /// A root is found to this share of itself.
 const ROOT_TOLERANCE: f64 = 1e-8;
-/// How many times further, in price, the share must be from absorption at zero than from the strike.
-const MARGIN: f64 = 2.0;
 
 /// A volatility, and its price less the quote.
 type Trial = (f64, f64);
-
-/// Whether the option that a put is short can gain more from volatility than the put itself. An
-/// option's vega falls off with the log of its forward over its strike, so the nearer strike decides.
-pub(super) fn absorption_matters(problem: &Problem) -> bool {
-    if problem.is_convex() {
-        return false;
-    }
-    // The dividends and the strike, as shares at valuation.
-    let (mut kept, mut cash) = (1.0, 0.0);
-    for date in &problem.dates {
-        kept *= date.keep;
-        cash += date.cash / (kept * problem.log_growth(date.time).exp());
-    }
-    let strike = problem.strike / (kept * problem.log_growth(problem.expiry).exp()).min(1.0);
-    problem.spot / cash < MARGIN * (strike + cash) / problem.spot
-}
 
 impl Search<'_> {
     pub(super) fn scan(&mut self) -> Result<f64, Error> {
@@ -98,7 +79,7 @@ impl Search<'_> {
         let tolerances = self.valuation.method.tolerances(&self.problem, &self.valuation.settings);
         let noise =
             tolerances.map_or(0.0, |tolerances| tolerances.price).max(self.rounding(self.quote));
-        let only_dips = !absorption_matters(&self.problem);
+        let only_dips = !absorption::matters(&self.problem);
         loop {
             let (_, gap) = *trials.push_mut(self.trial(volatility)?);
             let has_risen = only_dips && gap > trials[0].1 + noise;
