@@ -149,6 +149,9 @@ impl Method {
         let mut solution = self.engine().solve(problem, settings, want);
         if let Ok(solution) = &mut solution {
             solution.complete_theta(problem);
+            if want.risks() {
+                solution.allow_for_ties(problem, self.engine().depth(), problem.expiry);
+            }
         }
         solution
     }

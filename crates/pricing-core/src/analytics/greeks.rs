@@ -31,11 +31,11 @@ pub(crate) fn quoted_greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Err
 
 fn greeks_for(valuation: &Valuation, want: Want) -> Result<Answer<Greeks>, Error> {
     let mut run = Run::new(valuation, &valuation.problem, want)?;
-    if run.solution.risks.is_none() {
-        bumps::add_risks(&mut run)?;
-    }
     if valuation.second_order && run.solution.second_order.is_none() {
         second_order::add(&mut run)?;
+    }
+    if run.solution.risks.is_none() {
+        bumps::add_risks(&mut run)?;
     }
     let none = Risks::default();
     let risks = run.solution.risks.as_ref().unwrap_or(&none);

@@ -32,6 +32,9 @@ const NARROWEST: f64 = 0.05;
 const TURN_IN_VANNA: (f64, f64) = (0.15, 0.02);
 const TURN_IN_VOLGA: (f64, f64) = (2e-3, 6e-4);
 
+/// Beside the exercise boundary the Greeks change within this fraction of their usual range.
+const BESIDE_THE_BOUNDARY: f64 = 0.4;
+
 /// The most times to solve again, and the most microseconds that the Greeks may cost for that.
 const MAX_REFINEMENTS: usize = 2;
 const MOST_COST: f64 = 5000.0;
@@ -84,18 +87,24 @@ struct Centre<'a> {
 
 fn by_bumps(run: &Centre) -> Result<[Number; 3], Error> {
     let (problem, base) = (run.problem, run.solution);
-    let fraction = if base.numerical || run.settings.steps > 0 { COARSE } else { FINE };
+    let is_exact = !base.numerical && run.settings.steps == 0;
+    let fraction = if is_exact { FINE } else { COARSE };
     // A finer solve has less noise, and so can afford a shorter step.
     let fraction = fraction / f64::from(1_u8 << run.settings.refinement.min(MAX_REFINEMENTS as u8));
     let size = problem.diffusion_volatility().max(LEAST_VOLATILITY);
-    let noise = base.errors.price.unwrap_or_default() / problem.scale();
-    let step = (4.0 * noise / VOLGA_NOISE).sqrt().max(fraction * size).min(COARSE * size);
-    // A closed form's price has the digits for a second difference, and costs less than its vega.
-    let want = if base.numerical { Want::Greeks } else { Want::Delta };
+    // Without a vega of the engine's own, volga is a second difference of the price.
+    let (want, noise) = match base.risks {
+        Some(_) if is_exact => (Want::Greeks, 0.0),
+        None if is_exact => (Want::Delta, base.errors.price.unwrap_or_default() / problem.scale()),
+        _ => (Want::Greeks, base.errors.price.unwrap_or_default() / problem.scale()),
+    };
+    let narrowing = (problem.volatility_scale() / size).max(NARROWEST);
+    // A closed form has the digits for a narrow step, so it need not wait to be shown a turn.
+    let (own, narrowing) = if is_exact { (size * narrowing, 1.0) } else { (size, narrowing) };
+    let step = (4.0 * noise / VOLGA_NOISE).sqrt().max(fraction * own).min(COARSE * size);
     let delta = |solution: &Solution| Some((solution.delta, solution.errors.delta));
     let shifted = |shift: f64| problem.volatility_shifted(shift);
-    let mut shifts = Bumped::new(run, want, step, size, shifted)?;
-    let narrowing = (problem.volatility_scale() / size).max(NARROWEST);
+    let mut shifts = Bumped::new(run, want, step, own, shifted)?;
     if narrowing < 1.0 && shifts.as_ref().is_some_and(|shifts| shifts.spans_a_turn(problem.scale()))
     {
         shifts = Bumped::new(run, want, narrowing * step, size * narrowing.sqrt(), shifted)?;
@@ -117,6 +126,9 @@ fn by_bumps(run: &Centre) -> Result<[Number; 3], Error> {
     if charm.is_none() {
         // The calendar moves by a small part of the time to the next ex-date or change of rate.
         let horizon = problem.stretches().next().map_or(problem.expiry, |first| first.end);
+        // Under a strong drift, delta changes in the time that the forward takes to move a deviation.
+        let drift = problem.log_growth(problem.expiry).abs() / problem.expiry;
+        let horizon = if is_exact { horizon.min(size * horizon.sqrt() / drift) } else { horizon };
         let later = |elapsed: f64| Some(problem.advanced(elapsed, problem.spot));
         let dates = Bumped::new(run, Want::Delta, fraction * horizon, horizon, later)?;
         charm = dates.and_then(|dates| dates.slope(delta));
@@ -151,6 +163,7 @@ impl<'a> Bumped<'a> {
             (None, Some(down)) => (solve(-2.0 * step)?.map(|far| [down, far]), -step, false),
             (None, None) => return Ok(None),
         };
+        let size = if central { size } else { BESIDE_THE_BOUNDARY * size };
         let (stencil, roughness) =
             (Stencil { step, central, size }, run.method.engine().roughness());
         Ok(others.map(|others| Self { stencil, base: run.solution, others, roughness }))

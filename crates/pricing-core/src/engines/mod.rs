@@ -46,6 +46,11 @@ pub(crate) trait Engine {
         1.0
     }
 
+    /// How far into the money, in log price, the method can tell whether exercise pays.
+    fn depth(&self) -> f64 {
+        f64::INFINITY
+    }
+
     /// Roughly how many microseconds [`Self::solve`] takes, bumps by the analytics included.
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64;
 

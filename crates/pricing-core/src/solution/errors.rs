@@ -1,6 +1,7 @@
 //! An engine's estimates of its own errors.
 
 use super::Solution;
+use crate::math::normal;
 use crate::problem::Problem;
 
 /// Rounding costs a closed form this fraction of its largest term: some tens of operations, each
@@ -8,6 +9,8 @@ use crate::problem::Problem;
 pub(crate) const ROUNDING: f64 = 1e-14;
 /// The normal density underflows beyond this many deviations, so no |d₁| that matters is larger.
 const LARGEST_VARIATE: f64 = 40.0;
+/// A rate or yield below this is too small to decide on exercise.
+const TIED_RATE: f64 = 1e-6;
 
 /// Bounds on the absolute error of each result. `None` where the engine has no estimate, and
 /// infinite where it has given up. The errors of critical prices are in each [`Band`](super::Band).
@@ -65,6 +68,29 @@ impl Errors {
 }
 
 impl Solution {
+    /// Allows for the paths that go further into the money than `depth`, in log price, by `time`.
+    ///
+    /// There a call without a yield, or a put without a rate, is worth as much held as exercised. The
+    /// price does not feel which is chosen, but its derivative in that yield or rate does.
+    pub fn allow_for_ties(&mut self, problem: &Problem, depth: f64, time: f64) {
+        let is_call = problem.is_call();
+        let mut rates = problem.forward_rates(0.0, problem.expiry);
+        let is_tied = rates.any(|(r, q)| if is_call { q } else { r }.abs() < TIED_RATE);
+        if !is_tied || depth.is_infinite() || problem.never_exercised_early() {
+            return;
+        }
+        let deviation = problem.variance_between(0.0, time).sqrt();
+        let moneyness = (problem.spot / problem.strike).ln() + problem.log_growth(time);
+        let distance = (depth - (problem.sign() * moneyness).max(0.0)).max(f64::MIN_POSITIVE);
+        let probability = normal::cdf(0.5 * deviation - distance / deviation);
+        let (error, size) = if is_call {
+            (&mut self.errors.yield_rho, problem.spot)
+        } else {
+            (&mut self.errors.rho, problem.strike)
+        };
+        *error = error.map(|error| error + size * problem.expiry * probability);
+    }
+
     /// Sets the errors of a closed form whose terms are good to the fraction `precision`.
     ///
     /// Each result also carries the rounding of ln(S/K), which d₁ divides by `deviation`, the

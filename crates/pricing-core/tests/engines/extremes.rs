@@ -1,8 +1,6 @@
 //! Every result of every engine, over the whole of the accepted ranges.
 
-use pricing_core::{
-    Accuracy, Cancel, DividendModel, Error, Method, Pricer, Style, Warning, WarningKind,
-};
+use pricing_core::{Accuracy, Cancel, DividendModel, Error, Method, Pricer, Style, WarningKind};
 
 use crate::case::Case;
 use crate::draw::{Draw, for_cases, wild};
@@ -35,12 +33,8 @@ fn survives(method: Method, count: u32) {
             }
             let (greeks, critical, exercise) =
                 answers.unwrap_or_else(|error| panic!("{error} {case:?}"));
-            // An engine that gives up on one result says so, and then vouches for no price beside it.
-            let gave_up =
-                |warnings: &[Warning]| warnings.iter().any(|w| w.detail.contains("the price may"));
-            let vouched = !gave_up(&greeks.warnings) && !gave_up(&exercise.warnings);
             let (greeks, exercise) = (greeks.value, exercise.value);
-            assert!(greeks.price == exercise.price || !vouched, "{case:?}");
+            assert_eq!(greeks.price, exercise.price, "{case:?}");
             let american = case.style == Style::American && method != Method::LiuLiu;
             let least = if american { exercise.intrinsic_value } else { 0.0 };
             assert!(greeks.price >= least - 1e-10 * case.unit(), "{greeks:?} {case:?}");

@@ -19,3 +19,4 @@ mod results;
 mod term_structures;
 mod two_factor;
 mod two_factor_results;
+mod weak_spots;

@@ -63,6 +63,8 @@ const MOST_DIFFUSION: f64 = 150.0;
 /// and the paths that pass it, which lie within the second number of its own.
 const RAREST_STRIKE: f64 = 9.0;
 const BEYOND_STRIKE: f64 = 4.5;
+/// Further into the money than this, in log price, the gain from exercise is lost in the scheme's error.
+const DEPTH: f64 = 16.0;
 
 pub(crate) struct FiniteDifference;
 
@@ -73,6 +75,10 @@ impl Engine for FiniteDifference {
 
     fn promise(&self) -> Option<Promise> {
         Some(Promise::ONE_FACTOR)
+    }
+
+    fn depth(&self) -> f64 {
+        DEPTH
     }
 
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {

@@ -6,10 +6,10 @@
 
 use super::backward::{SolvedSegment, pass};
 use super::plan::{Density, Plan};
-use super::refined_tolerances;
 use super::region_reader::{Region, read};
 use super::richardson::LEAST_LEVELS;
 use super::transform::{Span, Transform};
+use super::{BEYOND_STRIKE, RAREST_STRIKE, refined_tolerances};
 use crate::Error;
 use crate::numerics::differences::Estimate;
 use crate::problem::{Band, Prices, Problem, VarianceClock};
@@ -43,6 +43,10 @@ const WEIGHTS: [f64; 2] = [2.2, 0.5];
 /// Near the bottom of the search a critical price is out by up to this fraction of the strike, which
 /// the levels share.
 const NEAR_ZERO: f64 = 3e-6;
+/// A boundary is resolved if the share's deviation up to the next change is this many cells.
+const RESOLVED: f64 = 0.5;
+/// The grids' values are good to this fraction of the strike, where they are linear.
+const TIE: f64 = 1e-8;
 /// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
 const POINTS_KEPT: f64 = 0.75;
 /// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates
@@ -77,7 +81,10 @@ pub(super) fn add_to(
     };
     let mut region = search.over_all_prices()?;
     if let Some((time, band)) = region.points.first_mut().filter(|_| whole) {
-        *band = search.sharpened(*time, *band)?;
+        *band = match *time == 0.0 && is_tied(problem) {
+            true => band.with_errors(f64::INFINITY, f64::INFINITY),
+            false => search.sharpened(*time, *band)?,
+        };
     }
     for (date, band) in problem.dates.iter().zip(&mut region.dates) {
         if let Some(band) = band.as_mut().filter(|_| !problem.is_call()) {
@@ -143,6 +150,7 @@ impl Search<'_> {
                 [&middle, &coarse],
                 NEAR_ZERO * self.problem.strike / self.settings.work_multiple(),
             );
+            doubt_unresolved(&mut fine, self.problem);
             let misses = |band: &&Band| !self.tolerances.holds_for(**band);
             let at_dates = fine.dates.iter().flatten().filter(misses).count();
             let between = fine.points.iter().map(|point| &point.1).filter(misses).count();
@@ -217,7 +225,11 @@ impl Search<'_> {
 
     /// What grids around the problem's spot find at valuation.
     fn around(&mut self, problem: &Problem, inward: f64) -> Result<Found, Error> {
-        let transform = Transform::new(problem, Span::AroundSpot(DEVIATIONS));
+        // Far in the money the gain from exercise is so small that the rare paths to the strike count.
+        let deviation = problem.volatility() * problem.expiry.sqrt();
+        let rarity = (problem.spot / problem.strike).ln().abs() / deviation + 0.5 * deviation;
+        let to_strike = if rarity < RAREST_STRIKE { rarity.hypot(BEYOND_STRIKE) } else { 0.0 };
+        let transform = Transform::new(problem, Span::AroundSpot(DEVIATIONS.max(to_strike)));
         let plan = Plan::new(&transform, AROUND_ONE_PRICE);
         let (mut places, mut best) = ([f64::NAN; 3], Estimate::UNKNOWN);
         for level in 0..=MOST_LEVELS {
@@ -295,6 +307,27 @@ fn set_errors(fine: &mut Region, [middle, coarse]: [&Region; 2], least: f64) {
         });
         *band = with_errors(*band, cell, others);
     }
+}
+
+/// Gives no bound to a point so near the next ex-date, change of rate or expiry that the share moves by
+/// less than a cell in that time. All the levels can then share its error.
+fn doubt_unresolved(region: &mut Region, problem: &Problem) {
+    for ((time, band), cell) in region.points.iter_mut().zip(&region.point_cells) {
+        let date = problem.dates.iter().map(|date| date.time).find(|date| *date > *time);
+        let next = problem.rate_changes(*time, problem.expiry).chain(date);
+        let next = next.fold(problem.expiry, f64::min);
+        if *time > 0.0 && problem.variance_between(*time, next) < (RESOLVED * cell).powi(2) {
+            *band = band.with_errors(f64::INFINITY, f64::INFINITY);
+        }
+    }
+}
+
+/// Whether a put's next dividend is so near the interest up to it that no grid can tell which is more.
+fn is_tied(problem: &Problem) -> bool {
+    problem.dates.first().filter(|_| !problem.is_call()).is_some_and(|date| {
+        let interest = problem.strike * problem.curve.integral(date.time).exp_m1();
+        date.cash > 0.0 && (date.cash - interest).abs() < TIE * problem.strike
+    })
 }
 
 /// The range of the log of the lognormal part in which a boundary is sought.

@@ -29,11 +29,13 @@ const DERIVATIVE_WEIGHTS: [f64; 2] = [1.0, 0.5];
 /// multiple of the interest that exercise can earn, over the cube of the nodes per deviation. The
 /// `survey` example checks it.
 const RIPPLE: f64 = 0.6;
+/// The third derivative feels the ripple most, so it has this much more error than the levels show.
+const RIPPLE_IN_SPEED: f64 = 1.0;
 /// Where exercise can pay, three levels can also share an error of this fraction of max(spot, strike)
 /// over the square of the nodes per deviation, and of the second number over those nodes in a
 /// probability. The `survey` example checks both.
 const SHARED_IN_PRICE: f64 = 1e-5;
-const SHARED_IN_PROBABILITY: f64 = 2.4e-3;
+const SHARED_IN_PROBABILITY: f64 = 4e-3;
 /// The free boundary is placed to within this fraction of a cell, beyond what the levels show.
 const BOUNDARY_PLACEMENT: f64 = 0.05;
 /// Within this many cells of the spot, the ripple is too large for gamma on a uniform grid.
@@ -248,7 +250,8 @@ impl<'a> Refinement<'a> {
         };
         let delta = self.signed_limit(DERIVATIVE_WEIGHTS, |level| level.delta).widened(noise(1));
         let gamma = self.signed_limit(DERIVATIVE_WEIGHTS, |level| level.gamma).widened(noise(2));
-        let speed = self.limit(|level| level.speed).widened(noise(3));
+        let speed = self.limit(|level| level.speed);
+        let speed = speed.widened(RIPPLE_IN_SPEED * speed.error + noise(3));
         let unresolved = self.plan.unresolved_gamma(&self.transform, self.count() as u8 - 1);
         let is_rounding = gamma.value.abs() <= rounding / (cell * spot).powi(2);
         let flat = is_rounding || (gamma.value < 0.0 && problem.is_convex());

@@ -24,6 +24,9 @@ const SHIFT_WITHOUT_VARIANCE: f64 = 0.006;
 const LOW_VOLATILITY: f64 = 0.1;
 /// If delta can turn within this fraction of the volatility, the truncation is measured by halving.
 const SHARP: f64 = 0.5;
+/// The shift is at most the first fraction of that turn, unless that is less than the second of the usual.
+const OF_TURN: f64 = 0.1;
+const NARROWEST: f64 = 0.3;
 /// A lower volatility is shifted as if it were this, so that the shift stays clear of rounding.
 const LEAST_VOLATILITY: f64 = 1e-3;
 
@@ -42,6 +45,8 @@ pub(super) fn complete(
     let mut slopes = None;
     let shift = if mends_vega { SHIFT_WITHOUT_VARIANCE } else { SHIFT };
     let shift = shift * (size / LOW_VOLATILITY).sqrt().min(1.0);
+    let turn = (OF_TURN * problem.volatility_scale() / size).max(NARROWEST * shift);
+    let shift = if mends_vega { shift } else { shift.min(turn) };
     for (step, central) in [(shift, true), (shift, false), (-shift, false)] {
         let stencil = Stencil { step: step * size, central, size };
         slopes = Slopes::new(base, stencil, mends_vega)?;

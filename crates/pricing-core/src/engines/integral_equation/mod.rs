@@ -49,6 +49,10 @@ impl Engine for IntegralEquation {
         ROUGHNESS
     }
 
+    fn depth(&self) -> f64 {
+        -piecewise::LOWEST
+    }
+
     fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
         let first_level = if constant::applies(problem) {
             constant::cost(problem)

@@ -26,6 +26,10 @@ const VEGA_SMOOTHNESS: f64 = 0.05;
 const VEGA_AT_ROOTS: f64 = 1e-9;
 /// A step without variance leaves the distribution this many times rougher still.
 const WITHOUT_VARIANCE: f64 = 50.0;
+/// A panel's weights put some mass, of either sign, on its outermost nodes, from where it can escape the
+/// truncation bounds. Beyond them the value is right but its sensitivities are not, so if more than this
+/// escapes they are found again without truncation.
+const MOST_ESCAPED: f64 = 2e-5;
 /// A point with less mass than this is passed over, which keeps products clear of underflow.
 const NEGLIGIBLE_MASS: f64 = 1e-140;
 
@@ -56,9 +60,15 @@ pub(super) fn add_risks(
     let roughness =
         ROUGHNESS * if problem.has_stretch_without_variance() { WITHOUT_VARIANCE } else { 1.0 };
     let of_rules = roughness * solution.errors.price.unwrap_or_default() / problem.scale();
-    let relative = of_rules + uncovered * problem.dates.len() as f64;
+    let (mut found, mut escaped) = risks(recursion, settings, solution)?;
+    if escaped > MOST_ESCAPED {
+        let everywhere = Recursion::new(problem, settings, Resolution::FOR_RISKS)?;
+        let unresolved = if everywhere.resolved { 0.0 } else { f64::INFINITY };
+        (found, escaped) = (risks(&everywhere, settings, solution)?.0, unresolved);
+    }
+    let relative = of_rules + escaped + uncovered * problem.dates.len() as f64;
     let size = relative * problem.scale();
-    solution.risks = Some(risks(recursion, settings, solution)?);
+    solution.risks = Some(found);
     let errors = &mut solution.errors;
     errors.vega = Some(
         (VEGA_SMOOTHNESS * of_rules + VEGA_AT_ROOTS) * problem.scale() * problem.expiry.sqrt(),
@@ -98,7 +108,12 @@ pub(super) fn add_risks_under_both_measures(
     Ok(())
 }
 
-fn risks(recursion: &Recursion, settings: &Settings, solution: &Solution) -> Result<Risks, Error> {
+/// The risks, and the mass that escapes the truncation bounds.
+fn risks(
+    recursion: &Recursion,
+    settings: &Settings,
+    solution: &Solution,
+) -> Result<(Risks, f64), Error> {
     let (problem, spot) = (recursion.problem, recursion.problem.lognormal_spot());
     let mut pathwise = Pathwise::new(problem);
     // The share's price just after a date's drop, at u = 0, in units of the spot.
@@ -106,15 +121,15 @@ fn risks(recursion: &Recursion, settings: &Settings, solution: &Solution) -> Res
     let dropping = problem.model == crate::DividendModel::Spot;
     let (mut vega, mut gamma) = (0.0, solution.gamma * spot);
     let (mut points, mut time) = (vec![Points::unit(0.0)], 0.0);
-    // A dividend of zero has no value of its own. Its sensitivity is the delta of the paths alive.
-    let (mut passed, mut alive) = (0, solution.delta);
+    let (mut escaped, mut has_panels) = (0.0, false);
     for at_date in recursion.values.iter().rev() {
         settings.proceed()?;
         vega += 0.5 * problem.variance_slope(time, at_date.time) * gamma * spot;
-        for index in (passed..at_date.date).filter(|_| dropping) {
-            pathwise.cash_drop(index, alive / after(index));
-        }
         let kernel = recursion.kernel(time, at_date.time);
+        if has_panels && recursion.resolution.near_spot && at_date.time < recursion.horizon {
+            escaped += beyond(&points, &kernel, recursion.dates[at_date.date].bounds);
+        }
+        has_panels |= !at_date.panels.is_empty();
         onto_lines(&points, &kernel, at_date, |line, mass, probability| {
             let date = &recursion.dates[line.date];
             let share = spot * (line.share * mass + (date.exercise.cash - line.cash) * probability);
@@ -128,7 +143,8 @@ fn risks(recursion: &Recursion, settings: &Settings, solution: &Solution) -> Res
             }
         });
         let masses = onto_nodes(&points, &kernel, at_date);
-        (gamma, alive) = (0.0, 0.0);
+        let mut alive = 0.0;
+        gamma = 0.0;
         points.clear();
         vectorized!(simd => for (block, mass) in at_date.nodes().zip(&masses) {
             let mass = v::load(simd, mass, 0);
@@ -143,10 +159,23 @@ fn risks(recursion: &Recursion, settings: &Settings, solution: &Solution) -> Res
         if dropping && !points.is_empty() {
             pathwise.cash_drop(at_date.date, alive / after(at_date.date));
         }
-        (time, passed) = (at_date.time, at_date.date + 1);
+        time = at_date.time;
     }
-    Ok(pathwise
-        .risks(solution.delta, if problem.has_flat_volatility() { vega.max(0.0) } else { vega }))
+    let vega = if problem.has_flat_volatility() { vega.max(0.0) } else { vega };
+    Ok((pathwise.risks(solution.delta, vega), escaped))
+}
+
+/// The size of the masses that a step moves beyond each of the truncation `bounds`.
+fn beyond(points: &[Points], kernel: &Kernel, bounds: (f64, f64)) -> f64 {
+    let (mut below, mut above) = (0.0, 0.0);
+    vectorized!(simd => for points in points {
+        let (u, mass) = (v::load(simd, &points.at, 0), v::load(simd, &points.mass, 0));
+        if bounds.0.is_finite() {
+            below += (mass - mass * kernel.above(u, bounds.0)[2]).reduce_sum();
+        }
+        above += (mass * kernel.above(u, bounds.1)[2]).reduce_sum();
+    });
+    f64::abs(below) + f64::abs(above)
 }
 
 /// Gives the solution its critical prices and, if they are wanted, its probabilities.

@@ -47,6 +47,9 @@ impl Resolution {
         both_measures: false,
     };
 
+    /// For sensitivities that the paths near the spot do not settle.
+    pub const FOR_RISKS: Self = Self { both_measures: true, ..Self::EVERYWHERE };
+
     pub fn for_price(problem: &Problem, settings: &Settings) -> Self {
         let standard = Self {
             deviations: 6.3,
@@ -117,14 +120,14 @@ impl<'a> Recursion<'a> {
         let mut recursion =
             Self { problem, resolution, dates, values, horizon, resolved: true, both_measures };
         let (last, mut kinks) = recursion.last_value();
-        // A date at which the call is not exercised, and nothing comes off Y, needs no value of its own.
+        // A date at which the call is not exercised, and no cash can come off Y, needs no value of its own.
         let mut worthwhile =
             problem.worthwhile_dates().filter(|_| problem.is_american()).peekable();
         let mut needed = (0..problem.dates.len())
             .rev()
             .map(|index| (index, worthwhile.next_if_eq(&index).is_some()))
             .filter(|&(index, exercisable)| {
-                index < last.date && (exercisable || problem.jump(&problem.dates[index]) > 0.0)
+                index < last.date && (exercisable || problem.model == DividendModel::Spot)
             })
             .collect::<Vec<_>>()
             .into_iter()
@@ -149,6 +152,19 @@ impl<'a> Recursion<'a> {
         let above = self.resolution.deviations + STEP_MARGIN;
         let below = if self.both_measures { above + deviation } else { above };
         Kernel { deviation, drift: 0.5 * deviation * deviation, cutoff: (below, above) }
+    }
+
+    /// The time of the last date worth exercising at whose critical price is not found within `depth`
+    /// of the strike, in log price, though the share can go further.
+    pub fn last_date_beyond(&self, depth: f64) -> Option<f64> {
+        let limit = |date: &Date| depth + (self.problem.strike / date.forward).ln();
+        let is_beyond = |at_date: &&DateValue| {
+            let date = &self.dates[at_date.date];
+            date.bounds.1 > limit(date)
+                && at_date.band.is_none_or(|[(lower, _), _]| lower > limit(date))
+                && self.problem.worthwhile_dates().any(|index| index == at_date.date)
+        };
+        self.values.iter().find(is_beyond).map(|at_date| at_date.time)
     }
 
     fn last_value(&self) -> (DateValue, Kinks) {

@@ -35,6 +35,8 @@ use crate::solution::Promise;
 /// Beyond this σ√T the paths that matter to the price leave out some that matter to rho: more than
 /// N(1.5 − 6.3) ≈ 1e-6 of the risk-neutral probability.
 const MEASURES_PART: f64 = 1.5;
+/// Further into the money than this, in log price, a dividend is lost in the rounding of the share.
+const DEPTH: f64 = 26.0;
 
 pub(crate) struct MultiDividend;
 
@@ -72,6 +74,9 @@ impl Engine for MultiDividend {
             adjoint::add_risks_under_both_measures(&mut solution, &recursion, settings)?;
         } else if want.risks() {
             adjoint::add_risks(&mut solution, &recursion, settings)?;
+        }
+        if let Some(time) = want.risks().then(|| recursion.last_date_beyond(DEPTH)).flatten() {
+            solution.allow_for_ties(problem, DEPTH, time);
         }
         let solve = |shifted: &Problem, want| self.solve(shifted, settings, want);
         if want.risks() && problem.has_stretch_without_variance() {

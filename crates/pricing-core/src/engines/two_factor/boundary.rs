@@ -28,8 +28,10 @@ const TIE: f64 = 1e-11;
 /// are than the price needs.
 const FIRST_INDEX: usize = 3;
 const DENSER_PRICES: f64 = 2.0;
-/// The most nodes times steps of a level: about two seconds.
-const MAX_WORK: f64 = 4e8;
+/// The most nodes times steps of a level: about two seconds for the sake of the critical prices, and a
+/// third of a second for that of the points between ex-dates.
+const CRITICAL_WORK: f64 = 4e8;
+const POINTS_WORK: f64 = 7e7;
 /// Beyond what two levels show, a boundary is placed to within this fraction of a cell.
 const PLACEMENT: f64 = 0.15;
 /// The weight in its error of the change between them, which allows for convergence of first order.
@@ -64,13 +66,17 @@ pub(super) fn trace(
         let first =
             compared.points.first().filter(|_| want == Want::Boundary).map(|point| &point.1);
         let kept = compared.points.iter().filter(|point| tolerances.holds_for(point.1)).count();
-        let done =
-            compared.dates.iter().flatten().chain(first).all(|band| tolerances.holds_for(*band))
-                && (want != Want::Boundary
-                    || kept as f64 >= POINTS_KEPT * compared.points.len() as f64);
+        let mut critical = compared.dates.iter().flatten().chain(first);
+        let lacks_points = (kept as f64) < POINTS_KEPT * compared.points.len() as f64;
+        let most = if !critical.all(|band| tolerances.holds_for(*band)) {
+            CRITICAL_WORK
+        } else if want == Want::Boundary && lacks_points {
+            POINTS_WORK
+        } else {
+            0.0
+        };
         let next = level.finer().and_then(Level::finer);
-        match next.filter(|next| !done && next.fits(&plan, 0, MAX_WORK * settings.work_multiple()))
-        {
+        match next.filter(|next| next.fits(&plan, 0, most * settings.work_multiple())) {
             Some(next) => (level, coarse) = (next, fine),
             None => break compared,
         }

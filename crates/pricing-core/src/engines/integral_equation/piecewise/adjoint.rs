@@ -30,6 +30,8 @@ pub struct Sensitivities {
     /// The risk-neutral probabilities of exercise at each ex-date, and at all other times before expiry.
     pub at_dates: Vec<f64>,
     pub between_dates: f64,
+    /// The probability that the option is still held at each period's start, from expiry back.
+    pub surviving: Vec<f64>,
     /// The multipliers that are negative, or belong to the first nodes of a rise, added up. All should
     /// be zero, so this measures the error of the rest.
     pub stray: f64,
@@ -92,6 +94,7 @@ pub fn sensitivities(induction: &Induction, log_price: f64, delta: f64) -> Sensi
     let mut all = Sensitivities {
         dates: vec![(0.0, 0.0); dates],
         at_dates: vec![0.0; dates],
+        surviving: vec![1.0; induction.periods.len()],
         ..Default::default()
     };
     let mut weights = [0.0; LANES];
@@ -100,10 +103,13 @@ pub fn sensitivities(induction: &Induction, log_price: f64, delta: f64) -> Sensi
     // The rate integrated from valuation, the date at the period's start, and the derivative in the
     // escrow there. At valuation the escrow comes out of the spot.
     let (mut rate, mut date, mut to_escrow) = (0.0, None, -delta);
+    let mut exercised_at_dates = 0.0;
     for (order, (period, drop)) in induction.periods.iter().enumerate().rev() {
+        all.surviving[order] -= all.between_dates + exercised_at_dates;
         let mut pass = Pass {
             period,
             window,
+            damping: induction.resolution.damping,
             sums: Sums::default(),
             sources: Vec::with_capacity(states.len() + 2),
         };
@@ -119,6 +125,7 @@ pub fn sensitivities(induction: &Induction, log_price: f64, delta: f64) -> Sensi
                 let at_date =
                     if model.is_call { &mut all.between_dates } else { &mut all.at_dates[date] };
                 *at_date += exercised * growth;
+                exercised_at_dates += exercised * growth * f64::from(!model.is_call);
             }
             None => all.between_dates += exercised * growth,
         }
@@ -130,7 +137,9 @@ pub fn sensitivities(induction: &Induction, log_price: f64, delta: f64) -> Sensi
         let missed = pass.below_the_limit();
         all.between_dates += missed * growth;
         if let Some(date) = period.date {
-            all.at_dates[date] += (at_end - missed) * growth * f64::from(model.is_call);
+            let probability = (at_end - missed) * growth * f64::from(model.is_call);
+            all.at_dates[date] += probability;
+            exercised_at_dates += probability;
         }
         let Sums { vega, rho, yield_rho, escrow: mut at_end, stray } = pass.sums;
         all.stray += stray;
@@ -159,6 +168,7 @@ pub fn sensitivities(induction: &Induction, log_price: f64, delta: f64) -> Sensi
 struct Pass<'a> {
     period: &'a Period,
     window: Window,
+    damping: f64,
     sums: Sums,
     sources: Vec<Sources>,
 }
@@ -224,7 +234,8 @@ impl Pass<'_> {
         let to_nodes = self.premium(piece);
         let earlier = self.period.up_to(index);
         let equation = Equation::new(earlier, &piece.boundary, &scheme.nodes, self.window);
-        let multipliers = solve(transposed(&equation.jacobian(nodes)), to_nodes);
+        let (jacobian, raised) = equation.jacobian(nodes, self.damping);
+        let multipliers = solve(transposed(&jacobian), to_nodes);
         let (fractions, weight) = (&scheme.nodes.fractions, multipliers.map(|each| -each));
         let variance_slope = fractions.map(|fraction| span.at(fraction).variance_slope);
         let curvature =
@@ -238,6 +249,13 @@ impl Pass<'_> {
             let is_rising = node < 2 && index == 0 && self.period.limit().is_none();
             self.sums.stray += (-mass).max(0.0) + if is_rising { mass.abs() / 3.0 } else { 0.0 };
             probability += mass;
+            // The raised diagonal leaves this much of the price's derivative in the node unbalanced. For that part the
+            // boundary is held fixed in the share's price, which moves far less with the rates than ln F does.
+            let unbalanced = multipliers[node] * raised[node];
+            let to_growth = unbalanced * span.at(fractions[node]).time;
+            let (to_rate, to_yield) = payoff.ordered(to_growth, -to_growth);
+            self.sums.rho += to_rate;
+            self.sums.yield_rho += to_yield;
         }
         // The nodes' own integrals over this piece.
         vectorized!(simd => {

@@ -34,9 +34,7 @@ const LEAST_C_OVER_A: f64 = 1e-2;
 
 /// In the adjoint pass, the share of the last node's gain that counts as noise.
 const LEAST_PIVOT: f64 = 1e-5;
-/// A multiplier is halved where a path's chance of getting to its node is this.
-const DAMPING: f64 = 0.02;
-/// Beyond this many deviations that chance is as good as zero.
+/// Beyond this many deviations a path's chance of getting to a node is as good as zero.
 const MOST_DEVIATIONS: f64 = 10.0;
 
 /// The equation at eight times, with what does not change from one iteration to the next.
@@ -155,12 +153,14 @@ impl<'a> Equation<'a> {
         columns
     }
 
-    /// That derivative on the boundary `nodes`, for the adjoint pass.
+    /// That derivative on the boundary `nodes`, for the adjoint pass, and how far its diagonal was
+    /// raised.
     ///
     /// A path can hardly be exercised at a node if the boundary was several deviations higher just
     /// before. Its multiplier should then be nearly zero, but comes out as one small error over
-    /// another. A larger diagonal holds it at zero.
-    pub fn jacobian(&self, nodes: &Lanes) -> [Lanes; LANES] {
+    /// another. A larger diagonal holds it at zero: it is doubled where a path's chance of getting to the
+    /// node is `damping`.
+    pub fn jacobian(&self, nodes: &Lanes, damping: f64) -> ([Lanes; LANES], Lanes) {
         let sides = self.sides(nodes);
         let slopes = std::array::from_fn(|node| sides.held_slope[node] - sides.cost_slope[node]);
         let size = sides.columns.iter().map(|column| column[LANES - 1]).sum::<f64>().abs();
@@ -171,9 +171,10 @@ impl<'a> Equation<'a> {
                 (nodes[other] - nodes[node]) / (self.variance[other] - self.variance[node]).sqrt()
             };
             let deviations = (node + 1..LANES).map(rise).fold(0.0, f64::max).min(MOST_DEVIATIONS);
-            columns[node][node] *= 1.0 + DAMPING * (0.5 * deviations * deviations).exp_m1();
+            columns[node][node] *= 1.0 + damping * (0.5 * deviations * deviations).exp_m1();
         }
-        columns
+        let added = |node: usize| columns[node][node] - sides.columns[node][node] - slopes[node];
+        (columns, std::array::from_fn(added))
     }
 
     /// Newton's step for the nodes.

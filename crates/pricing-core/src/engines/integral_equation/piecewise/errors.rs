@@ -4,7 +4,9 @@
 //! divides that by the deviation over which it varies. The factors were set so that the bounds hold in
 //! the survey: `cargo run --release -p pricing-core --example survey`.
 
+use super::adjoint::Sensitivities;
 use super::induction::Induction;
+use super::piece::Boundary;
 use super::spots::AtSpot;
 use crate::math::vector::LANES;
 use crate::problem::Problem;
@@ -47,7 +49,8 @@ struct Local {
 }
 
 impl Induction<'_> {
-    pub fn residuals(&self) -> Residuals {
+    /// `surviving` is the probability of getting to each period, or is empty if that is not known.
+    pub fn residuals(&self, surviving: &[f64]) -> Residuals {
         let (mut sum, mut matching) = (Residuals::default(), 0.0_f64);
         for (index, (period, _)) in self.periods.iter().enumerate() {
             let (series, totals) = (OF_SERIES * period.terminal.error, period.totals);
@@ -63,14 +66,14 @@ impl Induction<'_> {
             let variance = totals.variance.min(2.0);
             let roughness = 1.0 + 2.0 * variance;
             let quadrature = if self.resolution.fine { 0.0 } else { OF_GAIN * variance };
+            let reached = surviving.get(index).map_or(1.0, |probability| probability.abs());
             for misfit in period.pieces.iter().map(|piece| piece.misfit) {
                 let residual = misfit.probability * misfit.residual * roughness;
                 matching = matching.max(residual);
                 sum.value +=
                     OF_EACH_RESIDUAL * residual + quadrature * misfit.probability * misfit.gain;
-                sum.shape = sum
-                    .shape
-                    .max(misfit.probability * ((misfit.residual + series) / misfit.gain).min(1.0));
+                let misplaced = ((misfit.residual + series) / misfit.gain).min(1.0);
+                sum.shape = sum.shape.max(misfit.probability.min(reached) * misplaced);
             }
         }
         sum.value += OF_RESIDUAL * matching;
@@ -140,13 +143,23 @@ impl Induction<'_> {
             local.boundary = 2.0 * (check.correction(span, LANES - 1).abs() + moved);
             local.jump = 2.0 * check.gains[LANES - 1].abs() / span.own.variance;
             local.residual = nearness * piece.misfit.residual;
+            // Above a boundary that rises fast, gamma's jump dies away within a thin layer, which moves
+            // with the boundary.
+            let Boundary { nodes, scheme, .. } = &piece.boundary;
+            let last_step = (1.0 - scheme.nodes.fractions[LANES - 2]) * span.own.variance;
+            let decay = 2.0 * (nodes[LANES - 1] - nodes[LANES - 2]).max(0.0) / last_step;
+            let in_layer = local.jump * (-decay * clearance.abs()).exp();
+            let in_layer = in_layer * (decay * local.boundary).min(1.0);
+            local.derivatives[1] += in_layer;
+            local.derivatives[2] += in_layer * decay;
         }
         local
     }
 
-    /// The errors of the results at the problem's spot. `stray` is from the adjoint pass, if it was made.
-    pub fn errors(&self, problem: &Problem, at_spot: &AtSpot, vega: f64, stray: f64) -> Errors {
-        let (residuals, spot) = (self.residuals(), problem.lognormal_spot());
+    /// The errors of the results at the problem's spot. `adjoint` is empty if that pass was not made.
+    pub fn errors(&self, problem: &Problem, at_spot: &AtSpot, adjoint: &Sensitivities) -> Errors {
+        let (residuals, spot) = (self.residuals(&adjoint.surviving), problem.lognormal_spot());
+        let (vega, stray) = (adjoint.vega * problem.strike, adjoint.stray);
         let unit = if problem.is_call() { spot } else { problem.strike };
         let Local { derivatives: [first, mut second, third], boundary, jump, residual } =
             self.local(&residuals, at_spot);

@@ -127,7 +127,8 @@ impl<'a> Induction<'a> {
         period.bermudan = opening.bermudan;
         let solved = solver.solve(period, opening.guess);
         // Value matching also holds, nearly, on a curve that falls away far below the true boundary.
-        if solved && period.boundary().is_some_and(|end| end < opening.lowest_end) {
+        let lowest = if solved { opening.lowest_end } else { opening.lowest_by(period) };
+        if period.boundary().is_some_and(|end| end < lowest) {
             period.pieces.clear();
             return false;
         }

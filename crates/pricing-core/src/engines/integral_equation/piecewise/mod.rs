@@ -39,7 +39,9 @@ mod scheme;
 mod spots;
 mod truncation;
 
+use adjoint::Sensitivities;
 use induction::Induction;
+pub(super) use model::LOWEST;
 use model::Model;
 use resolution::{LEVELS, Resolution};
 
@@ -57,6 +59,9 @@ use crate::solution::{
 const OF_DIFFERENCE: f64 = 3.0;
 const OF_BOUND: f64 = 0.4;
 const OF_ADJOINT_BOUND: f64 = 0.1;
+/// Over more variance than the first number, two levels can share an error in a probability. So a finer
+/// level's stray multipliers count in its bound too, the second number of times.
+const OF_STRAY: (f64, f64) = (2.0, 6.0);
 /// Far out of the money, the promise alone would leave a price without a right digit, and so without an
 /// implied volatility. The levels go on until its error is this share of it, unless it is below this
 /// share of the spot or the strike.
@@ -165,7 +170,7 @@ impl<'a> Task<'a> {
             self.induction(log_price, Resolution::for_price(level), |mut induction| {
                 let at_spot = induction.at_spots(&[log_price; LANES])[0];
                 if at_spot.clearance <= 0.0 {
-                    let errors = induction.errors(problem, &at_spot, 0.0, 0.0);
+                    let errors = induction.errors(problem, &at_spot, &Sensitivities::default());
                     let policy =
                         want.policy().then(|| Policy { probability: 1.0, ..Policy::default() });
                     return Solution {
@@ -183,11 +188,13 @@ impl<'a> Task<'a> {
                     numerical: true,
                     ..Solution::default()
                 };
-                let (mut vega, mut stray) = (0.0, 0.0);
+                let mut adjoint = Sensitivities::default();
                 if want.risks() || want == Want::Exercise {
-                    let adjoint = adjoint::sensitivities(&induction, log_price, at_spot.delta);
-                    (vega, stray) =
-                        (adjoint.vega * strike, if is_first { adjoint.stray } else { 0.0 });
+                    adjoint = adjoint::sensitivities(&induction, log_price, at_spot.delta);
+                    if !is_first {
+                        let is_long = problem.variance_to_expiry(0.0) > OF_STRAY.0;
+                        adjoint.stray *= OF_STRAY.1 * f64::from(is_long && want == Want::Exercise);
+                    }
                     solution.risks = want.risks().then(|| risks(problem, &adjoint));
                     solution.policy = want.policy().then(|| Policy {
                         probability: adjoint.between_dates + adjoint.at_dates.iter().sum::<f64>(),
@@ -199,7 +206,7 @@ impl<'a> Task<'a> {
                         ..Policy::default()
                     });
                 }
-                solution.errors = induction.errors(problem, &at_spot, vega, stray);
+                solution.errors = induction.errors(problem, &at_spot, &adjoint);
                 floored(solution, problem)
             })?;
         if solution.price.is_finite() { Ok(solution) } else { Err(Unresolved) }
@@ -213,7 +220,7 @@ impl<'a> Task<'a> {
         let lowest = log_prices.iter().copied().reduce(f64::min)?;
         let read = |mut induction: Induction| {
             let (error, mut prices) =
-                (induction.residuals().value, Vec::with_capacity(spots.len()));
+                (induction.residuals(&[]).value, Vec::with_capacity(spots.len()));
             for (spots, log_prices) in spots.chunks(LANES).zip(log_prices.chunks(LANES)) {
                 let lanes = std::array::from_fn(|lane| log_prices[lane.min(spots.len() - 1)]);
                 prices.extend(spots.iter().zip(induction.at_spots(&lanes)).map(
@@ -262,7 +269,7 @@ fn has_digits(price: &SpotPrice) -> bool {
     price.error <= Some(MOST_RELATIVE_ERROR * price.price)
 }
 
-fn risks(problem: &Problem, adjoint: &adjoint::Sensitivities) -> Risks {
+fn risks(problem: &Problem, adjoint: &Sensitivities) -> Risks {
     let strike = problem.strike;
     let dates: Vec<_> =
         adjoint.dates.iter().map(|&(cash, keep)| DateRisk { cash, keep: keep * strike }).collect();

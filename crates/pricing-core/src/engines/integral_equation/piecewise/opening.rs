@@ -55,6 +55,16 @@ pub struct Opening {
     pub leap: Option<f64>,
 }
 
+impl Opening {
+    /// The same as `lowest_end` for a period whose pieces stop short.
+    pub fn lowest_by(&self, period: &Period) -> f64 {
+        let Boundary { span, nodes, .. } = &self.guess;
+        let end = period.pieces.last().map_or(span.before, |piece| piece.boundary.span.end());
+        let deviation = (end.variance - span.before.variance).max(0.0).sqrt();
+        nodes.iter().copied().fold(f64::INFINITY, f64::min) - FALSE_DEPTH * deviation
+    }
+}
+
 pub struct Search<'a> {
     period: &'a Period,
     span: Span,

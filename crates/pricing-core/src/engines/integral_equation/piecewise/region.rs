@@ -49,7 +49,12 @@ impl Induction<'_> {
         let mut region = Region { points: Vec::new(), dates: vec![None; model.dates.len()] };
         // The error of the value at the end of the period in hand: overall, and next to the boundary.
         let (mut inherited, mut residual) = (0.0, 0.0);
-        for (period, _) in &self.periods {
+        for (index, (period, _)) in self.periods.iter().enumerate() {
+            // Where the boundary leaps over prices at which the value is concave, a second region can
+            // open above it a little sooner.
+            let mut both_ends = self.periods[index..].iter().take(2);
+            let may_leap = both_ends.any(|(period, _)| period.date.is_none());
+            let in_doubt_below = period.terminal.concave_below.filter(|_| may_leap);
             let noise = inherited + period.terminal.error;
             if let (Some(date), Some(below)) = (period.date, period.terminal.exercised_below()) {
                 let error = (noise + residual + ROUNDING) / period.terminal.kink.max(0.0);
@@ -75,6 +80,7 @@ impl Induction<'_> {
                     match date.filter(|_| is_start) {
                         Some(date) if !model.is_call => region.dates[date] = Some(critical),
                         Some(_) => {}
+                        None if !is_start && Some(piece.check.boundary[lane]) < in_doubt_below => {}
                         None => region.points.push(Point { time, critical, is_start }),
                     }
                 }

@@ -1,0 +1,147 @@
+//! Results on the inputs where one engine is weakest, against another engine or bumps of the price.
+
+use pricing_core::{Accuracy, DividendModel, FaultKind, Method, WarningKind};
+
+use crate::case::{Case, close};
+use crate::draw::{Draw, for_cases};
+
+fn on_the_grid(case: &Case) -> Case {
+    case.by(Method::FiniteDifference)
+}
+
+/// Exercise happens within weeks or never, though the first ex-date is years away.
+#[test]
+fn rho_beside_the_boundary_under_a_strong_drift() {
+    let case = Case {
+        spot: 99.63,
+        expiry: 8.076,
+        volatility: 0.0565,
+        rate: 0.382,
+        dividend_yield: 0.0917,
+        cash: vec![(3.4817, 2.31), (7.5198, 5.35)],
+        ..Case::put()
+    };
+    let (got, expected) = (case.by(Method::IntegralEquation).greeks(), on_the_grid(&case).greeks());
+    let pairs =
+        [(got.rho, expected.rho), (got.yield_rho, expected.yield_rho), (got.vega, expected.vega)];
+    for (got, expected) in pairs {
+        close(got, expected, 2e-3 * expected.abs() + 3e-3, &case);
+    }
+}
+
+#[test]
+fn a_dividend_of_zero_has_the_sensitivity_of_a_small_one() {
+    for time in [0.2, 0.6, 0.9] {
+        let cash = vec![(time, 0.0), (0.5, 3.0)];
+        let case = Case { cash, model: DividendModel::Spot, ..Case::call() };
+        let case = case.by(Method::MultiDividend);
+        let slope = (case.with(|case| case.cash[0].1 = 1e-3).price() - case.price()) / 1e-3;
+        close(case.greeks().dividend_delta[0], slope, 1e-4, &case);
+    }
+}
+
+/// The steps between the dates are hundreds of times narrower than those across the events.
+#[test]
+fn dividend_deltas_between_events_at_a_low_volatility() {
+    let times = [0.7, 11.4, 19.4, 23.1, 24.8, 27.0, 27.5, 45.3, 46.9, 47.9, 60.0, 65.0, 78.8, 81.4];
+    let case = Case {
+        spot: 99.8,
+        expiry: 0.01,
+        volatility: 0.017,
+        cash: times.map(|time| (1e-4 * time, 1.8)).to_vec(),
+        events: vec![(0.00223, 0.037), (0.00598, 0.089), (0.0076, 0.1)],
+        ..Case::call()
+    };
+    let got = case.by(Method::MultiDividend).greeks().dividend_delta;
+    for (got, expected) in got.into_iter().zip(on_the_grid(&case).greeks().dividend_delta) {
+        close(got, expected, 2e-5, &case);
+    }
+}
+
+/// Most of the share's value lies on paths where a dividend is lost in its rounding.
+#[test]
+fn a_calls_yield_rho_is_flagged_at_an_enormous_variance() {
+    let cash = vec![(0.8, 12.0), (6.2, 9.0)];
+    let case = Case { expiry: 7.2, volatility: 3.0, rate: 0.04, cash, ..Case::call() };
+    let case = Case { model: DividendModel::Spot, ..case };
+    for method in [Method::MultiDividend, Method::IntegralEquation] {
+        let warnings = case.by(method).ask(|option| option.greeks()).unwrap().warnings;
+        let flag = warnings.iter().find(|warning| warning.kind == WarningKind::AccuracyNotMet);
+        assert!(flag.is_some_and(|flag| flag.detail.contains("yield_rho")), "{warnings:?}");
+    }
+}
+
+#[test]
+fn the_boundary_as_it_passes_the_price_that_a_dividend_wipes_out() {
+    let case = Case {
+        spot: 167.0,
+        expiry: 8.947,
+        volatility: 0.12554,
+        rate: 0.06143,
+        dividend_yield: 0.09955,
+        cash: vec![(7.434, 10.812)],
+        model: DividendModel::Spot,
+        ..Case::put()
+    };
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let low: Vec<_> = boundary.iter().filter(|point| (4.0..7.4).contains(&point.time)).collect();
+    assert!(low.len() >= 2, "{boundary:?}");
+    for point in low {
+        let then = on_the_grid(&case.with(|case| case.move_calendar(point.time)));
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.upper.unwrap(), expected, 2e-3 * expected + 2e-2, &then);
+    }
+}
+
+#[test]
+fn the_probability_of_exercise_beside_the_boundary_at_a_high_volatility() {
+    let case = Case {
+        spot: 997.42,
+        expiry: 0.4613,
+        volatility: 3.549,
+        rate: 0.04271,
+        dividend_yield: 0.01514,
+        ..Case::call()
+    };
+    let [got, expected] = [case.clone(), on_the_grid(&case).at(Accuracy::High)]
+        .map(|case| case.get(|option| option.early_exercise()).probability.unwrap());
+    close(got, expected, 1e-3, &case);
+}
+
+/// A put whose dividends can take the whole share. Its price may fall as volatility rises.
+fn absorbed_put(draw: &mut Draw) -> Case {
+    let (expiry, spot) = (draw.log(0.2, 2.0), draw.log(10.0, 100.0));
+    let (count, total) = (draw.pick([1, 2, 4]), draw.between(0.2, 0.95) * spot);
+    let cash = (0..count).map(|_| (draw.between(0.05, 1.0) * expiry, total / f64::from(count)));
+    Case {
+        spot,
+        expiry,
+        cash: cash.collect(),
+        volatility: draw.log(0.1, 1.5),
+        rate: draw.between(0.0, 0.08),
+        dividend_yield: draw.pick([0.0, 0.02, 0.3]),
+        model: DividendModel::Spot,
+        ..Case::put()
+    }
+}
+
+#[test]
+fn a_quote_gets_one_volatility_only_if_no_other_fits() {
+    for_cases(24, absorbed_put, |case| {
+        let quote = case.price();
+        let implied = match case.ask(|option| option.implied_volatility(quote)) {
+            Ok(answer) => answer.value.volatility,
+            Err(error) => {
+                // A flat stretch of the price lies within its error of the least price.
+                let fault = &error.faults()[0];
+                let is_flat = fault.bound.is_some_and(|least| (least - quote).abs() < 2e-4);
+                return assert!(fault.kind == FaultKind::VolatilityNotUnique || is_flat, "{error}");
+            }
+        };
+        for volatility in (0..20).map(|step| 0.02 * 1.3_f64.powi(step)) {
+            let price = case.with(|case| case.volatility = volatility).price();
+            let beyond = (price - quote) * (volatility - implied).signum();
+            assert!(beyond > -3e-4, "{volatility} gives {price}, for {quote} at {implied}");
+        }
+    });
+}
