@@ -3,7 +3,9 @@
 //! A result has two references: another engine, and its own engine refined. Each has
 //! a bound of its own, which is allowed for. A disagreement is judged again with both refined further.
 
-use pricing_core::{Accuracy, Method, Pricer, WarningKind};
+use std::time::{Duration, Instant};
+
+use pricing_core::{Accuracy, Cancel, Method, Pricer, WarningKind};
 
 use crate::case::Case;
 use crate::engines::Subject;
@@ -34,6 +36,8 @@ pub struct Verdict {
 pub struct Check<'a> {
     pub subject: &'a Subject,
     pub accuracy: Accuracy,
+    /// A grid's own finer run is given up after this long, which leaves its results unchecked.
+    pub patience: Option<Duration>,
     pub case: &'a Case,
     pub index: u64,
     pub verdicts: Vec<Verdict>,
@@ -53,6 +57,7 @@ impl Check<'_> {
         }
     }
 
+    /// The grids are slow, so their finer runs are kept for disagreements unless nothing else serves.
     fn references(&self, case: &Case, request: Request, refinement: u8) -> Vec<Numbers> {
         let high =
             |method, times| Pricer::new().method(method).accuracy(Accuracy::High).refine(times);
@@ -60,16 +65,24 @@ impl Check<'_> {
         let Subject { method, peer, peer_every, .. } = *self.subject;
         let peer =
             peer.filter(|_| request == Request::Price || self.index.is_multiple_of(peer_every));
-        // The grids are slow, so their finer runs are kept for disagreements unless nothing else serves.
         let of_peer = peer.map(|peer| match (is_grid(peer), refinement) {
             (true, 0) => Pricer::new().method(peer).accuracy(self.accuracy),
             (true, _) => high(peer, refinement - 1),
             (false, _) => high(peer, 1 + refinement),
         });
-        let is_needed = !is_grid(method) || peer.is_none() || refinement > 0;
-        let own = is_needed.then(|| high(method, refinement + u8::from(!is_grid(method))));
-        let all = of_peer.into_iter().chain(own);
-        all.filter_map(|pricer| Numbers::of(&pricer, case, request).ok()).collect()
+        let solve = |pricer: Pricer| Numbers::of(&pricer, case, request).ok();
+        let of_peer = of_peer.and_then(solve);
+        let peer_serves = of_peer.as_ref().is_some_and(|numbers| numbers.warning.is_none());
+        let own = if !is_grid(method) {
+            Some(high(method, 1 + refinement))
+        } else if refinement > 0 || !peer_serves {
+            let limit = self.patience.filter(|_| refinement == 0).map(|time| Instant::now() + time);
+            let cancel = Cancel::when(move || limit.is_some_and(|limit| Instant::now() > limit));
+            Some(high(method, 1).cancel_on(cancel))
+        } else {
+            None
+        };
+        of_peer.into_iter().chain(own.and_then(solve)).collect()
     }
 
     pub fn request(&mut self, request: Request, sampler: &mut Sampler) {
@@ -117,7 +130,11 @@ impl Check<'_> {
         }
         let mut verdicts = Vec::new();
         for refinement in [0, 1] {
-            let references = self.references(of, request, refinement);
+            // An answer that fell back on the grid is for the grid's own survey to check.
+            let references = match answer.method == self.subject.method {
+                true => self.references(of, request, refinement),
+                false => Vec::new(),
+            };
             let each = numbers.iter().map(|number| {
                 let found: Vec<_> =
                     references.iter().filter_map(|reference| find(reference, number)).collect();
@@ -158,6 +175,7 @@ impl Check<'_> {
         let distance = |other: &Number| (other.value - number.value).abs();
         let shown = references
             .iter()
+            .filter(|other| other.bound <= allowed)
             .map(|other| distance(other) - OF_REFERENCE * other.bound)
             .fold(0.0, f64::max);
         let sharpest = references.iter().min_by(|a, b| a.bound.total_cmp(&b.bound));

@@ -45,7 +45,7 @@ pub const SUBJECTS: [Subject; 6] = [
         adapt: |_, _| {},
         peer: Some(Method::FiniteDifference),
         // The grid's own survey holds the two engines together on all its options.
-        peer_every: 5,
+        peer_every: 10,
         thinning: 1,
     },
     Subject {

@@ -1,8 +1,9 @@
 //! The accuracy survey: every result and every bound of each engine, on seeded random options.
 //!
 //! `cargo run --release -p pricing-core --example survey [-- COUNT [SEED [WORD…]]]` prints a table. A
-//! word is a method to survey alone, an accuracy, or `prices` to check nothing else. It fails if a result
-//! misses its promise without saying so, or if too many say so or have too small a bound.
+//! word is a method to survey alone, an accuracy, `prices` to check nothing else, or `listed` or `wide` for
+//! that half of the sample alone. It fails if a result misses its promise without saying so, or if too many
+//! say so or have too small a bound.
 
 mod case;
 mod check;
@@ -12,11 +13,13 @@ mod sampler;
 mod tally;
 
 use std::process::ExitCode;
+use std::time::Duration;
 
 use pricing_core::{Accuracy, Method};
 use tally::{Plan, Tally};
 
 const COUNT: u64 = 20_000;
+const PATIENCE: Duration = Duration::from_millis(800);
 
 fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
     let number =
@@ -26,12 +29,16 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
         seed: number(1, 0)?,
         accuracy: Accuracy::Standard,
         prices_only: false,
+        half: None,
+        patience: Some(PATIENCE),
     };
     let mut methods = Vec::new();
     for word in arguments.iter().skip(2) {
         match (word.parse(), word.as_str()) {
             (Ok(accuracy), _) => plan.accuracy = accuracy,
             (_, "prices") => plan.prices_only = true,
+            (_, "listed") => plan.half = Some(0),
+            (_, "wide") => plan.half = Some(1),
             _ => methods.push(word.parse().ok()?),
         }
     }
@@ -40,7 +47,7 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
 
 fn main() -> ExitCode {
     let Some((plan, methods)) = parse(&std::env::args().skip(1).collect::<Vec<_>>()) else {
-        eprintln!("usage: survey [COUNT [SEED [METHOD | ACCURACY | prices]…]]");
+        eprintln!("usage: survey [COUNT [SEED [METHOD | ACCURACY | prices | listed | wide]…]]");
         return ExitCode::FAILURE;
     };
     println!("{}", Tally::HEADER);
@@ -62,7 +69,10 @@ fn a_slice_of_the_survey_keeps_every_promise() {
         [(24, Accuracy::Standard, false), (60, Accuracy::Fast, true), (60, Accuracy::High, true)];
     for subject in &engines::SUBJECTS {
         for (count, accuracy, prices_only) in plans {
-            let tally = tally::survey(subject, Plan { count, seed: 0, accuracy, prices_only });
+            let tally = tally::survey(
+                subject,
+                Plan { count, seed: 0, accuracy, prices_only, half: None, patience: None },
+            );
             assert!(tally.passes(), "{accuracy}\n{tally}");
         }
     }

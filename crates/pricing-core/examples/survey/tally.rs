@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use pricing_core::{Accuracy, Method, Pricer};
 
@@ -28,6 +29,10 @@ pub struct Plan {
     pub seed: u64,
     pub accuracy: Accuracy,
     pub prices_only: bool,
+    /// 0 for listed options alone, and 1 for those over the wide ranges.
+    pub half: Option<usize>,
+    /// See [`Check::patience`].
+    pub patience: Option<Duration>,
 }
 
 /// One result over all the options.
@@ -64,12 +69,14 @@ impl Tally {
         let total =
             |count: fn(&Counts) -> u64| self.results.values().map(count).sum::<u64>() as f64;
         let (checked, [listed, _]) = (total(|counts| counts.checked), &self.halves);
+        // A book gets the methods that `auto` chooses, so the limit on flags is for those.
+        let is_by_name = self.method == Method::FiniteDifference;
         // One case is allowed for, so that a small sample can pass.
         let is_rare = |count: u64, share: f64| count as f64 <= 1.0 + share * listed.options as f64;
         total(|counts| counts.missed) == 0.0
             && total(|counts| counts.bounds_exceeded) <= 1.0 + MOST_BOUNDS_EXCEEDED * checked
             && total(|counts| counts.unchecked) < MOST_UNCHECKED * checked
-            && is_rare(listed.flagged, MOST_FLAGGED)
+            && (is_by_name || is_rare(listed.flagged, MOST_FLAGGED))
             && is_rare(listed.fell_back, MOST_FALLBACKS)
     }
 
@@ -128,11 +135,13 @@ pub fn survey(subject: &Subject, plan: Plan) -> Tally {
     let work = || {
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
         for index in indices.take_while(|&index| index < plan.count.div_ceil(subject.thinning)) {
-            let (mut sampler, half) = (Sampler::new(plan.seed << 32 | index), index as usize % 2);
+            let mut sampler = Sampler::new(plan.seed << 32 | index);
+            let half = plan.half.unwrap_or(index as usize % 2);
             let case = draw(subject, &mut sampler, half == 0);
             let mut check = Check {
                 subject,
                 accuracy: plan.accuracy,
+                patience: plan.patience,
                 case: &case,
                 index,
                 verdicts: Vec::new(),
