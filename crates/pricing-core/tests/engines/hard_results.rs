@@ -88,7 +88,11 @@ fn a_calls_rho_at_a_volatility_of_several_hundred_percent() {
     for (expiry, volatility, expected) in [(2.0, 4.0, 7.608_168_6), (3.0, 6.0, 10.625_813)] {
         let cash = [0.3, 0.6, 0.95].map(|part| (part * expiry, 2.0)).to_vec();
         let case = Case { expiry, volatility, rate: 0.02, cash, ..Case::call() };
-        close(case.by(Method::MultiDividend).greeks().rho, expected, 2e-3 * expected + 3e-3, &case);
+        let answer = case.by(Method::MultiDividend).ask(|option| option.greeks()).unwrap();
+        close(answer.value.rho, expected, 2e-3 * expected + 3e-3, &case);
+        // Only yield_rho feels the paths on which a dividend is lost in the share's rounding.
+        let mut words = answer.warnings.iter().flat_map(|warning| warning.detail.split([' ', ',']));
+        assert!(!words.any(|word| word == "rho"), "{:?}", answer.warnings);
     }
 }
 

@@ -58,11 +58,21 @@ fn dividend_deltas_between_events_at_a_low_volatility() {
     }
 }
 
-/// Most of the share's value lies on paths where a dividend is lost in its rounding.
+/// Most of the share's value lies far above the critical price, which is itself within reach.
 #[test]
-fn a_calls_yield_rho_is_flagged_at_an_enormous_variance() {
-    let cash = vec![(0.8, 12.0), (6.2, 9.0)];
+fn a_calls_yield_rho_at_an_enormous_variance() {
+    let cash = vec![(6.2, 9.0)];
     let case = Case { expiry: 7.2, volatility: 3.0, rate: 0.04, cash, ..Case::call() };
+    let [got, expected] = [Method::MultiDividend, Method::RollGeskeWhaley]
+        .map(|method| case.by(method).greeks().yield_rho);
+    close(got, expected, 2e-3 * expected.abs() + 3e-3, &case);
+}
+
+/// The first critical price is so high that the dividend is lost in the rounding of the share.
+#[test]
+fn a_calls_yield_rho_is_flagged_where_exercise_cannot_be_told_from_holding() {
+    let cash = vec![(0.9, 2.0), (1.8, 2.0), (2.85, 2.0)];
+    let case = Case { expiry: 3.0, volatility: 6.0, rate: 0.02, cash, ..Case::call() };
     let case = Case { model: DividendModel::Spot, ..case };
     for method in [Method::MultiDividend, Method::IntegralEquation] {
         let warnings = case.by(method).ask(|option| option.greeks()).unwrap().warnings;
