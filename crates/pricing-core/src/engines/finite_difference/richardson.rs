@@ -286,6 +286,12 @@ impl<'a> Refinement<'a> {
         let vega = limit(&mut errors.vega, scale * expiry.sqrt(), &|s| s.risks.vega);
         let rho = limit(&mut errors.rho, scale * expiry, &|s| s.risks.rho);
         let yield_rho = limit(&mut errors.yield_rho, scale * expiry, &|s| s.risks.yield_rho);
+        // The ripple in the price grows with the interest, so its derivatives in the rates share it.
+        let steps = self.plan.exercise_interest(self.transform.problem) > 0.0;
+        for (error, rho) in [(&mut errors.rho, rho), (&mut errors.yield_rho, yield_rho)] {
+            let interest = if steps { (scale * expiry).min(2.0 * rho.abs()) } else { 0.0 };
+            *error = error.map(|error| error + RIPPLE * interest / self.density().powi(3));
+        }
         let dates = (0..calendar.dates.len()).map(|index| {
             let date = |s: &Sensitivities| s.risks.dates.get(index).copied().unwrap_or_default();
             DateRisk {
@@ -309,7 +315,6 @@ impl<'a> Refinement<'a> {
         // they all miss as much as one cell holds there.
         let unseen =
             self.finest()[0].sensitivities.at_break_even + self.transform.probability_error();
-        let steps = self.plan.exercise_interest(self.transform.problem) > 0.0;
         let shared = if steps { SHARED_IN_PROBABILITY / self.density() } else { 0.0 };
         *error = error.map(|error| error + unseen + shared);
     }
