@@ -172,10 +172,13 @@ impl Method {
         };
         let tolerances = self.tolerances(problem, settings);
         let excess = |solution: &Solution| tolerances.map_or(0.0, |t| t.excess(solution, want));
-        if excess(&solution) == 0.0 && !solution.lacks_digits {
+        let has_vega = want == Want::Vega && solution.first_vega.is_some();
+        if (has_vega || excess(&solution) == 0.0) && !solution.lacks_digits {
             return Ok((self, solution));
         }
-        let second = fallback.solve(problem, settings, want)?;
+        let mut second = fallback.solve(problem, settings, want)?;
+        // An implied volatility would have stopped at that vega, so the Greeks give it too.
+        second.first_vega = solution.first_vega.filter(|_| !solution.lacks_digits);
         let better = excess(&second) <= excess(&solution) && second.price.is_finite();
         Ok(if better { (fallback, second) } else { (self, solution) })
     }

@@ -37,6 +37,7 @@ fn greeks_for(valuation: &Valuation, want: Want) -> Result<Answer<Greeks>, Error
     if run.solution.risks.is_none() {
         bumps::add_risks(&mut run)?;
     }
+    run.solution.keep_first_vega();
     let none = Risks::default();
     let risks = run.solution.risks.as_ref().unwrap_or(&none);
     let theta = risks.theta.unwrap_or_default();

@@ -122,6 +122,16 @@ fn by_bumps(run: &Centre) -> Result<[Number; 3], Error> {
             problem.vega_scale(),
         ))
     });
+    // Delta and vega have a corner at the volatility where a band of exercise closes.
+    let corner = shifts.as_ref().and_then(Bumped::corner);
+    let (vanna, volga) = match (vanna, volga, corner) {
+        (Some((vanna, Some(own))), Some((volga, Some(known))), Some((turn, shown)))
+            if shown > known =>
+        {
+            (Some((vanna, Some(own + turn))), Some((volga, Some(shown))))
+        }
+        _ => (vanna, volga),
+    };
     let mut charm = base.charm_from_speed(problem);
     if charm.is_none() {
         // The calendar moves by a small part of the time to the next ex-date or change of rate.
@@ -185,6 +195,14 @@ impl<'a> Bumped<'a> {
         let from_prices = stencil.curvature(all.map(|solution| solution.price)).value;
         in_vanna
             || (volga - from_prices).abs() > TURN_IN_VOLGA.0 * volga.abs() + TURN_IN_VOLGA.1 * scale
+    }
+
+    /// How much vanna changes over a step, and the error in volga that the prices show.
+    fn corner(&self) -> Option<(f64, f64)> {
+        let (prices, noise) = self.values(|s| Some((s.price, s.errors.price)))?;
+        let (vegas, _) = self.values(|s| Some((s.risks.as_ref()?.vega, None)))?;
+        let (deltas, _) = self.values(|s| Some((s.delta, None)))?;
+        Some((self.stencil.turn(deltas), self.stencil.error_shown(prices, noise?, vegas)))
     }
 
     /// One result at the three inputs, and the most by which their errors can differ.

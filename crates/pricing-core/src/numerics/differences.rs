@@ -5,6 +5,8 @@
 /// within the second constant times the function's natural size over the cube of the input's.
 const STEEPNESS: f64 = 4.0;
 const IN_THE_TAILS: f64 = 2.0;
+/// Two estimates that disagree are wrong by up to this many times as much: twice, and room for a corner.
+const OF_DISAGREEMENT: f64 = 5.0;
 
 /// A value and a bound on its absolute error.
 #[derive(Debug, Clone, Copy, Default)]
@@ -63,6 +65,20 @@ impl Stencil {
             value,
             error: size * if self.central { relative * relative / 6.0 } else { relative },
         }
+    }
+
+    /// The truncation error in the slope of f′ that shows when it is set beside the curvature of f,
+    /// whose values are within `noise`. Where f is smooth it is twice their difference. It is large
+    /// where f′ has a corner within the stencil, which the three values of f′ alone can hide.
+    pub fn error_shown(self, values: [f64; 3], noise: f64, derivatives: [f64; 3]) -> f64 {
+        let difference = self.slope(derivatives).value - self.curvature(values).value;
+        let shown = difference.abs() - 4.0 * noise / self.step.powi(2);
+        if self.central { OF_DISAGREEMENT * shown.max(0.0) } else { 0.0 }
+    }
+
+    /// The change in the slope of f over one step.
+    pub fn turn(self, values: [f64; 3]) -> f64 {
+        (self.second_difference(values) / self.step).abs()
     }
 
     /// What the truncation error of a slope can be in the tails, for a function of this natural size.

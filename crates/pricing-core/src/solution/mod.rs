@@ -12,6 +12,7 @@ pub(crate) use promise::{Miss, Promise, Quantity, Tolerances};
 pub(crate) use settings::{Settings, Want};
 
 use crate::SecondOrder;
+use crate::numerics::differences::Estimate;
 pub(crate) use crate::problem::Band;
 use crate::problem::Problem;
 
@@ -34,6 +35,9 @@ pub(crate) struct Solution {
     /// Whether it comes from a method that sizes itself, so that tiny bumps would be noise.
     pub numerical: bool,
     pub risks: Option<Risks>,
+    /// Vega at the first level that kept its promise and the price's. Answers give this one, so that it
+    /// is the same whatever else is wanted. Differences take the finer one in `risks`.
+    pub first_vega: Option<Estimate>,
     pub policy: Option<Policy>,
 }
 
@@ -45,6 +49,13 @@ pub(crate) struct SpotPrice {
 }
 
 impl Solution {
+    /// Puts `first_vega`, if there is one, in place of the finer vega.
+    pub fn keep_first_vega(&mut self) {
+        if let (Some(first), Some(risks)) = (self.first_vega, &mut self.risks) {
+            (risks.vega, self.errors.vega) = (first.value, Some(first.error));
+        }
+    }
+
     /// The exact solution for an option that is exercised at once.
     pub fn exercised(problem: &Problem) -> Self {
         Self {

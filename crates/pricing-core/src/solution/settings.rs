@@ -15,7 +15,9 @@ pub(crate) enum Want {
     /// As `Greeks`, but only what a screen of quotes shows must keep its promise: the price, delta, gamma,
     /// vega and theta.
     Quoted,
-    /// Those, and `second_order` or `speed` if the engine has a better way than bumping.
+    /// As `Greeks`, but the engine may stop once it has a `first_vega`.
+    Vega,
+    /// As `Greeks`, and `second_order` or `speed` if the engine has a better way than bumping.
     SecondOrder,
     /// The price and `policy`, whose probabilities can be left out.
     Boundary,
@@ -29,7 +31,7 @@ impl Want {
     }
 
     pub fn risks(self) -> bool {
-        matches!(self, Self::Greeks | Self::Quoted | Self::SecondOrder)
+        matches!(self, Self::Greeks | Self::Quoted | Self::Vega | Self::SecondOrder)
     }
 
     pub fn policy(self) -> bool {

@@ -248,7 +248,7 @@ impl Case {
     }
 }
 
-fn warns<T>(answer: &Answer<T>, kind: WarningKind) -> bool {
+pub fn warns<T>(answer: &Answer<T>, kind: WarningKind) -> bool {
     answer.warnings.iter().any(|warning| warning.kind == kind)
 }
 

@@ -1,8 +1,8 @@
 //! Results on the inputs where one engine is weakest, against another engine or bumps of the price.
 
-use pricing_core::{Accuracy, DividendModel, FaultKind, Method, WarningKind};
+use pricing_core::{Accuracy, DividendModel, FaultKind, Method, Pricer, WarningKind};
 
-use crate::case::{Case, close};
+use crate::case::{Case, close, warns};
 use crate::draw::{Draw, for_cases};
 
 fn on_the_grid(case: &Case) -> Case {
@@ -154,4 +154,74 @@ fn a_quote_gets_one_volatility_only_if_no_other_fits() {
             assert!(beyond > -3e-4, "{volatility} gives {price}, for {quote} at {implied}");
         }
     });
+}
+
+/// The first step is much the narrower, and yet the first dividend can take the whole share.
+#[test]
+fn gamma_when_an_early_dividend_can_take_the_share() {
+    for (spot, volatility) in [(70.0, 2.87), (110.0, 2.87), (30.0, 1.5)] {
+        let cash = vec![(0.027, 9.8), (4.15, 7.9)];
+        let case = Case { spot, expiry: 6.73, volatility, rate: 0.1, cash, ..Case::call() };
+        let case = Case { model: DividendModel::Spot, ..case };
+        let [got, expected] = [Method::MultiDividend, Method::IntegralEquation]
+            .map(|method| case.by(method).greeks());
+        close(got.gamma, expected.gamma, 3e-3 * expected.gamma + 1e-8, &case);
+        close(got.vega, expected.vega, 2e-3 * expected.vega.abs() + 3e-3, &case);
+    }
+}
+
+/// No dividend exceeds the interest after it, so the call is a European.
+#[test]
+fn a_call_that_is_never_exercised_has_the_yield_rho_of_a_european() {
+    let cash = (0..20).map(|index| (0.3 + 0.45 * f64::from(index), 0.2)).collect();
+    let case = Case { spot: 45.0, expiry: 9.9, volatility: 2.1, rate: 0.05, cash, ..Case::call() };
+    let case = Case { model: DividendModel::Spot, ..case };
+    let expected = case.by(Method::MultiDividend).greeks().yield_rho;
+    let got = on_the_grid(&case).ask(|option| option.greeks()).unwrap().value.yield_rho;
+    close(got, expected, 2e-4 * expected.abs(), &case);
+}
+
+/// Under a negative yield this call is exercised in a band, which closes at a volatility of 21.69%.
+fn call_with_a_band(volatility: f64) -> Case {
+    Case {
+        spot: 130.5926,
+        strike: 111.8849,
+        expiry: 0.575_441,
+        volatility,
+        rate: 0.033_781,
+        dividend_yield: -0.023_463,
+        cash: vec![(0.124_255, 1.454_546), (0.373_57, 1.454_546)],
+        model: DividendModel::Spot,
+        ..Case::call()
+    }
+}
+
+#[test]
+fn the_integral_equation_does_not_pass_over_a_narrow_band() {
+    for volatility in [0.21, 0.214, 0.216, 0.2165, 0.22] {
+        let case = call_with_a_band(volatility);
+        let expected = case.by(Method::MultiDividend).greeks().rho;
+        let answer = case.by(Method::IntegralEquation).ask(|option| option.greeks()).unwrap();
+        let is_right = (answer.value.rho - expected).abs() <= 2e-3 * expected;
+        assert!(is_right || warns(&answer, WarningKind::AccuracyNotMet), "{answer:?} {expected}");
+    }
+}
+
+#[test]
+fn volga_beside_the_volatility_at_which_a_band_closes() {
+    let mut flagged = 0;
+    for volatility in (0..30).map(|step| 0.2155 + 1e-4 * f64::from(step)) {
+        let vega = |shift: f64| call_with_a_band(volatility + shift).greeks().vega;
+        let expected = (vega(1e-5) - vega(-1e-5)) / 2e-5;
+        let case = call_with_a_band(volatility);
+        let pricer = Pricer::new().second_order(true);
+        let answer = case.ask_with(pricer, |option| option.greeks()).unwrap();
+        if warns(&answer, WarningKind::AccuracyNotMet) {
+            flagged += 1;
+        } else {
+            let volga = answer.value.second_order.unwrap().volga;
+            close(volga, expected, 0.01 * expected.abs() + 3e-3 * case.spot, &case);
+        }
+    }
+    assert!((1..15).contains(&flagged), "{flagged}");
 }

@@ -29,9 +29,9 @@ pub(crate) fn implied_volatility(
     let mut search = Search::new(valuation, quote)?;
     let (mut volatility, mut corrections) = (search.volatility(None)?, 0);
     loop {
-        // The vega comes from the very solve that gives the Greeks.
+        // The vega comes from the very level that gives it to the Greeks.
         search.problem.set_volatility(volatility);
-        let mut run = Run::new(valuation, &search.problem, Want::Greeks)?;
+        let mut run = Run::new(valuation, &search.problem, Want::Vega)?;
         let (vega, error) = match &run.solution.risks {
             Some(risks) => (risks.vega, run.solution.errors.vega),
             None if run.solution.exercise_now => (0.0, Some(0.0)),

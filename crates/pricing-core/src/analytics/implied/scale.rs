@@ -5,6 +5,7 @@
 //! for an American it is close enough for two or three secant steps to finish the job. It works
 //! on the log of the time value, so a tiny premium keeps all its digits.
 
+use crate::DividendModel;
 use crate::math::{normal, roots};
 use crate::problem::Problem;
 
@@ -17,13 +18,29 @@ pub(super) struct Scale {
     root_time: f64,
 }
 
+/// The cash that drops off the share, as shares at valuation, in two parts: one that acts as if it came
+/// off the spot, and one that acts as if it were added to the strike (Bos and Vandermark, 2002).
+fn near_and_far(problem: &Problem) -> (f64, f64) {
+    let (mut kept, mut near, mut far) = (1.0, 0.0, 0.0);
+    for date in problem.dates.iter().filter(|_| problem.model == DividendModel::Spot) {
+        kept *= date.keep;
+        let (shares, late) =
+            (date.cash / (kept * problem.log_growth(date.time).exp()), date.time / problem.expiry);
+        (near, far) = (near + (1.0 - late) * shares, far + late * shares);
+    }
+    (near, far)
+}
+
 impl Scale {
     /// `floor` is the price at zero volatility.
     pub fn new(problem: &Problem, floor: f64) -> Self {
         let yield_discount = problem.yield_discount(0.0, problem.expiry);
         let mut share = problem.lognormal_spot() * problem.kept() * yield_discount;
         let mut cash = problem.strike * problem.curve.discount(problem.expiry);
-        let forward_moneyness = (share / cash).ln().abs();
+        let (near, far) = near_and_far(problem);
+        let (near, far) =
+            (near * share / problem.lognormal_spot(), far * share / problem.lognormal_spot());
+        let forward_moneyness = ((share - near).max(0.01 * share) / (cash + far)).ln().abs();
         if problem.is_american() {
             share = problem.lognormal_spot() * yield_discount.max(1.0);
             cash = cash.max(problem.strike);

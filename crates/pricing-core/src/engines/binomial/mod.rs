@@ -47,7 +47,9 @@ impl Engine for Binomial {
         let per_node = 4e-4 * settings.steps as f64 + 0.1 * (1 + drops) as f64;
         let runs = match want {
             Want::Price | Want::Delta => 1,
-            Want::Quoted | Want::Greeks | Want::SecondOrder => 7 + 2 * problem.dates.len(),
+            Want::Vega | Want::Quoted | Want::Greeks | Want::SecondOrder => {
+                7 + 2 * problem.dates.len()
+            }
             Want::Boundary | Want::Exercise => 6,
         };
         runs as f64 * (per_node * tree.top_level() as f64 + 0.04 * settings.steps as f64)

@@ -193,7 +193,7 @@ impl Setup<'_> {
     fn exercise_date(&self) -> Option<usize> {
         let problem = self.transform.problem;
         let pays = |&date: &usize| problem.dates[date].cash > 0.0 || problem.dates[date].keep < 1.0;
-        self.date.filter(|_| problem.is_call() && problem.is_american()).filter(pays)
+        self.date.filter(pays).filter(|_| problem.is_call() && self.transform.is_exercised)
     }
 
     fn kink_spacing(&self) -> f64 {

@@ -129,6 +129,8 @@ pub(super) struct Transform<'a> {
     pub span: Span,
     /// The escrow of a call exceeds its strike at some time, so that its value grows like eᶻ.
     pub cash_heavy: bool,
+    /// Whether early exercise can pay. If not, rounding must not suggest it far into the money.
+    pub is_exercised: bool,
     pub periods: Vec<Period>,
 }
 
@@ -165,7 +167,8 @@ impl<'a> Transform<'a> {
             period = next;
         }
         periods.push(Period { end: problem.expiry, ..period });
-        Self { problem, side, diffusivity, span, cash_heavy, periods }
+        let is_exercised = !problem.never_exercised_early();
+        Self { problem, side, diffusivity, span, cash_heavy, is_exercised, periods }
     }
 
     /// The probability, under the transform's measure, that a path leaves the grids.

@@ -54,7 +54,7 @@ impl Engine for MultiDividend {
     fn cost(&self, problem: &Problem, _: &Settings, want: Want) -> f64 {
         let passes = match want {
             Want::Price | Want::Delta => 1.0,
-            Want::Quoted | Want::Greeks | Want::SecondOrder => 2.0,
+            Want::Vega | Want::Quoted | Want::Greeks | Want::SecondOrder => 2.0,
             Want::Boundary | Want::Exercise => 6.0,
         };
         let dates = problem.dates.len() as f64;

@@ -13,6 +13,8 @@ use crate::solution::{Errors, ROUNDING, Solution, Want};
 
 /// A first step narrower than this fraction of the second is not differentiated.
 const NARROW: f64 = 0.1;
+/// That needs the lowest share to be this many of its deviations above the first drop.
+const CLEAR_OF_DROP: f64 = 3.0;
 /// The variate at which the error of a rule lies. The test `bounds::multi_dividend_bounds_its_errors`
 /// checks it, on more options with `MORE_CASES`.
 const VARIATE: f64 = 8.0;
@@ -24,9 +26,12 @@ pub(super) fn solution(recursion: &Recursion, want: Want) -> Solution {
     let [.., first] = recursion.values.as_slice() else { return Solution::default() };
     let kernel = recursion.kernel(0.0, first.time);
     // Differentiating a Gaussian much narrower than the value's features would magnify rounding,
-    // so then the derivatives are integrated instead.
+    // so then the derivatives are integrated instead. But where the drop takes the whole share the
+    // value has a feature of no width, whose gamma no rule resolves.
+    let date = &recursion.dates[first.date];
+    let is_smooth = date.drop.ln() < date.bounds.0.min(0.0) - CLEAR_OF_DROP * kernel.deviation;
     let integrated = match recursion.values.as_slice() {
-        [.., second, _] if want.delta() => {
+        [.., second, _] if want.delta() && is_smooth => {
             Some(recursion.kernel(first.time, second.time).deviation)
                 .filter(|second| kernel.deviation < NARROW * second)
         }

@@ -12,6 +12,9 @@ const SHIFT: f64 = 2e-3;
 /// the second number, and volga that fraction of max(spot, strike): a fifth to a third of the promise.
 const WIDEST_SHIFT: f64 = 0.02;
 const NOISE: f64 = 1e-3;
+/// The errors of prices at such near volatilities seldom differ by this share of their bound. If they
+/// do, the option is only solved again more finely.
+const ROUGHNESS: f64 = 0.05;
 
 /// Solves the option at another volatility.
 pub(super) type Solver<'a> = &'a dyn Fn(&Problem, Want) -> Result<Solution, Error>;
@@ -42,7 +45,14 @@ pub(super) fn add_second_order(
         let noise = all.iter().map(|number| number.1).fold(0.0, f64::max) * stencil.magnification();
         stencil.slope(all.map(|number| number.0)).widened(noise + stencil.tail_error(scale))
     };
-    let (vanna, volga) = (slope(&delta, 1.0), slope(&vega, problem.vega_scale()));
+    let (mut vanna, mut volga) = (slope(&delta, 1.0), slope(&vega, problem.vega_scale()));
+    // Delta and vega have a corner at the volatility where a band of exercise closes.
+    let all = [&*solution, &near, &third];
+    let noise = ROUGHNESS * solution.errors.price.unwrap_or_default();
+    let shown = stencil.error_shown(all.map(|s| s.price), noise, all.map(|s| vega(s).0));
+    if shown > volga.error {
+        (vanna, volga.error) = (vanna.widened(stencil.turn(all.map(|s| s.delta))), shown);
+    }
     let errors = &mut solution.errors;
     (errors.vanna, errors.volga, errors.charm) =
         (Some(vanna.error), Some(volga.error), charm_error);

@@ -39,6 +39,8 @@ const NEARLY: f64 = 20.0;
 const HALF_TERMS: f64 = 24.0;
 /// The most panels that one ex-date may try.
 const MAX_TRIES: usize = 120;
+/// So many halvings of a panel place its least value well within the series' error.
+const BISECTIONS: usize = 16;
 /// Where the share is unlikely to be, a panel may be up to this many times less exact.
 const MOST_SLACK: f64 = 30.0;
 
@@ -306,14 +308,19 @@ impl Projection<'_> {
         };
         let linear = line - paid;
         if linear.a > NEGLIGIBLE || (linear.a >= -NEGLIGIBLE && linear.b <= NEGLIGIBLE) {
-            // Holding is better for the highest shares, so any exercise would be in a band.
+            // Holding is better for the highest shares, so any exercise would be in a band. The excess
+            // is convex in F, so bisection on its slope finds its least value, however narrow the band.
             let dips = |panel: &(Panel, Line)| {
-                panel.0.nodes()[..panel.0.terms]
-                    .iter()
-                    .any(|at| excess(panel, *at).0 < -self.resolution.series)
+                let (mut low, mut high) = (panel.0.from, panel.0.to);
+                (0..BISECTIONS).any(|_| {
+                    let middle = 0.5 * (low + high);
+                    let (value, slope) = excess(panel, middle);
+                    *(if slope < 0.0 { &mut low } else { &mut high }) = middle;
+                    value < self.resolution.series
+                })
             };
-            let band =
-                linear.b > 0.0 && (linear.at(to.exp()) < 0.0 || terminal.panels.iter().any(dips));
+            let band = linear.b > NEGLIGIBLE
+                && (linear.at(to.exp()) < 0.0 || terminal.panels.iter().any(dips));
             return if band { Err(Unresolved) } else { Ok(()) };
         }
         let critical = if linear.at(to.exp()) > 0.0 {

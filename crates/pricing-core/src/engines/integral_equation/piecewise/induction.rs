@@ -171,7 +171,7 @@ impl<'a> Induction<'a> {
             later: &later,
             drop,
             payoff,
-            pays: model.is_american && paid.is_some_and(|paid| paid.cash > 0.0 || paid.keep < 1.0),
+            pays: model.is_exercised && paid.is_some_and(|paid| paid.cash > 0.0 || paid.keep < 1.0),
             is_american: model.is_american,
             missed: Cell::new(0.0),
             bounds,

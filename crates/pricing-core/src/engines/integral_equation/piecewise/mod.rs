@@ -48,10 +48,11 @@ use resolution::{LEVELS, Resolution};
 use super::results::{differences, floored, keeps_promise};
 use crate::Accuracy;
 use crate::math::vector::LANES;
+use crate::numerics::differences::Estimate;
 use crate::problem::Problem;
 use crate::solution::{
-    DateExercise, DateRisk, Errors, Policy, Promise, Risks, Settings, Solution, SpotPrice,
-    Tolerances, Want,
+    DateExercise, DateRisk, Errors, Policy, Promise, Quantity, Risks, Settings, Solution,
+    SpotPrice, Tolerances, Want,
 };
 
 /// A finer level's error is within so many times its difference from the level before, plus a share of
@@ -124,7 +125,7 @@ impl<'a> Task<'a> {
     pub fn solve(&self, want: Want) -> Option<Solution> {
         let (mut best, mut price): (Option<Solution>, Option<SpotPrice>) = (None, None);
         let needs_digits = !matches!(want, Want::Boundary | Want::Quoted);
-        let mut is_first = true;
+        let (mut is_first, mut first_vega) = (true, None);
         let level = |level| self.level(level, want, is_first).inspect(|_| is_first = false);
         for mut solution in self.levels(level) {
             match &best {
@@ -143,8 +144,12 @@ impl<'a> Task<'a> {
             let own = SpotPrice { price: solution.price, error: solution.errors.price };
             let kept = price.filter(is_good).unwrap_or(own);
             price = Some(kept);
-            let is_enough = is_good(&kept)
-                && keeps_promise(&mut solution, self.problem, &self.tolerances, want);
+            first_vega =
+                first_vega.or_else(|| self.good_vega(&solution).filter(|_| is_good(&kept)));
+            solution.first_vega = first_vega.filter(|_| !solution.exercise_now);
+            let is_enough = (want == Want::Vega && solution.first_vega.is_some())
+                || (is_good(&kept)
+                    && keeps_promise(&mut solution, self.problem, &self.tolerances, want));
             best = Some(solution);
             if is_enough {
                 break;
@@ -154,6 +159,13 @@ impl<'a> Task<'a> {
         (solution.price, solution.errors.price) = (price.price, price.error);
         solution.lacks_digits = needs_digits && !has_digits(&price);
         Some(solution)
+    }
+
+    /// The vega of an option that is held, if it keeps its promise.
+    fn good_vega(&self, solution: &Solution) -> Option<Estimate> {
+        let (value, error) = (solution.risks.as_ref()?.vega, solution.errors.vega?);
+        let is_good = !solution.exercise_now && error <= self.tolerances.of(Quantity::Vega, value);
+        is_good.then_some(Estimate { value, error })
     }
 
     /// Whether a price has some right digits, or is so small that no level would give it any.

@@ -24,6 +24,8 @@ pub const LOWEST: f64 = -16.0;
 pub struct Model {
     pub is_call: bool,
     pub is_american: bool,
+    /// Whether early exercise can pay. If not, rounding must not suggest it far into the money.
+    pub is_exercised: bool,
     /// Whether cash dividends are escrowed, rather than taken off Y.
     pub escrowed: bool,
     /// In time order, from valuation to expiry.
@@ -208,6 +210,7 @@ impl Model {
         Self {
             is_call: problem.is_call(),
             is_american: problem.is_american(),
+            is_exercised: !problem.never_exercised_early(),
             escrowed: problem.model == DividendModel::Escrowed,
             stretches: stretches.collect(),
             dates: dates.collect(),
