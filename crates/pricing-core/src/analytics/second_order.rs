@@ -202,7 +202,8 @@ impl<'a> Bumped<'a> {
         let (prices, noise) = self.values(|s| Some((s.price, s.errors.price)))?;
         let (vegas, _) = self.values(|s| Some((s.risks.as_ref()?.vega, None)))?;
         let (deltas, _) = self.values(|s| Some((s.delta, None)))?;
-        Some((self.stencil.turn(deltas), self.stencil.error_shown(prices, noise?, vegas)))
+        let shown = self.stencil.error_shown((prices, noise?), (vegas, self.base.errors.vega?));
+        Some((self.stencil.turn(deltas), shown))
     }
 
     /// One result at the three inputs, and the most by which their errors can differ.

@@ -67,12 +67,16 @@ impl Stencil {
         }
     }
 
-    /// The truncation error in the slope of f′ that shows when it is set beside the curvature of f,
-    /// whose values are within `noise`. Where f is smooth it is twice their difference. It is large
-    /// where f′ has a corner within the stencil, which the three values of f′ alone can hide.
-    pub fn error_shown(self, values: [f64; 3], noise: f64, derivatives: [f64; 3]) -> f64 {
-        let difference = self.slope(derivatives).value - self.curvature(values).value;
-        let shown = difference.abs() - 4.0 * noise / self.step.powi(2);
+    /// The truncation error in the slope of f′ that shows when it is set beside the values of f. Each
+    /// comes with a bound on its noise. It is large where f′ has a corner within the stencil, which the
+    /// three values of f′ alone can hide.
+    pub fn error_shown(self, values: ([f64; 3], f64), derivatives: ([f64; 3], f64)) -> f64 {
+        let ((f, noise), (slopes, in_slopes), h) = (values, derivatives, self.step);
+        // Where f is smooth, the error is twice this difference.
+        let odd = self.slope(slopes).value - self.curvature(f).value;
+        // That can vanish by chance at a corner, but not together with the error of Simpson's rule.
+        let even = ((f[1] - f[2]) / h - (slopes[1] + 4.0 * slopes[0] + slopes[2]) / 3.0) / h;
+        let shown = odd.abs().max(even.abs() - 2.0 * in_slopes / h.abs()) - 4.0 * noise / (h * h);
         if self.central { OF_DISAGREEMENT * shown.max(0.0) } else { 0.0 }
     }
 

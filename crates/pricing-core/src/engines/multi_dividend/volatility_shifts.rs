@@ -49,7 +49,8 @@ pub(super) fn add_second_order(
     // Delta and vega have a corner at the volatility where a band of exercise closes.
     let all = [&*solution, &near, &third];
     let noise = ROUGHNESS * solution.errors.price.unwrap_or_default();
-    let shown = stencil.error_shown(all.map(|s| s.price), noise, all.map(|s| vega(s).0));
+    let vegas = (all.map(|s| vega(s).0), vega(solution).1);
+    let shown = stencil.error_shown((all.map(|s| s.price), noise), vegas);
     if shown > volga.error {
         (vanna, volga.error) = (vanna.widened(stencil.turn(all.map(|s| s.delta))), shown);
     }
