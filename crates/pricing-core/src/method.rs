@@ -3,7 +3,7 @@
 use crate::engines::{self, Engine};
 use crate::keyword::keywords;
 use crate::problem::Problem;
-use crate::solution::{Miss, Settings, Solution, SpotPrice, Tolerances, Want};
+use crate::solution::{Errors, Miss, Settings, Solution, SpotPrice, Tolerances, Want};
 use crate::{Accuracy, Error, Fault, FaultKind, Input, RateModel, Replication};
 
 keywords! {
@@ -175,6 +175,14 @@ impl Method {
         let has_vega = want == Want::Vega && solution.first_vega.is_some();
         if (has_vega || excess(&solution) == 0.0) && !solution.lacks_digits {
             return Ok((self, solution));
+        }
+        if want == Want::Exercise && excess(&solution) == 0.0 {
+            // Only the price wants more digits, and the fallback's boundary costs many times its price.
+            let Solution { price, errors, .. } = fallback.solve(problem, settings, Want::Price)?;
+            let errors = Errors { price: errors.price, ..solution.errors };
+            let second = Solution { price, errors, ..solution.clone() };
+            let better = excess(&second) == 0.0 && price.is_finite();
+            return Ok(if better { (fallback, second) } else { (self, solution) });
         }
         let mut second = fallback.solve(problem, settings, want)?;
         // An implied volatility would have stopped at that vega, so the Greeks give it too.

@@ -137,6 +137,21 @@ fn the_vega_of_an_implied_volatility_is_that_of_the_greeks() {
 }
 
 #[test]
+fn a_faint_premium_has_the_grids_digits_and_keeps_its_critical_prices() {
+    let (cash, model) = (vec![(0.1, 2.55)], DividendModel::Spot);
+    let case = Case { spot: 633.87, strike: 420.0, expiry: 0.23, cash, model, ..Case::put() };
+    let case = Case { volatility: 0.167, rate: 0.0427, dividend_yield: 0.0082, ..case };
+    let exercise = case.get(|option| option.early_exercise());
+    let on_the_grid = case.by(Method::FiniteDifference).price();
+    assert!((1e-7..1e-5).contains(&on_the_grid), "{on_the_grid}");
+    assert_eq!((exercise.price, case.price()), (on_the_grid, on_the_grid));
+    let critical = case.get(|option| option.critical_price());
+    let [got, expected] = [exercise.ex_dates[0], critical.ex_dates[0]]
+        .map(|date| date.critical_price_cum_dividend.unwrap());
+    assert_eq!(got, expected);
+}
+
+#[test]
 fn every_volatility_that_fits_is_named() {
     let case = Case {
         strike: 200.0,
