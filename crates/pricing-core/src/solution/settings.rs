@@ -15,7 +15,7 @@ pub(crate) enum Want {
     /// As `Greeks`, but only what a screen of quotes shows must keep its promise: the price, delta, gamma,
     /// vega and theta.
     Quoted,
-    /// As `Greeks`, but the engine may stop once it has a `first_vega`.
+    /// As `Greeks`, but the engine may stop once it has the vega that they would give.
     Vega,
     /// As `Greeks`, and `second_order` or `speed` if the engine has a better way than bumping.
     SecondOrder,

@@ -61,6 +61,13 @@ pub(super) fn add_to(
         (sigma, (-sigma, f64::INFINITY)),
         |step| same_plan(problem.with_volatility(sigma + step)),
     )?;
+    let rises = problem.is_convex() && model.correlation * model.volatility >= 0.0;
+    let vega = Estimate { value: if rises { vega.value.max(0.0) } else { vega.value }, ..vega };
+    if want == Want::Vega {
+        solution.risks = Some(Risks { vega: vega.value, ..Risks::default() });
+        solution.errors.vega = Some(vega.error);
+        return Ok(());
+    }
     let rates = (rate_scale(problem), ANYWHERE);
     let rho = bumper.slope(Quantity::Rho, rates, |step| same_plan(problem.rate_shifted(step)))?;
     let yield_rho =
@@ -90,9 +97,8 @@ pub(super) fn add_to(
         [vega, rho, yield_rho, theta].map(|x| Some(x.error));
     (errors.rate_vega, errors.correlation_delta) =
         (Some(rate_vega.error), Some(to_correlation.error));
-    let rises = problem.is_convex() && correlation * volatility >= 0.0;
     solution.risks = Some(Risks {
-        vega: if rises { vega.value.max(0.0) } else { vega.value },
+        vega: vega.value,
         rho: rho.value,
         yield_rho: yield_rho.value,
         theta: Some(theta.value),
