@@ -29,8 +29,12 @@ const NARROWEST: f64 = 0.05;
 /// They show it if vanna changes over a step by the first fraction of itself plus the second number, a
 /// few times what it does in Black's formula. Or if volga from the prices differs from volga from the
 /// vegas by a fifth of its promise, which is that fraction of itself and of max(spot, strike).
-const TURN_IN_VANNA: (f64, f64) = (0.15, 0.02);
+const TURN_IN_VANNA: (f64, f64) = (0.15, 0.008);
 const TURN_IN_VOLGA: (f64, f64) = (2e-3, 6e-4);
+
+/// Doubling a step changes its result by three times its truncation error, if that is small. The error
+/// is taken as this share of the change.
+const OF_DOUBLING: f64 = 0.6;
 
 /// Beside the exercise boundary the Greeks change within this fraction of their usual range.
 const BESIDE_THE_BOUNDARY: f64 = 0.4;
@@ -41,6 +45,7 @@ const MOST_COST: f64 = 5000.0;
 
 /// A value, and its error if the method has one.
 type Number = (f64, Option<f64>);
+const UNKNOWN: Number = (0.0, Some(f64::INFINITY));
 
 /// Gives the run's solution its second-order Greeks and their errors.
 pub(super) fn add(run: &mut Run) -> Result<(), Error> {
@@ -85,65 +90,93 @@ struct Centre<'a> {
     solution: &'a Solution,
 }
 
+impl Centre<'_> {
+    fn is_exact(&self) -> bool {
+        !self.solution.numerical && self.settings.steps == 0
+    }
+
+    /// A bump as a fraction of its input's natural size.
+    fn fraction(&self) -> f64 {
+        // A finer solve has less noise, and so can afford a shorter step.
+        let finer = f64::from(1_u8 << self.settings.refinement.min(MAX_REFINEMENTS as u8));
+        (if self.is_exact() { FINE } else { COARSE }) / finer
+    }
+
+    fn keeps_promise(&self, quantity: Quantity, (value, error): Number) -> bool {
+        let tolerances = self.method.tolerances(self.problem, self.settings);
+        tolerances.is_none_or(|tolerances| error <= Some(tolerances.of(quantity, value)))
+    }
+}
+
 fn by_bumps(run: &Centre) -> Result<[Number; 3], Error> {
-    let (problem, base) = (run.problem, run.solution);
-    let is_exact = !base.numerical && run.settings.steps == 0;
-    let fraction = if is_exact { FINE } else { COARSE };
-    // A finer solve has less noise, and so can afford a shorter step.
-    let fraction = fraction / f64::from(1_u8 << run.settings.refinement.min(MAX_REFINEMENTS as u8));
+    let [vanna, volga] = in_volatility(run)?;
+    Ok([vanna, volga, charm(run)?])
+}
+
+/// Vanna and volga.
+fn in_volatility(run: &Centre) -> Result<[Number; 2], Error> {
+    let (problem, base, is_exact) = (run.problem, run.solution, run.is_exact());
     let size = problem.diffusion_volatility().max(LEAST_VOLATILITY);
     // Without a vega of the engine's own, volga is a second difference of the price.
     let (want, noise) = match base.risks {
-        Some(_) if is_exact => (Want::Greeks, 0.0),
+        Some(_) if is_exact || run.settings.refinement > 0 => (Want::Greeks, 0.0),
         None if is_exact => (Want::Delta, base.errors.price.unwrap_or_default() / problem.scale()),
         _ => (Want::Greeks, base.errors.price.unwrap_or_default() / problem.scale()),
     };
     let narrowing = (problem.volatility_scale() / size).max(NARROWEST);
     // A closed form has the digits for a narrow step, so it need not wait to be shown a turn.
     let (own, narrowing) = if is_exact { (size * narrowing, 1.0) } else { (size, narrowing) };
-    let step = (4.0 * noise / VOLGA_NOISE).sqrt().max(fraction * own).min(COARSE * size);
-    let delta = |solution: &Solution| Some((solution.delta, solution.errors.delta));
-    let shifted = |shift: f64| problem.volatility_shifted(shift);
-    let mut shifts = Bumped::new(run, want, step, own, shifted)?;
-    if narrowing < 1.0 && shifts.as_ref().is_some_and(|shifts| shifts.spans_a_turn(problem.scale()))
-    {
-        shifts = Bumped::new(run, want, narrowing * step, size * narrowing.sqrt(), shifted)?;
+    let step = (4.0 * noise / VOLGA_NOISE).sqrt().max(run.fraction() * own).min(COARSE * size);
+    let bumped =
+        |step, size| Bumped::new(run, want, step, size, |shift| problem.volatility_shifted(shift));
+    let Some(wide) = bumped(step, own)? else { return Ok([UNKNOWN; 2]) };
+    if narrowing >= 1.0 || !wide.spans_a_turn(problem.scale()) {
+        return Ok(wide.vanna_and_volga(problem));
     }
-    let with_tails = |(value, error): Number, scale: f64| {
-        let tails = shifts.as_ref().map_or(0.0, |shifts| shifts.stencil.tail_error(scale));
-        (value, error.map(|error| error + tails))
-    };
-    let vanna = shifts.as_ref().and_then(|shifts| Some(with_tails(shifts.slope(delta)?, 1.0)));
-    let volga = shifts.as_ref().and_then(|shifts| {
-        let vega =
-            |solution: &Solution| Some((solution.risks.as_ref()?.vega, solution.errors.vega));
-        Some(with_tails(
-            shifts.slope(vega).or_else(|| shifts.price_curvature())?,
-            problem.vega_scale(),
-        ))
+    // The turn can be sharper still, which the change from a step twice as long shows.
+    let [narrow, double] = [1.0, 2.0].map(|times| {
+        let shifts = bumped(times * narrowing * step, size * narrowing.sqrt())?;
+        Ok::<_, Error>(shifts.map_or([UNKNOWN; 2], |shifts| shifts.vanna_and_volga(problem)))
     });
-    // Delta and vega have a corner at the volatility where a band of exercise closes.
-    let corner = shifts.as_ref().and_then(Bumped::corner);
-    let (vanna, volga) = match (vanna, volga, corner) {
-        (Some((vanna, Some(own))), Some((volga, Some(known))), Some((turn, shown)))
-            if shown > known =>
-        {
-            (Some((vanna, Some(own + turn))), Some((volga, Some(shown))))
-        }
-        _ => (vanna, volga),
-    };
-    let mut charm = base.charm_from_speed(problem);
-    if charm.is_none() {
-        // The calendar moves by a small part of the time to the next ex-date or change of rate.
-        let horizon = problem.stretches().next().map_or(problem.expiry, |first| first.end);
+    let (narrow, double) = (narrow?, double?);
+    Ok([0, 1].map(|index| {
+        let ((value, error), (other, _)) = (narrow[index], double[index]);
+        (value, error.map(|error| error.max(OF_DOUBLING * (value - other).abs())))
+    }))
+}
+
+/// Beside the boundary the bound on the spot's third derivative is loose. A bump of the calendar then
+/// shows how near that charm is.
+fn charm(run: &Centre) -> Result<Number, Error> {
+    let problem = run.problem;
+    let own = run.solution.charm_from_speed(problem);
+    if let Some(own) = own.filter(|own| run.keeps_promise(Quantity::Charm, *own)) {
+        return Ok(own);
+    }
+    // The calendar moves by a small part of the time to the next ex-date or change of rate.
+    let mut horizon = problem.stretches().next().map_or(problem.expiry, |first| first.end);
+    if run.is_exact() {
         // Under a strong drift, delta changes in the time that the forward takes to move a deviation.
         let drift = problem.log_growth(problem.expiry).abs() / problem.expiry;
-        let horizon = if is_exact { horizon.min(size * horizon.sqrt() / drift) } else { horizon };
-        let later = |elapsed: f64| Some(problem.advanced(elapsed, problem.spot));
-        let dates = Bumped::new(run, Want::Delta, fraction * horizon, horizon, later)?;
-        charm = dates.and_then(|dates| dates.slope(delta));
+        let size = problem.diffusion_volatility().max(LEAST_VOLATILITY);
+        horizon = horizon.min(size * horizon.sqrt() / drift);
     }
-    Ok([vanna, volga, charm].map(|number| number.unwrap_or((0.0, Some(f64::INFINITY)))))
+    let later = |elapsed: f64| Some(problem.advanced(elapsed, problem.spot));
+    let dates = Bumped::new(run, Want::Delta, run.fraction() * horizon, horizon, later)?;
+    Ok(match (own, dates.and_then(|dates| dates.slope(delta))) {
+        (Some((value, Some(error))), Some((other, Some(of_other)))) => {
+            (value, Some(error.min((value - other).abs() + of_other)))
+        }
+        (own, bumped) => own.or(bumped).unwrap_or(UNKNOWN),
+    })
+}
+
+fn delta(solution: &Solution) -> Option<Number> {
+    Some((solution.delta, solution.errors.delta))
+}
+
+fn vega(solution: &Solution) -> Option<Number> {
+    Some((solution.risks.as_ref()?.vega, solution.errors.vega))
 }
 
 /// The solutions at a stencil's three inputs.
@@ -197,11 +230,29 @@ impl<'a> Bumped<'a> {
             || (volga - from_prices).abs() > TURN_IN_VOLGA.0 * volga.abs() + TURN_IN_VOLGA.1 * scale
     }
 
+    /// These are for a stencil in the volatility.
+    fn vanna_and_volga(&self, problem: &Problem) -> [Number; 2] {
+        let with_tails = |number: Option<Number>, scale: f64| {
+            let (value, error) = number.unwrap_or(UNKNOWN);
+            (value, error.map(|error| error + self.stencil.tail_error(scale)))
+        };
+        let mut vanna = with_tails(self.slope(delta), 1.0);
+        let mut volga =
+            with_tails(self.slope(vega).or_else(|| self.price_curvature()), problem.vega_scale());
+        // Delta and vega have a corner at the volatility where a band of exercise closes.
+        if let (Some((turn, shown)), Some(known)) = (self.corner(), volga.1) {
+            volga.1 = Some(known.max(shown));
+            if shown > known + TURN_IN_VOLGA.0 * volga.0.abs() + TURN_IN_VOLGA.1 * problem.scale() {
+                vanna.1 = vanna.1.map(|error| error + turn);
+            }
+        }
+        [vanna, volga]
+    }
+
     /// How much vanna changes over a step, and the error in volga that the prices show.
     fn corner(&self) -> Option<(f64, f64)> {
         let (prices, noise) = self.values(|s| Some((s.price, s.errors.price)))?;
-        let (vegas, _) = self.values(|s| Some((s.risks.as_ref()?.vega, None)))?;
-        let (deltas, _) = self.values(|s| Some((s.delta, None)))?;
+        let (vegas, deltas) = (self.values(vega)?.0, self.values(delta)?.0);
         let shown = self.stencil.error_shown((prices, noise?), (vegas, self.base.errors.vega?));
         Some((self.stencil.turn(deltas), shown))
     }

@@ -225,3 +225,101 @@ fn volga_beside_the_volatility_at_which_a_band_closes() {
     }
     assert!((1..15).contains(&flagged), "{flagged}");
 }
+
+/// The escrow is below the strike at every ex-date, and above it today.
+#[test]
+fn a_call_whose_escrow_passes_its_strike_before_the_first_ex_date() {
+    let cash = vec![(0.5, 30.0), (1.0, 55.0)];
+    let case = Case { spot: 112.0, expiry: 2.0, volatility: 0.04, cash, ..Case::call() };
+    let case = Case { rate: 0.05, dividend_yield: 0.3, ..case };
+    let greeks = case.greeks();
+    assert_eq!((greeks.price, greeks.delta), (12.0, 1.0));
+    assert!(case.get(|option| option.early_exercise()).exercise_now);
+}
+
+#[test]
+fn the_probability_of_exercise_where_the_boundary_begins_with_no_gain() {
+    let proportions = vec![(1.813_757, 5.05e-4), (6.036_753, 5.33e-4)];
+    let long = Case { spot: 47.7667, expiry: 8.446, volatility: 0.2149, ..Case::call() };
+    let long = Case { rate: 0.023_739, dividend_yield: 0.022_273, proportions, ..long };
+    let deep = Case { spot: 389.825, expiry: 2.5167, volatility: 0.509_647, ..Case::call() };
+    let deep = Case { rate: 0.029_879, dividend_yield: 0.012_036, ..deep };
+    for case in [long, deep] {
+        let [got, expected] = [case.clone(), case.by(Method::FiniteDifference)]
+            .map(|case| case.get(|option| option.early_exercise()).probability.unwrap());
+        close(got, expected, 1e-3, &case);
+    }
+}
+
+/// The boundary is that of the perpetual put, K·2r/(2r + σ²), from soon after valuation to near the time
+/// at which the interest no longer pays for the dividend.
+#[test]
+fn a_boundary_under_a_strong_drift_stays_below_the_perpetual_puts() {
+    let proportions = vec![(7.0347, 0.0904)];
+    let case = Case { spot: 115.0, expiry: 8.2366, volatility: 0.0966, rate: 0.27, ..Case::put() };
+    let case = Case { proportions, model: DividendModel::Spot, ..case };
+    let perpetual = 100.0 * 0.54 / (0.54 + 0.0966_f64.powi(2));
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let before: Vec<_> = boundary.iter().filter(|point| point.time < 7.0).collect();
+    assert!(before.len() >= 2, "{boundary:?}");
+    for point in before {
+        assert!(point.upper.unwrap() <= 1.001 * perpetual, "{point:?} {perpetual}");
+    }
+}
+
+/// The spot is beside the critical price of an ex-date a minute away, which moves with the volatility.
+#[test]
+fn vanna_a_minute_before_an_ex_date_is_right_or_flagged() {
+    let cash = (0..17).map(|week| (2e-6 + 0.019_178 * f64::from(week), 0.24)).collect();
+    let case = Case { spot: 149.22, strike: 99.166, expiry: 0.3157, cash, ..Case::call() };
+    let case = Case { rate: 0.0207, dividend_yield: 0.0244, model: DividendModel::Spot, ..case };
+    let mut checked = 0;
+    for volatility in (0..20).map(|step| 0.554 + 7e-4 * f64::from(step)) {
+        let at = |shift: f64| case.with(|case| case.volatility = volatility + shift);
+        let finely = |shift: f64| at(shift).by(Method::IntegralEquation).at(Accuracy::High);
+        let delta = |shift: f64| finely(shift).ask(|option| option.delta()).unwrap().value.delta;
+        let expected = (delta(3e-5) - delta(-3e-5)) / 6e-5;
+        let pricer = Pricer::new().second_order(true);
+        let answer = at(0.0).by(Method::IntegralEquation).ask_with(pricer, |o| o.greeks()).unwrap();
+        if !answer.warnings.iter().any(|warning| warning.detail.contains("the vanna")) {
+            let vanna = answer.value.second_order.unwrap().vanna;
+            close(vanna, expected, 0.01 * expected.abs() + 5e-3, &at(0.0));
+            checked += 1;
+        }
+    }
+    assert!(checked >= 10, "{checked}");
+}
+
+/// Under a rate that changes sign, the integral equation's adjoint pass can overflow.
+#[test]
+fn vega_where_the_adjoint_pass_fails() {
+    let times = [0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0];
+    let rates = [-0.0166, -0.0078, -0.0015, 0.0045, 0.0001, 0.0023, -0.0029];
+    let cash = (0..20).map(|quarter| (0.125 + 0.25 * f64::from(quarter), 0.03)).collect();
+    let case = Case { spot: 63.0, expiry: 5.0, volatility: 2.3, cash, ..Case::call() };
+    let rates = times.into_iter().zip(rates).collect();
+    let case = Case { rates, model: DividendModel::Spot, ..case };
+    let grid = on_the_grid(&case).ask(|option| option.greeks()).unwrap().value;
+    let greeks = case.ask(|option| option.greeks()).unwrap().value;
+    let implied = case.ask(|option| option.implied_volatility(grid.price)).unwrap().value;
+    close(greeks.vega, grid.vega, 2e-3 * grid.vega + 3e-3, &case);
+    close(implied.vega, grid.vega, 2e-3 * grid.vega + 3e-3, &case);
+}
+
+#[test]
+fn vanna_beside_the_boundary_on_a_rising_volatility_curve() {
+    let at = |shift: f64| {
+        let nodes = [(0.1, 0.15), (0.25, 0.278), (0.5, 0.3193)];
+        let volatilities = nodes.map(|(time, volatility)| (time, volatility + shift)).to_vec();
+        Case { expiry: 0.411, rate: 0.0425, dividend_yield: 0.005, volatilities, ..Case::put() }
+    };
+    let spot = 1.0004 * at(0.0).get(|option| option.critical_price()).critical_price.unwrap();
+    let near = |shift: f64| Case { spot, ..at(shift) };
+    let delta = |shift: f64| near(shift).at(Accuracy::High).get(|option| option.delta()).delta;
+    let expected = (delta(1e-4) - delta(-1e-4)) / 2e-4;
+    for method in [Method::IntegralEquation, Method::FiniteDifference] {
+        let pricer = Pricer::new().second_order(true);
+        let greeks = near(0.0).by(method).ask_with(pricer, |option| option.greeks()).unwrap().value;
+        close(greeks.second_order.unwrap().vanna, expected, 0.01 * expected, &near(0.0));
+    }
+}

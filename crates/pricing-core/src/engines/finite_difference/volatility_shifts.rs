@@ -51,7 +51,9 @@ pub(super) fn complete(
         let stencil = Stencil { step: step * size, central, size };
         slopes = Slopes::new(base, stencil, mends_vega)?;
         let Some(wide) = slopes.as_mut() else { continue };
-        if problem.volatility_scale() < SHARP * size {
+        // Beside the boundary it is the volatility just ahead that counts, which can be far lower.
+        let is_beside = !central && !mends_vega && !problem.has_flat_volatility();
+        if is_beside || problem.volatility_scale() < SHARP * size {
             let narrow =
                 Slopes::new(base, Stencil { step: 0.5 * stencil.step, ..stencil }, mends_vega)?;
             *wide = narrow.map_or(Slopes::UNKNOWN, |narrow| narrow.extrapolated(wide));

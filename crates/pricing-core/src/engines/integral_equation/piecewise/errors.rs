@@ -24,6 +24,10 @@ const OF_GAIN: f64 = 1e-6;
 const NODE_SPACING: f64 = 0.2;
 /// The error of a Gaussian average at valuation.
 const ROUNDING: f64 = 1e-12;
+/// Vega is out by this share of itself under the shorter quadrature rules and under the longer, and by
+/// the last share for each unit of stray multipliers.
+const OF_VEGA: [f64; 2] = [1e-4, 1e-5];
+const OF_STRAY: f64 = 0.1;
 /// The error of the multipliers that no residual shows, as a probability.
 const LEAST_PROBABILITY: f64 = 2e-5;
 
@@ -179,13 +183,14 @@ impl Induction<'_> {
         // The sensitivities to rates and dividends are expectations over the time of exercise.
         let probability =
             3.0 * (residuals.shape + stray) + 10.0 * residuals.slope + LEAST_PROBABILITY;
+        let of_vega = OF_VEGA[usize::from(self.resolution.fine)] + OF_STRAY * stray;
         let rho = unit * problem.expiry * (0.5 * probability + 10.0 * residuals.value / deviation);
         Errors {
             price: Some(unit * (residuals.value + OF_RESIDUAL * residual)),
             delta: Some(delta),
             gamma: Some(2.0 * unit * second / spot.powi(2)),
             speed: Some(8.0 * unit * third / spot.powi(3)),
-            vega: Some(unit * (of_variance * slope + 30.0 * residuals.vega) + 1e-4 * vega.abs()),
+            vega: Some(unit * (of_variance * slope + 30.0 * residuals.vega) + of_vega * vega.abs()),
             rho: Some(rho),
             yield_rho: Some(rho),
             date_cash: Some(probability + delta),

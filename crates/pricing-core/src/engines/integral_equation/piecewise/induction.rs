@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::Unresolved;
 use super::drop::Drop;
 use super::ex_date::Projection;
-use super::model::{LOWEST, Model, Payoff, Span};
+use super::model::{LOWEST, Model, Payoff, Span, Totals};
 use super::opening::{NEGLIGIBLE, Opening, Search};
 use super::period::{Linear, Period, Tail, Terminal};
 use super::refinement::{Solver, continuation};
@@ -57,6 +57,13 @@ impl<'a> Induction<'a> {
                 period = induction.end(period, index, stretch.date)?;
             }
             period = induction.stretch(period, index)?;
+            // Where the yield exceeds the rate, the escrow grows on the way back from an ex-date.
+            let Totals { rate, dividend_yield, .. } = period.totals;
+            let escrow = period.payoff.escrow;
+            if model.is_call && escrow > 0.0 && escrow * (dividend_yield - rate).exp() > MOST_ESCROW
+            {
+                return Err(Unresolved);
+            }
         }
         induction.check_start(&period, 0)?;
         let drop = Drop::new(&period, 1.0, 0.0);

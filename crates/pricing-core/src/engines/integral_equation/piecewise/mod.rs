@@ -63,6 +63,13 @@ const OF_ADJOINT_BOUND: f64 = 0.1;
 /// Over more variance than the first number, two levels can share an error in a probability. So a finer
 /// level's stray multipliers count in its bound too, the second number of times.
 const OF_STRAY: (f64, f64) = (2.0, 6.0);
+/// Stray multipliers that add up to this show that the adjoint pass has failed, at any level.
+const MOST_STRAY: f64 = 0.5;
+/// Vega alone is trusted only from an adjoint pass whose probabilities are right to this.
+const SOUND_ADJOINT: f64 = 0.05;
+/// Where the gain from exercise vanishes at the boundary, the two levels with the shorter quadrature rule
+/// can share an error of a twentieth of the probability. They serve only if that is below this.
+const RARE: f64 = 5e-3;
 /// Far out of the money, the promise alone would leave a price without a right digit, and so without an
 /// implied volatility. The levels go on until its error is this share of it, unless it is below this
 /// share of the spot or the strike.
@@ -164,7 +171,9 @@ impl<'a> Task<'a> {
     /// The vega of an option that is held, if it keeps its promise.
     fn good_vega(&self, solution: &Solution) -> Option<Estimate> {
         let (value, error) = (solution.risks.as_ref()?.vega, solution.errors.vega?);
-        let is_good = !solution.exercise_now && error <= self.tolerances.of(Quantity::Vega, value);
+        let is_good = !solution.exercise_now
+            && solution.errors.probability? <= SOUND_ADJOINT
+            && error <= self.tolerances.of(Quantity::Vega, value);
         is_good.then_some(Estimate { value, error })
     }
 
@@ -203,7 +212,7 @@ impl<'a> Task<'a> {
                 let mut adjoint = Sensitivities::default();
                 if want.risks() || want == Want::Exercise {
                     adjoint = adjoint::sensitivities(&induction, log_price, at_spot.delta);
-                    if !is_first {
+                    if !is_first && adjoint.stray < MOST_STRAY {
                         let is_long = problem.variance_to_expiry(0.0) > OF_STRAY.0;
                         adjoint.stray *= OF_STRAY.1 * f64::from(is_long && want == Want::Exercise);
                     }
@@ -219,6 +228,10 @@ impl<'a> Task<'a> {
                     });
                 }
                 solution.errors = induction.errors(problem, &at_spot, &adjoint);
+                let needs_fine = self.model.gain_can_vanish() && adjoint.between_dates > RARE;
+                if want == Want::Exercise && needs_fine && !induction.resolution.fine {
+                    solution.errors.probability = Some(1.0);
+                }
                 floored(solution, problem)
             })?;
         if solution.price.is_finite() { Ok(solution) } else { Err(Unresolved) }

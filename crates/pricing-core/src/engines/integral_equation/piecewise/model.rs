@@ -222,6 +222,14 @@ impl Model {
         if self.is_call { -1.0 } else { 1.0 }
     }
 
+    /// Whether the equivalent put's boundary can begin at or near rK/q, where exercise gains nothing.
+    pub fn gain_can_vanish(&self) -> bool {
+        const NEARLY: f64 = 0.9;
+        let payoff = Payoff { is_call: self.is_call, escrow: 0.0 };
+        let mut rates = self.stretches.iter().map(|stretch| payoff.rates(stretch.totals));
+        rates.any(|(rate, dividend_yield)| rate > 0.0 && dividend_yield > NEARLY * rate)
+    }
+
     /// The cash that comes off Y at an ex-date.
     pub fn cash_drop(&self, date: &ExDate) -> f64 {
         if self.escrowed { 0.0 } else { date.cash }

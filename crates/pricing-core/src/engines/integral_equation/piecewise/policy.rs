@@ -10,12 +10,17 @@ use crate::solution::{DateExercise, Policy, Quantity, Solution};
 const POINTS: usize = 48;
 /// An option with so few stretches has its first piece cut this much more often, for a smooth chart.
 const FEW_STRETCHES: [usize; 2] = [1, 3];
+/// A drift is strong if it moves the forward by this many deviations over the option's life.
+const STRONG_DRIFT: f64 = 10.0;
 
 impl Task<'_> {
     /// Gives `solution` its critical prices and its boundary. Returns false if the solver gives up.
     pub fn add_region(&self, solution: &mut Solution) -> bool {
-        let mut best = None;
-        for region in self.levels(|level| self.region(level)) {
+        let (mut best, needs_two) = (None, self.needs_two_levels());
+        for mut region in self.levels(|level| self.region(level)) {
+            if needs_two {
+                region.compare(best.as_ref());
+            }
             let region = best.insert(region);
             let starts =
                 region.points.iter().filter(|point| point.is_start).map(|point| &point.critical);
@@ -56,6 +61,15 @@ impl Task<'_> {
             policy.dates.iter_mut().for_each(|exercise| exercise.probability = 0.0);
         }
         true
+    }
+
+    /// Under a strong drift towards it, a boundary lies almost where exercise gains nothing. An error
+    /// too small for the residuals to show can then move it.
+    fn needs_two_levels(&self) -> bool {
+        let problem = self.problem;
+        let deviation = problem.diffusion_volatility() * problem.expiry.sqrt();
+        self.model.gain_can_vanish()
+            && problem.log_growth(problem.expiry).abs() > STRONG_DRIFT * deviation
     }
 
     fn region(&self, level: usize) -> Result<Region, Unresolved> {

@@ -43,6 +43,19 @@ pub struct Region {
     pub dates: Vec<Option<Critical>>,
 }
 
+impl Region {
+    /// Widens the error at each ex-date to the change from a coarser level, which is all of the price
+    /// if there is no such level.
+    pub fn compare(&mut self, coarser: Option<&Self>) {
+        for (date, critical) in self.dates.iter_mut().enumerate() {
+            let Some(critical) = critical else { continue };
+            let before = coarser.and_then(|coarser| coarser.dates[date]);
+            let change = critical.price - before.map_or(0.0, |before| before.price);
+            critical.error = critical.error.max(change.abs());
+        }
+    }
+}
+
 impl Induction<'_> {
     pub fn region(&self) -> Region {
         let model = self.model;
@@ -60,6 +73,7 @@ impl Induction<'_> {
                 let error = (noise + residual + ROUNDING) / period.terminal.kink.max(0.0);
                 region.dates[date] = Some(critical(period, Default::default(), below, error));
             }
+            let mut of_bermudan = f64::INFINITY;
             for piece in &period.pieces {
                 let (stretch, span) = (&model.stretches[piece.stretch], &piece.boundary.span);
                 // The time left in the stretch before the piece's later end.
@@ -71,8 +85,10 @@ impl Induction<'_> {
                     let is_start = reaches_start && lane == LANES - 1;
                     let time = stretch.start
                         + if is_start { 0.0 } else { left - fraction * span.own.time };
+                    of_bermudan = of_bermudan.min(lifted_by_bermudan(period, piece, lane));
+                    let least = if is_start { 0.0 } else { of_bermudan };
                     let critical =
-                        on_piece(period, piece, lane, noise, self.resolution.boundary[0]);
+                        on_piece(period, piece, lane, noise, (self.resolution.boundary[0], least));
                     let date = piece
                         .stretch
                         .checked_sub(1)
@@ -96,9 +112,27 @@ impl Induction<'_> {
     }
 }
 
+/// How much too high ln B can be at a check point because one Bermudan exercise stands for all later
+/// exercise. A boundary that rises by c for each unit of variance lies 1/(2c) below the Bermudan's, and
+/// gets there as its rise passes a deviation. One at rest is lifted as it is by a nearer expiry.
+fn lifted_by_bermudan(period: &Period, piece: &Piece, lane: usize) -> f64 {
+    let (Some(_), Some(first)) = (&period.bermudan, period.pieces.first()) else { return 0.0 };
+    let variance = piece.boundary.span.at(piece.boundary.scheme.checks.fractions[lane]).variance;
+    let deviation = (variance - first.boundary.span.before.variance).sqrt();
+    let rise = (piece.check.boundary[lane] - first.boundary.nodes[0]).max(0.0) / deviation;
+    let rising = 0.5 * deviation / rise * (-rise * (2.0 + 0.5 * rise)).exp();
+    rising.min(variance.sqrt() - deviation)
+}
+
 /// The boundary at one of a piece's check points, moved to where smooth pasting puts it. The solver
-/// `sought` that error in its log.
-fn on_piece(period: &Period, piece: &Piece, lane: usize, noise: f64, sought: f64) -> Critical {
+/// `sought` that error in its log, and the point is known to have the `other` too.
+fn on_piece(
+    period: &Period,
+    piece: &Piece,
+    lane: usize,
+    noise: f64,
+    (sought, other): (f64, f64),
+) -> Critical {
     let (span, check) = (&piece.boundary.span, &piece.check);
     let fraction = piece.boundary.scheme.checks.fractions[lane];
     let deviation = (span.own.variance * fraction).sqrt();
@@ -122,7 +156,7 @@ fn on_piece(period: &Period, piece: &Piece, lane: usize, noise: f64, sought: f64
     let (factor, least) = if lane == LANES - 1 { AT_END } else { WITHIN };
     let error = factor * (0.5 * correction.abs() + 0.25 * neighbours + moved) + least * sought;
     let log_forward = check.boundary[lane] + if error < deviation { correction } else { 0.0 };
-    critical(period, span.at(fraction), log_forward, error)
+    critical(period, span.at(fraction), log_forward, error + other)
 }
 
 /// From ln F and its error to a share price.
