@@ -323,3 +323,33 @@ fn vanna_beside_the_boundary_on_a_rising_volatility_curve() {
         close(greeks.second_order.unwrap().vanna, expected, 0.01 * expected, &near(0.0));
     }
 }
+
+/// The share that ends between rK/q and the strike is not exercised, so the probability falls as q passes r.
+#[test]
+fn the_probability_of_exercise_as_the_yield_passes_the_rate() {
+    let (cash, model) = (vec![(0.33, 0.5)], DividendModel::Spot);
+    let case = Case { spot: 75.0, expiry: 0.4, volatility: 0.6, cash, model, ..Case::put() };
+    for ratio in [1.001, 1.004, 1.005, 1.006, 1.007, 1.012, 1.025, 1.05] {
+        let case = Case { rate: 0.009_126, dividend_yield: ratio * 0.009_126, ..case.clone() };
+        let [got, expected] = [case.clone(), case.by(Method::FiniteDifference)]
+            .map(|case| case.get(|option| option.early_exercise()).probability.unwrap());
+        close(got, expected, 1e-3, &case);
+    }
+}
+
+/// The critical price tends to rK/q.
+#[test]
+fn the_grids_critical_price_seconds_from_expiry_is_right_or_flagged() {
+    let case = Case { volatility: 0.58, rate: 0.001, dividend_yield: 0.003, ..Case::put() };
+    let flagged = [1e-5, 3e-6, 1e-6, 3e-7, 1e-7].into_iter().filter(|&expiry| {
+        let case = Case { expiry, ..case.by(Method::FiniteDifference) };
+        let answer = case.ask(|option| option.critical_price()).unwrap();
+        let is_flagged = warns(&answer, WarningKind::AccuracyNotMet);
+        if !is_flagged {
+            let expected = 100.0 / 3.0 * (1.0 - 0.6388 * 0.58 * expiry.sqrt());
+            close(answer.value.critical_price.unwrap(), expected, 0.04, &case);
+        }
+        is_flagged
+    });
+    assert_eq!(flagged.count(), 3);
+}

@@ -47,6 +47,8 @@ const NEAR_ZERO: f64 = 3e-6;
 const RESOLVED: f64 = 0.5;
 /// The grids' values are good to this fraction of the strike, where they are linear.
 const TIE: f64 = 1e-8;
+/// A boundary is placed only if exercise earns this fraction of the strike over the option's life.
+const LEAST_GAIN: f64 = 2e-9;
 /// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
 const POINTS_KEPT: f64 = 0.75;
 /// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates
@@ -322,12 +324,18 @@ fn doubt_unresolved(region: &mut Region, problem: &Problem) {
     }
 }
 
-/// Whether a put's next dividend is so near the interest up to it that no grid can tell which is more.
+/// Whether exercise gains too little for any grid to show. That is so seconds from expiry, and for a put
+/// whose next dividend is nearly the interest up to it.
 fn is_tied(problem: &Problem) -> bool {
-    problem.dates.first().filter(|_| !problem.is_call()).is_some_and(|date| {
+    let earned = match problem.is_call() {
+        true => -problem.yield_discount(0.0, problem.expiry).ln(),
+        false => problem.curve.integral(problem.expiry),
+    };
+    let with_dividend = problem.dates.first().filter(|_| !problem.is_call()).is_some_and(|date| {
         let interest = problem.strike * problem.curve.integral(date.time).exp_m1();
         date.cash > 0.0 && (date.cash - interest).abs() < TIE * problem.strike
-    })
+    });
+    with_dividend || (earned > 0.0 && earned < LEAST_GAIN)
 }
 
 /// The range of the log of the lognormal part in which a boundary is sought.

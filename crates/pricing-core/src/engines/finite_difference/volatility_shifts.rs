@@ -23,7 +23,7 @@ const SHIFT_WITHOUT_VARIANCE: f64 = 0.006;
 /// Below this volatility the fraction falls as its root, since vanna's promise is partly absolute.
 const LOW_VOLATILITY: f64 = 0.1;
 /// If delta can turn within this fraction of the volatility, the truncation is measured by halving.
-const SHARP: f64 = 0.5;
+const SHARP: f64 = 0.7;
 /// The shift is at most the first fraction of that turn, unless that is less than the second of the usual.
 const OF_TURN: f64 = 0.1;
 const NARROWEST: f64 = 0.3;
@@ -51,8 +51,8 @@ pub(super) fn complete(
         let stencil = Stencil { step: step * size, central, size };
         slopes = Slopes::new(base, stencil, mends_vega)?;
         let Some(wide) = slopes.as_mut() else { continue };
-        // Beside the boundary it is the volatility just ahead that counts, which can be far lower.
-        let is_beside = !central && !mends_vega && !problem.has_flat_volatility();
+        // Beside the boundary it is the next stretch alone that counts, which can be far more sensitive.
+        let is_beside = !central && !mends_vega && problem.stretches().nth(1).is_some();
         if is_beside || problem.volatility_scale() < SHARP * size {
             let narrow =
                 Slopes::new(base, Stencil { step: 0.5 * stencil.step, ..stencil }, mends_vega)?;

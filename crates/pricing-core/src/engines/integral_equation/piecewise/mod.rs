@@ -143,6 +143,12 @@ impl<'a> Task<'a> {
                 }
                 None => {}
             }
+            if solution.policy.as_ref().is_some_and(|policy| policy.probability > RARE)
+                && let Some(error) = solution.errors.probability.as_mut()
+                && !solution.exercise_now
+            {
+                *error = error.max(self.model.unresolved_at_expiry());
+            }
             // The price is that of the first level to keep the promise, whatever else is wanted.
             let is_good = |price: &SpotPrice| {
                 price.error <= Some(self.tolerances.price)

@@ -230,6 +230,20 @@ impl Model {
         rates.any(|(rate, dividend_yield)| rate > 0.0 && dividend_yield > NEARLY * rate)
     }
 
+    /// A boundary that ends at rK/q turns sharply just before expiry if that is very near the strike. No
+    /// piece follows the turn, so the probability of exercise is in doubt by that of ending between the
+    /// two. This is a bound on it, or zero if they are far enough apart.
+    pub fn unresolved_at_expiry(&self) -> f64 {
+        /// In deviations over the option's life.
+        const RESOLVED: f64 = 0.1;
+        let payoff = Payoff { is_call: self.is_call, escrow: 0.0 };
+        let last = self.stretches.iter().rfind(|stretch| stretch.totals.time > 0.0);
+        let (rate, dividend_yield) = last.map_or((0.0, 0.0), |last| payoff.rates(last.totals));
+        let variance: f64 = self.stretches.iter().map(|stretch| stretch.totals.variance).sum();
+        let gap = (dividend_yield / rate).ln() / variance.sqrt();
+        if rate > 0.0 && (0.0..RESOLVED).contains(&gap) { gap } else { 0.0 }
+    }
+
     /// The cash that comes off Y at an ex-date.
     pub fn cash_drop(&self, date: &ExDate) -> f64 {
         if self.escrowed { 0.0 } else { date.cash }
