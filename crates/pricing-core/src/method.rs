@@ -151,6 +151,7 @@ impl Method {
             solution.complete_theta(problem);
             if want.risks() {
                 solution.allow_for_ties(problem, self.engine().depth(), problem.expiry);
+                solution.doubt_impossible_rhos(problem);
             }
         }
         solution

@@ -91,6 +91,22 @@ impl Solution {
         *error = error.map(|error| error + size * problem.expiry * probability);
     }
 
+    /// A rho is at most about the option's life times the spot or the strike. Far beyond that it is noise,
+    /// which a promise in proportion to the result would let pass.
+    pub fn doubt_impossible_rhos(&mut self, problem: &Problem) {
+        /// Room for the dividends' own share of a rho.
+        const MOST: f64 = 10.0;
+        let (Some(risks), errors) = (&self.risks, &mut self.errors) else { return };
+        let size = MOST * problem.scale() * problem.expiry.max(1.0);
+        let growth = || problem.largest_discount_factor().max(problem.largest_yield_discount());
+        for (rho, error) in [(risks.rho, &mut errors.rho), (risks.yield_rho, &mut errors.yield_rho)]
+        {
+            if rho.abs() > size && rho.abs() > size * growth() {
+                *error = error.map(|_| rho.abs());
+            }
+        }
+    }
+
     /// Sets the errors of a closed form whose terms are good to the fraction `precision`.
     ///
     /// Each result also carries the rounding of ln(S/K), which d₁ divides by `deviation`, the

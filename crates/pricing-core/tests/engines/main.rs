@@ -20,3 +20,4 @@ mod term_structures;
 mod two_factor;
 mod two_factor_results;
 mod weak_spots;
+mod weak_spots_of_exercise;

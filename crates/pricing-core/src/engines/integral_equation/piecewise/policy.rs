@@ -10,8 +10,8 @@ use crate::solution::{DateExercise, Policy, Quantity, Solution};
 const POINTS: usize = 48;
 /// An option with so few stretches has its first piece cut this much more often, for a smooth chart.
 const FEW_STRETCHES: [usize; 2] = [1, 3];
-/// A drift is strong if it moves the forward by this many deviations over the option's life.
-const STRONG_DRIFT: f64 = 10.0;
+/// A drift is strong if it is this many times the variance.
+const STRONG_DRIFT: f64 = 20.0;
 
 impl Task<'_> {
     /// Gives `solution` its critical prices and its boundary. Returns false if the solver gives up.
@@ -67,9 +67,9 @@ impl Task<'_> {
     /// too small for the residuals to show can then move it.
     fn needs_two_levels(&self) -> bool {
         let problem = self.problem;
-        let deviation = problem.diffusion_volatility() * problem.expiry.sqrt();
+        let variance = problem.diffusion_volatility().powi(2) * problem.expiry;
         self.model.gain_can_vanish()
-            && problem.log_growth(problem.expiry).abs() > STRONG_DRIFT * deviation
+            && problem.log_growth(problem.expiry).abs() > STRONG_DRIFT * variance
     }
 
     fn region(&self, level: usize) -> Result<Region, Unresolved> {

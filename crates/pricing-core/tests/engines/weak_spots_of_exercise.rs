@@ -1,0 +1,130 @@
+//! Critical prices and probabilities of exercise, on the inputs where one engine is weakest.
+
+use pricing_core::{Accuracy, DividendModel, Method, WarningKind};
+
+use crate::case::{Case, close, warns};
+use crate::weak_spots::on_the_grid;
+
+#[test]
+fn the_boundary_as_it_passes_the_price_that_a_dividend_wipes_out() {
+    let case = Case {
+        spot: 167.0,
+        expiry: 8.947,
+        volatility: 0.12554,
+        rate: 0.06143,
+        dividend_yield: 0.09955,
+        cash: vec![(7.434, 10.812)],
+        model: DividendModel::Spot,
+        ..Case::put()
+    };
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let low: Vec<_> = boundary.iter().filter(|point| (4.0..7.4).contains(&point.time)).collect();
+    assert!(low.len() >= 2, "{boundary:?}");
+    for point in low {
+        let then = on_the_grid(&case.with(|case| case.move_calendar(point.time)));
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.upper.unwrap(), expected, 2e-3 * expected + 2e-2, &then);
+    }
+}
+
+#[test]
+fn the_probability_of_exercise_beside_the_boundary_at_a_high_volatility() {
+    let case = Case {
+        spot: 997.42,
+        expiry: 0.4613,
+        volatility: 3.549,
+        rate: 0.04271,
+        dividend_yield: 0.01514,
+        ..Case::call()
+    };
+    let [got, expected] = [case.clone(), on_the_grid(&case).at(Accuracy::High)]
+        .map(|case| case.get(|option| option.early_exercise()).probability.unwrap());
+    close(got, expected, 1e-3, &case);
+}
+
+/// The escrow is below the strike at every ex-date, and above it today.
+#[test]
+fn a_call_whose_escrow_passes_its_strike_before_the_first_ex_date() {
+    let cash = vec![(0.5, 30.0), (1.0, 55.0)];
+    let case = Case { spot: 112.0, expiry: 2.0, volatility: 0.04, cash, ..Case::call() };
+    let case = Case { rate: 0.05, dividend_yield: 0.3, ..case };
+    let greeks = case.greeks();
+    assert_eq!((greeks.price, greeks.delta), (12.0, 1.0));
+    assert!(case.get(|option| option.early_exercise()).exercise_now);
+}
+
+#[test]
+fn the_probability_of_exercise_where_the_boundary_begins_with_no_gain() {
+    let proportions = vec![(1.813_757, 5.05e-4), (6.036_753, 5.33e-4)];
+    let long = Case { spot: 47.7667, expiry: 8.446, volatility: 0.2149, ..Case::call() };
+    let long = Case { rate: 0.023_739, dividend_yield: 0.022_273, proportions, ..long };
+    let deep = Case { spot: 389.825, expiry: 2.5167, volatility: 0.509_647, ..Case::call() };
+    let deep = Case { rate: 0.029_879, dividend_yield: 0.012_036, ..deep };
+    for case in [long, deep] {
+        let [got, expected] = [case.clone(), case.by(Method::FiniteDifference)]
+            .map(|case| case.get(|option| option.early_exercise()).probability.unwrap());
+        close(got, expected, 1e-3, &case);
+    }
+}
+
+/// The boundary is that of the perpetual put, K·2r/(2r + σ²), from soon after valuation to near the time
+/// at which the interest no longer pays for the dividend.
+#[test]
+fn a_boundary_under_a_strong_drift_stays_below_the_perpetual_puts() {
+    let proportions = vec![(7.0347, 0.0904)];
+    let case = Case { spot: 115.0, expiry: 8.2366, volatility: 0.0966, rate: 0.27, ..Case::put() };
+    let case = Case { proportions, model: DividendModel::Spot, ..case };
+    let perpetual = 100.0 * 0.54 / (0.54 + 0.0966_f64.powi(2));
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let before: Vec<_> = boundary.iter().filter(|point| point.time < 7.0).collect();
+    assert!(before.len() >= 2, "{boundary:?}");
+    for point in before {
+        assert!(point.upper.unwrap() <= 1.001 * perpetual, "{point:?} {perpetual}");
+    }
+}
+
+/// The share that ends between rK/q and the strike is not exercised, so the probability falls as q passes r.
+#[test]
+fn the_probability_of_exercise_as_the_yield_passes_the_rate() {
+    let (cash, model) = (vec![(0.33, 0.5)], DividendModel::Spot);
+    let case = Case { spot: 75.0, expiry: 0.4, volatility: 0.6, cash, model, ..Case::put() };
+    for ratio in [1.001, 1.004, 1.005, 1.006, 1.007, 1.012, 1.025, 1.05] {
+        let case = Case { rate: 0.009_126, dividend_yield: ratio * 0.009_126, ..case.clone() };
+        let [got, expected] = [case.clone(), case.by(Method::FiniteDifference)]
+            .map(|case| case.get(|option| option.early_exercise()).probability.unwrap());
+        close(got, expected, 1e-3, &case);
+    }
+}
+
+/// The critical price tends to rK/q.
+#[test]
+fn the_grids_critical_price_seconds_from_expiry_is_right_or_flagged() {
+    let case = Case { volatility: 0.58, rate: 0.001, dividend_yield: 0.003, ..Case::put() };
+    let flagged = [1e-5, 3e-6, 1e-6, 3e-7, 1e-7].into_iter().filter(|&expiry| {
+        let case = Case { expiry, ..case.by(Method::FiniteDifference) };
+        let answer = case.ask(|option| option.critical_price()).unwrap();
+        let is_flagged = warns(&answer, WarningKind::AccuracyNotMet);
+        if !is_flagged {
+            let expected = 100.0 / 3.0 * (1.0 - 0.6388 * 0.58 * expiry.sqrt());
+            close(answer.value.critical_price.unwrap(), expected, 0.04, &case);
+        }
+        is_flagged
+    });
+    assert_eq!(flagged.count(), 3);
+}
+
+#[test]
+fn a_calls_critical_prices_near_where_exercise_gains_nothing() {
+    let amounts = [342, 247, 333, 316, 202, 350, 257, 362, 171, 319, 274, 131];
+    let paid = |(index, amount)| (0.0198 + 0.037_825 * f64::from(index), 1e-4 * f64::from(amount));
+    let cash = (0..).zip(amounts).map(paid).collect();
+    let case = Case { spot: 41.68, expiry: 0.4539, volatility: 0.0306, cash, ..Case::call() };
+    let case = Case { rate: 0.0721, dividend_yield: 0.008_56, model: DividendModel::Spot, ..case };
+    let dates = |case: &Case| case.ask(|option| option.critical_price()).unwrap().value.ex_dates;
+    let pairs = dates(&case).into_iter().zip(dates(&case.by(Method::FiniteDifference)));
+    let prices: Vec<_> = pairs.map(|(a, b)| [a, b].map(|d| d.critical_price.unwrap())).collect();
+    assert_eq!(prices.len(), 12);
+    for [got, expected] in prices {
+        close(got, expected, 1e-3 * expected, &case);
+    }
+}
