@@ -254,3 +254,25 @@ fn vanna_beside_the_boundary_on_a_rising_volatility_curve() {
         close(greeks.second_order.unwrap().vanna, expected, 0.01 * expected, &near(0.0));
     }
 }
+
+/// The escrow shrinks so fast at first that waiting pays, and later the interest on the strike is more.
+#[test]
+fn a_put_that_is_exercised_only_midway_to_its_ex_date() {
+    let case = Case { spot: 95.0, expiry: 9.87, cash: vec![(9.127, 2.957)], ..Case::put() };
+    for volatility in [0.3, 1.0, 2.69] {
+        let case = Case { volatility, rate: 0.0873, dividend_yield: 0.4235, ..case.clone() };
+        close(case.price(), case.by(Method::FiniteDifference).price(), 2e-4, &case);
+    }
+}
+
+#[test]
+fn a_put_with_years_of_high_interest_before_its_ex_date() {
+    for (volatility, proportion) in [(0.0663, 0.0823), (0.1, 0.2), (0.2, 0.2)] {
+        for (ex_date, dividend_yield) in [(2.5, 0.45), (4.85, 0.45), (4.85, 0.38), (7.0, 0.43)] {
+            let proportions = vec![(ex_date, proportion)];
+            let case = Case { spot: 102.0, expiry: ex_date + 2.0, proportions, ..Case::put() };
+            let case = Case { volatility, rate: 0.48, dividend_yield, ..case };
+            close(case.price(), case.by(Method::FiniteDifference).price(), 2e-4, &case);
+        }
+    }
+}

@@ -19,6 +19,9 @@ const PIECES_IN_A_PERIOD: usize = 8;
 const MAX_RESTARTS: usize = 16;
 /// An opening that fails is tried again over this share of its time.
 const SHORTER: f64 = 0.2;
+/// The search for a put's opening after a dividend takes the rate's gain and the yield's loss as linear
+/// in time. So the lesser of the two integrates to no more than this over its span.
+const MOST_INTEREST: f64 = 0.5;
 /// A period needs this much variance for its Gaussian averages to keep their digits.
 const LEAST_VARIANCE: f64 = 1e-14;
 /// A call whose escrow is this near the strike is in the money at any price, which the put's form
@@ -77,8 +80,11 @@ impl<'a> Induction<'a> {
         let solver =
             Solver { resolution: &resolution, bounds, stretch: index, proceed: self.proceed };
         // What is left of the stretch, and the share of it to try.
-        let (mut left, mut share) = (model.stretches[index].totals, 1.0);
+        let (mut left, mut share) = (model.stretches[index].totals, 1.0_f64);
         for _ in 0..MAX_RESTARTS {
+            if !model.is_call && !model.dates.is_empty() && period.boundary().is_none() {
+                share = share.min(MOST_INTEREST / left.rate.min(left.dividend_yield).abs());
+            }
             let span = Span { before: period.totals, own: left * share };
             let solved = if period.boundary().is_some() {
                 continuation(&period, span).is_some_and(|guess| solver.solve(&mut period, guess))

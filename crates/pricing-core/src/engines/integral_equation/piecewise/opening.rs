@@ -123,6 +123,16 @@ impl<'a> Search<'a> {
         // share makes it concave near zero, but H still rises with F unless the yield is negative.
         let negative =
             somewhere([first, last], |value| value < 0.0) || (self.is_concave && last.a < 0.0);
+        // Where the gain turns to a loss within the span, the asymptote is least between its ends.
+        let dips = |&forward: &f64| {
+            let mut within = self.scheme.nodes.fractions.iter().map(|u| self.asymptote(*u));
+            gain[0].at(forward) > 0.0
+                && gain[1].at(forward) < 0.0
+                && within.any(|line| line.at(forward) < -NEGLIGIBLE)
+        };
+        if !negative && ends.iter().any(dips) {
+            return Err(Unresolved);
+        }
         if !somewhere(gain, |value| value > 0.0) || !negative {
             return Ok(None);
         }
