@@ -276,3 +276,27 @@ fn a_put_with_years_of_high_interest_before_its_ex_date() {
         }
     }
 }
+
+/// The region opens after the curve's node at 0.25, but far from the spot, and the rise ends before it.
+#[test]
+fn a_put_whose_boundary_rises_across_a_node_of_a_curve() {
+    let volatilities = vec![(0.1, 0.336_677), (0.25, 0.353_227), (0.5, 0.368_088)];
+    let proportions = vec![(0.035_459, 0.001_39), (0.284_775, 0.001_39)];
+    let case = Case { spot: 96.037, expiry: 0.300_812, volatilities, proportions, ..Case::put() };
+    for rate in [0.02, 0.021, 0.022, 0.022_736, 0.023, 0.024] {
+        let case = Case { rate, dividend_yield: 0.004_422, ..case.clone() };
+        let expected = case.by(Method::FiniteDifference).at(Accuracy::High).price();
+        close(case.price(), expected, 1e-4, &case);
+    }
+}
+
+#[test]
+fn a_long_call_whose_boundary_begins_with_no_gain() {
+    let volatilities =
+        vec![(0.1, 0.3182), (0.25, 0.2956), (0.5, 0.4893), (1.0, 0.5305), (2.0, 0.4572)];
+    let cash = vec![(8.4364, 46.374)];
+    let case = Case { spot: 258.395, expiry: 8.9239, volatilities, cash, ..Case::call() };
+    let case = Case { rate: 0.402_33, dividend_yield: 0.028, ..case };
+    let expected = case.by(Method::FiniteDifference).at(Accuracy::High).price();
+    close(case.price(), expected, 1e-4 * case.unit(), &case);
+}

@@ -6,7 +6,7 @@
 
 use super::adjoint::Sensitivities;
 use super::induction::Induction;
-use super::piece::Boundary;
+use super::piece::{Boundary, Piece};
 use super::spots::AtSpot;
 use crate::math::vector::LANES;
 use crate::problem::Problem;
@@ -18,7 +18,8 @@ const OF_SERIES: f64 = 0.35;
 const OF_RESIDUAL: f64 = 0.6;
 /// That is for the largest residual. The rest have their own signs, and each adds this share.
 const OF_EACH_RESIDUAL: f64 = 0.08;
-/// The error of the premium's quadrature, as a share of the gain, for each unit of variance.
+/// The error of the premium's quadrature, as a share of the gain, for each unit of variance and of the
+/// square of the boundary's fall in ln F.
 const OF_GAIN: f64 = 1e-6;
 /// The nodes of a piece are about this share of its deviation apart.
 const NODE_SPACING: f64 = 0.2;
@@ -69,9 +70,11 @@ impl Induction<'_> {
             // Over a variance near 1 or more, less of a residual cancels and the premium's rule is strained.
             let variance = totals.variance.min(2.0);
             let roughness = 1.0 + 2.0 * variance;
-            let quadrature = if self.resolution.fine { 0.0 } else { OF_GAIN * variance };
             let reached = surviving.get(index).map_or(1.0, |probability| probability.abs());
-            for misfit in period.pieces.iter().map(|piece| piece.misfit) {
+            for Piece { misfit, boundary, .. } in &period.pieces {
+                let fall = (boundary.nodes[0] - boundary.end()).max(0.0);
+                let swept = variance + fall * fall;
+                let quadrature = if self.resolution.fine { 0.0 } else { OF_GAIN * swept };
                 let residual = misfit.probability * misfit.residual * roughness;
                 matching = matching.max(residual);
                 sum.value +=

@@ -54,15 +54,19 @@ impl Solver<'_> {
                 last.prepare_distant(period.payoff, fine);
             }
             let (mut boundary, span, is_first) = (guess, guess.span, period.pieces.is_empty());
-            let (probability, gain) = self.weights(period.payoff, &guess);
-            let weight = probability.max(LEAST_WEIGHT);
-            let allowed = self.allowed(period, weight, gain);
+            let (probability, gain) =
+                (self.probability(period.payoff, &guess), gain(period.payoff, &guess));
+            let allowed = self.allowed(period, probability.max(LEAST_WEIGHT), gain);
             let tolerance = (allowed / gain).min(ROUGHEST);
             let converged =
                 newton(period, &mut boundary, for_boundary, tolerance, NOISE * allowed.min(gain));
             if !converged {
                 boundary = guess;
             }
+            // The solution can lie far nearer the spot than its guess.
+            let probability = probability.max(self.probability(period.payoff, &boundary));
+            let weight = probability.max(LEAST_WEIGHT);
+            let allowed = self.allowed(period, weight, gain);
             let rise = (boundary.end() - boundary.nodes[0]) / span.own.variance.sqrt();
             // Where exercise is worth no more than the error allowed, the guess will do. It may be far
             // below the true boundary, so its own probability cannot be trusted.
@@ -120,19 +124,24 @@ impl Solver<'_> {
         wanted.is_infinite() || check.correction(span, LANES - 1).abs() <= wanted.max(noise)
     }
 
-    /// The probability that a path is exercised on a piece, roughly, and the gain from exercise over it.
-    fn weights(&self, payoff: Payoff, boundary: &Boundary) -> (f64, f64) {
-        let (span, end) = (&boundary.span, boundary.end());
+    /// The probability that a path is exercised on a piece, roughly.
+    fn probability(&self, payoff: Payoff, boundary: &Boundary) -> f64 {
+        let Boundary { span, scheme, nodes } = boundary;
+        let (before, own) = (payoff.growth(span.before), payoff.growth(span.own));
+        let each = nodes.iter().zip(scheme.nodes.fractions);
         let highest =
-            (end - payoff.growth(span.end())).max(boundary.nodes[0] - payoff.growth(span.before));
-        let (gain, forward) = (payoff.gain(span, 1.0), end.exp());
-        // Where the yield cancels the interest, the gain is that at about a third of a deviation below.
-        let least = 0.3 * gain.b.abs() * forward * span.own.variance.sqrt().min(1.0);
-        (
-            self.bounds.probability_within(highest, span.own.variance),
-            gain.at(forward).abs().max(least),
-        )
+            each.fold(f64::MIN, |most, (node, part)| most.max(node - before - part * own));
+        self.bounds.probability_within(highest, span.own.variance)
     }
+}
+
+/// The gain from exercise over a piece.
+fn gain(payoff: Payoff, boundary: &Boundary) -> f64 {
+    let (span, forward) = (&boundary.span, boundary.end().exp());
+    let gain = payoff.gain(span, 1.0);
+    // Where the yield cancels the interest, the gain is that at about a third of a deviation below.
+    let least = 0.3 * gain.b.abs() * forward * span.own.variance.sqrt().min(1.0);
+    gain.at(forward).abs().max(least)
 }
 
 /// A guess at the boundary through `span`, the next after the period's pieces. `None` if it jumps there.
