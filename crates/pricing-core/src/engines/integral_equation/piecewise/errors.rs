@@ -6,7 +6,7 @@
 
 use super::adjoint::Sensitivities;
 use super::induction::Induction;
-use super::piece::{Boundary, Piece};
+use super::piece::Boundary;
 use super::spots::AtSpot;
 use crate::math::vector::LANES;
 use crate::problem::Problem;
@@ -18,9 +18,10 @@ const OF_SERIES: f64 = 0.35;
 const OF_RESIDUAL: f64 = 0.6;
 /// That is for the largest residual. The rest have their own signs, and each adds this share.
 const OF_EACH_RESIDUAL: f64 = 0.08;
-/// The error of the premium's quadrature, as a share of the gain, for each unit of variance and of the
-/// square of the boundary's fall in ln F.
+/// The error of the premium's quadrature, as a share of the gain, for each unit of variance. The second
+/// is for each unit of the square of the boundary's fall in ln F over the period.
 const OF_GAIN: f64 = 1e-6;
+const OF_FALL: f64 = 2.5e-6;
 /// The nodes of a piece are about this share of its deviation apart.
 const NODE_SPACING: f64 = 0.2;
 /// The error of a Gaussian average at valuation.
@@ -71,10 +72,11 @@ impl Induction<'_> {
             let variance = totals.variance.min(2.0);
             let roughness = 1.0 + 2.0 * variance;
             let reached = surviving.get(index).map_or(1.0, |probability| probability.abs());
-            for Piece { misfit, boundary, .. } in &period.pieces {
-                let fall = (boundary.nodes[0] - boundary.end()).max(0.0);
-                let swept = variance + fall * fall;
-                let quadrature = if self.resolution.fine { 0.0 } else { OF_GAIN * swept };
+            let ends = period.pieces.first().zip(period.boundary());
+            let fall = ends.map_or(0.0, |(first, end)| (first.boundary.nodes[0] - end).max(0.0));
+            let quadrature =
+                if self.resolution.fine { 0.0 } else { OF_GAIN * variance + OF_FALL * fall * fall };
+            for misfit in period.pieces.iter().map(|piece| piece.misfit) {
                 let residual = misfit.probability * misfit.residual * roughness;
                 matching = matching.max(residual);
                 sum.value +=
