@@ -300,3 +300,16 @@ fn a_long_call_whose_boundary_begins_with_no_gain() {
     let expected = case.by(Method::FiniteDifference).at(Accuracy::High).price();
     close(case.price(), expected, 1e-4 * case.unit(), &case);
 }
+
+#[test]
+fn a_put_that_drifts_to_where_exercise_gains_nothing() {
+    let cash =
+        [(0.1880, 0.1336), (0.4817, 0.1204), (1.2519, 0.0763), (1.628, 0.1477), (3.9029, 0.1052)];
+    let parts = [(0.844, 39.2), (1.2795, 68.65), (2.7203, 56.87), (3.8919, 63.54), (4.9315, 24.0)];
+    let (cash, proportions) = (cash.to_vec(), parts.map(|(time, bp)| (time, 1e-4 * bp)).to_vec());
+    let case = Case { spot: 29.2122, strike: 67.5474, cash, proportions, ..Case::put() };
+    let case = Case { expiry: 4.9699, volatility: 0.010_056, model: DividendModel::Spot, ..case };
+    let case = Case { rate: 0.022_495, dividend_yield: 0.067_776, ..case };
+    let expected = case.by(Method::FiniteDifference).at(Accuracy::High).price();
+    close(case.price(), expected, 1e-4 * case.unit(), &case);
+}

@@ -75,6 +75,8 @@ const RARE: f64 = 5e-3;
 /// share of the spot or the strike.
 const MOST_RELATIVE_ERROR: f64 = 5e-3;
 const FAINTEST: f64 = 4e-8;
+/// A drift is strong if it is this many times the variance.
+const STRONG_DRIFT: f64 = 20.0;
 /// After this many levels have failed, a finer one is unlikely to succeed.
 const MAX_FAILURES: usize = 2;
 
@@ -96,13 +98,23 @@ impl<'a> Task<'a> {
         Self { problem, settings, model: Model::new(problem), tolerances }
     }
 
+    /// Under a strong drift towards it, a boundary lies almost where exercise gains nothing. An error
+    /// too small for the residuals to show can then move it, so the first level is passed over.
+    fn has_strong_drift(&self) -> bool {
+        let problem = self.problem;
+        let variance = problem.diffusion_volatility().powi(2) * problem.expiry;
+        self.model.gain_can_vanish()
+            && problem.log_growth(problem.expiry).abs() > STRONG_DRIFT * variance
+    }
+
     /// What `solve` gives at each level that succeeds, from the first that the settings allow.
     fn levels<T>(
         &self,
         mut solve: impl FnMut(usize) -> Result<T, Unresolved>,
     ) -> impl Iterator<Item = T> {
-        let first = usize::from(self.settings.accuracy == Accuracy::High)
-            + usize::from(self.settings.refinement);
+        let first =
+            usize::from(self.settings.accuracy == Accuracy::High || self.has_strong_drift())
+                + usize::from(self.settings.refinement);
         let mut failures = 0;
         let solved = (first.min(LEVELS - 2)..LEVELS).map_while(move |level| {
             let result = (failures < MAX_FAILURES).then(|| solve(level).ok())?;

@@ -10,15 +10,13 @@ use crate::solution::{DateExercise, Policy, Quantity, Solution};
 const POINTS: usize = 48;
 /// An option with so few stretches has its first piece cut this much more often, for a smooth chart.
 const FEW_STRETCHES: [usize; 2] = [1, 3];
-/// A drift is strong if it is this many times the variance.
-const STRONG_DRIFT: f64 = 20.0;
 
 impl Task<'_> {
     /// Gives `solution` its critical prices and its boundary. Returns false if the solver gives up.
     pub fn add_region(&self, solution: &mut Solution) -> bool {
-        let (mut best, needs_two) = (None, self.needs_two_levels());
+        let mut best = None;
         for mut region in self.levels(|level| self.region(level)) {
-            if needs_two {
+            if self.has_strong_drift() {
                 region.compare(best.as_ref());
             }
             let region = best.insert(region);
@@ -61,15 +59,6 @@ impl Task<'_> {
             policy.dates.iter_mut().for_each(|exercise| exercise.probability = 0.0);
         }
         true
-    }
-
-    /// Under a strong drift towards it, a boundary lies almost where exercise gains nothing. An error
-    /// too small for the residuals to show can then move it.
-    fn needs_two_levels(&self) -> bool {
-        let problem = self.problem;
-        let variance = problem.diffusion_volatility().powi(2) * problem.expiry;
-        self.model.gain_can_vanish()
-            && problem.log_growth(problem.expiry).abs() > STRONG_DRIFT * variance
     }
 
     fn region(&self, level: usize) -> Result<Region, Unresolved> {
