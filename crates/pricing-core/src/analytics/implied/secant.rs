@@ -14,7 +14,7 @@ const TRIALS_IN_NOISE: usize = 5;
 /// A secant step this small, relative to the volatility, leaves about a thousandth of itself.
 const LAST_STEP_EXACT: f64 = 1e-6;
 /// The same for a numerical method, whose own error is larger than what is left.
-const LAST_STEP_NUMERICAL: f64 = 2e-4;
+const LAST_STEP_NUMERICAL: f64 = 6e-4;
 /// The first step rests on the scale alone, so it must be this much smaller to be the last.
 const FIRST_STEP: f64 = 0.01;
 /// Newton's method is trusted for a step of up to this share of the volatility.
