@@ -11,6 +11,7 @@
 //! So the price may fall at first, and then rises. The likeness is only rough, so trials confirm it.
 
 use super::Search;
+use super::scale::cash_as_shares;
 use super::scan::{FACTOR, FIRST_DEVIATION, LAST_DEVIATION};
 use crate::problem::Problem;
 use crate::solution::{Settings, Want};
@@ -27,12 +28,11 @@ fn rising_variance(problem: &Problem) -> f64 {
     if problem.is_convex() {
         return 0.0;
     }
-    let (mut kept, mut cash, mut moment) = (1.0, 0.0, 0.0);
-    for date in &problem.dates {
-        kept *= date.keep;
-        let shares = date.cash / (kept * problem.log_growth(date.time).exp());
-        (cash, moment) = (cash + shares, moment + shares * date.time);
+    let (mut cash, mut moment) = (0.0, 0.0);
+    for (time, shares) in cash_as_shares(problem) {
+        (cash, moment) = (cash + shares, moment + shares * time);
     }
+    let kept = problem.kept();
     let strike = problem.strike / (kept * problem.log_growth(problem.expiry).exp()).min(1.0);
     let excess = MARGIN * (cash / problem.spot) * ((strike + cash) / problem.spot);
     if excess > 1.0 { excess.ln() * cash / (SHARE_OF_TIME * moment) } else { 0.0 }

@@ -18,14 +18,23 @@ pub(super) struct Scale {
     root_time: f64,
 }
 
+/// Each ex-date's time, and its cash as shares at valuation.
+pub(super) fn cash_as_shares(problem: &Problem) -> impl Iterator<Item = (f64, f64)> {
+    problem.dates.iter().scan(1.0, |kept, date| {
+        *kept *= date.keep;
+        Some((date.time, date.cash / (*kept * problem.log_growth(date.time).exp())))
+    })
+}
+
 /// The cash that drops off the share, as shares at valuation, in two parts: one that acts as if it came
 /// off the spot, and one that acts as if it were added to the strike (Bos and Vandermark, 2002).
 fn near_and_far(problem: &Problem) -> (f64, f64) {
-    let (mut kept, mut near, mut far) = (1.0, 0.0, 0.0);
-    for date in problem.dates.iter().filter(|_| problem.model == DividendModel::Spot) {
-        kept *= date.keep;
-        let (shares, late) =
-            (date.cash / (kept * problem.log_growth(date.time).exp()), date.time / problem.expiry);
+    let (mut near, mut far) = (0.0, 0.0);
+    if problem.model != DividendModel::Spot {
+        return (near, far);
+    }
+    for (time, shares) in cash_as_shares(problem) {
+        let late = time / problem.expiry;
         (near, far) = (near + (1.0 - late) * shares, far + late * shares);
     }
     (near, far)

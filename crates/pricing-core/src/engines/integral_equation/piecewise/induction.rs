@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::Unresolved;
 use super::drop::Drop;
 use super::ex_date::Projection;
-use super::model::{LOWEST, Model, Payoff, Span, Totals};
+use super::model::{LOWEST, Model, Payoff, Span};
 use super::opening::{NEGLIGIBLE, Opening, Search};
 use super::period::{Linear, Period, Tail, Terminal};
 use super::refinement::{Solver, continuation};
@@ -61,9 +61,8 @@ impl<'a> Induction<'a> {
             }
             period = induction.stretch(period, index)?;
             // Where the yield exceeds the rate, the escrow grows on the way back from an ex-date.
-            let Totals { rate, dividend_yield, .. } = period.totals;
-            let escrow = period.payoff.escrow;
-            if model.is_call && escrow > 0.0 && escrow * (dividend_yield - rate).exp() > MOST_ESCROW
+            let payoff = period.payoff;
+            if model.is_call && payoff.escrow > 0.0 && payoff.escrow_at(period.totals) > MOST_ESCROW
             {
                 return Err(Unresolved);
             }
@@ -172,7 +171,7 @@ impl<'a> Induction<'a> {
         let paid = date.map(|date| &model.dates[date]);
         let escrow = match paid {
             Some(paid) => paid.escrow,
-            None => later.payoff.escrow * (totals.dividend_yield - totals.rate).exp(),
+            None => later.payoff.escrow_at(totals),
         };
         if model.is_call && escrow > MOST_ESCROW {
             return Err(Unresolved);

@@ -246,8 +246,11 @@ impl<'a> Task<'a> {
                     });
                 }
                 solution.errors = induction.errors(problem, &at_spot, &adjoint);
-                let needs_fine = self.model.gain_can_vanish() && adjoint.between_dates > RARE;
-                if want == Want::Exercise && needs_fine && !induction.resolution.fine {
+                if want == Want::Exercise
+                    && !induction.resolution.fine
+                    && adjoint.between_dates > RARE
+                    && self.model.gain_can_vanish()
+                {
                     solution.errors.probability = Some(1.0);
                 }
                 floored(solution, problem)

@@ -161,6 +161,11 @@ impl Payoff {
         if self.is_call { (share, cash) } else { (cash, share) }
     }
 
+    /// The escrow some time before the period's end.
+    pub fn escrow_at(self, elapsed: Totals) -> f64 {
+        self.escrow * (elapsed.dividend_yield - elapsed.rate).exp()
+    }
+
     pub fn line(self, elapsed: Totals) -> Line {
         let share = elapsed.dividend_yield.exp();
         let (a, b) = self.ordered(elapsed.rate.exp() - self.escrow * share, share);

@@ -14,9 +14,9 @@ const FEW_STRETCHES: [usize; 2] = [1, 3];
 impl Task<'_> {
     /// Gives `solution` its critical prices and its boundary. Returns false if the solver gives up.
     pub fn add_region(&self, solution: &mut Solution) -> bool {
-        let mut best = None;
+        let (mut best, has_strong_drift) = (None, self.has_strong_drift());
         for mut region in self.levels(|level| self.region(level)) {
-            if self.has_strong_drift() {
+            if has_strong_drift {
                 region.compare(best.as_ref());
             }
             let region = best.insert(region);

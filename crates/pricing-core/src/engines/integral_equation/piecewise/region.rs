@@ -163,6 +163,6 @@ fn on_piece(
 fn critical(period: &Period, elapsed: Totals, log_forward: f64, error: f64) -> Critical {
     let (payoff, log_price) = (period.payoff, log_forward - period.payoff.growth(elapsed));
     let lognormal = if payoff.is_call { -log_price } else { log_price }.exp();
-    let escrow = payoff.escrow * (elapsed.dividend_yield - elapsed.rate).exp();
+    let escrow = payoff.escrow_at(elapsed);
     Critical { price: lognormal + escrow, error: lognormal * error.exp_m1() }
 }
