@@ -36,10 +36,11 @@ pub struct Verdict {
 pub struct Check<'a> {
     pub subject: &'a Subject,
     pub accuracy: Accuracy,
-    /// A grid's own finer run is given up after this long, which leaves its results unchecked.
+    /// See [`Subject::patience`].
     pub patience: Option<Duration>,
     pub case: &'a Case,
     pub index: u64,
+    pub is_listed: bool,
     pub verdicts: Vec<Verdict>,
     /// Whether any answer came from the grid in the engine's place, or was flagged.
     pub fell_back: bool,
@@ -63,8 +64,9 @@ impl Check<'_> {
             |method, times| Pricer::new().method(method).accuracy(Accuracy::High).refine(times);
         let is_grid = |method| matches!(method, Method::FiniteDifference | Method::TwoFactor);
         let Subject { method, peer, peer_every, .. } = *self.subject;
-        let peer =
-            peer.filter(|_| request == Request::Price || self.index.is_multiple_of(peer_every));
+        let peer = peer.filter(|_| {
+            request == Request::Price || self.is_listed || self.index.is_multiple_of(peer_every)
+        });
         let of_peer = peer.map(|peer| match (is_grid(peer), refinement) {
             (true, 0) => Pricer::new().method(peer).accuracy(self.accuracy),
             (true, _) => high(peer, refinement - 1),
@@ -78,7 +80,9 @@ impl Check<'_> {
         } else if refinement > 0 || !peer_serves {
             let limit = self.patience.filter(|_| refinement == 0).map(|time| Instant::now() + time);
             let cancel = Cancel::when(move || limit.is_some_and(|limit| Instant::now() > limit));
-            Some(high(method, 1).cancel_on(cancel))
+            // At `high`, `two_factor` takes minutes, and only its price is closer.
+            let accuracy = if method == Method::TwoFactor { self.accuracy } else { Accuracy::High };
+            Some(high(method, 1).accuracy(accuracy).cancel_on(cancel))
         } else {
             None
         };
@@ -92,7 +96,7 @@ impl Check<'_> {
         self.fell_back |= answer.method != self.subject.method;
         if let Some(warning) = &answer.warning {
             self.flagged = true;
-            eprintln!("{} flagged: {warning} {case}", self.subject.method);
+            eprintln!("{} {} flagged: {warning} {case}", self.index, answer.method);
         }
         let (points, others): (Vec<Number>, _) =
             answer.numbers.iter().partition(|number| number.name == "boundary");
@@ -154,8 +158,8 @@ impl Check<'_> {
                     .collect();
                 let Number { name, index, value, bound } = number;
                 eprintln!(
-                    "{} {what}: {name}[{index}] is {value} ± {bound:.1e}, for {found:?}: {}",
-                    answer.method, self.case
+                    "{} {} {what}: {name}[{index}] is {value} ± {bound:.1e}, for {found:?}: {}",
+                    self.index, answer.method, self.case
                 );
             }
             self.verdicts.push(verdict);
@@ -219,9 +223,14 @@ impl Check<'_> {
         let (missed, exceeds_bound) =
             (!flagged && error > 2.0, distance > 2.0 * bound + ROUNDING * volatility);
         if missed || exceeds_bound || flagged {
+            let what = match (flagged, missed) {
+                (true, _) => "flagged",
+                (_, true) => "missed",
+                _ => "exceeds its bound",
+            };
             eprintln!(
-                "{} implied {:?} ± {bound:.1e}, flagged {flagged}: {}",
-                implied.method, implied.value, self.case
+                "{} {} {what}: {:?} ± {bound:.1e}: {}",
+                self.index, implied.method, implied.value, self.case
             );
         }
         self.flagged |= flagged;

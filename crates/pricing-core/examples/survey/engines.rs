@@ -1,5 +1,7 @@
 //! For each engine: the options that it is tried on, and what it is held against.
 
+use std::time::Duration;
+
 use pricing_core::{Method, OptionType, RateModel, Style};
 
 use crate::case::{Case, flat};
@@ -12,10 +14,14 @@ pub struct Subject {
     pub adapt: fn(&mut Sampler, &mut Case),
     /// An engine that shares no numerics with it.
     pub peer: Option<Method>,
-    /// Results other than the price meet that engine on one option in this many.
+    /// Over the wide ranges, results other than the price meet that engine on one option in this many.
     pub peer_every: u64,
     /// The survey's count is divided by this.
     pub thinning: u64,
+    /// One option in this many is over the wide ranges. There a grid takes ten times as long.
+    pub wide_every: u64,
+    /// A grid's own finer run is given up after this long, which leaves its results unchecked.
+    pub patience: Option<Duration>,
 }
 
 pub const SUBJECTS: [Subject; 6] = [
@@ -25,6 +31,8 @@ pub const SUBJECTS: [Subject; 6] = [
         peer: Some(Method::FiniteDifference),
         peer_every: 1,
         thinning: 1,
+        wide_every: 2,
+        patience: None,
     },
     Subject {
         method: Method::RollGeskeWhaley,
@@ -32,6 +40,8 @@ pub const SUBJECTS: [Subject; 6] = [
         peer: Some(Method::MultiDividend),
         peer_every: 1,
         thinning: 1,
+        wide_every: 2,
+        patience: None,
     },
     Subject {
         method: Method::MultiDividend,
@@ -39,14 +49,18 @@ pub const SUBJECTS: [Subject; 6] = [
         peer: Some(Method::IntegralEquation),
         peer_every: 1,
         thinning: 1,
+        wide_every: 2,
+        patience: None,
     },
     Subject {
         method: Method::IntegralEquation,
         adapt: |_, _| {},
         peer: Some(Method::FiniteDifference),
         // The grid's own survey holds the two engines together on all its options.
-        peer_every: 10,
+        peer_every: 5,
         thinning: 1,
+        wide_every: 2,
+        patience: None,
     },
     Subject {
         method: Method::FiniteDifference,
@@ -54,6 +68,8 @@ pub const SUBJECTS: [Subject; 6] = [
         peer: Some(Method::IntegralEquation),
         peer_every: 1,
         thinning: 1,
+        wide_every: 5,
+        patience: Some(Duration::from_millis(800)),
     },
     Subject {
         method: Method::TwoFactor,
@@ -61,6 +77,8 @@ pub const SUBJECTS: [Subject; 6] = [
         peer: None,
         peer_every: 1,
         thinning: 20,
+        wide_every: 5,
+        patience: Some(Duration::from_millis(2500)),
     },
 ];
 

@@ -2,8 +2,8 @@
 //!
 //! `cargo run --release -p pricing-core --example survey [-- COUNT [SEED [WORD…]]]` prints a table. A
 //! word is a method to survey alone, an accuracy, `prices` to check nothing else, or `listed` or `wide` for
-//! that half of the sample alone. It fails if a result misses its promise without saying so, or if too many
-//! say so or have too small a bound.
+//! those options alone. `only=7,12` runs the options of those numbers, as the survey's messages give them. It
+//! fails if a result misses its promise without saying so, or if too many say so or have too small a bound.
 
 mod case;
 mod check;
@@ -13,13 +13,11 @@ mod sampler;
 mod tally;
 
 use std::process::ExitCode;
-use std::time::Duration;
 
 use pricing_core::{Accuracy, Method};
 use tally::{Plan, Tally};
 
 const COUNT: u64 = 20_000;
-const PATIENCE: Duration = Duration::from_millis(800);
 
 fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
     let number =
@@ -30,7 +28,8 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
         accuracy: Accuracy::Standard,
         prices_only: false,
         half: None,
-        patience: Some(PATIENCE),
+        only: Vec::new(),
+        is_timed: true,
     };
     let mut methods = Vec::new();
     for word in arguments.iter().skip(2) {
@@ -39,7 +38,12 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
             (_, "prices") => plan.prices_only = true,
             (_, "listed") => plan.half = Some(0),
             (_, "wide") => plan.half = Some(1),
-            _ => methods.push(word.parse().ok()?),
+            _ => match word.strip_prefix("only=") {
+                Some(list) => {
+                    plan.only = list.split(',').map(|x| x.parse().ok()).collect::<Option<_>>()?
+                }
+                None => methods.push(word.parse().ok()?),
+            },
         }
     }
     Some((plan, methods))
@@ -47,7 +51,9 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
 
 fn main() -> ExitCode {
     let Some((plan, methods)) = parse(&std::env::args().skip(1).collect::<Vec<_>>()) else {
-        eprintln!("usage: survey [COUNT [SEED [METHOD | ACCURACY | prices | listed | wide]…]]");
+        eprintln!(
+            "usage: survey [COUNT [SEED [METHOD | ACCURACY | prices | listed | wide | only=N,…]…]]"
+        );
         return ExitCode::FAILURE;
     };
     println!("{}", Tally::HEADER);
@@ -56,7 +62,7 @@ fn main() -> ExitCode {
         .iter()
         .filter(|subject| methods.is_empty() || methods.contains(&subject.method))
     {
-        let tally = tally::survey(subject, plan);
+        let tally = tally::survey(subject, &plan);
         print!("{tally}");
         passed &= tally.passes();
     }
@@ -71,7 +77,15 @@ fn a_slice_of_the_survey_keeps_every_promise() {
         for (count, accuracy, prices_only) in plans {
             let tally = tally::survey(
                 subject,
-                Plan { count, seed: 0, accuracy, prices_only, half: None, patience: None },
+                &Plan {
+                    count,
+                    seed: 0,
+                    accuracy,
+                    prices_only,
+                    half: None,
+                    only: Vec::new(),
+                    is_timed: false,
+                },
             );
             assert!(tally.passes(), "{accuracy}\n{tally}");
         }

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use pricing_core::{Accuracy, Method, Pricer};
 
@@ -23,7 +22,7 @@ const MOST_UNCHECKED: f64 = 0.2;
 /// One option in this many has its spot within this share of the boundary.
 const NEAR_BOUNDARY: (f64, f64) = (10.0, 0.005);
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Plan {
     pub count: u64,
     pub seed: u64,
@@ -31,8 +30,10 @@ pub struct Plan {
     pub prices_only: bool,
     /// 0 for listed options alone, and 1 for those over the wide ranges.
     pub half: Option<usize>,
-    /// See [`Check::patience`].
-    pub patience: Option<Duration>,
+    /// The numbers of the options to run, or none to run them all.
+    pub only: Vec<u64>,
+    /// Whether [`Subject::patience`] applies. The tests do without it, so that no clock decides them.
+    pub is_timed: bool,
 }
 
 /// One result over all the options.
@@ -69,8 +70,8 @@ impl Tally {
         let total =
             |count: fn(&Counts) -> u64| self.results.values().map(count).sum::<u64>() as f64;
         let (checked, [listed, _]) = (total(|counts| counts.checked), &self.halves);
-        // A book gets the methods that `auto` chooses, so the limit on flags is for those.
-        let is_by_name = self.method == Method::FiniteDifference;
+        // The limit on flags is for the methods that a book gets.
+        let is_by_name = matches!(self.method, Method::FiniteDifference | Method::TwoFactor);
         // One case is allowed for, so that a small sample can pass.
         let is_rare = |count: u64, share: f64| count as f64 <= 1.0 + share * listed.options as f64;
         total(|counts| counts.missed) == 0.0
@@ -124,8 +125,8 @@ impl fmt::Display for Tally {
     }
 }
 
-/// Half of the options are listed ones, and half are over the wide ranges.
-pub fn survey(subject: &Subject, plan: Plan) -> Tally {
+/// The options are listed ones, or over the wide ranges.
+pub fn survey(subject: &Subject, plan: &Plan) -> Tally {
     let tally = Mutex::new(Tally {
         method: subject.method,
         results: BTreeMap::new(),
@@ -134,16 +135,22 @@ pub fn survey(subject: &Subject, plan: Plan) -> Tally {
     let next = AtomicU64::new(0);
     let work = || {
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        for index in indices.take_while(|&index| index < plan.count.div_ceil(subject.thinning)) {
+        let indices = indices.take_while(|&index| index < plan.count.div_ceil(subject.thinning));
+        for index in indices.filter(|index| plan.only.is_empty() || plan.only.contains(index)) {
             let mut sampler = Sampler::new(plan.seed << 32 | index);
-            let half = plan.half.unwrap_or(index as usize % 2);
+            let half =
+                plan.half.unwrap_or(usize::from((index + 1).is_multiple_of(subject.wide_every)));
             let case = draw(subject, &mut sampler, half == 0);
+            if !plan.only.is_empty() {
+                eprintln!("{index} is {case}");
+            }
             let mut check = Check {
                 subject,
                 accuracy: plan.accuracy,
-                patience: plan.patience,
+                patience: subject.patience.filter(|_| plan.is_timed),
                 case: &case,
                 index,
+                is_listed: half == 0,
                 verdicts: Vec::new(),
                 fell_back: false,
                 flagged: false,
