@@ -27,6 +27,13 @@ impl Band {
         Self { errors: Some([lower, upper]), ..self }
     }
 
+    /// The band with this much more error in each end.
+    #[must_use]
+    pub fn widened(self, lower: f64, upper: f64) -> Self {
+        let [least_lower, least_upper] = self.errors.unwrap_or_default();
+        self.with_errors(least_lower + lower, least_upper + upper)
+    }
+
     /// The band, known without error.
     #[must_use]
     pub fn exact(self) -> Self {

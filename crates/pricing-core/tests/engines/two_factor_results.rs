@@ -1,8 +1,8 @@
 //! What `two_factor` gives beyond the price.
 
-use pricing_core::{Accuracy, FaultKind, RateModel};
+use pricing_core::{Accuracy, FaultKind, Pricer, RateModel, WarningKind};
 
-use crate::case::{Case, close, greeks_close};
+use crate::case::{Case, close, greeks_close, warns};
 use crate::draw::{Draw, for_cases};
 
 /// The rate's volatility and the correlation.
@@ -146,5 +146,43 @@ fn a_quote_that_the_rate_alone_exceeds_is_refused() {
         let error =
             case.at(Accuracy::Fast).ask(|option| option.implied_volatility(1.0)).unwrap_err();
         assert_eq!(error.faults()[0].kind, FaultKind::PriceBelowMinimum);
+    }
+}
+
+/// After the first ex-date the boundary falls from 40% of the strike to zero within the quarter.
+#[test]
+fn a_critical_price_far_from_the_strike_keeps_its_promise() {
+    let proportions = vec![(0.239, 0.01313), (0.488, 0.01313)];
+    let plain = Case { expiry: 0.632, volatility: 0.31, rate: 0.02176, proportions, ..Case::put() };
+    let case = plain.hull_white(0.1, 1e-5, 0.0);
+    let [got, expected] = [&case, &plain].map(|case| case.get(|o| o.critical_price()).ex_dates);
+    for (got, expected) in got.iter().zip(&expected) {
+        let expected = expected.critical_price.unwrap();
+        close(got.critical_price.unwrap(), expected, 5e-3 * expected + 0.05, &case);
+    }
+}
+
+#[test]
+fn a_critical_price_hours_from_expiry_lies_beyond_where_the_yield_equals_the_interest() {
+    let plain = Case { expiry: 9.2e-4, volatility: 0.293, dividend_yield: 0.018, ..Case::call() };
+    let case = plain.hull_white(0.03, 1e-5, -0.7);
+    let [got, expected] =
+        [&case, &plain].map(|case| case.get(|o| o.critical_price()).critical_price.unwrap());
+    close(got, expected, 2e-3 * expected, &case);
+}
+
+/// The rate is often below zero, and there a call is exercised before the ex-date and not at it.
+#[test]
+fn the_probabilities_at_the_ex_dates_converge_where_the_rate_changes_sign() {
+    let cash = vec![(0.121, 0.425), (0.370, 0.425), (0.620, 0.425)];
+    let call = Case { strike: 103.9, expiry: 0.67, volatility: 0.147, cash, ..Case::call() };
+    let case = Case { rate: 0.0072, ..call }.hull_white(0.115, 0.025, -0.6);
+    let probabilities = |pricer: Pricer| {
+        let answer = case.ask_with(pricer, |option| option.early_exercise()).unwrap();
+        assert!(!warns(&answer, WarningKind::AccuracyNotMet), "{:?}", answer.warnings);
+        answer.value.ex_dates.into_iter().map(|date| date.probability.unwrap())
+    };
+    for (got, finer) in probabilities(Pricer::new()).zip(probabilities(Pricer::new().refine(1))) {
+        close(got, finer, 2e-3, &case);
     }
 }

@@ -5,6 +5,7 @@
 //! policy can stay fixed while they move.
 
 use super::field::{Field, Lanes, Payoff};
+use super::free_boundary::{Weighted, beside_boundary};
 use super::grid::{Checkpoint, Grid};
 use super::limits;
 use super::plan::{Centre, Period, Plan, Size};
@@ -19,6 +20,9 @@ use crate::solution::{DateRisk, Errors, Policy, Quantity, Settings, Tolerances};
 
 /// The change in a drop by which its derivative is taken, relative to the share.
 const DROP_BUMP: f64 = 1e-7;
+
+/// The most nodes times steps of a level: about a second, for its two passes.
+const MAX_WORK: f64 = 2e8;
 
 /// Probabilities need prices this much denser than the price does, to place the boundary.
 const DENSER_PRICES: f64 = 1.5;
@@ -46,9 +50,10 @@ pub(super) fn probabilities(
         let all = probabilities_on(problem, &plan, size, settings)?;
         Ok(all.into_iter().map(|value| Estimate { value, error: 0.0 }).collect())
     };
+    let kept = if problem.is_call() { problem.dates.len() + 1 } else { 1 };
     let holds =
         |_, limit: Estimate| limit.error <= tolerances.of(Quantity::Probability, limit.value);
-    let limits = limits::refine((&plan, level, 2 * problem.dates.len()), settings, solve, holds)?;
+    let limits = limits::refine((&plan, level), (MAX_WORK, kept), settings, solve, holds)?;
     policy.probability = limits[0].value;
     policy
         .dates
@@ -68,11 +73,17 @@ fn probabilities_on(
     let mut all = vec![0.0; 1 + problem.dates.len()];
     let mut distribution = Distribution::new(problem, plan, size, false, settings)?;
     for period in &plan.periods {
+        if let Some(date) = put_date_before(problem, period) {
+            let (weights, field) =
+                (distribution.beside.pop().unwrap_or_default(), &distribution.grid.field);
+            all[1 + date] =
+                weights.iter().map(|&((row, column), weight)| weight * field.at(row, column)).sum();
+        }
         distribution.cross(period, settings, |_, exit| {
             let mass: f64 = exit.mass.iter().flat_map(|lanes| lanes.0).sum();
             all[0] += mass;
             if let Some(date) = exit.date {
-                all[1 + date] = mass;
+                all[1 + date] += mass;
             }
         })?;
         distribution.pass_drop(period);
@@ -81,6 +92,12 @@ fn probabilities_on(
         all[0] += distribution.exercised_in_last_instant();
     }
     Ok(all)
+}
+
+/// The date at which the period starts, if the option is a put, and so can be exercised just after it.
+fn put_date_before(problem: &Problem, period: &Period) -> Option<usize> {
+    let just_dropped = |last: &usize| problem.dates[*last].time == period.start;
+    period.next.checked_sub(1).filter(just_dropped).filter(|_| !problem.is_call())
 }
 
 /// The sensitivities to each date, with the largest of their errors put in `errors`.
@@ -102,7 +119,13 @@ pub(super) fn date_risks(
     let quantities = [Quantity::CashDividendDelta, Quantity::ProportionalDividendDelta];
     let holds =
         |at: usize, limit: Estimate| limit.error <= tolerances.of(quantities[at % 2], limit.value);
-    let limits = limits::refine((&plan, level, 2 * problem.dates.len()), settings, solve, holds)?;
+    let limits = limits::refine(
+        (&plan, level),
+        (MAX_WORK, 2 * problem.dates.len()),
+        settings,
+        solve,
+        holds,
+    )?;
     let pairs = limits.as_chunks::<2>().0;
     [errors.date_cash, errors.date_keep] =
         [0, 1].map(|at| Some(pairs.iter().map(|pair| pair[at].error).fold(0.0, f64::max)));
@@ -188,6 +211,8 @@ struct Distribution<'a> {
     stopped: Vec<Vec<u8>>,
     /// For each date, the part of each node at which a call is exercised.
     chosen: Vec<Vec<Lanes>>,
+    /// For each date before expiry, what places a put's boundary just after it, unless the mass is discounted.
+    beside: Vec<Vec<Weighted>>,
     /// For each date, the values just after it, if the mass is discounted.
     dropped: Vec<Vec<Lanes>>,
 }
@@ -202,9 +227,18 @@ impl<'a> Distribution<'a> {
     ) -> Result<Self, Error> {
         let mut grid = Grid::new(problem, plan, size);
         let (mut stopped, mut chosen, mut dropped) = (Vec::new(), Vec::new(), Vec::new());
+        let mut beside = Vec::new();
         let spot_values =
-            grid.observe(settings, |Grid { field, .. }, checkpoint| match checkpoint {
-                Checkpoint::Step { .. } => stopped.push(field.stopped.clone()),
+            grid.observe(settings, |grid @ Grid { field, .. }, checkpoint| match checkpoint {
+                Checkpoint::Step { time, period } => {
+                    stopped.push(field.stopped.clone());
+                    if !discounted
+                        && time == period.start
+                        && put_date_before(problem, period).is_some()
+                    {
+                        beside.push(beside_boundary(grid));
+                    }
+                }
                 Checkpoint::Chosen => {
                     chosen.push(field.inner().iter().map(|cell| cell.ratio).collect())
                 }
@@ -219,7 +253,7 @@ impl<'a> Distribution<'a> {
         grid.scheme = Scheme::new(operator.transposed());
         grid.field = Field::new(grid.field.rows, grid.rates.len());
         *grid.field.at_mut(grid.origin.0, grid.origin.1) = 1.0;
-        Ok(Self { grid, delta: spot_values.solution.delta, stopped, chosen, dropped })
+        Ok(Self { grid, delta: spot_values.solution.delta, stopped, chosen, beside, dropped })
     }
 
     /// Goes from the start of a period to just before any drop at its end.
@@ -236,8 +270,7 @@ impl<'a> Distribution<'a> {
 
         let at_start = stopped.pop().unwrap_or_default();
         let mass = grid.field.take(|cell, lane| f64::from(at_start[cell] >> lane & 1));
-        let just_dropped = |last: &usize| problem.dates[*last].time == period.start;
-        let date = next.checked_sub(1).filter(just_dropped).filter(|_| !problem.is_call());
+        let date = put_date_before(problem, period);
         record(grid, Exit { time: period.start, next, date, mass: &mass });
 
         grid.field.restart();
@@ -259,7 +292,15 @@ impl<'a> Distribution<'a> {
         }
 
         if let Some(parts) = period.ends_on_date.then(|| chosen.pop()).flatten() {
-            let mass = grid.field.take(|cell, lane| parts[cell].0[lane]);
+            // Where waiting costs something, a call is exercised just before the date and not at it.
+            let costly = costly_to_hold(grid, period.end, next);
+            let before = |cell: usize, lane: usize| parts[cell].0[lane] * costly[cell].0[lane];
+            let mass = grid.field.take(before);
+            record(grid, Exit { time: period.end, next, date: None, mass: &mass });
+            let mass = grid.field.take(|cell, lane| {
+                let taken = before(cell, lane);
+                if taken < 1.0 { (parts[cell].0[lane] - taken) / (1.0 - taken) } else { 0.0 }
+            });
             record(grid, Exit { time: period.end, next, date: Some(next), mass: &mass });
         }
         Ok(())
@@ -276,30 +317,38 @@ impl<'a> Distribution<'a> {
     /// Toward expiry the region sweeps up to every node in the money at which waiting costs
     /// something, faster than any step can follow. This is the mass left on those nodes.
     fn exercised_in_last_instant(&mut self) -> f64 {
-        let grid = &mut self.grid;
-        let problem = grid.problem;
-        grid.set_payoff(problem.expiry, problem.dates.len());
-        let mean = HullWhite::of(problem).mean_rate(&problem.curve, problem.expiry.next_down());
-        let (sign, discount) = (problem.sign(), grid.discount(problem.expiry));
-        let Grid { field, payoff, rates, .. } = grid;
-        let (width, last) = (field.width, field.rows - 1);
-        let mass = field.take(|cell, lane| {
-            let (row, column) = (cell / width, cell % width * LANES + lane);
-            let paid = payoff.at(row, column);
-            let share = problem.strike + sign * paid / discount;
-            let earns =
-                sign * (problem.short_yield() * share - (mean + rates[column]) * problem.strike);
-            let rise = payoff.at((row + 1).min(last), column) - payoff.at(row.max(1) - 1, column);
-            // Each node stands for its cell, of which a part may be in the money, and a part may earn.
-            let beside = rates[(column + 1).min(rates.len() - 1)] - rates[column.max(1) - 1];
-            let change = (beside * problem.strike)
-                .abs()
-                .max((problem.short_yield() * rise / discount).abs());
-            let part = |value: f64, over_two_cells: f64| {
-                (0.5 + 2.0 * value / over_two_cells.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
-            };
-            if change == 0.0 && earns <= 0.0 { 0.0 } else { part(paid, rise) * part(earns, change) }
-        });
+        let (problem, grid) = (self.grid.problem, &mut self.grid);
+        let parts = costly_to_hold(grid, problem.expiry, problem.dates.len());
+        let mass = grid.field.take(|cell, lane| parts[cell].0[lane]);
         mass.iter().flat_map(|lanes| lanes.0).sum()
     }
+}
+
+/// For each node, the part of its cell that is in the money and where waiting costs something, just before
+/// `time`. `next` is the index of the first date to come.
+fn costly_to_hold(grid: &mut Grid, time: f64, next: usize) -> Vec<Lanes> {
+    let problem = grid.problem;
+    grid.set_payoff(time, next);
+    let mean = HullWhite::of(problem).mean_rate(&problem.curve, time.next_down());
+    let (sign, discount) = (problem.sign(), grid.discount(time));
+    let Grid { field, payoff, rates, .. } = grid;
+    let (width, last) = (field.width, field.rows - 1);
+    let of_node = |row: usize, column: usize| {
+        let paid = payoff.at(row, column);
+        let share = problem.strike + sign * paid / discount;
+        let earns =
+            sign * (problem.short_yield() * share - (mean + rates[column]) * problem.strike);
+        let rise = payoff.at((row + 1).min(last), column) - payoff.at(row.max(1) - 1, column);
+        let beside = rates[(column + 1).min(rates.len() - 1)] - rates[column.max(1) - 1];
+        let change =
+            (beside * problem.strike).abs().max((problem.short_yield() * rise / discount).abs());
+        let part = |value: f64, over_two_cells: f64| {
+            (0.5 + 2.0 * value / over_two_cells.max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
+        };
+        if change == 0.0 && earns <= 0.0 { 0.0 } else { part(paid, rise) * part(earns, change) }
+    };
+    let of_cell = |cell: usize| {
+        Lanes(std::array::from_fn(|lane| of_node(cell / width, cell % width * LANES + lane)))
+    };
+    (0..field.rows * width).map(of_cell).collect()
 }

@@ -1,41 +1,33 @@
 //! The exercise region over time, along the mean short rate.
 //!
 //! It is read off grids that are each twice as fine as the last, at the times that they share, and
-//! their differences give its errors. A point between the ex-dates that misses its promise is left
-//! out, unless it is the first.
+//! their differences give its errors. A critical price that misses its promise is read again, off grids
+//! whose nodes close up around it in both directions. A point between the ex-dates that misses it is
+//! left out.
 
-use std::ops::Range;
-
+use super::free_boundary::{self, MARGIN};
 use super::grid::{Checkpoint, Grid};
 use super::plan::{Plan, Size};
-use super::refinement::Level;
+use super::refinement::{FINENESS, Level};
 use crate::Error;
-use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
-use crate::solution::{Band, Policy, Promise, Settings, Want};
+use crate::solution::{Band, Policy, Promise, Quantity, Settings, Tolerances, Want};
 
 /// About how many times are reported, and the fraction of them for which refinement goes on.
 const POINTS: usize = 40;
 const POINTS_KEPT: f64 = 0.6;
-/// Rows this close to the grid's ends, in log price, feel those more than the model.
-const MARGIN: f64 = 4.0;
-/// The time value meets zero at an angle if its slope grows by less than this factor from one cell to
-/// the next. A parabola's grows by 1.5 at least.
-const STRAIGHT: f64 = 1.25;
-/// A gain below this fraction of the payoff is rounding.
-const TIE: f64 = 1e-11;
 /// The first level, which is the coarsest to have [`POINTS`] steps, and how much denser the prices
 /// are than the price needs.
 const FIRST_INDEX: usize = 3;
 const DENSER_PRICES: f64 = 2.0;
-/// The most nodes times steps of a level: about two seconds for the sake of the critical prices, and a
-/// third of a second for that of the points between ex-dates.
-const CRITICAL_WORK: f64 = 4e8;
+/// The most nodes times steps: a third of a second for a level around the strike, and about three
+/// seconds for all the levels around critical prices.
 const POINTS_WORK: f64 = 7e7;
-/// Beyond what two levels show, a boundary is placed to within this fraction of a cell.
-const PLACEMENT: f64 = 0.15;
-/// The weight in its error of the change between them, which allows for convergence of first order.
-const CHANGE: f64 = 1.5;
+const CRITICAL_WORK: f64 = 6e8;
+/// The grid around a critical price, per unit of fineness. Most of its error comes from the time steps.
+const AROUND_ONE_PRICE: Size = Size { price: 3.0, rate: 1.3, time: 5 };
+/// The weight in its error of the change between them, which allows for convergence slower than first order.
+const CHANGE: f64 = 2.0;
 
 /// The bands at the dates, and at the other times in time order.
 struct Region {
@@ -53,34 +45,9 @@ pub(super) fn trace(
 ) -> Result<(), Error> {
     let promised = Promise::TWO_FACTOR.tolerances(settings.accuracy, problem);
     let tolerances = promised.tightened(settings.work_multiple());
-    // The region does not depend on the spot, and a grid around the strike is likelier to hold it.
-    let problem = &Problem { spot: problem.strike + problem.escrow, ..problem.clone() };
-    let plan = Plan::for_boundary(problem, MARGIN);
-    let mut level =
-        Level { index: FIRST_INDEX + 2, aspect: level.aspect.max(1) }.affordable(&plan, 0);
-    level.index = level.index.max(Level::FIRST_PAIR);
-    let mut coarse = read(problem, &plan, level.halved(), settings)?;
-    let region = loop {
-        let fine = read(problem, &plan, level, settings)?;
-        let compared = fine.compared_with(&coarse);
-        let first =
-            compared.points.first().filter(|_| want == Want::Boundary).map(|point| &point.1);
-        let kept = compared.points.iter().filter(|point| tolerances.holds_for(point.1)).count();
-        let mut critical = compared.dates.iter().flatten().chain(first);
-        let lacks_points = (kept as f64) < POINTS_KEPT * compared.points.len() as f64;
-        let most = if !critical.all(|band| tolerances.holds_for(*band)) {
-            CRITICAL_WORK
-        } else if want == Want::Boundary && lacks_points {
-            POINTS_WORK
-        } else {
-            0.0
-        };
-        let next = level.finer().and_then(Level::finer);
-        match next.filter(|next| next.fits(&plan, 0, most * settings.work_multiple())) {
-            Some(next) => (level, coarse) = (next, fine),
-            None => break compared,
-        }
-    };
+    let search = Search { problem, settings, tolerances, whole: want == Want::Boundary };
+    let mut region = search.around_strike(level.aspect)?;
+    search.sharpen(&mut region)?;
     policy.dates.iter_mut().zip(region.dates).for_each(|(date, band)| date.band = band);
     let points = region.points.into_iter().enumerate();
     let kept: Vec<_> =
@@ -90,21 +57,140 @@ pub(super) fn trace(
     Ok(())
 }
 
+struct Search<'a> {
+    problem: &'a Problem,
+    settings: &'a Settings,
+    tolerances: Tolerances,
+    /// Whether the points between the ex-dates are wanted.
+    whole: bool,
+}
+
+impl Search<'_> {
+    /// The region does not depend on the spot, and a grid around the strike is likelier to hold it.
+    fn around_strike(&self, aspect: usize) -> Result<Region, Error> {
+        let Self { problem, settings, tolerances, whole } = *self;
+        let problem = &Problem { spot: problem.strike + problem.escrow, ..problem.clone() };
+        let plan = Plan::for_boundary(problem, MARGIN);
+        let read = |level: Level| {
+            let size = Size { price: DENSER_PRICES * level.size().price, ..level.size() };
+            read(problem, &plan, size, settings)
+        };
+        let mut level =
+            Level { index: FIRST_INDEX + 2, aspect: aspect.max(1) }.affordable(&plan, 0);
+        level.index = level.index.max(Level::FIRST_PAIR);
+        let mut coarse = read(level.halved())?;
+        loop {
+            let fine = read(level)?;
+            let compared = fine.compared_with(&coarse);
+            let kept = compared.points.iter().filter(|point| tolerances.holds_for(point.1)).count();
+            let lacks_points = whole && (kept as f64) < POINTS_KEPT * compared.points.len() as f64;
+            let most = POINTS_WORK * settings.work_multiple();
+            match level.doubled().filter(|next| lacks_points && next.fits(&plan, 0, most)) {
+                Some(next) => (level, coarse) = (next, fine),
+                None => return Ok(compared),
+            }
+        }
+    }
+
+    /// Reads again each critical price that misses its promise. One solve often mends several.
+    fn sharpen(&self, region: &mut Region) -> Result<(), Error> {
+        let problem = self.problem;
+        let mut work_left = CRITICAL_WORK * self.settings.work_multiple();
+        let first = region.points.first().filter(|_| self.whole).map(|point| Moment::Time(point.0));
+        let moments: Vec<_> =
+            first.into_iter().chain((0..problem.dates.len()).map(Moment::Date)).collect();
+        for (&moment, side) in moments.iter().flat_map(|moment| [(moment, 0), (moment, 1)]) {
+            let Some(guess) = self.miss(region, moment, side) else { continue };
+            let lognormal = guess - moment.escrow(problem);
+            if lognormal <= 0.0 {
+                continue;
+            }
+            let problem = &Problem { spot: lognormal + problem.escrow, ..problem.clone() };
+            let plan = Plan::around_critical_price(problem, MARGIN, moment.time(problem));
+            let mut levels = Vec::new();
+            for fineness in FINENESS {
+                let size = AROUND_ONE_PRICE.refined(fineness, fineness);
+                let (nodes, steps) = plan.extent(size);
+                if self.miss(region, moment, side).is_none()
+                    || !size.fits(&plan, 0, 0.5 * work_left)
+                {
+                    break;
+                }
+                work_left -= nodes * steps;
+                levels.push(read(problem, &plan, size, self.settings)?);
+                if let [.., coarse, _, fine] = &levels[..] {
+                    let again = fine.compared_with(coarse);
+                    moments.iter().for_each(|&moment| self.mend(region, &again, moment));
+                    if fine.band(moment).or(coarse.band(moment)).is_none() {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The lower (0) or upper (1) end of a band, if it is closed and misses its promise.
+    fn miss(&self, region: &Region, moment: Moment, side: usize) -> Option<f64> {
+        let band = region.band(moment)?;
+        let (end, error) = ([band.lower, band.upper][side], band.errors?[side]);
+        let is_closed = end > 0.0 && end.is_finite();
+        (is_closed && error > self.tolerances.of(Quantity::CriticalPrice, end)).then_some(end)
+    }
+
+    /// Takes the band of `again` in place of one that misses its promise, if it comes nearer.
+    fn mend(&self, region: &mut Region, again: &Region, moment: Moment) {
+        let excess = |band: Band| {
+            let of_end = |(end, error): (f64, Option<f64>)| {
+                error.unwrap_or(f64::INFINITY) / self.tolerances.of(Quantity::CriticalPrice, end)
+            };
+            band.closed_ends().map(of_end).reduce(f64::max)
+        };
+        let (Some(band), Some(other)) = (region.band_mut(moment), again.band(moment)) else {
+            return;
+        };
+        if excess(*band) > Some(1.0) && excess(other).is_some() && excess(other) < excess(*band) {
+            *band = other;
+        }
+    }
+}
+
+/// When a critical price holds: at an ex-date, or at the time of a point between them.
+#[derive(Clone, Copy)]
+enum Moment {
+    Date(usize),
+    Time(f64),
+}
+
+impl Moment {
+    fn time(self, problem: &Problem) -> f64 {
+        match self {
+            Self::Date(index) => problem.dates[index].time,
+            Self::Time(time) => time,
+        }
+    }
+
+    /// What the share's price holds then beside its lognormal part.
+    fn escrow(self, problem: &Problem) -> f64 {
+        match self {
+            Self::Date(index) => problem
+                .escrow_at(problem.dates[index].time, index + usize::from(!problem.is_call())),
+            Self::Time(time) => {
+                problem.escrow_at(time, problem.dates.partition_point(|date| date.time <= time))
+            }
+        }
+    }
+}
+
 /// The region on one grid. Each band's errors are those of placing its ends within their cells.
-fn read(
-    problem: &Problem,
-    plan: &Plan,
-    level: Level,
-    settings: &Settings,
-) -> Result<Region, Error> {
+fn read(problem: &Problem, plan: &Plan, size: Size, settings: &Settings) -> Result<Region, Error> {
     let (mut dates, mut points) = (vec![None; problem.dates.len()], Vec::new());
-    let size = Size { price: DENSER_PRICES * level.size().price, ..level.size() };
     Grid::new(problem, plan, size).observe(settings, |grid, checkpoint| match checkpoint {
         Checkpoint::Choice(date) => {
-            dates[date] = Line::new(grid, problem.dates[date].time).at_date()
+            dates[date] = free_boundary::before_drop(grid, problem.dates[date].time)
         }
         Checkpoint::Step { time, period } => {
-            let band = Line::new(grid, time).between_dates();
+            let band = free_boundary::after_step(grid, time);
             match period.next.checked_sub(1).filter(|&last| problem.dates[last].time == time) {
                 Some(_) if problem.is_call() => {}
                 Some(date) => dates[date] = band,
@@ -118,16 +204,33 @@ fn read(
 }
 
 impl Region {
+    fn band(&self, moment: Moment) -> Option<Band> {
+        match moment {
+            Moment::Date(index) => self.dates[index],
+            Moment::Time(time) => {
+                self.points.iter().find(|point| point.0 == time).map(|point| point.1)
+            }
+        }
+    }
+
+    fn band_mut(&mut self, moment: Moment) -> Option<&mut Band> {
+        match moment {
+            Moment::Date(index) => self.dates[index].as_mut(),
+            Moment::Time(time) => {
+                self.points.iter_mut().find(|point| point.0 == time).map(|point| &mut point.1)
+            }
+        }
+    }
+
     /// This region at the times that it shares with a coarser one, whose differences from it add to
     /// its errors.
     fn compared_with(&self, coarse: &Self) -> Self {
         let compared = |band: Band, other: Option<Band>| {
             // A band that the coarser level lacks may have either end anywhere within it.
             let other = other.unwrap_or(Band::new(band.upper, band.lower));
-            let [lower, upper] = band.errors.unwrap_or_default();
-            band.with_errors(
-                lower + CHANGE * (band.lower - other.lower).abs(),
-                upper + CHANGE * (band.upper - other.upper).abs(),
+            band.widened(
+                CHANGE * (band.lower - other.lower).abs(),
+                CHANGE * (band.upper - other.upper).abs(),
             )
         };
         let dates = self.dates.iter().zip(&coarse.dates);
@@ -145,98 +248,5 @@ impl Region {
             dates: dates.map(|(band, other)| Some(compared((*band)?, *other))).collect(),
             points,
         }
-    }
-}
-
-/// The column of the mean short rate, at one time. Its rows run into the money.
-struct Line<'a> {
-    grid: &'a Grid<'a>,
-    time: f64,
-    discount: f64,
-    rows: Range<usize>,
-}
-
-impl<'a> Line<'a> {
-    fn new(grid: &'a Grid<'a>, time: f64) -> Self {
-        let (nodes, span, sign) = (&grid.log_prices, grid.plan.price, grid.problem.sign());
-        let before = |end: f64| nodes.partition_point(|node| sign * node < end);
-        let first = before(sign * span.from + MARGIN).max(2);
-        let rows = first..before(sign * span.to - MARGIN).min(nodes.len() - 2);
-        Self { grid, time, discount: grid.discount(time), rows }
-    }
-
-    fn payoff(&self, row: usize) -> f64 {
-        self.grid.payoff.at(row, self.grid.origin.1)
-    }
-
-    fn share(&self, row: usize) -> f64 {
-        self.grid.problem.strike + self.grid.problem.sign() * self.payoff(row) / self.discount
-    }
-
-    /// By how much holding beats exercise.
-    fn time_value(&self, row: usize) -> f64 {
-        self.grid.field.at(row, self.grid.origin.1) - self.payoff(row)
-    }
-
-    /// The band of the rows that are `exercised`. `locate` places its end beside such a row, given
-    /// that row and the next three away from the band.
-    fn band(
-        &self,
-        exercised: impl Fn(usize) -> bool,
-        locate: impl Fn([usize; 4]) -> f64,
-    ) -> Option<Band> {
-        let first = self.rows.clone().find(|&row| exercised(row))?;
-        let beyond = (first..self.rows.end).find(|&row| !exercised(row));
-        let entry =
-            (first > self.rows.start).then(|| locate([first, first - 1, first - 2, first - 3]));
-        let exit = beyond.map(|row| locate([row - 1, row, row + 1, row + 2]));
-        let strike = self.grid.problem.strike;
-        let error = |row: usize| PLACEMENT * (self.share(row) - self.share(row - 1)).abs();
-        let (at_entry, at_exit) = (error(first), beyond.map_or(0.0, error));
-        let band = if self.grid.problem.is_call() {
-            let lower = entry.map_or(0.0, |entry| entry.max(strike));
-            Band::new(lower, exit.unwrap_or(f64::INFINITY)).with_errors(at_entry, at_exit)
-        } else {
-            Band::new(exit.unwrap_or(0.0), entry.unwrap_or(strike).min(strike))
-                .with_errors(at_exit, at_entry)
-        };
-        band.unless_empty()
-    }
-
-    /// For a call just before a drop, where the time value crosses zero.
-    fn at_date(&self) -> Option<Band> {
-        let pays = |row| self.payoff(row) > 0.0 && self.time_value(row) < -TIE * self.payoff(row);
-        self.band(pays, |[inside, outside, ..]| {
-            let part =
-                self.time_value(inside) / (self.time_value(inside) - self.time_value(outside));
-            self.share(inside) + part.clamp(0.0, 1.0) * (self.share(outside) - self.share(inside))
-        })
-    }
-
-    /// After a step, where the time value touches zero like a parabola. If the boundary moves fast, as
-    /// a put's does before an ex-date, the time value instead meets zero at an angle.
-    fn between_dates(&self) -> Option<Band> {
-        let (grid, problem) = (self.grid, self.grid.problem);
-        let rate = HullWhite::of(problem).mean_rate(&problem.curve, self.time);
-        let pays = |row| {
-            let earns =
-                problem.sign() * (problem.short_yield() * self.share(row) - rate * problem.strike);
-            grid.field.is_stopped(row, grid.origin.1) && self.payoff(row) > 0.0 && earns > 0.0
-        };
-        self.band(pays, |rows| {
-            let [first, second, third, fourth] = rows.map(|row| self.share(row));
-            let values = rows.map(|row| self.time_value(row));
-            let near = (values[2] - values[1]) / (third - second);
-            let far = (values[3] - values[2]) / (fourth - third);
-            if (0.0..STRAIGHT).contains(&(far / near)) {
-                let cells = values[1] / (near * (second - first));
-                return second + cells.clamp(0.0, 2.0) * (first - second);
-            }
-            let slope = (values[1] - values[0]) / (second - first);
-            let curvature = ((values[2] - values[1]) / (third - second) - slope) / (third - first);
-            let part = 0.5 - 0.5 * slope / (curvature * (second - first));
-            let part = if curvature > 0.0 { part.clamp(-0.5, 1.0) } else { 0.0 };
-            first + part * (second - first)
-        })
     }
 }

@@ -16,8 +16,6 @@ const WEIGHTS: [f64; 2] = [2.0, 0.8];
 const CHANGE: f64 = 0.15;
 /// An error within this multiple of the part that no level removes is not worth refining.
 const HOPELESS: f64 = 1.1;
-/// The most nodes times steps of a level for one result: about a sixth of a second.
-const MAX_WORK: f64 = 6e7;
 
 /// Richardson's extrapolation from the results at the levels up to `index`, coarsest first.
 fn extrapolated(result: impl Fn(usize) -> f64, index: usize) -> f64 {
@@ -43,11 +41,13 @@ pub(super) fn price_limit(result: impl Fn(usize) -> f64, count: usize) -> Estima
 }
 
 /// The limits of the results that `solve` gives at each level, refined until `holds` for each of
-/// them, or until the next level would take too long, or `kept` copies of it too much memory.
+/// them, or until the next level would take over `work` nodes times steps, or `kept` copies of it too
+/// much memory.
 ///
 /// The levels are of the aspect that the price chose, and go at least to the one below the price's.
 pub(super) fn refine(
-    (plan, price_level, kept): (&Plan, Level, usize),
+    (plan, price_level): (&Plan, Level),
+    (work, kept): (f64, usize),
     settings: &Settings,
     mut solve: impl FnMut(Level) -> Result<Vec<Estimate>, Error>,
     holds: impl Fn(usize, Estimate) -> bool,
@@ -79,7 +79,7 @@ pub(super) fn refine(
                 holds(at, *limit) || limit.error < HOPELESS * finest.error
             });
         let next =
-            level.finer().filter(|next| next.fits(plan, kept, MAX_WORK * settings.work_multiple()));
+            level.finer().filter(|next| next.fits(plan, kept, work * settings.work_multiple()));
         if done || next.is_none() {
             return Ok(best);
         }

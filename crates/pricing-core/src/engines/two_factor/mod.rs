@@ -17,6 +17,7 @@ mod axis;
 mod boundary;
 mod european;
 mod field;
+mod free_boundary;
 mod grid;
 mod limits;
 mod plan;

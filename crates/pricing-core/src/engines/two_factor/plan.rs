@@ -17,7 +17,7 @@ const DEPTH: f64 = 16.0;
 const BOUNDARY_DEPTH: f64 = 9.0;
 /// A narrower grid would give a delta and a gamma that are mostly rounding.
 const MIN_DEVIATION: f64 = 1e-5;
-/// A change of forward rate this large second_differences the exercise value enough to earn a time node.
+/// A change of forward rate this large bends the exercise value enough to earn a time node.
 const NOTABLE_CHANGE: f64 = 0.005;
 /// At most this many of them do, so that a daily curve does not multiply the steps.
 const MAX_CURVE_STOPS: usize = 24;
@@ -35,6 +35,8 @@ const DISCOUNT_TILT: f64 = 0.7;
 const EARLIEST: f64 = 1e-6;
 /// The nodes of a grid for the boundary are even over at least this much of the log price.
 const BOUNDARY_WIDTH: f64 = 0.01;
+/// Around one critical price, they are even over these fractions of their usual widths in price and rate.
+const CLOSER: (f64, f64) = (0.5, 0.15);
 /// Where the cash may take most of the share, the centre keeps a deviation's worth of it, up to this
 /// fraction, so that it stays among the paths that survive.
 const LEAST_LEFT: f64 = 0.3;
@@ -128,7 +130,7 @@ impl Plan {
             both_ways: false,
         };
         plan.cover(problem, 0.0);
-        plan.divide(problem);
+        plan.divide(problem, None);
         plan
     }
 
@@ -140,8 +142,18 @@ impl Plan {
         (plan.still, plan.early) = (true, problem.expiry);
         plan.price.width = plan.price.width.max(BOUNDARY_WIDTH);
         plan.cover(problem, BOUNDARY_DEPTH + margin);
-        plan.divide(problem);
+        plan.divide(problem, None);
         plan
+    }
+
+    /// The same for a critical price that is near the problem's spot at `time`. A boundary that moves fast
+    /// needs short steps just after that time.
+    pub fn around_critical_price(problem: &Problem, margin: f64, time: f64) -> Self {
+        let mut plan = Self::for_boundary(problem, margin);
+        plan.divide(problem, Some(time).filter(|time| *time > 0.0));
+        plan.price.width *= CLOSER.0;
+        plan.rate.width *= CLOSER.1;
+        plan.for_both_ways()
     }
 
     /// For the forward Kolmogorov pass, which starts each period with a spike or a cliff.
@@ -220,14 +232,15 @@ impl Plan {
         (time / self.early).ln_1p()
     }
 
-    fn divide(&mut self, problem: &Problem) {
+    /// Sets the periods. One of them starts at `stop`.
+    fn divide(&mut self, problem: &Problem, stop: Option<f64>) {
         let (curve, expiry) = (&problem.curve, problem.expiry);
         let change = |time: f64| (curve.forward(time) - curve.forward(time.next_down())).abs();
         let notable = |time: &f64| problem.is_american() && change(*time) > NOTABLE_CHANGE;
         let mut ends: Vec<_> = curve.changes(0.0, expiry).filter(notable).collect();
         ends.sort_by(|a, b| change(*b).total_cmp(&change(*a)));
         ends.truncate(MAX_CURVE_STOPS);
-        ends.extend(problem.dates.iter().map(|date| date.time).chain([expiry]));
+        ends.extend(problem.dates.iter().map(|date| date.time).chain([expiry]).chain(stop));
         ends.sort_by(f64::total_cmp);
         ends.dedup();
         // An implicit step must be short beside the lowest rate, at which values grow.

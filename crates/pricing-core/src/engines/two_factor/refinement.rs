@@ -13,7 +13,7 @@ use crate::solution::{Errors, Promise, Settings, Solution, Tolerances, Want};
 use crate::{Accuracy, Error};
 
 /// How fine each level is. Two levels up is twice as fine.
-const FINENESS: [usize; 12] = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96];
+pub(super) const FINENESS: [usize; 12] = [2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96];
 /// The density of rates per unit of fineness, for each aspect.
 const ASPECTS: [f64; 10] = [0.36, 0.5, 0.72, 1.0, 1.45, 2.0, 2.9, 4.0, 5.8, 8.0];
 const UNIT_ASPECT: usize = 3;
@@ -66,11 +66,13 @@ impl Level {
         (self.index + 1 < FINENESS.len()).then_some(Self { index: self.index + 1, ..self })
     }
 
-    /// Whether the level takes no more than `work` nodes times steps, and leaves memory for `kept`
-    /// copies of its values. A copy holds one number for each node, and the grid five.
     pub fn fits(self, plan: &Plan, kept: usize, work: f64) -> bool {
-        let (nodes, steps) = plan.extent(self.size());
-        nodes * steps <= work && nodes * (1.0 + 0.2 * kept as f64) <= MAX_NODES
+        self.size().fits(plan, kept, work)
+    }
+
+    /// The level that is twice as fine, if there is one.
+    pub fn doubled(self) -> Option<Self> {
+        self.finer()?.finer()
     }
 
     /// The level that is half as fine.
@@ -86,6 +88,15 @@ impl Level {
             *(if by_aspect { &mut self.aspect } else { &mut self.index }) -= 1;
         }
         self
+    }
+}
+
+impl Size {
+    /// Whether the grid takes no more than `work` nodes times steps, and leaves memory for `kept`
+    /// copies of its values. A copy holds one number for each node, and the grid five.
+    pub fn fits(self, plan: &Plan, kept: usize, work: f64) -> bool {
+        let (nodes, steps) = plan.extent(self);
+        nodes * steps <= work && nodes * (1.0 + 0.2 * kept as f64) <= MAX_NODES
     }
 }
 

@@ -1,8 +1,8 @@
 //! The sensitivities, as differences of prices and deltas on grids that stay fixed.
 //!
 //! The free boundary leaves ripples in the price as it passes the nodes, which are small but steep.
-//! So each bump is wide enough to span them, and its difference is of second order. Each difference
-//! is then refined and extrapolated to its own tolerance.
+//! So each bump is wide enough to span them, and its difference is of second order. A bump twice as
+//! wide shows its truncation. Each difference is then refined and extrapolated to its own tolerance.
 
 use std::cell::RefCell;
 
@@ -22,6 +22,11 @@ const WIDTH: f64 = 0.04;
 /// second fraction of itself, where the ripples would take over.
 const TRUNCATION: f64 = 0.3;
 const NARROWEST: f64 = 0.2;
+/// Narrowing aims at this share of that limit, so that it seldom falls just short.
+const AIM: f64 = 0.8;
+/// Doubling a bump changes its difference by three times the truncation, if the price is smooth on that
+/// scale. The truncation is taken as this share of the change.
+const OF_DOUBLING: f64 = 0.5;
 /// A bump is at most this fraction of the spot's distance from the free boundary, in deviations.
 const CLEAR_OF_BOUNDARY: f64 = 0.3;
 /// Over a year, rounding costs a bump this small a millionth.
@@ -32,6 +37,9 @@ const LEAST_ELAPSED: f64 = 1e-6;
 /// they change its character only over this multiple of the first, and this much of the second.
 const RATE_VOLATILITY_SIZE: f64 = 4.0;
 const CORRELATION_SIZE: f64 = 2.0;
+
+/// The most nodes times steps of a level, of which each result solves two: about a sixth of a second.
+const MAX_WORK: f64 = 6e7;
 
 const ANYWHERE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
@@ -163,28 +171,51 @@ impl Bumper<'_> {
             let all =
                 [self.unbumped(level)?, self.solve(&near, level)?, self.solve(&third, level)?];
             let (prices, deltas) = (all.map(|values| values.0), all.map(|values| values.1));
-            Ok(vec![stencil.slope(prices), stencil.slope(deltas), stencil.curvature(prices)])
+            Ok::<_, Error>(vec![
+                stencil.slope(prices),
+                stencil.slope(deltas),
+                stencil.curvature(prices),
+            ])
+        };
+        let allowed = |at: usize, value: f64| {
+            let wanted = quantities[at].filter(|_| at == 0 || self.second_order);
+            wanted.map_or(f64::INFINITY, |quantity| self.tolerances.of(quantity, value))
+        };
+        // The truncation of each difference, and the most of them over what is allowed.
+        let truncation = |step: f64, level: Level| {
+            let [own, double] = [step, 2.0 * step].map(|step| differences(stencil(step), level));
+            let (own, double) = (own?, double?);
+            let errors = [0, 1, 2].map(|at| {
+                own[at].error.max(OF_DOUBLING * (own[at].value - double[at].value).abs())
+            });
+            let excess = [0, 1, 2].map(|at| errors[at] / (TRUNCATION * allowed(at, own[at].value)));
+            Ok::<_, Error>((errors, excess.into_iter().fold(0.0, f64::max)))
         };
         // A coarse level shows whether the bump is too wide. Truncation falls as its square.
-        let wide = stencil(self.width * size);
-        let probe: Vec<Estimate> = differences(wide, Level { index: 1, ..self.level })?;
-        let allowed = quantities[0]
-            .map_or(f64::INFINITY, |q| TRUNCATION * self.tolerances.of(q, probe[0].value));
-        let stencil = stencil(
-            wide.step.abs()
-                * if probe[0].error > allowed {
-                    (allowed / probe[0].error).sqrt().max(NARROWEST)
-                } else {
-                    1.0
-                },
-        );
-        let solve = |level: Level| differences(stencil, level);
-        let holds = |at: usize, limit: Estimate| {
-            let wanted = quantities[at].filter(|_| at == 0 || self.second_order);
-            wanted.is_none_or(|quantity| limit.error <= self.tolerances.of(quantity, limit.value))
+        let coarse = Level { index: Level::FIRST_PAIR, ..self.level }.affordable(self.plan, 0);
+        let mut step = stencil(self.width * size).step.abs();
+        let (mut errors, mut excess) = truncation(step, coarse)?;
+        if excess > 1.0 {
+            let narrower = step * (AIM / excess).sqrt().max(NARROWEST);
+            let again = truncation(narrower, coarse)?;
+            if again.1 < excess {
+                (step, (errors, excess)) = (narrower, again);
+            }
+        }
+        // What is still too large may be the coarse level's ripple, so the finest level measures it again.
+        let (included, mut finest) = (errors.map(|error| error / excess.max(1.0)), coarse);
+        let solve = |level: Level| {
+            finest = level;
+            let each = differences(stencil(step), level)?.into_iter().zip(included);
+            Ok(each.map(|(x, error)| Estimate { error, ..x }).collect())
         };
-        let limits = limits::refine((self.plan, self.level, 0), self.settings, solve, holds)?;
-        Ok([limits[0], limits[1], limits[2]])
+        let holds = |at: usize, limit: Estimate| limit.error <= allowed(at, limit.value);
+        let limits =
+            limits::refine((self.plan, self.level), (MAX_WORK, 0), self.settings, solve, holds)?;
+        if excess > 1.0 {
+            errors = truncation(step, finest)?.0;
+        }
+        Ok([0, 1, 2].map(|at| limits[at].widened((errors[at] - included[at]).max(0.0))))
     }
 
     /// The price and delta at one level.
