@@ -29,6 +29,8 @@ pub(super) struct Sensitivities {
     pub at_dates: Vec<f64>,
     /// The probability of being paid within the cell in which rK = qS.
     pub at_break_even: f64,
+    /// The most probability that the cell of a put's boundary holds just after an ex-date.
+    pub at_boundary: f64,
 }
 
 pub(super) struct Adjoint<'a> {
@@ -39,6 +41,7 @@ pub(super) struct Adjoint<'a> {
     probability: f64,
     at_dates: Vec<f64>,
     at_break_even: f64,
+    at_boundary: f64,
 }
 
 /// Places in z, with eᶻ at each.
@@ -75,6 +78,7 @@ impl<'a> Adjoint<'a> {
             probability: 0.0,
             at_dates,
             at_break_even: 0.0,
+            at_boundary: 0.0,
         };
         let Some(first) = segments.last() else { return Ok(adjoint) };
         let mut masses = vec![0.0; first.slice.grid.len];
@@ -95,8 +99,14 @@ impl<'a> Adjoint<'a> {
     }
 
     pub fn sensitivities(self, delta: f64) -> Sensitivities {
-        let Self { pathwise, vega, probability, at_dates, at_break_even, .. } = self;
-        Sensitivities { risks: pathwise.risks(delta, vega), probability, at_dates, at_break_even }
+        let Self { pathwise, vega, probability, at_dates, at_break_even, at_boundary, .. } = self;
+        Sensitivities {
+            risks: pathwise.risks(delta, vega),
+            probability,
+            at_dates,
+            at_break_even,
+            at_boundary,
+        }
     }
 
     fn time_steps(
@@ -114,10 +124,12 @@ impl<'a> Adjoint<'a> {
             let parts = regions.iter().flat_map(|region| region.boundaries()).map(|boundary| {
                 let (x, inner) = (boundary.distance, masses[boundary.node]);
                 let outer = masses[boundary.node.wrapping_add_signed(-boundary.inward)];
+                self.at_boundary = self.at_boundary.max(inner.abs());
                 (0.5 - x) * (inner + x * (outer - inner))
                     + 0.5 * (x * x - x + 1.0 / 6.0) * (outer - inner)
             });
-            self.at_dates[period - 1] += whole + parts.sum::<f64>();
+            let beside: f64 = parts.sum();
+            self.at_dates[period - 1] += whole + beside;
         }
         let nodes = Nodes::of(&solved.slice.grid);
         tape.transpose(settings, masses, |stage, taken| {
@@ -247,11 +259,16 @@ impl<'a> Adjoint<'a> {
         let [leaving, entering] =
             [date, date + 1].map(|next| self.clock.log_volatility_slope(next));
         let (mut delta, growth) = (0.0, integrand.grid.growth());
+        // Where the drop leaves almost nothing, the masses fall as eᶻ and a put's delta is constant. So the
+        // lowest node stands for all those below it too.
+        let is_absorbed =
+            transform.side > 0.0 && matches!(convolution.absorption, Absorption::Constant(_));
+        let with_lower = if is_absorbed { -(-integrand.grid.step).exp_m1().recip() } else { 1.0 };
         for (node, [a, b, value, c, d]) in (2..).zip(integrand.continuation.array_windows()) {
             let slope = (8.0 * (c - b) - (d - a)) / (12.0 * integrand.grid.step);
             // The share times the option's delta, discounted.
-            let cash_delta =
-                masses[node] * if transform.side > 0.0 { slope } else { value - slope };
+            let mass = masses[node] * if node == 2 { with_lower } else { 1.0 };
+            let cash_delta = mass * if transform.side > 0.0 { slope } else { value - slope };
             delta +=
                 cash_delta * if transform.side > 0.0 { growth[node].recip() } else { growth[node] };
             let before = self.exposure(time, integrand.at[node]) / integrand.jacobian[node];

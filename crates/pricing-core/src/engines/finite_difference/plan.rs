@@ -215,13 +215,11 @@ impl Plan {
         let deviation = problem.volatility() * (from - start).max(shortest * problem.expiry).sqrt();
         // Delta and gamma are differences on the last grid, which has few nodes anyway.
         let nodes = self.density.nodes * if start > 0.0 { FREE_DENSITY } else { 1.0 };
-        self.segments.push(self.segment(
-            transform,
-            period,
-            start,
-            start,
-            deviation.min(1.0) / nodes,
-        ));
+        // A call's critical price is read at the period's end, so the range sought must be covered then too.
+        let is_read = problem.is_call() && matches!(transform.span, Span::Fixed(..));
+        let covered = if is_read { from } else { start };
+        let segment = self.segment(transform, period, start, covered, deviation.min(1.0) / nodes);
+        self.segments.push(Segment { late: start, origin: start, ..segment });
     }
 
     fn segment(

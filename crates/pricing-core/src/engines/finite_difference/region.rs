@@ -37,18 +37,24 @@ const WORTH_NARROWING: f64 = 0.6;
 const SPARE_CELLS: f64 = 5.0;
 /// Beyond what the levels show, a boundary is placed to within this fraction of a cell.
 const PLACEMENT: f64 = 0.08;
+/// One that moves so fast that gamma's jump dies away within a cell is placed only to this many.
+const FAST_PLACEMENT: f64 = 1.6;
 /// The weights in a critical price's error of the last two changes from level to level. They allow
 /// for the slow convergence of a boundary that moves fast. `bounds::the_grid_bounds_its_errors` checks them.
 const WEIGHTS: [f64; 2] = [2.2, 0.5];
 /// Near the bottom of the search a critical price is out by up to this fraction of the strike, which
 /// the levels share.
 const NEAR_ZERO: f64 = 3e-6;
+/// At the top a call's is out by up to this fraction of itself, since later ones lie beyond the search.
+const NEAR_TOP: f64 = 0.02;
 /// A boundary is resolved if the share's deviation up to the next change is this many cells.
 const RESOLVED: f64 = 0.5;
 /// The grids' values are good to this fraction of the strike, where they are linear.
 const TIE: f64 = 1e-8;
 /// A boundary is placed only if exercise earns this fraction of the strike over the option's life.
 const LEAST_GAIN: f64 = 2e-9;
+/// Rounding changes that gain by about this fraction of the strike on the first level, and doubles on each.
+const ROUNDING_IN_GAIN: f64 = 2e-12;
 /// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
 const POINTS_KEPT: f64 = 0.75;
 /// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates
@@ -127,8 +133,10 @@ impl Search<'_> {
             };
             let first: Region = solve(0)?;
             let margin = margin(problem) + SPARE_CELLS * first.widest_cell;
-            let narrower =
-                ((first.hull.0 - margin).max(range.0), (first.hull.1 + margin).min(range.1));
+            // Below the grid a value is extrapolated, which is unstable if the drops keep coming back to it.
+            let dropped = if problem.is_call() { 0.0 } else { cash_drops(problem) };
+            let lowest = ((first.hull.0 - margin).exp() - dropped).max(0.0).ln();
+            let narrower = (lowest.max(range.0), (first.hull.1 + margin).min(range.1));
             let width = (narrower.1 - narrower.0) / (range.1 - range.0);
             if narrowings == NARROWINGS || !(width > 0.0 && width < WORTH_NARROWING) {
                 return self.refined(&plan, first, solve);
@@ -152,7 +160,9 @@ impl Search<'_> {
                 [&middle, &coarse],
                 NEAR_ZERO * self.problem.strike / self.settings.work_multiple(),
             );
-            doubt_unresolved(&mut fine, self.problem);
+            doubt_unresolved(&mut fine, self.problem, level);
+            doubt_fast(&mut fine, self.problem);
+            doubt_near_top(&mut fine, self.problem);
             let misses = |band: &&Band| !self.tolerances.holds_for(**band);
             let at_dates = fine.dates.iter().flatten().filter(misses).count();
             let between = fine.points.iter().map(|point| &point.1).filter(misses).count();
@@ -259,7 +269,8 @@ impl Search<'_> {
             }
             let value = nearest.map_or(f64::NAN, |z| transform.price(0, 0.0, z));
             places = [value, places[0], places[1]];
-            let error = placement_error(places, value * slice.grid.step);
+            let error = placement_error(places, value * slice.grid.step)
+                + rounding(problem, 0.0, level) * value;
             if error < best.error {
                 best = Estimate { value, error };
             }
@@ -312,25 +323,75 @@ fn set_errors(fine: &mut Region, [middle, coarse]: [&Region; 2], least: f64) {
 }
 
 /// Gives no bound to a point so near the next ex-date, change of rate or expiry that the share moves by
-/// less than a cell in that time. All the levels can then share its error.
-fn doubt_unresolved(region: &mut Region, problem: &Problem) {
+/// less than a cell in that time. All the levels can then share its error. The others allow for rounding.
+fn doubt_unresolved(region: &mut Region, problem: &Problem, level: u8) {
     for ((time, band), cell) in region.points.iter_mut().zip(&region.point_cells) {
         let date = problem.dates.iter().map(|date| date.time).find(|date| *date > *time);
         let next = problem.rate_changes(*time, problem.expiry).chain(date);
         let next = next.fold(problem.expiry, f64::min);
+        let rounding = rounding(problem, *time, level);
+        *band = band.widened(rounding * band.lower, rounding * band.upper);
         if *time > 0.0 && problem.variance_between(*time, next) < (RESOLVED * cell).powi(2) {
             *band = band.with_errors(f64::INFINITY, f64::INFINITY);
         }
     }
 }
 
+/// Widens the errors where the boundary moves fast. Beside one of speed v in log price, smooth pasting
+/// holds over a layer σ²/2v wide, and levels that do not resolve it share an error.
+fn doubt_fast(region: &mut Region, problem: &Problem) {
+    let (points, diffusivity) = (region.points.clone(), 0.5 * problem.volatility().powi(2));
+    let period = |time: f64| problem.dates.partition_point(|date| date.time <= time);
+    let widen = |time: f64, band: &mut Band, cell: f64| {
+        let before = points[..points.partition_point(|point| point.0 < time)].last();
+        let after = points.get(points.partition_point(|point| point.0 <= time));
+        let beside = before.into_iter().chain(after).find(|point| period(point.0) == period(time));
+        let Some(&(then, other)) = beside else { return };
+        let error = |end: f64, other: f64| {
+            let speed = ((end / other).ln() / (time - then)).abs();
+            FAST_PLACEMENT * cell * end * (speed * cell / diffusivity).min(1.0).powi(2)
+        };
+        *band = band.widened(error(band.lower, other.lower), error(band.upper, other.upper));
+    };
+    for ((time, band), &cell) in region.points.iter_mut().zip(&region.point_cells) {
+        widen(*time, band, cell);
+    }
+    let dates = problem.dates.iter().zip(&mut region.dates).zip(&region.date_cells);
+    for ((date, band), &cell) in dates.filter(|_| !problem.is_call()) {
+        band.iter_mut().for_each(|band| widen(date.time, band, cell));
+    }
+}
+
+/// Widens the errors of a call's critical prices by the probability that the share goes on from there to the
+/// top of the search, which is at most the ratio of the two.
+fn doubt_near_top(region: &mut Region, problem: &Problem) {
+    let (top, margin) = (everywhere(problem).1, margin(problem));
+    for band in region.dates.iter_mut().flatten().filter(|_| problem.is_call()) {
+        let distance = top - band.lower.ln();
+        if distance < margin {
+            *band = band.widened(NEAR_TOP * band.lower * (-distance).exp(), 0.0);
+        }
+    }
+}
+
+/// What exercise at `time` earns up to expiry, and what it forgoes: for a put the interest and the yield.
+fn earned(problem: &Problem, time: f64) -> (f64, f64) {
+    let interest = problem.curve.integral(problem.expiry) - problem.curve.integral(time);
+    let dividend_yield = problem.yield_between(time, problem.expiry);
+    if problem.is_call() { (dividend_yield, interest) } else { (interest, dividend_yield) }
+}
+
+/// The fraction of itself by which rounding can move a boundary at `time`.
+fn rounding(problem: &Problem, time: f64, level: u8) -> f64 {
+    let (earned, forgone) = earned(problem, time);
+    let gain = if earned > 0.0 { earned } else { forgone.abs() };
+    ROUNDING_IN_GAIN * f64::from(1_u32 << level) / gain.max(f64::MIN_POSITIVE)
+}
+
 /// Whether exercise gains too little for any grid to show. That is so seconds from expiry, and for a put
 /// whose next dividend is nearly the interest up to it.
 fn is_tied(problem: &Problem) -> bool {
-    let earned = match problem.is_call() {
-        true => -problem.yield_discount(0.0, problem.expiry).ln(),
-        false => problem.curve.integral(problem.expiry),
-    };
+    let (earned, _) = earned(problem, 0.0);
     let with_dividend = problem.dates.first().filter(|_| !problem.is_call()).is_some_and(|date| {
         let interest = problem.strike * problem.curve.integral(date.time).exp_m1();
         date.cash > 0.0 && (date.cash - interest).abs() < TIE * problem.strike
@@ -353,6 +414,11 @@ fn everywhere(problem: &Problem) -> (f64, f64) {
     }
 }
 
+/// All the cash that comes off the lognormal part.
+fn cash_drops(problem: &Problem) -> f64 {
+    problem.dates.iter().map(|date| problem.jump(date)).sum()
+}
+
 /// How far from the boundary, in log price, a path can go and still come back.
 fn margin(problem: &Problem) -> f64 {
     let (up, down) = problem.stretches().fold((0.0_f64, 0.0), |(up, down), stretch| {
@@ -361,8 +427,7 @@ fn margin(problem: &Problem) -> f64 {
     });
     let diffusion = (DEVIATIONS * problem.volatility() * problem.expiry.sqrt()).min(FARTHEST_PATH);
     // The continuation value before a drop needs the prices to which the drop takes the boundary.
-    let cash: f64 = problem.dates.iter().map(|date| problem.jump(date)).sum();
-    let dropped = (cash / problem.strike).ln_1p();
+    let dropped = (cash_drops(problem) / problem.strike).ln_1p();
     let proportion = problem.dates.iter().map(|date| -date.keep.ln()).fold(0.0, f64::max);
     diffusion + up.min(down - problem.kept().ln() + dropped) + 2.0 * dropped + proportion
 }

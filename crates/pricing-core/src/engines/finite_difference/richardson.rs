@@ -30,7 +30,7 @@ const DERIVATIVE_WEIGHTS: [f64; 2] = [1.0, 0.5];
 /// `survey` example checks it.
 const RIPPLE: f64 = 0.6;
 /// The third derivative feels the ripple most, so it has this much more error than the levels show.
-const RIPPLE_IN_SPEED: f64 = 1.0;
+const RIPPLE_IN_SPEED: f64 = 1.6;
 /// Where exercise can pay, three levels can also share an error of this fraction of max(spot, strike)
 /// over the square of the nodes per deviation, and of the second number over those nodes in a
 /// probability. The `survey` example checks both.
@@ -40,6 +40,13 @@ const SHARED_IN_PROBABILITY: f64 = 4e-3;
 const BOUNDARY_PLACEMENT: f64 = 0.05;
 /// Within this many cells of the spot, the ripple is too large for gamma on a uniform grid.
 const NEAR_CELLS: f64 = 12.0;
+/// The convolutions' own nodes do not all refine, and leave this fraction of vega.
+const SHARED_IN_VEGA: f64 = 2e-4;
+/// A spot one cell from the boundary has its sensitivities out by up to this fraction of themselves on all
+/// levels alike. That falls as the square of the distance.
+const SHARED_BESIDE_BOUNDARY: f64 = 0.04;
+/// Under a boundary that moves fast, each level may leave up to this fraction of the last one's error.
+const SLOWEST: f64 = 0.75;
 /// Below this fraction of max(spot, strike), a price's rounding is relative to the price itself.
 const SMALL_PRICE: f64 = 1e-3;
 /// The levels themselves show most of the rounding in a difference, so this fraction of its bound is
@@ -292,6 +299,14 @@ impl<'a> Refinement<'a> {
             let interest = if steps { (scale * expiry).min(2.0 * rho.abs()) } else { 0.0 };
             *error = error.map(|error| error + RIPPLE * interest / self.density().powi(3));
         }
+        errors.vega = errors.vega.map(|error| error.max(SHARED_IN_VEGA * vega.abs()));
+        let [fine, ..] = self.finest();
+        let nearness = fine.boundary.map_or(0.0, |(z, _)| (fine.cell / z.abs()).min(1.0).powi(2));
+        for (error, value) in
+            [(&mut errors.vega, vega), (&mut errors.rho, rho), (&mut errors.yield_rho, yield_rho)]
+        {
+            *error = error.map(|error| error + SHARED_BESIDE_BOUNDARY * nearness * value.abs());
+        }
         let dates = (0..calendar.dates.len()).map(|index| {
             let date = |s: &Sensitivities| s.risks.dates.get(index).copied().unwrap_or_default();
             DateRisk {
@@ -306,9 +321,11 @@ impl<'a> Refinement<'a> {
 
         let error = &mut errors.probability;
         let probability = limit(error, 1.0, &|s| s.probability);
-        let dates = (0..self.transform.problem.dates.len()).map(|index| DateExercise {
-            band: None,
-            probability: limit(error, 1.0, &|s| s.at_dates.get(index).copied().unwrap_or_default()),
+        let dates = (0..self.transform.problem.dates.len()).map(|index| {
+            let at_date = |s: &Sensitivities| s.at_dates.get(index).copied().unwrap_or_default();
+            let rest = geometric_rest(self.finest().map(|level| at_date(&level.sensitivities)));
+            *error = error.map(|error| error.max(rest));
+            DateExercise { band: None, probability: limit(error, 1.0, &at_date) }
         });
         solution.policy = Some(Policy { dates: dates.collect(), probability, ..Policy::default() });
         // Where rK = qS the boundary moves infinitely fast at first, and the levels can agree while
@@ -316,8 +333,17 @@ impl<'a> Refinement<'a> {
         let unseen =
             self.finest()[0].sensitivities.at_break_even + self.transform.probability_error();
         let shared = if steps { SHARED_IN_PROBABILITY / self.density() } else { 0.0 };
-        *error = error.map(|error| error + unseen + shared);
+        *error = error.map(|error| {
+            (error + unseen + shared).max(BOUNDARY_PLACEMENT * fine.sensitivities.at_boundary)
+        });
     }
+}
+
+/// What is left if the changes from level to level go on shrinking only as fast as they have.
+fn geometric_rest([fine, middle, coarse]: [f64; 3]) -> f64 {
+    let ratio = (fine - middle) / (middle - coarse);
+    let ratio = if ratio > 0.0 { ratio.min(SLOWEST) } else { 0.0 };
+    (fine - middle).abs() * ratio / (1.0 - ratio)
 }
 
 /// The limit of a result other than the price, from the three finest levels, finest first.

@@ -24,6 +24,9 @@ const SHIFT_WITHOUT_VARIANCE: f64 = 0.006;
 const LOW_VOLATILITY: f64 = 0.1;
 /// If delta can turn within this fraction of the volatility, the truncation is measured by halving.
 const SHARP: f64 = 0.7;
+/// So it is if the prices show a truncation of this fraction of volga's promise, up to so many times.
+const TURN: f64 = 0.4;
+const MOST_HALVINGS: usize = 3;
 /// The shift is at most the first fraction of that turn, unless that is less than the second of the usual.
 const OF_TURN: f64 = 0.1;
 const NARROWEST: f64 = 0.3;
@@ -50,17 +53,15 @@ pub(super) fn complete(
     for (step, central) in [(shift, true), (shift, false), (-shift, false)] {
         let stencil = Stencil { step: step * size, central, size };
         slopes = Slopes::new(base, stencil, mends_vega)?;
-        let Some(wide) = slopes.as_mut() else { continue };
+        let Some(wide) = slopes else { continue };
         // Beside the boundary it is the next stretch alone that counts, which can be far more sensitive.
         let is_beside = !central && !mends_vega && problem.stretches().nth(1).is_some();
-        if is_beside || problem.volatility_scale() < SHARP * size {
-            let narrow =
-                Slopes::new(base, Stencil { step: 0.5 * stencil.step, ..stencil }, mends_vega)?;
-            *wide = narrow.map_or(Slopes::UNKNOWN, |narrow| narrow.extrapolated(wide));
+        if is_beside || wide.turns || problem.volatility_scale() < SHARP * size {
+            slopes = Some(wide.narrowed(base, stencil, mends_vega)?);
         }
         break;
     }
-    let Slopes { vega, vanna, volga } = slopes.unwrap_or(Slopes::UNKNOWN);
+    let Slopes { vega, vanna, volga, .. } = slopes.unwrap_or(Slopes::UNKNOWN);
     if let Some(risks) = solution.risks.as_mut().filter(|_| mends_vega) {
         (risks.vega, solution.errors.vega) = (vega.value, Some(vega.error));
     }
@@ -93,15 +94,45 @@ fn charm(solution: &Solution, levels: &mut Refinement) -> Result<Estimate, Error
     }
 }
 
+#[derive(Clone, Copy)]
 struct Slopes {
     vega: Estimate,
     vanna: Estimate,
     volga: Estimate,
+    /// Whether the prices show that vega turns within the shift.
+    turns: bool,
 }
 
 impl Slopes {
-    const UNKNOWN: Self =
-        Self { vega: Estimate::UNKNOWN, vanna: Estimate::UNKNOWN, volga: Estimate::UNKNOWN };
+    const UNKNOWN: Self = Self {
+        vega: Estimate::UNKNOWN,
+        vanna: Estimate::UNKNOWN,
+        volga: Estimate::UNKNOWN,
+        turns: false,
+    };
+
+    /// Halves the shift, and again for as long as vega turns within it and volga gains by that.
+    fn narrowed(
+        self,
+        base: &mut Refinement,
+        mut stencil: Stencil,
+        from_prices: bool,
+    ) -> Result<Self, Error> {
+        let (mut wide, mut best) = (self, None::<Self>);
+        for _ in 0..MOST_HALVINGS {
+            stencil.step *= 0.5;
+            let Some(narrow) = Self::new(base, stencil, from_prices)? else { break };
+            let limit = narrow.extrapolated(&wide);
+            if best.is_some_and(|best| best.volga.error < limit.volga.error) {
+                break;
+            }
+            (wide, best) = (narrow, Some(limit));
+            if !narrow.turns {
+                break;
+            }
+        }
+        Ok(best.unwrap_or(Self::UNKNOWN))
+    }
 
     /// The limit as the shift vanishes, from these slopes and those of a shift twice as wide.
     fn extrapolated(self, wide: &Self) -> Self {
@@ -113,6 +144,7 @@ impl Slopes {
             vega: limit(self.vega, wide.vega),
             vanna: limit(self.vanna, wide.vanna),
             volga: limit(self.volga, wide.volga),
+            turns: self.turns,
         }
     }
 
@@ -156,15 +188,22 @@ impl Slopes {
                     [0, 1, 2].map(|level| difference(stencil, all.map(|x| result(x[level]))));
                 richardson::limit(each.map(|x| x.value)).widened(each[0].error)
             };
+            let of_prices = limit(Stencil::curvature, |level| level.price);
+            let volga = match from_prices {
+                true => of_prices,
+                false => limit(Stencil::slope, |level| level.sensitivities.risks.vega),
+            };
+            // In a central difference, volga from the prices has half the truncation of volga from the vegas.
+            let truncation = 2.0 * (volga.value - of_prices.value).abs();
+            // Vega has a small error that no level removes, which the difference magnifies and the prices show.
+            let shown = if stencil.central { 0.75 * truncation - of_prices.error } else { 0.0 };
+            let volga = Estimate { error: volga.error.max(shown), ..volga };
             let slopes = Self {
                 vega: limit(Stencil::slope, |level| level.price),
                 vanna: limit(Stencil::slope, |level| level.delta).widened(stencil.tail_error(1.0)),
-                volga: if from_prices {
-                    limit(Stencil::curvature, |level| level.price)
-                } else {
-                    limit(Stencil::slope, |level| level.sensitivities.risks.vega)
-                }
-                .widened(stencil.tail_error(problem.vega_scale())),
+                volga: volga.widened(stencil.tail_error(problem.vega_scale())),
+                turns: stencil.central
+                    && truncation > TURN * tolerances.of(Quantity::Volga, volga.value),
             };
             let second_order =
                 misses(Quantity::Vanna, slopes.vanna) || misses(Quantity::Volga, slopes.volga);
