@@ -223,6 +223,9 @@ pub fn newton(
         for (node, step) in steps.into_iter().enumerate() {
             let (own, all) = (equation.deviation[node], equation.variance[node].sqrt());
             let most = (own * all).sqrt();
+            if most.is_nan() {
+                return false;
+            }
             boundary.nodes[node] += step.clamp(-most, most);
             // Convergence is quadratic, and early nodes weigh little in any price.
             left += step.min(most).max(-most).powi(2) * targets.fractions[node].sqrt();

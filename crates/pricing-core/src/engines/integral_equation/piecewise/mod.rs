@@ -77,6 +77,8 @@ const MOST_RELATIVE_ERROR: f64 = 5e-3;
 const FAINTEST: f64 = 4e-8;
 /// A drift is strong if it is this many times the variance.
 const STRONG_DRIFT: f64 = 20.0;
+/// The deviations of drift, over the option's life, beyond which the longer quadrature rules serve.
+const SWEPT: f64 = 4.0;
 /// After this many levels have failed, a finer one is unlikely to succeed.
 const MAX_FAILURES: usize = 2;
 
@@ -107,6 +109,13 @@ impl<'a> Task<'a> {
             && problem.log_growth(problem.expiry).abs() > STRONG_DRIFT * variance
     }
 
+    /// Whether the share drifts through so many deviations that it passes a boundary within a small part of a
+    /// piece. The shorter quadrature rules cannot follow that.
+    fn is_swept(&self) -> bool {
+        let problem = self.problem;
+        problem.log_growth(problem.expiry).powi(2) > SWEPT.powi(2) * problem.variance_to_expiry(0.0)
+    }
+
     /// What `solve` gives at each level that succeeds, from the first that the settings allow.
     fn levels<T>(
         &self,
@@ -132,6 +141,7 @@ impl<'a> Task<'a> {
         read: impl FnOnce(Induction) -> T,
     ) -> Result<T, Unresolved> {
         let proceed = || self.settings.proceed().is_ok();
+        let resolution = Resolution { fine: resolution.fine || self.is_swept(), ..resolution };
         Induction::new(&self.model, log_price, resolution, &proceed).map(read)
     }
 

@@ -322,7 +322,7 @@ impl<'a> Search<'a> {
         let below = log_forward - self.deviation_left(fraction);
         let places = from_fn(|lane| if lane == 0 { log_forward } else { below });
         let excess = self.excess(&[fraction; LANES], &places);
-        let opens = self.when_zero(fraction, log_forward, excess[0]).clamp(earliest, LATEST);
+        let opens = self.when_zero(fraction, log_forward, excess[0]).max(earliest).min(LATEST);
         let chord = Line::through((log_forward.exp(), excess[0]), (below.exp(), excess[1]));
         let gain = self.asymptote(fraction) - self.asymptote(opens) - chord;
         (opens, Digital::new(self.span.at(opens).variance, log_forward, gain))
