@@ -130,7 +130,7 @@ fn in_volatility(run: &Centre) -> Result<[Number; 2], Error> {
     let bumped =
         |step, size| Bumped::new(run, want, step, size, |shift| problem.volatility_shifted(shift));
     let Some(wide) = bumped(step, own)? else { return Ok([UNKNOWN; 2]) };
-    if narrowing >= 1.0 || !wide.spans_a_turn(problem.scale()) {
+    if narrowing >= 1.0 || !wide.spans_a_turn(problem) {
         return Ok(wide.vanna_and_volga(problem));
     }
     // The turn can be sharper still, which the change from a step twice as long shows.
@@ -213,12 +213,16 @@ impl<'a> Bumped<'a> {
     }
 
     /// Whether delta or vega turns too sharply within the stencil for its differences to hold.
-    fn spans_a_turn(&self, scale: f64) -> bool {
+    fn spans_a_turn(&self, problem: &Problem) -> bool {
         let all = [self.base, &self.others[0], &self.others[1]];
         let (stencil, deltas) = (self.stencil, all.map(|solution| solution.delta));
         let change = stencil.step * stencil.curvature(deltas).value;
-        let in_vanna =
-            change.abs() > TURN_IN_VANNA.0 * stencil.slope(deltas).value.abs() + TURN_IN_VANNA.1;
+        // At the middle of a turn the three deltas lie on a line, but gamma has a peak. A shift of volatility
+        // acts like one of the spot, by as much as it moves a critical price.
+        let leverage = 2.0 * problem.lognormal_spot() * problem.expiry.sqrt();
+        let peak = leverage * stencil.step * stencil.turn(all.map(|solution| solution.gamma));
+        let in_vanna = change.abs().max(peak.abs())
+            > TURN_IN_VANNA.0 * stencil.slope(deltas).value.abs() + TURN_IN_VANNA.1;
         let [Some(base), Some(near), Some(third)] =
             all.map(|s| s.risks.as_ref().map(|risks| risks.vega))
         else {
@@ -227,7 +231,8 @@ impl<'a> Bumped<'a> {
         let volga = stencil.slope([base, near, third]).value;
         let from_prices = stencil.curvature(all.map(|solution| solution.price)).value;
         in_vanna
-            || (volga - from_prices).abs() > TURN_IN_VOLGA.0 * volga.abs() + TURN_IN_VOLGA.1 * scale
+            || (volga - from_prices).abs()
+                > TURN_IN_VOLGA.0 * volga.abs() + TURN_IN_VOLGA.1 * problem.scale()
     }
 
     /// These are for a stencil in the volatility.

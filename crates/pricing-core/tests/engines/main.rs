@@ -21,3 +21,4 @@ mod two_factor;
 mod two_factor_results;
 mod weak_spots;
 mod weak_spots_of_exercise;
+mod weak_spots_of_greeks;

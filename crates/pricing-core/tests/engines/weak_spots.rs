@@ -313,3 +313,13 @@ fn a_put_that_drifts_to_where_exercise_gains_nothing() {
     let expected = case.by(Method::FiniteDifference).at(Accuracy::High).price();
     close(case.price(), expected, 1e-4 * case.unit(), &case);
 }
+
+#[test]
+fn a_call_whose_share_drifts_eight_deviations_to_its_boundary() {
+    let rates = [(0.02, 0.4760), (0.1, 0.4680), (0.25, 0.4584), (0.5, 0.4521), (1.0, 0.4483)];
+    let rates = [&rates[..], &[(2.0, 0.44017), (5.0, 0.44374), (10.0, 0.44185)]].concat();
+    let case = Case { spot: 255.7, expiry: 7.812, volatility: 0.12939, rates, ..Case::call() };
+    let case = Case { dividend_yield: 0.05475, cash: vec![(7.2036, 2.11)], ..case };
+    let case = Case { model: DividendModel::Spot, ..case };
+    close(case.price(), on_the_grid(&case).at(Accuracy::High).price(), 2e-5 * case.unit(), &case);
+}

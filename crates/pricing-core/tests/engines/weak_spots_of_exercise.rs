@@ -128,3 +128,67 @@ fn a_calls_critical_prices_near_where_exercise_gains_nothing() {
         close(got, expected, 1e-3 * expected, &case);
     }
 }
+
+/// Just before each ex-date the boundary falls by a quarter in a day.
+#[test]
+fn the_grid_gives_no_point_of_a_falling_boundary_beyond_its_bound() {
+    let cash =
+        (0..6).map(|month| (0.072_548 + 0.082_191_8 * f64::from(month), 0.004_445_6)).collect();
+    let case = Case { spot: 5.2233, strike: 4.648_475, expiry: 0.558_959, cash, ..Case::put() };
+    let case = Case { volatility: 0.27, rate: 0.030_779, dividend_yield: 0.002_603_6, ..case };
+    let boundary = on_the_grid(&case).get(|option| option.critical_price()).boundary;
+    let inner = boundary.iter().filter(|point| case.cash.iter().all(|date| date.0 != point.time));
+    let inner: Vec<_> = inner.filter(|point| point.time < 0.4).collect();
+    assert!(inner.len() >= 10, "{boundary:?}");
+    for point in inner {
+        let mut then = case.with(|case| case.move_calendar(point.time));
+        then.cash.retain(|date| date.0 > 0.0);
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.upper.unwrap(), expected, 1e-3 * expected + 5e-4, &then);
+    }
+}
+
+/// Exercise pays only below the interest up to the next ex-date, though rK = qS at three dividends.
+#[test]
+fn the_grid_finds_no_false_boundary_under_weekly_dividends_at_one_basis_point() {
+    let cash = (0..56).map(|week| (0.010_44 + f64::from(week) * 7.0 / 365.0, 0.336)).collect();
+    let volatilities =
+        vec![(0.1, 0.2006), (0.25, 0.1754), (0.5, 0.1569), (1.0, 0.147), (2.0, 0.1216)];
+    let case =
+        Case { spot: 135.29, strike: 144.28, expiry: 1.0743, cash, volatilities, ..Case::put() };
+    let case = Case { rate: 1e-4, dividend_yield: 0.01396, model: DividendModel::Spot, ..case };
+    let dates = on_the_grid(&case).ask(|option| option.critical_price()).unwrap().value.ex_dates;
+    assert_eq!(dates.len(), 56);
+    for date in &dates[..55] {
+        close(date.critical_price.unwrap_or_default(), 0.0, 0.015, &case);
+    }
+}
+
+#[test]
+fn the_grids_probability_just_after_an_ex_date_hours_away() {
+    let case = Case {
+        spot: 8.58374,
+        strike: 8.72978,
+        expiry: 0.008_135,
+        volatility: 0.18133,
+        ..Case::put()
+    };
+    let case =
+        Case { rate: 0.04691, cash: vec![(0.000_855, 0.0795)], model: DividendModel::Spot, ..case };
+    let [got, expected] = [on_the_grid(&case), case.at(Accuracy::High)]
+        .map(|case| case.get(|option| option.early_exercise()).ex_dates[0].probability.unwrap());
+    close(got, expected, 5e-4, &case);
+}
+
+/// Between the two ex-dates the forward grows seventeen-fold.
+#[test]
+fn the_grid_finds_a_calls_critical_price_after_years_of_drift() {
+    let proportions = vec![(1.11, 0.004), (6.99, 0.0029)];
+    let case = Case { expiry: 9.2, volatility: 0.038, rate: 0.49, proportions, ..Case::call() };
+    let [got, expected] =
+        [on_the_grid(&case), case.clone()].map(|case| case.get(|o| o.critical_price()).ex_dates);
+    for (got, expected) in got.iter().zip(&expected) {
+        let expected = expected.critical_price.unwrap();
+        close(got.critical_price.unwrap(), expected, 1e-3 * expected, &case);
+    }
+}

@@ -55,7 +55,7 @@ impl Search<'_> {
         let last = rising_variance(problem).sqrt().min(last);
         let share = problem.spot * problem.yield_discount(0.0, problem.expiry).max(1.0);
         let (mut price, mut error, mut has_risen) = (self.solve(0.0)?.price, 0.0, false);
-        if price >= quote {
+        if price + self.noise().min(price) >= quote {
             return Ok(false);
         }
         // Below this the price cannot have climbed to the quote.

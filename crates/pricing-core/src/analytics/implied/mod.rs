@@ -19,6 +19,8 @@ use crate::{Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, RateModel
 /// Newton's method takes up to so many more steps.
 const CLOSE_ENOUGH: f64 = 0.1;
 const MAX_CORRECTIONS: usize = 2;
+/// Vega changes by at most this multiple of the volatility's relative change: d₁d₂ at six deviations.
+const STEEPEST: f64 = 36.0;
 /// A quote that reads as this many times the events' volatility is surely above their price alone.
 const CLEAR_OF_EVENTS: f64 = 2.0;
 
@@ -68,10 +70,19 @@ pub(crate) fn implied_volatility(
             misses.into_iter().flatten().flatten(),
         );
         return run.answer_with(value, [volatility, vega], misses, |bounds| {
-            (bounds.volatility, bounds.vega) =
-                (finite(in_price.map(|error| error / vega.abs())), finite(error));
+            (bounds.volatility, bounds.vega) = (
+                finite(in_price.map(|error| bound(volatility, error / vega.abs()))),
+                finite(error),
+            );
         });
     }
+}
+
+/// The bound on a volatility, from the price's error over vega. Far from the money vega falls steeply with
+/// the volatility, so a lower one can fit that is much further away.
+fn bound(volatility: f64, linear: f64) -> f64 {
+    let room = (1.0 - STEEPEST * linear / volatility).max(0.0);
+    (linear / room).min(volatility).max(linear)
 }
 
 /// The volatility alone, which spares the solve for its vega. `near` is another price of the same

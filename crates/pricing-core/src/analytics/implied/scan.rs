@@ -36,8 +36,10 @@ impl Search<'_> {
         }
         let (floor, quote) = (trials[0].1 + self.quote, self.quote);
         let mut roots = Vec::new();
-        // A quote that is the price at zero volatility stays so for a while.
-        let starts_level = trials[0].1.abs() <= self.rounding(floor);
+        // A quote that is the price at zero volatility stays so for a while. Where the price dips, one that
+        // is within the price's error of it cannot be told from it.
+        let dips = trials.iter().any(|trial| trial.1 < -2.0 * noise);
+        let starts_level = trials[0].1.abs() <= if dips { noise } else { self.rounding(floor) };
         trials.retain(|trial| !starts_level || trial.1.abs() > noise);
         for &[low, high] in trials.array_windows() {
             if (low.1 < 0.0) != (high.1 < 0.0) {
@@ -71,14 +73,18 @@ impl Search<'_> {
         Ok((volatility, self.solve(volatility)?.price - self.quote))
     }
 
+    /// How far a price may be from the model's.
+    pub(super) fn noise(&self) -> f64 {
+        let tolerances = self.valuation.method.tolerances(&self.problem, &self.valuation.settings);
+        tolerances.map_or(0.0, |tolerances| tolerances.price).max(self.rounding(self.quote))
+    }
+
     /// Trials from zero up, and the error of their prices.
     fn trials(&mut self) -> Result<(Vec<Trial>, f64), Error> {
         let (highest, root_time) = (*Input::Volatility.range().end(), self.problem.expiry.sqrt());
         let (mut trials, mut volatility) =
             (vec![self.trial(0.0)?], (FIRST_DEVIATION / root_time).min(highest));
-        let tolerances = self.valuation.method.tolerances(&self.problem, &self.valuation.settings);
-        let noise =
-            tolerances.map_or(0.0, |tolerances| tolerances.price).max(self.rounding(self.quote));
+        let noise = self.noise();
         let only_dips = !absorption::matters(&self.problem);
         loop {
             let (_, gap) = *trials.push_mut(self.trial(volatility)?);

@@ -74,8 +74,11 @@ pub(super) fn solution(recursion: &Recursion, want: Want) -> Solution {
     solution.errors.gamma = error(2, result.gamma);
     if want == Want::SecondOrder {
         // `gamma` is Y·Γ, so its slope in u is Y·Γ + Y²·speed.
-        let step =
-            SPEED_STEP * kernel.deviation.max(NARROW * integrated.unwrap_or_default()).min(1.0);
+        // The kink at a critical price is as narrow as the first step, however wide the rest of the value.
+        let mut kinks = first.band.into_iter().flatten();
+        let is_kinked = kinks.any(|(at, _)| (at - kernel.drift).abs() < VARIATE * kernel.deviation);
+        let smooth = integrated.filter(|_| !is_kinked).unwrap_or_default();
+        let step = SPEED_STEP * kernel.deviation.max(NARROW * smooth).min(1.0);
         let [up, down] = [step, -step].map(|u| at(u).gamma);
         let speed = (up - down) / (2.0 * step) - result.gamma;
         let relative = SPEED_STEP * VARIATE;

@@ -1,0 +1,116 @@
+//! Greeks and implied volatilities where a difference or a sum can miss a narrow feature.
+
+use pricing_core::{Accuracy, DividendModel, FaultKind, Method, Pricer, SecondOrder};
+
+use crate::case::{Case, close};
+use crate::weak_spots::on_the_grid;
+
+fn second_order(case: &Case) -> SecondOrder {
+    let pricer = Pricer::new().second_order(true);
+    let answer = case.ask_with(pricer, |option| option.greeks()).unwrap();
+    assert_eq!(answer.warnings, [], "{case:?}");
+    answer.value.second_order.unwrap()
+}
+
+/// Delta turns midway between the volatilities of an ordinary bump.
+#[test]
+fn vanna_beside_the_boundary_just_before_an_event() {
+    let events = vec![(6.816e-5, 0.047_586), (0.008_815, 0.015_899), (0.016_382, 0.078_242)];
+    let case = Case { spot: 11.330_638, strike: 17.690_661, events, ..Case::put() };
+    let case = Case { expiry: 0.036_028_6, volatility: 0.700_043, rate: 0.050_178, ..case };
+    let delta = |shift: f64| {
+        let shifted = case.at(Accuracy::High).with(|case| case.volatility += shift);
+        shifted.get(|option| option.delta()).delta
+    };
+    close(second_order(&case).vanna, (delta(1e-3) - delta(-1e-3)) / 2e-3, 2e-3, &case);
+}
+
+/// The events make the value after the ex-date hundreds of times smoother than its kink.
+#[test]
+fn charm_beside_a_critical_price_seconds_before_the_ex_date() {
+    let (cash, events) = (vec![(3.477e-7, 22.09)], vec![(1.423e-6, 0.1115), (1.51e-6, 0.0634)]);
+    let case = Case { spot: 44.1987, strike: 44.1806, cash, events, ..Case::call() };
+    let case = Case { expiry: 2.011e-6, volatility: 0.272, rate: 0.0105, ..case };
+    let charm = |method| {
+        let pricer = Pricer::new().second_order(true);
+        let answer = case.by(method).ask_with(pricer, |option| option.greeks()).unwrap();
+        answer.value.second_order.unwrap().charm
+    };
+    let expected = charm(Method::RollGeskeWhaley);
+    close(charm(Method::MultiDividend), expected, 1e-3 * expected.abs(), &case);
+}
+
+#[test]
+fn the_grids_yield_rho_a_cell_from_the_boundary() {
+    let case = Case { spot: 394.4718, strike: 172.1732, expiry: 0.23805, ..Case::call() };
+    let case = Case { volatility: 0.391_324, rate: 0.036_924, dividend_yield: 0.016_796_8, ..case };
+    let case = Case { cash: vec![(0.033_017_6, 0.207_938)], model: DividendModel::Spot, ..case };
+    let expected = case.at(Accuracy::High).greeks().yield_rho;
+    close(on_the_grid(&case).greeks().yield_rho, expected, 5e-3, &case);
+}
+
+/// Paths that a drop leaves with almost nothing count for little in the price, but fully in its slope.
+#[test]
+fn the_grids_dividend_deltas_where_a_drop_takes_nearly_the_whole_share() {
+    let cash = vec![(0.474, 5.58), (0.837, 12.5), (1.969, 7.55), (3.429, 12.7), (4.541, 10.5)];
+    let case = Case { strike: 317.2, expiry: 4.719, volatility: 2.821, cash, ..Case::put() };
+    let case = Case { rate: 0.044, dividend_yield: 0.0855, model: DividendModel::Spot, ..case };
+    let (got, expected) = (on_the_grid(&case).greeks(), case.at(Accuracy::High).greeks());
+    for (got, expected) in got.dividend_delta.into_iter().zip(expected.dividend_delta) {
+        close(got, expected, 1e-5, &case);
+    }
+}
+
+/// A yield of a tenth of the rate would already make exercise pay.
+#[test]
+fn two_factors_yield_rho_deep_in_the_money() {
+    let plain =
+        Case { strike: 10.026, expiry: 1.5746, volatility: 0.623, rate: 0.01777, ..Case::call() };
+    let case = plain.hull_white(0.0136, 3.3e-4, -0.318);
+    let expected = plain.greeks().yield_rho;
+    close(case.greeks().yield_rho, expected, 0.004 * expected.abs(), &case);
+}
+
+#[test]
+fn the_bound_on_an_implied_volatility_covers_a_quote_within_the_prices_error() {
+    let case = Case { strike: 44.0, expiry: 0.37, volatility: 0.26, rate: 0.03, ..Case::put() };
+    let case = on_the_grid(&case);
+    let pricer = Pricer::new().error_estimates(true);
+    let priced = case.ask_with(pricer.clone(), |option| option.price()).unwrap();
+    let error = priced.error_estimates.unwrap().price.unwrap();
+    let implied = |quote| case.ask_with(pricer.clone(), |option| option.implied_volatility(quote));
+    let answer = implied(priced.value).unwrap();
+    let lowest = implied(priced.value - error).unwrap().value.volatility;
+    close(
+        answer.value.volatility,
+        lowest,
+        answer.error_estimates.unwrap().volatility.unwrap(),
+        &case,
+    );
+}
+
+/// The dividends take the whole share unless it rises, so volatility at first lowers the price.
+#[test]
+fn a_quote_a_hair_above_the_price_at_zero_volatility_has_no_one_volatility_if_the_price_dips() {
+    let cash = vec![(0.5, 60.0), (0.9, 60.0)];
+    let case =
+        Case { cash, rate: 0.01, model: DividendModel::Spot, volatility: 0.0, ..Case::put() };
+    let floor = case.price();
+    assert!(case.with(|case| case.volatility = 0.5).price() < floor - 1.0);
+    let error = case.ask(|option| option.implied_volatility(floor + 1e-7)).unwrap_err();
+    assert_eq!(error.faults()[0].kind, FaultKind::VolatilityNotUnique);
+}
+
+/// Volga triples within four percent of the volatility, as the dividend is nearly the interest up to it.
+#[test]
+fn volga_where_vega_turns_within_an_ordinary_shift() {
+    let case =
+        Case { spot: 73.865, strike: 98.935, expiry: 0.2081, volatility: 0.3002, ..Case::put() };
+    let case = Case { rate: 0.05208, cash: vec![(0.19456, 0.9526)], ..case };
+    let vega =
+        |shift: f64| case.at(Accuracy::High).with(|case| case.volatility += shift).greeks().vega;
+    let expected = (vega(3e-4) - vega(-3e-4)) / 6e-4;
+    for case in [on_the_grid(&case), case.clone()] {
+        close(second_order(&case).volga, expected, 0.01 * expected + 0.3, &case);
+    }
+}
