@@ -14,8 +14,7 @@ use super::Search;
 use super::scale::cash_as_shares;
 use super::scan::{FACTOR, FIRST_DEVIATION, LAST_DEVIATION};
 use crate::problem::Problem;
-use crate::solution::{Settings, Want};
-use crate::{Accuracy, Error, Input};
+use crate::{Error, Input};
 
 /// D·(K + D) counts as this many times larger, and t as this share of the dividends' mean time.
 const MARGIN: f64 = 2.0;
@@ -46,7 +45,7 @@ pub(super) fn matters(problem: &Problem) -> bool {
 impl Search<'_> {
     /// Whether rough prices show one that starts below the quote, and never falls once it has risen.
     pub(super) fn crosses_once(&mut self) -> Result<bool, Error> {
-        let Self { valuation, ref problem, quote } = *self;
+        let Self { ref problem, quote, .. } = *self;
         if problem.rate_model.is_some() {
             return Ok(false);
         }
@@ -60,18 +59,11 @@ impl Search<'_> {
         }
         // Below this the price cannot have climbed to the quote.
         let first = ((quote - price) / (MOST_VEGA * share)).max(FIRST_DEVIATION) / root_time;
-        let rough = Settings { accuracy: Accuracy::Fast, ..valuation.settings.clone() };
         let volatilities = std::iter::successors(Some(first), |before| {
             (*before < last).then(|| (FACTOR * before).min(last))
         });
         for volatility in volatilities.take_while(|_| first < last) {
-            self.problem.set_volatility(volatility);
-            let (_, solution) = valuation.method.solve_or_fall_back(
-                valuation.automatic,
-                &self.problem,
-                &rough,
-                Want::Price,
-            )?;
+            let solution = self.solve_fast(volatility)?;
             let own = solution.errors.price.unwrap_or_default();
             let (rise, noise) = (solution.price - price, own + error);
             let is_clear = rise.abs() > noise || (solution.price - quote).abs() > 2.0 * noise;

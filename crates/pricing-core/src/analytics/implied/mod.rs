@@ -12,13 +12,17 @@ mod secant;
 use super::{Run, bumps, finite, overflow};
 use crate::models::{hull_white::HullWhite, zero_volatility};
 use crate::problem::Problem;
-use crate::solution::{Miss, Quantity, Solution, Want};
-use crate::{Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, RateModel, Valuation};
+use crate::solution::{Miss, Quantity, Settings, Solution, Want};
+use crate::{
+    Accuracy, Answer, Error, Fault, FaultKind, ImpliedVolatility, Input, RateModel, Valuation,
+};
 
 /// The price at the volatility found may be this share of its promise from the quote. Further, and
 /// Newton's method takes up to so many more steps.
 const CLOSE_ENOUGH: f64 = 0.1;
 const MAX_CORRECTIONS: usize = 2;
+/// An early trial may have an error of this share of its distance from the quote.
+const ROUGH: f64 = 0.01;
 /// Vega changes by at most this multiple of the volatility's relative change: d₁d₂ at six deviations.
 const STEEPEST: f64 = 36.0;
 /// A quote that reads as this many times the events' volatility is surely above their price alone.
@@ -132,6 +136,22 @@ impl<'a> Search<'a> {
         self.problem.set_volatility(volatility);
         let Run { method, solution, .. } = Run::new(self.valuation, &self.problem, Want::Price)?;
         if solution.price.is_finite() { Ok(solution) } else { Err(overflow(method)) }
+    }
+
+    /// As [`Self::solve`], but at `fast` if that price is too far from the quote for its error to matter.
+    fn solve_roughly(&mut self, volatility: f64) -> Result<Solution, Error> {
+        let (solution, noise) = (self.solve_fast(volatility)?, self.noise());
+        let gap = (solution.price - self.quote).abs();
+        let allowed = noise.max(ROUGH * gap).min(gap);
+        let serves = solution.price.is_finite() && solution.errors.price <= Some(allowed);
+        if serves { Ok(solution) } else { self.solve(volatility) }
+    }
+
+    fn solve_fast(&mut self, volatility: f64) -> Result<Solution, Error> {
+        self.problem.set_volatility(volatility);
+        let Valuation { method, automatic, settings, .. } = self.valuation;
+        let fast = Settings { accuracy: Accuracy::Fast, ..settings.clone() };
+        Ok(method.solve_or_fall_back(*automatic, &self.problem, &fast, Want::Price)?.1)
     }
 
     /// The price at zero volatility. With a rate model or events that is the hardest price of all, so a

@@ -17,6 +17,8 @@ const LAST_STEP_EXACT: f64 = 1e-6;
 const LAST_STEP_NUMERICAL: f64 = 6e-4;
 /// The first step rests on the scale alone, so it must be this much smaller to be the last.
 const FIRST_STEP: f64 = 0.01;
+/// The first trial, and one after a step of more than this share of the volatility, can be rough.
+const FAR: f64 = 0.03;
 /// Newton's method is trusted for a step of up to this share of the volatility.
 pub(super) const NEWTON_RANGE: f64 = 0.02;
 /// Without an upper bracket, the next trial is this many times the last, and at least this.
@@ -46,7 +48,9 @@ impl Search<'_> {
         let (mut low, mut high) = (0.0, f64::INFINITY);
         let mut steps = [f64::INFINITY; 2];
         for count in 0..MAX_TRIALS {
-            let solution = self.solve(volatility)?;
+            let is_far = steps[1] > FAR * volatility;
+            let solution =
+                if is_far { self.solve_roughly(volatility)? } else { self.solve(volatility)? };
             let price = solution.price;
             if volatility == highest && price <= self.quote {
                 return Err(self.refuse(FaultKind::PriceAboveMaximum, price));

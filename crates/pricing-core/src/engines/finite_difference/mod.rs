@@ -47,10 +47,11 @@ use crate::solution::{Errors, Promise, Tolerances};
 use crate::{Accuracy, Error};
 
 /// No further level is started that would take more than these nanoseconds: for the price, for the
-/// other results, and for the digits of a tiny premium.
+/// other results, once the levels have diverged, and for the digits of a tiny premium.
 const PRICE_WORK: f64 = 1.5e9;
 const OTHER_WORK: f64 = 1.5e8;
-const PREMIUM_WORK: f64 = 2e7;
+const DIVERGED_WORK: f64 = 2e7;
+const DIGITS_WORK: f64 = 5e6;
 /// A small premium is refined to this fraction of itself, so that it implies a volatility, down to
 /// the second fraction of the price's tolerance.
 const RELATIVE_TOLERANCE: f64 = 1e-3;
@@ -169,8 +170,8 @@ fn refine_price(levels: &mut Refinement, tolerance: f64) -> Result<(), Error> {
         let price = levels.price();
         let digits = (RELATIVE_TOLERANCE * price.value).max(TINY_PREMIUM * tolerance);
         let done = price.error <= tolerance
-            && (levels.extrapolation_error() <= digits || !levels.affords(PREMIUM_WORK));
-        let most = if levels.has_diverged() { PREMIUM_WORK } else { PRICE_WORK };
+            && (levels.extrapolation_error() <= digits || !levels.affords(DIGITS_WORK));
+        let most = if levels.has_diverged() { DIVERGED_WORK } else { PRICE_WORK };
         if (done && extra == 0) || !levels.affords(most) {
             return Ok(());
         }

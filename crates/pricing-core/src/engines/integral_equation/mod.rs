@@ -132,11 +132,14 @@ fn with_constant_parameters(
     };
     let tolerances = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
     let in_pieces = || {
-        let solution = piecewise::Task::new(problem, settings).solve(want);
-        solution.filter(|solution| tolerances.excess(solution, want) == 0.0)
+        let task = piecewise::Task::new(problem, settings);
+        let mut solution = task.solve(want)?;
+        let is_whole = want != Want::Boundary || task.add_region(&mut solution);
+        (is_whole && tolerances.excess(&solution, want) == 0.0).then_some(solution)
     };
-    // Where the rate equals the yield, Newton's method can fail on one long polynomial.
-    if want.delta()
+    // Where the rate equals the yield, Newton's method can fail on one long polynomial. Over a large variance,
+    // that polynomial cannot follow the boundary's turn before expiry.
+    if (want.delta() || want == Want::Boundary)
         && tolerances.excess(&solution, want) > 0.0
         && let Some(other) = in_pieces()
     {

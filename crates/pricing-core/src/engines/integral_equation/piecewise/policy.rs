@@ -28,8 +28,9 @@ impl Task<'_> {
             }
         }
         let Some(Region { mut points, dates }) = best else { return false };
-        // A point within a stretch is there for the chart, so one that is in doubt is left out.
-        points.retain(|point| point.is_start || self.is_within(&point.critical));
+        // All points but the first are there for the chart, so one that is in doubt is left out.
+        let first = points.first().filter(|point| point.is_start).map(|point| point.time);
+        points.retain(|point| Some(point.time) == first || self.is_within(&point.critical));
         let (problem, stride) = (self.problem, points.len().div_ceil(POINTS).max(1));
         let policy = solution.policy.get_or_insert_with(Policy::default);
         let kept = points
