@@ -192,3 +192,19 @@ fn the_grid_finds_a_calls_critical_price_after_years_of_drift() {
         close(got.critical_price.unwrap(), expected, 1e-3 * expected, &case);
     }
 }
+
+/// One polynomial cannot follow this boundary, and the grid takes fifty times as long as pieces.
+#[test]
+fn a_calls_boundary_over_a_large_variance_needs_no_grid() {
+    let case = Case { strike: 495.0, expiry: 0.5068, volatility: 2.6715, ..Case::call() };
+    let case = Case { rate: 0.0526, dividend_yield: 0.0254, ..case };
+    let answer = case.ask(|option| option.critical_price()).unwrap();
+    assert_eq!((answer.method, &answer.warnings[..]), (Method::IntegralEquation, &[][..]));
+    let points = answer.value.boundary.iter().filter(|point| point.time < 0.9 * case.expiry);
+    let checked = points.step_by(4).map(|point| {
+        let then = on_the_grid(&case).with(|case| case.expiry -= point.time);
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.lower.unwrap(), expected, 1e-3 * expected, &then);
+    });
+    assert!(checked.count() >= 2);
+}

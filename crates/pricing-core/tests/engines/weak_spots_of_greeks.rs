@@ -114,3 +114,13 @@ fn volga_where_vega_turns_within_an_ordinary_shift() {
         close(second_order(&case).volga, expected, 0.01 * expected + 0.3, &case);
     }
 }
+
+/// The premium is a billionth of the strike, which a rough trial cannot tell from the quote.
+#[test]
+fn the_implied_volatility_of_a_tiny_premium_under_a_huge_borrow() {
+    let case = Case { spot: 19.63, strike: 22.0, expiry: 0.4, volatility: 0.1709, ..Case::call() };
+    let case = Case { rate: 0.025, dividend_yield: 1.5786, model: DividendModel::Spot, ..case };
+    let case = Case { cash: vec![(0.1, 0.15), (0.35, 0.15)], ..case };
+    let quote = case.price();
+    close(case.get(|option| option.implied_volatility(quote)).volatility, 0.1709, 1e-3, &case);
+}

@@ -37,6 +37,12 @@ fn rising_variance(problem: &Problem) -> f64 {
     if excess > 1.0 { excess.ln() * cash / (SHARE_OF_TIME * moment) } else { 0.0 }
 }
 
+/// The volatility above which the price only rises.
+pub(super) fn rising_from(problem: &Problem) -> f64 {
+    let last = (LAST_DEVIATION / problem.expiry.sqrt()).min(*Input::Volatility.range().end());
+    if problem.rate_model.is_some() { last } else { rising_variance(problem).sqrt().min(last) }
+}
+
 /// Whether the price can fall as volatility rises.
 pub(super) fn matters(problem: &Problem) -> bool {
     rising_variance(problem) != 0.0
@@ -49,9 +55,7 @@ impl Search<'_> {
         if problem.rate_model.is_some() {
             return Ok(false);
         }
-        let root_time = problem.expiry.sqrt();
-        let last = (LAST_DEVIATION / root_time).min(*Input::Volatility.range().end());
-        let last = rising_variance(problem).sqrt().min(last);
+        let (root_time, last) = (problem.expiry.sqrt(), rising_from(problem));
         let share = problem.spot * problem.yield_discount(0.0, problem.expiry).max(1.0);
         let (mut price, mut error, mut has_risen) = (self.solve(0.0)?.price, 0.0, false);
         if price + self.noise().min(price) >= quote {

@@ -7,8 +7,8 @@
 use super::{Search, absorption, fault};
 use crate::{Error, FaultKind, Input};
 
-/// The scan goes up from this σ√T by this factor. It stops above the quote once σ√T passes the last,
-/// beyond which a price only rises.
+/// The scan goes up from this σ√T by this factor. It stops above the quote once the price can only
+/// rise, and at the latest once σ√T passes the last number.
 pub(super) const FIRST_DEVIATION: f64 = 0.002;
 pub(super) const FACTOR: f64 = 1.6;
 pub(super) const LAST_DEVIATION: f64 = 4.0;
@@ -86,15 +86,19 @@ impl Search<'_> {
             (vec![self.trial(0.0)?], (FIRST_DEVIATION / root_time).min(highest));
         let noise = self.noise();
         let only_dips = !absorption::matters(&self.problem);
+        let (rising_from, mut before) = (absorption::rising_from(&self.problem), trials[0].1);
         loop {
             let (_, gap) = *trials.push_mut(self.trial(volatility)?);
-            let has_risen = only_dips && gap > trials[0].1 + noise;
+            let has_risen = match only_dips {
+                true => gap > trials[0].1 + noise,
+                false => volatility > rising_from && gap > before + noise,
+            };
             if volatility == highest
                 || (gap > 0.0 && (has_risen || volatility * root_time > LAST_DEVIATION))
             {
                 return Ok((trials, noise));
             }
-            volatility = (FACTOR * volatility).min(highest);
+            (volatility, before) = ((FACTOR * volatility).min(highest), gap);
         }
     }
 

@@ -48,7 +48,7 @@ impl Search<'_> {
         let (mut low, mut high) = (0.0, f64::INFINITY);
         let mut steps = [f64::INFINITY; 2];
         for count in 0..MAX_TRIALS {
-            let is_far = steps[1] > FAR * volatility;
+            let is_far = steps[1] > FAR * volatility && volatility < highest;
             let solution =
                 if is_far { self.solve_roughly(volatility)? } else { self.solve(volatility)? };
             let price = solution.price;
