@@ -1,6 +1,6 @@
 //! Critical prices and probabilities of exercise, on the inputs where one engine is weakest.
 
-use pricing_core::{Accuracy, DividendModel, Method, WarningKind};
+use pricing_core::{Accuracy, DividendModel, ExDate, Method, WarningKind};
 
 use crate::case::{Case, close, warns};
 use crate::weak_spots::on_the_grid;
@@ -100,7 +100,7 @@ fn the_probability_of_exercise_as_the_yield_passes_the_rate() {
 #[test]
 fn the_grids_critical_price_seconds_from_expiry_is_right_or_flagged() {
     let case = Case { volatility: 0.58, rate: 0.001, dividend_yield: 0.003, ..Case::put() };
-    let flagged = [1e-5, 3e-6, 1e-6, 3e-7, 1e-7].into_iter().filter(|&expiry| {
+    let flagged = [1e-3, 1e-4, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7].into_iter().filter(|&expiry| {
         let case = Case { expiry, ..case.by(Method::FiniteDifference) };
         let answer = case.ask(|option| option.critical_price()).unwrap();
         let is_flagged = warns(&answer, WarningKind::AccuracyNotMet);
@@ -110,7 +110,7 @@ fn the_grids_critical_price_seconds_from_expiry_is_right_or_flagged() {
         }
         is_flagged
     });
-    assert_eq!(flagged.count(), 3);
+    assert_eq!(flagged.count(), 5);
 }
 
 #[test]
@@ -207,4 +207,50 @@ fn a_calls_boundary_over_a_large_variance_needs_no_grid() {
         close(point.lower.unwrap(), expected, 1e-3 * expected, &then);
     });
     assert!(checked.count() >= 2);
+}
+
+/// The share hardly moves between these ex-dates. So the put is exercised below the least price at which the
+/// interest up to some later one pays for the dividends on the way.
+#[test]
+fn a_puts_critical_price_with_ex_dates_minutes_apart() {
+    let shares = [2056, 1122, 1721, 1322, 1376, 810, 1551, 1506, 1803, 1959, 1462, 806, 1680];
+    let time = |index: u32| 8.967e-6 + 4.510_67e-5 * f64::from(index);
+    let proportions = (0..).zip(shares).map(|(i, x)| (time(i), 1e-6 * f64::from(x))).collect();
+    let case = Case { spot: 11.29, strike: 26.608, expiry: 5.864e-4, proportions, ..Case::put() };
+    let case = Case { volatility: 0.327_94, rate: 0.305_77, dividend_yield: 0.326_41, ..case };
+    let (mut kept, mut least) = (1.0, f64::INFINITY);
+    for &(later, share) in &case.proportions[1..] {
+        kept *= 1.0 - share;
+        let wait = later - time(0);
+        let interest = -case.strike * (-case.rate * wait).exp_m1();
+        least = least.min(interest / (1.0 - kept * (-case.dividend_yield * wait).exp()));
+    }
+    let first = case.get(|option| option.critical_price()).ex_dates[0];
+    close(first.critical_price.unwrap(), least, 1.5e-3, &case);
+}
+
+/// The critical prices are about the size of the dividends, a ten-thousandth of the strike.
+#[test]
+fn the_grids_critical_prices_under_dividends_at_the_bottom_of_its_search() {
+    let amount = |index: u32| 0.05 + 0.01 * f64::from(index * 7 % 10);
+    let cash = (0..30).map(|index| (4.2e-5 + 5.77e-4 * f64::from(index), amount(index))).collect();
+    let case = Case { spot: 1494.0, strike: 1202.7, expiry: 0.0173, cash, ..Case::put() };
+    let case = Case { volatility: 1.4, rate: 0.0254, model: DividendModel::Spot, ..case };
+    let [got, expected] =
+        [on_the_grid(&case), case.clone()].map(|case| case.get(|o| o.critical_price()).ex_dates);
+    for (got, expected) in got.iter().zip(&expected).take(29) {
+        let cum_dividend = |date: &ExDate| date.critical_price_cum_dividend.unwrap_or_default();
+        close(cum_dividend(got), cum_dividend(expected), 0.05, &case);
+    }
+}
+
+/// Half a minute from expiry, rounding moves the grid's boundary from rK/q by half a percent.
+#[test]
+fn the_grid_flags_a_critical_price_that_rounding_decides() {
+    let case = Case { spot: 16.1, strike: 16.175_66, volatility: 0.622_28, ..Case::call() };
+    for expiry in [7.3e-7, 8.2e-7, 1e-6, 1.2e-6] {
+        let case = Case { expiry, rate: 0.050_285, dividend_yield: 0.003_45, ..case.clone() };
+        let answer = on_the_grid(&case).ask(|option| option.critical_price()).unwrap();
+        assert!(warns(&answer, WarningKind::AccuracyNotMet), "{case:?}");
+    }
 }

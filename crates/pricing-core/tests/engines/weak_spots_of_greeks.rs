@@ -1,6 +1,6 @@
 //! Greeks and implied volatilities where a difference or a sum can miss a narrow feature.
 
-use pricing_core::{Accuracy, DividendModel, FaultKind, Method, Pricer, SecondOrder};
+use pricing_core::{Accuracy, Answer, DividendModel, FaultKind, Method, Pricer, SecondOrder};
 
 use crate::case::{Case, close};
 use crate::weak_spots::on_the_grid;
@@ -111,7 +111,10 @@ fn volga_where_vega_turns_within_an_ordinary_shift() {
         |shift: f64| case.at(Accuracy::High).with(|case| case.volatility += shift).greeks().vega;
     let expected = (vega(3e-4) - vega(-3e-4)) / 6e-4;
     for case in [on_the_grid(&case), case.clone()] {
-        close(second_order(&case).volga, expected, 0.01 * expected + 0.3, &case);
+        let answer = case.ask_with(Pricer::new().second_order(true), |option| option.greeks());
+        let Answer { value, warnings, .. } = answer.unwrap();
+        assert!(warnings.iter().all(|warning| !warning.detail.contains("volga")), "{warnings:?}");
+        close(value.second_order.unwrap().volga, expected, 0.01 * expected + 0.3, &case);
     }
 }
 
@@ -123,4 +126,50 @@ fn the_implied_volatility_of_a_tiny_premium_under_a_huge_borrow() {
     let case = Case { cash: vec![(0.1, 0.15), (0.35, 0.15)], ..case };
     let quote = case.price();
     close(case.get(|option| option.implied_volatility(quote)).volatility, 0.1709, 1e-3, &case);
+}
+
+/// An hour does not smooth what the shorter quadrature rule misses beside the boundary after the drop.
+#[test]
+fn delta_beside_the_boundary_an_hour_before_an_ex_date() {
+    let proportions = [1.114e-4, 0.249_43, 0.498_74].map(|time| (time, 0.006_146)).to_vec();
+    let case = Case { spot: 13.1729, strike: 11.7334, expiry: 0.7215, proportions, ..Case::call() };
+    let case = Case { volatility: 0.643_65, rate: 0.022_13, dividend_yield: 1.1588, ..case };
+    let expected = on_the_grid(&case).at(Accuracy::High).greeks().delta;
+    close(case.greeks().delta, expected, 2e-5, &case);
+}
+
+/// The first is two hours before an ex-date, with the next dividend nearly the interest up to it. In the
+/// second the share can fall below its tiny dividends.
+#[test]
+fn dividend_deltas_that_are_rougher_than_the_value() {
+    let put = Case { model: DividendModel::Spot, ..Case::put() };
+    let cash = vec![(2.437_14e-4, 0.157_566), (0.249_558, 0.157_566)];
+    let first = Case { spot: 20.3355, strike: 26.4602, expiry: 0.429_412, cash, ..put.clone() };
+    let first = Case { volatility: 0.626_632, rate: 0.024_111_5, ..first };
+    let times = [0.0258, 0.0332, 0.4863, 0.5522, 0.6166, 0.7146, 0.9886, 1.884, 2.19, 2.464, 2.549];
+    let amounts = [2.58, 2.32, 5.96, 2.39, 5.62, 4.11, 5.32, 2.59, 5.48, 3.87, 6.1];
+    let cash = times.into_iter().zip(amounts.map(|amount| amount * 1e-4)).collect();
+    let second = Case { spot: 1.4149, strike: 1.9167, expiry: 2.8942, cash, ..put };
+    let second = Case { volatility: 2.2854, rate: -0.0059, dividend_yield: 0.4205, ..second };
+    for case in [first, second] {
+        let (got, expected) = (case.greeks(), on_the_grid(&case).greeks());
+        close(got.dividend_delta[1], expected.dividend_delta[1], 5e-4, &case);
+    }
+}
+
+/// The dividend is within a tenth of a cent of the interest up to it, and the put is exercised.
+#[test]
+fn two_factor_doubts_the_rho_of_holding_where_exercise_is_a_tie() {
+    let cash = vec![(0.052_856, 0.710_746)];
+    let plain = Case { spot: 189.3347, strike: 284.5836, expiry: 0.211_851, cash, ..Case::put() };
+    let plain =
+        Case { volatility: 0.312_975, rate: 0.047_242_7, model: DividendModel::Spot, ..plain };
+    let case = plain.hull_white(0.7, 0.0, 0.0);
+    let answer = case.ask_with(Pricer::new().error_estimates(true), |o| o.greeks()).unwrap();
+    close(
+        answer.value.rho,
+        plain.greeks().rho,
+        answer.error_estimates.unwrap().rho.unwrap(),
+        &case,
+    );
 }

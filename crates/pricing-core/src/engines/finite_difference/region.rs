@@ -22,6 +22,8 @@ const BREADTH: f64 = 1e4;
 /// distance from the strike.
 const BEYOND_BREAK_EVEN: f64 = 4.0;
 const FARTHEST_BREAK_EVEN: f64 = 25.0;
+/// For a put it is sought this far below each cash drop, unless that is a small part of the tolerance.
+const BELOW_DROP: f64 = 1.5;
 /// Paths from the boundary are covered to this many deviations, and to this distance in log price,
 /// at which a martingale has no weight left.
 const DEVIATIONS: f64 = 5.5;
@@ -55,6 +57,8 @@ const TIE: f64 = 1e-8;
 const LEAST_GAIN: f64 = 2e-9;
 /// Rounding changes that gain by about this fraction of the strike on the first level, and doubles on each.
 const ROUNDING_IN_GAIN: f64 = 2e-12;
+/// A boundary beside rK/q has no gain at all, and moves by the square of this number over the gain besides.
+const AT_BREAK_EVEN: f64 = 2.5e-10;
 /// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
 const POINTS_KEPT: f64 = 0.75;
 /// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates
@@ -245,7 +249,11 @@ impl Search<'_> {
         let plan = Plan::new(&transform, AROUND_ONE_PRICE);
         let (mut places, mut best) = ([f64::NAN; 3], Estimate::UNKNOWN);
         for level in 0..=MOST_LEVELS {
-            if !self.misses(best) || plan.work(level) > 0.5 * self.work_left {
+            let rounding = rounding(problem, 0.0, level);
+            let is_hopeless = level > 0
+                && self
+                    .misses(Estimate { value: problem.spot, error: 0.5 * rounding * problem.spot });
+            if !self.misses(best) || is_hopeless || plan.work(level) > 0.5 * self.work_left {
                 break;
             }
             self.work_left -= plan.work(level);
@@ -269,8 +277,7 @@ impl Search<'_> {
             }
             let value = nearest.map_or(f64::NAN, |z| transform.price(0, 0.0, z));
             places = [value, places[0], places[1]];
-            let error = placement_error(places, value * slice.grid.step)
-                + rounding(problem, 0.0, level) * value;
+            let error = placement_error(places, value * slice.grid.step) + rounding * value;
             if error < best.error {
                 best = Estimate { value, error };
             }
@@ -385,7 +392,9 @@ fn earned(problem: &Problem, time: f64) -> (f64, f64) {
 fn rounding(problem: &Problem, time: f64, level: u8) -> f64 {
     let (earned, forgone) = earned(problem, time);
     let gain = if earned > 0.0 { earned } else { forgone.abs() };
-    ROUNDING_IN_GAIN * f64::from(1_u32 << level) / gain.max(f64::MIN_POSITIVE)
+    let inverse = gain.max(f64::MIN_POSITIVE).recip();
+    let at_break_even = if forgone > earned { (AT_BREAK_EVEN * inverse).powi(2) } else { 0.0 };
+    ROUNDING_IN_GAIN * f64::from(1_u32 << level) * inverse + at_break_even
 }
 
 /// Whether exercise gains too little for any grid to show. That is so seconds from expiry, and for a put
@@ -410,7 +419,10 @@ fn everywhere(problem: &Problem) -> (f64, f64) {
         let net = (1.0 - escrow / problem.strike).max(BREADTH.recip()).ln();
         (strike + net - margin, strike + breadth.max(high + BEYOND_BREAK_EVEN))
     } else {
-        (strike - breadth.max(BEYOND_BREAK_EVEN - low), strike + margin)
+        // The value has a corner where a drop takes the whole share, which extrapolation would miss.
+        let drops = problem.dates.iter().map(|date| problem.jump(date).ln() - BELOW_DROP);
+        let drops = drops.filter(|drop| *drop > strike - breadth - 3.0 * BELOW_DROP);
+        (drops.fold(strike - breadth.max(BEYOND_BREAK_EVEN - low), f64::min), strike + margin)
     }
 }
 

@@ -25,7 +25,7 @@ const LOW_VOLATILITY: f64 = 0.1;
 /// If delta can turn within this fraction of the volatility, the truncation is measured by halving.
 const SHARP: f64 = 0.7;
 /// So it is if the prices show a truncation of this fraction of volga's promise, up to so many times.
-const TURN: f64 = 0.4;
+const TURN: f64 = 0.3;
 const MOST_HALVINGS: usize = 3;
 /// The shift is at most the first fraction of that turn, unless that is less than the second of the usual.
 const OF_TURN: f64 = 0.1;
@@ -202,8 +202,7 @@ impl Slopes {
                 vega: limit(Stencil::slope, |level| level.price),
                 vanna: limit(Stencil::slope, |level| level.delta).widened(stencil.tail_error(1.0)),
                 volga: volga.widened(stencil.tail_error(problem.vega_scale())),
-                turns: stencil.central
-                    && truncation > TURN * tolerances.of(Quantity::Volga, volga.value),
+                turns: shown > TURN * tolerances.of(Quantity::Volga, volga.value),
             };
             let second_order =
                 misses(Quantity::Vanna, slopes.vanna) || misses(Quantity::Volga, slopes.volga);

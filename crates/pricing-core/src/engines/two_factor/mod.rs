@@ -158,5 +158,38 @@ fn on_grid(problem: &Problem, settings: &Settings, want: Want) -> Result<Solutio
         }
         (solution.policy, solution.errors.probability) = (Some(policy), Some(error));
     }
+    if problem.is_american() && !solution.exercise_now && problem.intrinsic() > 0.0 {
+        allow_for_exercise(&mut solution, problem.intrinsic());
+    }
     Ok(solution)
+}
+
+/// An option whose time value is within the price's error may in truth be exercised, and then has no
+/// sensitivities. Where exercise is nearly a tie, those of holding are far from zero.
+fn allow_for_exercise(
+    Solution { price, errors, risks, policy, .. }: &mut Solution,
+    intrinsic: f64,
+) {
+    if Some(*price - intrinsic) > errors.price {
+        return;
+    }
+    let widen = |error: &mut Option<f64>, distance: f64| {
+        *error = error.map(|error| error.max(distance.abs()))
+    };
+    if let Some(risks) = risks {
+        widen(&mut errors.vega, risks.vega);
+        widen(&mut errors.rho, risks.rho);
+        widen(&mut errors.yield_rho, risks.yield_rho);
+        let (rate_vega, correlation_delta) = risks.rate_model.unwrap_or_default();
+        widen(&mut errors.rate_vega, rate_vega);
+        widen(&mut errors.correlation_delta, correlation_delta);
+        for date in &risks.dates {
+            widen(&mut errors.date_cash, date.cash);
+            widen(&mut errors.date_keep, date.keep);
+        }
+    }
+    if let Some(policy) = policy {
+        widen(&mut errors.probability, 1.0 - policy.probability);
+        policy.dates.iter().for_each(|date| widen(&mut errors.probability, date.probability));
+    }
 }

@@ -6,6 +6,7 @@
 
 use super::adjoint::Sensitivities;
 use super::induction::Induction;
+use super::period::Period;
 use super::piece::Boundary;
 use super::spots::AtSpot;
 use crate::math::vector::LANES;
@@ -22,8 +23,14 @@ const OF_EACH_RESIDUAL: f64 = 0.08;
 /// is for each unit of the square of the boundary's fall in ln F over the period.
 const OF_GAIN: f64 = 1e-6;
 const OF_FALL: f64 = 2.5e-6;
+/// Just above a boundary, the shorter quadrature rule misses this share of a piece's gain, over this share
+/// of its deviation.
+const LAYER: f64 = 2e-5;
+const LAYER_WIDTH: f64 = 0.02;
 /// The nodes of a piece are about this share of its deviation apart.
 const NODE_SPACING: f64 = 0.2;
+/// A first period is short if it has less than this share of the second's variance.
+const SHARP_START: f64 = 0.1;
 /// The error of a Gaussian average at valuation.
 const ROUNDING: f64 = 1e-12;
 /// Vega is out by this share of itself under the shorter quadrature rules and under the longer, and by
@@ -85,8 +92,22 @@ impl Induction<'_> {
                 sum.shape = sum.shape.max(misfit.probability.min(reached) * misplaced);
             }
         }
-        sum.value += OF_RESIDUAL * matching;
+        sum.value += OF_RESIDUAL * matching + self.after_first_drop().map_or(0.0, |layer| layer.0);
         sum
+    }
+
+    /// The error of the value just above the boundary at a period's start.
+    pub fn in_layer(&self, period: &Period) -> f64 {
+        let layer = if self.resolution.fine { 0.1 * LAYER } else { LAYER };
+        period.pieces.last().map_or(0.0, |piece| layer * piece.misfit.gain)
+    }
+
+    /// What the first period leaves of that error in the second, and the distance over which it varies.
+    fn after_first_drop(&self) -> Option<(f64, f64)> {
+        let (second, _) = self.periods.iter().nth_back(1)?;
+        let width = LAYER_WIDTH * second.pieces.last()?.boundary.span.own.variance.sqrt();
+        let distance = width.hypot(self.first_deviation());
+        Some((0.5 * self.in_layer(second) * width / distance, distance))
     }
 
     /// The errors of the value's first three derivatives at `log_forward`. Each period's error is smoothed
@@ -121,7 +142,25 @@ impl Induction<'_> {
                 largest.iter_mut().zip(errors).for_each(|(most, error)| *most = most.max(error));
             }
         }
-        std::array::from_fn(|order| sums[order] + largest[order])
+        let layer = self.after_first_drop().zip(self.periods.iter().nth_back(1));
+        let layer = layer.map_or([0.0; 3], |((error, distance), (second, drop))| {
+            let after = drop.across(&[log_forward; LANES]).log_forward[0];
+            let clearance = after - second.boundary().unwrap_or(f64::NEG_INFINITY);
+            over(0.5 * error * (-(clearance / distance).powi(2) / 8.0).exp(), distance)
+        });
+        std::array::from_fn(|order| sums[order] + largest[order] + layer[order])
+    }
+
+    /// Whether the first period is too short to smooth the weights on the second's series. Those then
+    /// reach prices that no path does, where a sensitivity can be far rougher than the value.
+    pub fn starts_sharply(&self) -> bool {
+        let second = self.periods.iter().nth_back(1).map(|(period, _)| period.totals.variance);
+        second.is_some_and(|variance| self.first_deviation().powi(2) < SHARP_START * variance)
+    }
+
+    /// Whether a dividend can take the whole share on a path that matters.
+    pub fn absorbs(&self) -> bool {
+        self.periods.iter().any(|(period, _)| period.terminal.concave_below.is_some())
     }
 
     fn first_deviation(&self) -> f64 {

@@ -63,6 +63,8 @@ const OF_ADJOINT_BOUND: f64 = 0.1;
 /// Over more variance than the first number, two levels can share an error in a probability. So a finer
 /// level's stray multipliers count in its bound too, the second number of times.
 const OF_STRAY: (f64, f64) = (2.0, 6.0);
+/// After a short first period they show only a part of the first level's error, and count this many times.
+const AT_SHARP_START: f64 = 3.0;
 /// Stray multipliers that add up to this show that the adjoint pass has failed, at any level.
 const MOST_STRAY: f64 = 0.5;
 /// Vega alone is trusted only from an adjoint pass whose probabilities are right to this.
@@ -243,6 +245,8 @@ impl<'a> Task<'a> {
                     if !is_first && adjoint.stray < MOST_STRAY {
                         let is_long = problem.variance_to_expiry(0.0) > OF_STRAY.0;
                         adjoint.stray *= OF_STRAY.1 * f64::from(is_long && want == Want::Exercise);
+                    } else if induction.starts_sharply() {
+                        adjoint.stray *= AT_SHARP_START;
                     }
                     solution.risks = want.risks().then(|| risks(problem, &adjoint));
                     solution.policy = want.policy().then(|| Policy {
@@ -256,6 +260,10 @@ impl<'a> Task<'a> {
                     });
                 }
                 solution.errors = induction.errors(problem, &at_spot, &adjoint);
+                // Near absorption the value is too small for its series to follow its slope in a dividend.
+                if is_first && want.risks() && induction.absorbs() {
+                    solution.errors.date_cash = Some(1.0);
+                }
                 if want == Want::Exercise
                     && !induction.resolution.fine
                     && adjoint.between_dates > RARE

@@ -12,8 +12,10 @@ use crate::math::vector::LANES;
 /// The error of a value that is in closed form.
 const ROUNDING: f64 = 1e-15;
 
-/// Just above a boundary, the shorter quadrature rule misses this share of a piece's gain.
-const LAYER: f64 = 2e-5;
+/// A period with this much variance halves the error of the series after it. A shorter one hands more on,
+/// and leaves corners in the value, at which a series is out by up to this many more times its tail.
+const SMOOTHING: f64 = 1e-4;
+const UNSMOOTHED: f64 = 2.0;
 
 /// At a piece's end, and within it: a factor on the error that the residuals show, and the share of the
 /// error sought that they can miss.
@@ -61,14 +63,14 @@ impl Induction<'_> {
         let model = self.model;
         let mut region = Region { points: Vec::new(), dates: vec![None; model.dates.len()] };
         // The error of the value at the end of the period in hand: overall, and next to the boundary.
-        let (mut inherited, mut residual) = (0.0, 0.0);
+        let (mut inherited, mut residual, mut roughness) = (0.0, 0.0, 1.0);
         for (index, (period, _)) in self.periods.iter().enumerate() {
             // Where the boundary leaps over prices at which the value is concave, a second region can
             // open above it a little sooner.
             let mut both_ends = self.periods[index..].iter().take(2);
             let may_leap = both_ends.any(|(period, _)| period.date.is_none());
             let in_doubt_below = period.terminal.concave_below.filter(|_| may_leap);
-            let noise = inherited + period.terminal.error;
+            let noise = inherited + roughness * period.terminal.error;
             if let (Some(date), Some(below)) = (period.date, period.terminal.exercised_below()) {
                 let error = (noise + residual + ROUNDING) / period.terminal.kink.max(0.0);
                 region.dates[date] = Some(critical(period, Default::default(), below, error));
@@ -102,10 +104,11 @@ impl Induction<'_> {
                 }
             }
             residual = period.pieces.iter().map(|piece| piece.misfit.residual).fold(0.0, f64::max);
-            inherited = (0.5 * noise).max(0.3 * residual).max(self.resolution.truncation);
-            let layer = if self.resolution.fine { 0.1 * LAYER } else { LAYER };
-            residual = 3.0 * residual
-                + period.pieces.last().map_or(0.0, |piece| layer * piece.misfit.gain);
+            let smoothing = (period.totals.variance / SMOOTHING).min(1.0);
+            roughness = 1.0 + UNSMOOTHED * (1.0 - smoothing);
+            inherited =
+                (noise / (1.0 + smoothing)).max(0.3 * residual).max(self.resolution.truncation);
+            residual = 3.0 * residual + self.in_layer(period);
         }
         region.points.reverse();
         region
