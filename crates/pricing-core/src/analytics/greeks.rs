@@ -2,8 +2,11 @@
 
 use super::{Run, bumps, finite, second_order};
 use crate::inputs::Payment;
-use crate::solution::{Risks, Want};
+use crate::solution::{Quantity, Risks, Want};
 use crate::{Answer, Delta, DeskGreeks, Error, Greeks, SecondOrder, Valuation};
+
+/// An error of this share of a result leaves it no right digit.
+const NO_DIGIT: f64 = 0.25;
 
 pub(crate) fn delta(valuation: &Valuation) -> Result<Answer<Delta>, Error> {
     let run = Run::new(valuation, &valuation.problem, Want::Delta)?;
@@ -38,6 +41,7 @@ fn greeks_for(valuation: &Valuation, want: Want) -> Result<Answer<Greeks>, Error
         bumps::add_risks(&mut run)?;
     }
     run.solution.keep_first_vega();
+    doubt_with_gamma(&mut run);
     let none = Risks::default();
     let risks = run.solution.risks.as_ref().unwrap_or(&none);
     let theta = risks.theta.unwrap_or_default();
@@ -89,6 +93,21 @@ fn greeks_for(valuation: &Valuation, want: Want) -> Result<Answer<Greeks>, Error
             bounds.charm = finite(errors.charm);
         }
     })
+}
+
+/// Where gamma has no right digit, the spot may be on the other side of the boundary. The second-order Greeks
+/// then jump as gamma does, and theta can follow it by the pricing equation.
+fn doubt_with_gamma(Run { valuation, problem, method, solution, .. }: &mut Run) {
+    let Some(gamma) = solution.errors.gamma else { return };
+    let tolerances = method.tolerances(problem, &valuation.settings);
+    if tolerances.is_some_and(|tolerances| gamma > tolerances.of(Quantity::Gamma, 0.0))
+        && gamma > NO_DIGIT * solution.gamma.abs()
+    {
+        let (errors, unknown) = (&mut solution.errors, Some(f64::INFINITY));
+        (errors.vanna, errors.volga, errors.charm) = (unknown, unknown, unknown);
+        let diffusion = 0.5 * problem.forward_variance(0.0) * problem.lognormal_spot().powi(2);
+        errors.theta = errors.theta.map(|error| error.max(diffusion * gamma));
+    }
 }
 
 /// For each dividend as given, its sensitivity and the error of that. One that was left out has none.

@@ -1,6 +1,6 @@
 //! What `two_factor` gives beyond the price.
 
-use pricing_core::{Accuracy, FaultKind, Pricer, RateModel, WarningKind};
+use pricing_core::{Accuracy, DividendModel, FaultKind, Pricer, RateModel, WarningKind};
 
 use crate::case::{Case, close, greeks_close, warns};
 use crate::draw::{Draw, for_cases};
@@ -185,4 +185,16 @@ fn the_probabilities_at_the_ex_dates_converge_where_the_rate_changes_sign() {
     for (got, finer) in probabilities(Pricer::new()).zip(probabilities(Pricer::new().refine(1))) {
         close(got, finer, 2e-3, &case);
     }
+}
+
+/// The three coarsest extrapolations agree, and are all nearly twice the promise too high.
+#[test]
+fn the_price_where_coarse_grids_agree_by_chance() {
+    let cash = [1.949_78e-4, 0.249_51, 0.498_825].map(|time| (time, 2.740_463)).to_vec();
+    let case = Case { spot: 272.6623, strike: 373.6266, expiry: 0.610_703, cash, ..Case::put() };
+    let case =
+        Case { volatility: 0.289_814, rate: 0.050_033_1, dividend_yield: 0.015_536_9, ..case };
+    let case =
+        Case { model: DividendModel::Spot, ..case }.hull_white(0.621_422, 0.013_427_2, 0.599_765);
+    close(case.price(), case.at(Accuracy::High).price(), 1e-5 * case.strike, &case);
 }

@@ -173,3 +173,15 @@ fn two_factor_doubts_the_rho_of_holding_where_exercise_is_a_tie() {
         &case,
     );
 }
+
+/// Just above the critical price vanna is far from zero, and the solver cannot tell the two sides apart.
+#[test]
+fn vanna_on_the_boundary_is_flagged_with_gamma() {
+    let case = Case { cash: vec![(0.9, 0.5)], ..Case::put() };
+    let spot = case.get(|option| option.critical_price()).critical_price.unwrap();
+    assert!(second_order(&case.with(|case| case.spot = 1.005 * spot)).vanna.abs() > 1.0);
+    let case = case.by(Method::IntegralEquation).with(|case| case.spot = spot * (1.0 - 1e-7));
+    let answer = case.ask_with(Pricer::new().second_order(true), |option| option.greeks()).unwrap();
+    let detail = &answer.warnings[0].detail;
+    assert!(detail.contains("the gamma may") && detail.contains("the vanna may"), "{answer:?}");
+}

@@ -1,7 +1,7 @@
-//! Richardson extrapolation of results other than the price, each to its own tolerance.
+//! Richardson extrapolation of the results, each to its own tolerance.
 //!
 //! The free boundary leaves a ripple in every result as it passes the nodes, so the error is judged
-//! from two earlier extrapolations, as the price's is.
+//! from two earlier extrapolations.
 
 use super::plan::Plan;
 use super::refinement::Level;
@@ -27,16 +27,12 @@ fn extrapolated(result: impl Fn(usize) -> f64, index: usize) -> f64 {
     }
 }
 
-/// The limit of a derivative or a probability, whose extrapolations agree by chance more often than
-/// the price's. So part of the last change between two levels counts in its error.
+/// The limit of a result from its values at the first `count` levels, which are three or more. The
+/// extrapolations can agree by chance, so part of the last change between two levels counts in its error.
 pub(super) fn limit(result: impl Fn(usize) -> f64, count: usize) -> Estimate {
-    price_limit(&result, count).widened(CHANGE * (result(count - 1) - result(count - 2)).abs())
-}
-
-/// The limit of a price from its values at the first `count` levels, which are three or more.
-pub(super) fn price_limit(result: impl Fn(usize) -> f64, count: usize) -> Estimate {
     let [value, last, before] = [1, 2, 3].map(|back| extrapolated(&result, count - back));
     let error = WEIGHTS[0] * (value - last).abs() + WEIGHTS[1] * (value - before).abs();
+    let error = error + CHANGE * (result(count - 1) - result(count - 2)).abs();
     Estimate { value, error: if error.is_nan() { f64::INFINITY } else { error } }
 }
 

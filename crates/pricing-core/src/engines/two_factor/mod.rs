@@ -133,7 +133,10 @@ fn on_grid(problem: &Problem, settings: &Settings, want: Want) -> Result<Solutio
     }
     if want.risks() && solution.exercise_now {
         let Errors { price, delta, gamma, .. } = solution.errors;
-        let errors = Errors { price, delta, gamma, ..Errors::all(0.0) };
+        // If gamma is in doubt, so is the decision to exercise.
+        let others =
+            if promised.excess(&solution, Want::Delta) > 0.0 { f64::INFINITY } else { 0.0 };
+        let errors = Errors { price, delta, gamma, ..Errors::all(others) };
         solution = Solution {
             price: solution.price,
             errors,

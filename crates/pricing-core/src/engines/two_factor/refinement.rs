@@ -5,7 +5,7 @@
 //! differ.
 
 use super::grid::{Grid, SpotValues};
-use super::limits::{limit, price_limit};
+use super::limits::limit;
 use super::plan::{Plan, Size};
 use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
@@ -262,7 +262,7 @@ pub(super) fn refine_delta(
 /// A bound on the error of the last extrapolation of the price, from three levels or more.
 fn error(results: &[SpotValues]) -> f64 {
     let roughness = results.last().map_or(0.0, |finest| finest.roughness);
-    price_limit(|index| results[index].solution.price, results.len()).error + ROUGHNESS * roughness
+    limit(|index| results[index].solution.price, results.len()).error + ROUGHNESS * roughness
 }
 
 /// The limits of the price, delta and gamma, from three levels or more.
