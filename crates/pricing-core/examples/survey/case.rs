@@ -81,6 +81,25 @@ impl Case {
         self.spot.max(self.strike)
     }
 
+    /// Under Liu–Liu, the call with the same price and exercise under a known rate. Its yield is less by the
+    /// model's extra drift, and its spot differs as the escrow then does. Any other option is unchanged.
+    pub fn without_liu_liu(&self) -> Self {
+        let Some(RateModel::LiuLiu { volatility, correlation }) = self.rate_model else {
+            return self.clone();
+        };
+        let drift = 2.0 * correlation * volatility * self.volatility[0].1;
+        let change = self.cash.iter().map(|&(time, amount)| {
+            let growth = integral(&self.rate, time) - integral(&self.dividend_yield, time);
+            amount * (-growth).exp() * (-drift * time).exp_m1()
+        });
+        Self {
+            spot: self.spot + change.sum::<f64>(),
+            dividend_yield: flat(self.dividend_yield[0].1 - drift),
+            rate_model: None,
+            ..self.clone()
+        }
+    }
+
     /// The same option `elapsed` years later, on the same forward rates and variances.
     pub fn advanced(&self, elapsed: f64, spot: f64) -> Self {
         let averages = |nodes: &Nodes| -> Nodes {
@@ -148,10 +167,19 @@ impl fmt::Display for Case {
         if !self.events.is_empty() {
             write!(f, r#""events":[{}],"#, list(&self.events, "time", "move").join(","))?;
         }
-        if let Some(RateModel::HullWhite { mean_reversion, volatility, correlation }) =
-            self.rate_model
+        match self.rate_model {
+            Some(RateModel::HullWhite { mean_reversion, .. }) => write!(
+                f,
+                r#""rate_model":{{"name":"hull_white","mean_reversion":{mean_reversion},"#
+            )?,
+            Some(_) => write!(f, r#""rate_model":{{"name":"liu_liu","#)?,
+            None => {}
+        }
+        if let Some(
+            RateModel::HullWhite { volatility, correlation, .. }
+            | RateModel::LiuLiu { volatility, correlation },
+        ) = self.rate_model
         {
-            write!(f, r#""rate_model":{{"name":"hull_white","mean_reversion":{mean_reversion},"#)?;
             write!(f, r#""volatility":{volatility},"correlation":{correlation}}},"#)?;
         }
         let dividends = [

@@ -1,12 +1,13 @@
 //! Holds one option's results against their references.
 //!
-//! A result has two references: another engine, and its own engine refined. Each has
-//! a bound of its own, which is allowed for. A disagreement is judged again with both refined further.
+//! The references are another engine, bumps of the price, and the same engine refined. Each has a
+//! bound of its own, which is allowed for. A disagreement is judged again with all refined further.
 
 use std::time::{Duration, Instant};
 
-use pricing_core::{Accuracy, Cancel, Method, Pricer, WarningKind};
+use pricing_core::{Accuracy, Cancel, Method, Pricer};
 
+use crate::bumps;
 use crate::case::Case;
 use crate::engines::Subject;
 use crate::results::{Number, Numbers, Request};
@@ -15,9 +16,11 @@ use crate::sampler::Sampler;
 /// A reference counts if its own bound is within this share of the promise.
 const SHARP_ENOUGH: f64 = 0.5;
 /// A reference's bound can fail too, so it is allowed this many times over.
-const OF_REFERENCE: f64 = 2.0;
+pub const OF_REFERENCE: f64 = 2.0;
 /// The rounding of a result, as a share of what it is promised.
-const ROUNDING: f64 = 1e-6;
+pub const ROUNDING: f64 = 1e-6;
+/// What the grid promises of a price at `standard`, as a share of max(spot, strike).
+const GRID_PRICE: f64 = 1e-6;
 /// `two_factor` promises this many times the table.
 const TWO_FACTOR: f64 = 5.0;
 
@@ -28,9 +31,23 @@ pub struct Verdict {
     pub flagged: bool,
     /// The distance from the sharpest reference over the promise; `None` if no reference is sharp enough.
     pub error: Option<f64>,
+    /// Whether another engine or a bump is sharp enough, and not only the same engine refined.
+    pub is_independent: bool,
     /// Whether a reference shows the result beyond its promise, and beyond its bound.
     pub missed: bool,
     pub exceeds_bound: bool,
+}
+
+/// What an answer, or one number in it, is held against.
+struct References<T> {
+    independent: Vec<T>,
+    refined: Option<T>,
+}
+
+impl<T> References<T> {
+    fn all(&self) -> impl Iterator<Item = &T> {
+        self.independent.iter().chain(&self.refined)
+    }
 }
 
 pub struct Check<'a> {
@@ -45,11 +62,13 @@ pub struct Check<'a> {
     /// Whether any answer came from the grid in the engine's place, or was flagged.
     pub fell_back: bool,
     pub flagged: bool,
+    /// The price by another engine, if that is sharp enough to imply a volatility from.
+    pub quote: Option<Number>,
 }
 
 impl Check<'_> {
     /// The grid is asked for by name, since `auto` seldom chooses it.
-    fn pricer(&self) -> Pricer {
+    pub fn pricer(&self) -> Pricer {
         let pricer = Pricer::new().accuracy(self.accuracy);
         if self.subject.method == Method::FiniteDifference {
             pricer.method(self.subject.method)
@@ -59,34 +78,60 @@ impl Check<'_> {
     }
 
     /// The grids are slow, so their finer runs are kept for disagreements unless nothing else serves.
-    fn references(&self, case: &Case, request: Request, refinement: u8) -> Vec<Numbers> {
+    fn references(
+        &self,
+        answer: &Numbers,
+        case: &Case,
+        request: Request,
+        refinement: u8,
+    ) -> References<Numbers> {
+        let Subject { method, peer, peer_every, .. } = *self.subject;
+        // An answer that fell back on the grid is for the grid's own survey to check.
+        if answer.method != method {
+            return References { independent: Vec::new(), refined: None };
+        }
         let high =
             |method, times| Pricer::new().method(method).accuracy(Accuracy::High).refine(times);
         let is_grid = |method| matches!(method, Method::FiniteDifference | Method::TwoFactor);
-        let Subject { method, peer, peer_every, .. } = *self.subject;
-        let peer = peer.filter(|_| {
-            request == Request::Price || self.is_listed || self.index.is_multiple_of(peer_every)
+        let peer = peer.filter(|_| match request {
+            Request::Price => true,
+            // The equivalent call has another spot and yield, and so other Greeks.
+            Request::Greeks if method == Method::LiuLiu => false,
+            _ => self.is_listed || self.index.is_multiple_of(peer_every),
         });
         let of_peer = peer.map(|peer| match (is_grid(peer), refinement) {
+            (true, 0) if self.subject.is_formula() && request == Request::Price => high(peer, 0),
             (true, 0) => Pricer::new().method(peer).accuracy(self.accuracy),
             (true, _) => high(peer, refinement - 1),
             (false, _) => high(peer, 1 + refinement),
         });
-        let solve = |pricer: Pricer| Numbers::of(&pricer, case, request).ok();
-        let of_peer = of_peer.and_then(solve);
+        let of_peer =
+            of_peer.and_then(|pricer| Numbers::of(&pricer, &case.without_liu_liu(), request).ok());
         let peer_serves = of_peer.as_ref().is_some_and(|numbers| numbers.warning.is_none());
-        let own = if !is_grid(method) {
+        let patient = |pricer: Pricer| {
+            let limit = self.patience.filter(|_| refinement == 0).map(|time| Instant::now() + time);
+            pricer
+                .cancel_on(Cancel::when(move || limit.is_some_and(|limit| Instant::now() > limit)))
+        };
+        let bumped = (request == Request::Greeks && self.subject.is_bumped()).then(|| {
+            let pricer = patient(self.pricer().refine(refinement));
+            bumps::greeks(&pricer, case, answer, |number| self.allowed(answer.method, number))
+        });
+        let refined = if self.subject.is_formula() {
+            None
+        } else if !is_grid(method) {
             Some(high(method, 1 + refinement))
         } else if refinement > 0 || !peer_serves {
-            let limit = self.patience.filter(|_| refinement == 0).map(|time| Instant::now() + time);
-            let cancel = Cancel::when(move || limit.is_some_and(|limit| Instant::now() > limit));
             // At `high`, `two_factor` takes minutes, and only its price is closer.
             let accuracy = if method == Method::TwoFactor { self.accuracy } else { Accuracy::High };
-            Some(high(method, 1).accuracy(accuracy).cancel_on(cancel))
+            Some(patient(high(method, 1).accuracy(accuracy)))
         } else {
             None
         };
-        of_peer.into_iter().chain(own.and_then(solve)).collect()
+        References {
+            independent: of_peer.into_iter().chain(bumped.flatten()).collect(),
+            refined: refined.and_then(|pricer| Numbers::of(&pricer, case, request).ok()),
+        }
     }
 
     pub fn request(&mut self, request: Request, sampler: &mut Sampler) {
@@ -134,14 +179,13 @@ impl Check<'_> {
         }
         let mut verdicts = Vec::new();
         for refinement in [0, 1] {
-            // An answer that fell back on the grid is for the grid's own survey to check.
-            let references = match answer.method == self.subject.method {
-                true => self.references(of, request, refinement),
-                false => Vec::new(),
-            };
+            let References { independent, refined } =
+                self.references(answer, of, request, refinement);
             let each = numbers.iter().map(|number| {
-                let found: Vec<_> =
-                    references.iter().filter_map(|reference| find(reference, number)).collect();
+                let found = References {
+                    independent: independent.iter().filter_map(|x| find(x, number)).collect(),
+                    refined: refined.as_ref().and_then(|x| find(x, number)),
+                };
                 (self.verdict(answer, number, &found), *number, found)
             });
             verdicts = each.collect();
@@ -150,10 +194,13 @@ impl Check<'_> {
             }
         }
         for (verdict, number, found) in verdicts {
+            if request == Request::Price && verdict.is_independent {
+                self.quote = found.independent.first().copied();
+            }
             if verdict.missed || verdict.exceeds_bound {
                 let what = if verdict.missed { "missed" } else { "exceeds its bound" };
                 let found: Vec<_> = found
-                    .iter()
+                    .all()
                     .map(|other| format!("{} ± {:.1e}", other.value, other.bound))
                     .collect();
                 let Number { name, index, value, bound } = number;
@@ -166,80 +213,52 @@ impl Check<'_> {
         }
     }
 
-    fn promise(&self, method: Method) -> f64 {
+    pub fn promise(&self, method: Method) -> f64 {
         method.tolerance(self.accuracy).unwrap_or(f64::INFINITY) * self.case.scale() / 100.0
     }
 
-    fn verdict(&self, answer: &Numbers, number: &Number, references: &[Number]) -> Verdict {
-        let mut allowed = number.allowed(self.case, self.promise(answer.method));
-        if number.name != "price" {
-            allowed *= if answer.method == Method::TwoFactor { TWO_FACTOR } else { 1.0 };
-            allowed *= if self.accuracy == Accuracy::Fast { 10.0 } else { 1.0 };
+    /// Only the grid shares nothing with Black's formula, so that is held to the grid's promise.
+    pub fn allowed_in_price(&self, method: Method) -> f64 {
+        match method {
+            Method::BlackScholes => GRID_PRICE * self.case.scale(),
+            _ => self.promise(method),
         }
+    }
+
+    fn allowed(&self, method: Method, number: &Number) -> f64 {
+        if number.name == "price" {
+            return self.allowed_in_price(method);
+        }
+        let of_method = if method == Method::TwoFactor { TWO_FACTOR } else { 1.0 };
+        let of_accuracy = if self.accuracy == Accuracy::Fast { 10.0 } else { 1.0 };
+        number.allowed(self.case) * of_method * of_accuracy
+    }
+
+    fn verdict(
+        &self,
+        answer: &Numbers,
+        number: &Number,
+        references: &References<Number>,
+    ) -> Verdict {
+        let allowed = self.allowed(answer.method, number);
+        let is_sharp = |other: &Number| other.bound <= SHARP_ENOUGH * allowed;
         let distance = |other: &Number| (other.value - number.value).abs();
         let shown = references
-            .iter()
+            .all()
             .filter(|other| other.bound <= allowed)
             .map(|other| distance(other) - OF_REFERENCE * other.bound)
             .fold(0.0, f64::max);
-        let sharpest = references.iter().min_by(|a, b| a.bound.total_cmp(&b.bound));
-        let error = sharpest
-            .filter(|other| other.bound <= SHARP_ENOUGH * allowed)
-            .map(|other| distance(other) / allowed);
+        let sharpest = references.all().min_by(|a, b| a.bound.total_cmp(&b.bound));
+        let error = sharpest.filter(|other| is_sharp(other)).map(|other| distance(other) / allowed);
         let flagged = answer.flags(number.name);
         let exceeds_bound = shown > number.bound + ROUNDING * allowed;
         Verdict {
             name: number.name,
             flagged,
             error,
+            is_independent: references.independent.iter().any(is_sharp),
             missed: !flagged && shown > allowed,
             exceeds_bound,
         }
-    }
-
-    /// Implies the volatility from the option's own price, where it is flat.
-    pub fn implied_volatility(&mut self) {
-        let ([(_, volatility)], Ok((contract, market))) =
-            (&self.case.volatility[..], self.case.build())
-        else {
-            return;
-        };
-        let Ok(option) = self.pricer().error_estimates(true).prepare(&contract, &market) else {
-            return;
-        };
-        // A price at intrinsic value has no one volatility.
-        let Ok(implied) = option.price().and_then(|price| option.implied_volatility(price.value))
-        else {
-            return;
-        };
-        let (distance, promise) =
-            ((implied.value.volatility - volatility).abs(), self.promise(implied.method));
-        let flagged =
-            implied.warnings.iter().any(|warning| warning.kind == WarningKind::AccuracyNotMet);
-        let bound =
-            implied.error_estimates.and_then(|bounds| bounds.volatility).unwrap_or(f64::INFINITY);
-        // The quote carries the price's error too.
-        let error = distance * implied.value.vega.abs() / promise;
-        let (missed, exceeds_bound) =
-            (!flagged && error > 2.0, distance > 2.0 * bound + ROUNDING * volatility);
-        if missed || exceeds_bound || flagged {
-            let what = match (flagged, missed) {
-                (true, _) => "flagged",
-                (_, true) => "missed",
-                _ => "exceeds its bound",
-            };
-            eprintln!(
-                "{} {} {what}: {:?} ± {bound:.1e}: {}",
-                self.index, implied.method, implied.value, self.case
-            );
-        }
-        self.flagged |= flagged;
-        self.verdicts.push(Verdict {
-            name: "volatility",
-            flagged,
-            error: Some(error),
-            missed,
-            exceeds_bound,
-        });
     }
 }

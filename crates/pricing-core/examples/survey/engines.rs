@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use pricing_core::{Method, OptionType, RateModel, Style};
+use pricing_core::{DividendModel, Method, OptionType, RateModel, Style};
 
 use crate::case::{Case, flat};
 use crate::sampler::Sampler;
@@ -24,7 +24,19 @@ pub struct Subject {
     pub patience: Option<Duration>,
 }
 
-pub const SUBJECTS: [Subject; 6] = [
+impl Subject {
+    /// A formula has no finer run of its own.
+    pub fn is_formula(&self) -> bool {
+        matches!(self.method, Method::BlackScholes | Method::RollGeskeWhaley | Method::LiuLiu)
+    }
+
+    /// Whether its Greeks are also held against bumps of its price. The other two engines have each other.
+    pub fn is_bumped(&self) -> bool {
+        !matches!(self.method, Method::IntegralEquation | Method::FiniteDifference)
+    }
+}
+
+pub const SUBJECTS: [Subject; 7] = [
     Subject {
         method: Method::BlackScholes,
         adapt: |_, case| case.style = Style::European,
@@ -47,6 +59,15 @@ pub const SUBJECTS: [Subject; 6] = [
         method: Method::MultiDividend,
         adapt: call,
         peer: Some(Method::IntegralEquation),
+        peer_every: 1,
+        thinning: 1,
+        wide_every: 2,
+        patience: None,
+    },
+    Subject {
+        method: Method::LiuLiu,
+        adapt: under_liu_liu,
+        peer: Some(Method::MultiDividend),
         peer_every: 1,
         thinning: 1,
         wide_every: 2,
@@ -86,6 +107,22 @@ pub const SUBJECTS: [Subject; 6] = [
 fn call(sampler: &mut Sampler, case: &mut Case) {
     case.option_type = OptionType::Call;
     case.dividend_yield = flat(if sampler.chance(0.8) { 0.0 } else { sampler.between(-0.05, 0.0) });
+}
+
+/// A call with at most one cash dividend, and a discount factor with a volatility up to 5%. The peer covers it
+/// only if the extra drift is at least the yield, which a negative correlation seldom allows.
+fn under_liu_liu(sampler: &mut Sampler, case: &mut Case) {
+    call(sampler, case);
+    (case.volatility, case.model) = (flat(case.volatility[0].1), DividendModel::Escrowed);
+    case.events.clear();
+    case.proportions.clear();
+    case.cash.truncate(1);
+    let (volatility, correlation) = (sampler.between(0.0, 0.05), sampler.between(-1.0, 1.0));
+    let drift = 2.0 * correlation * volatility * case.volatility[0].1;
+    if sampler.chance(0.9) {
+        case.dividend_yield[0].1 += drift.min(0.0) * sampler.between(1.0, 1.5);
+    }
+    case.rate_model = Some(RateModel::LiuLiu { volatility, correlation });
 }
 
 /// Volatility up to 100%, rates up to 15% with a volatility up to 3%, and up to 12 dividends.

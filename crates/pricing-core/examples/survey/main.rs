@@ -5,9 +5,11 @@
 //! those options alone. `only=7,12` runs the options of those numbers, as the survey's messages give them. It
 //! fails if a result misses its promise without saying so, or if too many say so or have too small a bound.
 
+mod bumps;
 mod case;
 mod check;
 mod engines;
+mod implied;
 mod results;
 mod sampler;
 mod tally;

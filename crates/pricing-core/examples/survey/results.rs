@@ -24,11 +24,10 @@ pub struct Number {
 }
 
 impl Number {
-    /// The error that the table of promises allows at standard accuracy; `price` is the price's.
-    pub fn allowed(&self, case: &Case, price: f64) -> f64 {
+    /// The error that the table of promises allows at standard accuracy, in a result other than the price.
+    pub fn allowed(&self, case: &Case) -> f64 {
         let scale = case.scale();
         let (relative, absolute) = match self.name {
-            "price" => (0.0, price),
             "delta" => (0.0, 5e-5),
             "gamma" => (3e-3, 1e-3 / scale),
             "dividend_delta" if self.index >= case.cash.len() => (0.0, 1e-3 * scale),

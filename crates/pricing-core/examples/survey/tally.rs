@@ -40,6 +40,8 @@ pub struct Plan {
 #[derive(Default)]
 struct Counts {
     checked: u64,
+    /// Of those, the ones that another engine or a bump checked.
+    independent: u64,
     unchecked: u64,
     /// The largest error without a warning, over the promise.
     worst: f64,
@@ -64,7 +66,7 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub const HEADER: &str = "| Method | Result | Checked | Unchecked | Worst error over promise | Missed | Bound too small | Flagged |\n|---|---|---|---|---|---|---|---|";
+    pub const HEADER: &str = "| Method | Result | Checked | By another engine or bumps | Unchecked | Worst error over promise | Missed | Bound too small | Flagged |\n|---|---|---|---|---|---|---|---|---|";
 
     pub fn passes(&self) -> bool {
         let total =
@@ -94,7 +96,8 @@ impl Tally {
             match verdict.error {
                 _ if verdict.flagged => {}
                 Some(error) => {
-                    (counts.checked, counts.worst) = (counts.checked + 1, counts.worst.max(error))
+                    (counts.checked, counts.worst) = (counts.checked + 1, counts.worst.max(error));
+                    counts.independent += u64::from(verdict.is_independent);
                 }
                 None => counts.unchecked += 1,
             }
@@ -105,12 +108,12 @@ impl Tally {
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let method = self.method;
-        for (name, Counts { checked, unchecked, worst, missed, bounds_exceeded, flagged }) in
-            &self.results
-        {
+        for (name, counts) in &self.results {
+            let Counts { checked, independent, unchecked, worst, missed, bounds_exceeded, flagged } =
+                counts;
             writeln!(
                 f,
-                "| `{method}` | `{name}` | {checked} | {unchecked} | {worst:.2} | {missed} | {bounds_exceeded} | {flagged} |"
+                "| `{method}` | `{name}` | {checked} | {independent} | {unchecked} | {worst:.2} | {missed} | {bounds_exceeded} | {flagged} |"
             )?;
         }
         for (name, Half { options, flagged, fell_back }) in
@@ -118,7 +121,7 @@ impl fmt::Display for Tally {
         {
             writeln!(
                 f,
-                "| `{method}` | {options} {name} options, {fell_back} priced by the grid instead | | | | | | {flagged} |"
+                "| `{method}` | {options} {name} options, {fell_back} priced by the grid instead | | | | | | | {flagged} |"
             )?;
         }
         Ok(())
@@ -154,6 +157,7 @@ pub fn survey(subject: &Subject, plan: &Plan) -> Tally {
                 verdicts: Vec::new(),
                 fell_back: false,
                 flagged: false,
+                quote: None,
             };
             check.request(Request::Price, &mut sampler);
             let fell_back = check.fell_back;
