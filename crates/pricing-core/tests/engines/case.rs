@@ -1,8 +1,8 @@
 //! One option in plain numbers.
 
 use pricing_core::{
-    Accuracy, Answer, Contract, Curve, Dividend, DividendModel, Error, Event, Greeks, Market,
-    Method, OptionType, Pricer, RateModel, Style, Valuation, WarningKind,
+    Accuracy, Answer, Contract, Curve, Dividend, DividendModel, Error, Event, FaultKind, Greeks,
+    Market, Method, OptionType, Pricer, RateModel, Style, Valuation, WarningKind,
 };
 
 #[derive(Debug, Clone)]
@@ -250,6 +250,16 @@ impl Case {
 
 pub fn warns<T>(answer: &Answer<T>, kind: WarningKind) -> bool {
     answer.warnings.iter().any(|warning| warning.kind == kind)
+}
+
+/// Those that the refusal of a quote with several volatilities lists.
+#[track_caller]
+pub fn volatilities_that_fit(case: &Case, quote: f64) -> Vec<f64> {
+    let error = case.ask(|option| option.implied_volatility(quote)).unwrap_err();
+    let fault = &error.faults()[0];
+    assert_eq!(fault.kind, FaultKind::VolatilityNotUnique, "{error}");
+    let words = fault.detail.split(" each").next().unwrap().split(' ');
+    words.filter_map(|word| word.parse().ok()).collect()
 }
 
 #[track_caller]

@@ -1,8 +1,8 @@
 //! The integral equation against the grid, where its boundary opens, leaps, closes or is a band.
 
-use pricing_core::{Accuracy, DividendModel, FaultKind, Method, OptionType};
+use pricing_core::{Accuracy, DividendModel, Method, OptionType};
 
-use crate::case::{Case, close};
+use crate::case::{Case, close, volatilities_that_fit};
 use crate::draw::{Draw, for_cases, for_most_cases};
 
 /// The price is the grid's. `None` if the engine cannot vouch for it.
@@ -162,12 +162,8 @@ fn every_volatility_that_fits_is_named() {
         ..Case::put()
     };
     let quote = 172.35;
-    let error = case.ask(|option| option.implied_volatility(quote)).unwrap_err();
-    let fault = &error.faults()[0];
-    assert_eq!(fault.kind, FaultKind::VolatilityNotUnique);
-    let listed = fault.detail.split(" each").next().unwrap().split(' ');
-    let volatilities: Vec<f64> = listed.filter_map(|word| word.parse().ok()).collect();
-    assert_eq!(volatilities.len(), 2, "{}", fault.detail);
+    let volatilities = volatilities_that_fit(&case, quote);
+    assert_eq!(volatilities.len(), 2, "{volatilities:?}");
     for volatility in volatilities {
         let fitted = case.with(|case| case.volatility = volatility).by(Method::FiniteDifference);
         close(fitted.price(), quote, 5e-4, &fitted);

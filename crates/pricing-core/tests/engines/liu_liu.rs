@@ -1,6 +1,6 @@
 use pricing_core::{FaultKind, Method, WarningKind};
 
-use crate::case::{Case, close, greeks_close};
+use crate::case::{Case, close, greeks_close, volatilities_that_fit};
 use crate::draw::{Draw, for_cases};
 
 /// The paper's base case.
@@ -111,4 +111,39 @@ fn its_greeks_match_bumps_of_the_price() {
         close(got.theta, slope(Case::move_calendar), 1e-5, case);
         close(got.dividend_delta[0], slope(|case, step| case.cash[0].1 += step), 1e-5, case);
     });
+}
+
+/// The extra drift is −0.08σ, so the price has a peak and then falls.
+#[test]
+fn a_negative_correlation_gives_a_quote_a_second_volatility_if_the_price_falls_back_to_it() {
+    let case = Case { expiry: 3.0, cash: Vec::new(), ..base() }.liu_liu(0.05, -0.8);
+    let at = |volatility| case.with(|case| case.volatility = volatility);
+    for volatility in [1.2, 1.5, 2.5] {
+        let quote = at(volatility).price();
+        let listed = volatilities_that_fit(&case, quote);
+        assert!(listed.len() >= 2, "{listed:?}");
+        assert!(listed.iter().any(|listed| (listed - volatility).abs() < 1e-5), "{listed:?}");
+        listed.into_iter().for_each(|listed| close(at(listed).price(), quote, 1e-4, &case));
+    }
+    let peak = (1..400).map(|step| at(0.01 * f64::from(step)).price()).fold(0.0, f64::max);
+    let error = case.ask(|option| option.implied_volatility(peak + 0.1)).unwrap_err();
+    assert_eq!(error.faults()[0].kind, FaultKind::PriceAboveMaximum);
+    close(error.faults()[0].bound.unwrap(), peak, 1e-3, &case);
+    let short = base().liu_liu(0.05, -0.8);
+    let implied = short.get(|option| option.implied_volatility(short.price()));
+    close(implied.volatility, 0.5, 1e-8, &short);
+}
+
+/// In the first, exercise at the ex-date lifts the price again. In the second, the dip ends at a deviation of 0.1%.
+#[test]
+fn a_second_fall_or_an_early_dip_hides_no_volatility() {
+    let long = Case { spot: 50.6, expiry: 2.0, volatility: 1.9726, rate: 0.0208, ..base() };
+    let long = Case { cash: vec![(0.031_24, 0.09)], ..long }.liu_liu(0.045_76, -0.7387);
+    let short = Case { spot: 25.111, expiry: 9e-5, volatility: 0.1353, rate: 0.02, ..base() };
+    let short = Case { cash: Vec::new(), ..short }.liu_liu(0.03, -0.7);
+    for (case, count) in [(long, 3), (short, 2)] {
+        let listed = volatilities_that_fit(&case, case.price());
+        assert_eq!(listed.len(), count, "{listed:?}");
+        assert!(listed.iter().any(|listed| (listed - case.volatility).abs() < 1e-4), "{listed:?}");
+    }
 }

@@ -20,7 +20,7 @@ use crate::{Error, Input};
 const MARGIN: f64 = 2.0;
 const SHARE_OF_TIME: f64 = 0.5;
 /// No vega exceeds this times S·√T. It is that of an option at the money, 0.4, with room to spare.
-const MOST_VEGA: f64 = 0.6;
+pub(super) const MOST_VEGA: f64 = 0.6;
 
 /// The variance a year above which the price only rises; zero if it always does.
 fn rising_variance(problem: &Problem) -> f64 {

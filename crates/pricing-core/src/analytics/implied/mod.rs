@@ -124,9 +124,12 @@ impl<'a> Search<'a> {
                 self.too_low(floor)
             });
         }
-        // Under a rate model the price dips at most once, so it passes a quote above its start once.
+        // Under Hull–White the price dips at most once, so it passes a quote above its start once.
         let dips = self.problem.rate_model.is_some_and(|model| !model.is_idle()) && !is_above;
-        if dips || (absorption::matters(&self.problem) && !(is_above && self.crosses_once()?)) {
+        if dips
+            || scan::loses_drift(&self.problem)
+            || (absorption::matters(&self.problem) && !(is_above && self.crosses_once()?))
+        {
             return self.scan();
         }
         if is_above { self.secant(floor, near) } else { Err(self.too_low(floor)) }

@@ -1,17 +1,25 @@
 //! All the volatilities that fit, where the price can fall as volatility rises.
 //!
-//! That has two causes. Under a rate model, a little volatility of the share can offset that of the
+//! That has three causes. Under a rate model, a little volatility of the share can offset that of the
 //! rate. Under the spot model, a put stops gaining once the dividends take the whole share, so it is
-//! short an option struck there.
+//! short an option struck there. Under Liu–Liu with a negative correlation, the share's extra drift
+//! falls as volatility rises, and can take the call down with it.
 
 use super::{Search, absorption, fault};
-use crate::{Error, FaultKind, Input};
+use crate::problem::Problem;
+use crate::{Error, FaultKind, Input, RateModel};
 
 /// The scan goes up from this σ√T by this factor. It stops above the quote once the price can only
-/// rise, and at the latest once σ√T passes the last number.
+/// rise, and at the latest once σ√T passes the last number. A price that can turn at any volatility
+/// is followed to the highest.
 pub(super) const FIRST_DEVIATION: f64 = 0.002;
 pub(super) const FACTOR: f64 = 1.6;
 pub(super) const LAST_DEVIATION: f64 = 4.0;
+/// A price that can turn at any volatility has a formula. From the first σ√T it is followed by the second
+/// factor, since two turns can lie close together.
+const CLOSELY: (f64, f64) = (0.05, 1.03);
+/// The scan never starts below this σ√T, which moves no price by as much as any method promises.
+const LEAST_DEVIATION: f64 = 1e-9;
 /// Steps of golden-section search for a turning point, and of false position for a root.
 const TURNING_STEPS: usize = 12;
 const ROOT_STEPS: usize = 40;
@@ -21,6 +29,14 @@ const ROOT_TOLERANCE: f64 = 1e-8;
 
 /// A volatility, and its price less the quote.
 type Trial = (f64, f64);
+
+/// Whether the share's drift falls as volatility rises. The price can then turn at any volatility.
+pub(super) fn loses_drift(problem: &Problem) -> bool {
+    matches!(
+        problem.rate_model,
+        Some(RateModel::LiuLiu { volatility, correlation }) if volatility * correlation < 0.0
+    )
+}
 
 impl Search<'_> {
     pub(super) fn scan(&mut self) -> Result<f64, Error> {
@@ -79,12 +95,22 @@ impl Search<'_> {
         tolerances.map_or(0.0, |tolerances| tolerances.price).max(self.rounding(self.quote))
     }
 
+    /// The first σ√T to try, where the price at zero volatility is `gap` above the quote. A rate model's dip can
+    /// be over before the usual one, so the trials start where the price can first have reached the quote.
+    fn first_deviation(&self, gap: f64) -> f64 {
+        if self.problem.rate_model.is_none() {
+            return FIRST_DEVIATION;
+        }
+        let least = gap.abs().max(self.noise()) / (absorption::MOST_VEGA * self.problem.scale());
+        least.clamp(LEAST_DEVIATION, FIRST_DEVIATION)
+    }
+
     /// Trials from zero up, and the error of their prices.
     fn trials(&mut self) -> Result<(Vec<Trial>, f64), Error> {
         let (highest, root_time) = (*Input::Volatility.range().end(), self.problem.expiry.sqrt());
-        let (mut trials, mut volatility) =
-            (vec![self.trial(0.0)?], (FIRST_DEVIATION / root_time).min(highest));
-        let noise = self.noise();
+        let (mut trials, noise) = (vec![self.trial(0.0)?], self.noise());
+        let mut volatility = (self.first_deviation(trials[0].1) / root_time).min(highest);
+        let turns_anywhere = loses_drift(&self.problem);
         let only_dips = !absorption::matters(&self.problem);
         let (rising_from, mut before) = (absorption::rising_from(&self.problem), trials[0].1);
         loop {
@@ -93,12 +119,15 @@ impl Search<'_> {
                 true => gap > trials[0].1 + noise,
                 false => volatility > rising_from && gap > before + noise,
             };
-            if volatility == highest
-                || (gap > 0.0 && (has_risen || volatility * root_time > LAST_DEVIATION))
-            {
+            let stays_above = gap > 0.0
+                && !turns_anywhere
+                && (has_risen || volatility * root_time > LAST_DEVIATION);
+            if volatility == highest || stays_above {
                 return Ok((trials, noise));
             }
-            (volatility, before) = ((FACTOR * volatility).min(highest), gap);
+            let is_close = turns_anywhere && volatility * root_time > CLOSELY.0;
+            let factor = if is_close { CLOSELY.1 } else { FACTOR };
+            (volatility, before) = ((factor * volatility).min(highest), gap);
         }
     }
 
