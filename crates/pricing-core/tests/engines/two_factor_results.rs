@@ -198,3 +198,44 @@ fn the_price_where_coarse_grids_agree_by_chance() {
         Case { model: DividendModel::Spot, ..case }.hull_white(0.621_422, 0.013_427_2, 0.599_765);
     close(case.price(), case.at(Accuracy::High).price(), 1e-5 * case.strike, &case);
 }
+
+/// The spot is within a cell of the boundary, where coarse grids leave it no time value. The rate's volatility
+/// is too small to matter, so the Greeks are those under a known rate.
+#[test]
+fn the_greeks_a_hair_from_the_boundary_are_right_or_flagged() {
+    let plain = Case { strike: 101.264, expiry: 0.04, volatility: 0.259, ..Case::put() };
+    let plain = Case { rate: 0.052_06, dividend_yield: 0.002_79, ..plain };
+    let boundary = plain.get(|option| option.critical_price()).critical_price.unwrap();
+    let greeks =
+        |case: &Case| case.ask_with(Pricer::new().second_order(true), |o| o.greeks()).unwrap();
+    for above in [0.01, 0.03, 0.05, 0.5] {
+        let plain = plain.with(|case| case.spot = boundary + above);
+        let (got, expected) = (greeks(&plain.hull_white(0.3, 1e-4, 0.0)), greeks(&plain).value);
+        let is_flagged = |name| got.warnings.iter().any(|warning| warning.detail.contains(name));
+        let vanna = [&got.value, &expected].map(|greeks| greeks.second_order.unwrap().vanna);
+        let results = [
+            ("theta", [got.value.theta, expected.theta], 0.01 * expected.theta.abs() + 0.015),
+            ("vanna", vanna, 0.05 * vanna[1].abs() + 0.025),
+        ];
+        for (name, [got, expected], allowed) in results {
+            let is_right = (got - expected).abs() <= allowed;
+            assert!(
+                is_right || (above < 0.1 && is_flagged(name)),
+                "{name} {got} {expected} {above}"
+            );
+        }
+    }
+}
+
+/// A yield of 15 basis points would cost the holder what each dividend exceeds the interest by.
+#[test]
+fn the_rhos_where_the_dividends_nearly_equal_the_interest() {
+    let cash = (0..10).map(|k| (0.052_29 + 0.249_315 * f64::from(k), 0.095_911)).collect();
+    let plain = Case { spot: 21.2611, strike: 14.9414, expiry: 2.4842, cash, ..Case::call() };
+    let plain = Case { volatility: 0.300_66, rate: 0.023_653, model: DividendModel::Spot, ..plain };
+    let case = plain.hull_white(0.0, 0.0, 0.4);
+    let (got, expected) = (case.ask(|option| option.greeks()).unwrap(), plain.greeks());
+    assert!(got.warnings.iter().all(|warning| !warning.detail.contains("rho")), "{got:?}");
+    close(got.value.rho, expected.rho, 0.01 * expected.rho.abs() + 0.003, &case);
+    close(got.value.yield_rho, expected.yield_rho, 0.01 * expected.yield_rho.abs() + 0.003, &case);
+}

@@ -37,6 +37,13 @@ const LEAST_ELAPSED: f64 = 1e-6;
 /// they change its character only over this multiple of the first, and this much of the second.
 const RATE_VOLATILITY_SIZE: f64 = 4.0;
 const CORRELATION_SIZE: f64 = 2.0;
+/// A rate is bumped as if it had to change by this multiple of its distance from a tie between a dividend and
+/// the interest, or of its own deviation by then. That narrows the bump to no less than the second fraction.
+const NEAR_A_TIE: (f64, f64) = (8.0, 0.1);
+/// Beyond this correlation the levels converge unevenly, and their error counts this many times.
+const NEARLY_PERFECT: (f64, f64) = (0.95, 2.0);
+/// A time value below this share of max(spot, strike) is rounding.
+const ROUNDING: f64 = 1e-13;
 
 /// The most nodes times steps of a level, of which each result solves two: about a sixth of a second.
 const MAX_WORK: f64 = 6e7;
@@ -206,16 +213,30 @@ impl Bumper<'_> {
         let (included, mut finest) = (errors.map(|error| error / excess.max(1.0)), coarse);
         let solve = |level: Level| {
             finest = level;
-            let each = differences(stencil(step), level)?.into_iter().zip(included);
+            let errors = if self.has_time_value(level)? { included } else { [f64::INFINITY; 3] };
+            let each = differences(stencil(step), level)?.into_iter().zip(errors);
             Ok(each.map(|(x, error)| Estimate { error, ..x }).collect())
         };
-        let holds = |at: usize, limit: Estimate| limit.error <= allowed(at, limit.value);
+        let doubt = doubt(self.problem);
+        let holds = |at: usize, limit: Estimate| doubt * limit.error <= allowed(at, limit.value);
         let limits =
             limits::refine((self.plan, self.level), (MAX_WORK, 0), self.settings, solve, holds)?;
         if excess > 1.0 {
             errors = truncation(step, finest)?.0;
         }
-        Ok([0, 1, 2].map(|at| limits[at].widened((errors[at] - included[at]).max(0.0))))
+        Ok([0, 1, 2].map(|at| {
+            let beyond = (errors[at] - included[at]).max(0.0);
+            Estimate { error: doubt * limits[at].error + beyond, ..limits[at] }
+        }))
+    }
+
+    /// Within a cell of the boundary, a level can leave the spot's node at its payoff. No small bump then moves
+    /// the price, so that level says nothing of the slopes.
+    fn has_time_value(&self, level: Level) -> Result<bool, Error> {
+        let (problem, intrinsic) = (self.problem, self.problem.intrinsic());
+        let is_at_payoff =
+            (self.unbumped(level)?.0 - intrinsic).abs() <= ROUNDING * problem.scale();
+        Ok(!(problem.is_american() && intrinsic > 0.0 && is_at_payoff))
     }
 
     /// The price and delta at one level.
@@ -255,5 +276,30 @@ fn rate_scale(problem: &Problem) -> f64 {
     let size = r.abs().max(q.abs());
     let earned = (r - q).abs().max(size * deviation).min(size);
     let spread = model.volatility * model.factor_variance(expiry).sqrt();
-    (2.0 * earned.max(spread)).min(deviation / expiry)
+    let scale = (2.0 * earned.max(spread)).min(deviation / expiry);
+    (NEAR_A_TIE.0 * distance_from_a_tie(problem)).max(NEAR_A_TIE.1 * scale).min(scale)
+}
+
+/// The least change of rate or yield that turns exercise for a dividend on or off, or the rate's deviation then if
+/// that is more. A call gives up the interest until the next ex-date, and a put earns that since the last.
+fn distance_from_a_tie(problem: &Problem) -> f64 {
+    let (model, dates) = (HullWhite::of(problem), &problem.dates);
+    let each = dates.iter().enumerate().filter(|_| problem.is_american()).map(|(index, date)| {
+        let (from, to) = match problem.is_call() {
+            true => (date.time, dates.get(index + 1).map_or(problem.expiry, |next| next.time)),
+            false => (index.checked_sub(1).map_or(0.0, |last| dates[last].time), date.time),
+        };
+        let interest = problem.strike * (problem.curve.integral(to) - problem.curve.integral(from));
+        let paid =
+            date.cash + problem.spot * (1.0 - date.keep + problem.short_yield() * (to - from));
+        let distance = (paid - interest).abs() / (problem.scale() * (to - from));
+        distance.max(model.volatility * model.factor_variance(date.time).sqrt())
+    });
+    each.fold(f64::INFINITY, f64::min)
+}
+
+/// The factor on the error that the levels show.
+fn doubt(problem: &Problem) -> f64 {
+    let HullWhite { volatility, correlation, .. } = HullWhite::of(problem);
+    if volatility > 0.0 && correlation.abs() > NEARLY_PERFECT.0 { NEARLY_PERFECT.1 } else { 1.0 }
 }
