@@ -254,3 +254,42 @@ fn the_grid_flags_a_critical_price_that_rounding_decides() {
         assert!(warns(&answer, WarningKind::AccuracyNotMet), "{case:?}");
     }
 }
+
+/// The boundary rises through its last hour so fast that the solver's first piece starts in the wrong place.
+#[test]
+fn the_boundary_as_it_rises_before_a_large_event() {
+    let case = Case { spot: 229.190_767, strike: 205.020_814, expiry: 0.030_837_66, ..Case::put() };
+    let events =
+        vec![(0.008_237_29, 0.023_029_5), (0.009_670_04, 0.128_671_6), (0.020_915_54, 0.140_28)];
+    let case = Case { volatility: 0.371_536_7, rate: 0.007_214_908, events, ..case };
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let last: Vec<_> =
+        boundary.iter().filter(|point| (0.0206..0.0209).contains(&point.time)).collect();
+    assert!(last.len() >= 2, "{boundary:?}");
+    for point in last {
+        let then = case.with(|case| {
+            case.events.drain(..2);
+            case.move_calendar(point.time);
+        });
+        let then = on_the_grid(&then).at(Accuracy::High);
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.upper.unwrap(), expected, 1e-3 * expected + 2e-2, &then);
+    }
+}
+
+/// The yield falls for the last hours, so the boundary jumps by far more than the share can move.
+#[test]
+fn a_boundary_that_jumps_stays_below_where_the_yield_equals_the_interest() {
+    let amounts = [0.628, 0.62, 0.695, 0.358, 0.54, 0.532, 0.383, 0.767, 0.622, 0.288, 0.585];
+    let times = (0..).map(|index| 1.958e-4 + 1.887_43e-3 * f64::from(index));
+    let (cash, borrow) = (times.zip(amounts).collect(), vec![(0.02, 0.089_552), (0.1, 0.082_071)]);
+    let case = Case { spot: 116.6, strike: 49.317, expiry: 0.020_761_8, cash, ..Case::put() };
+    let case = Case { volatility: 0.019_669, rate: 0.071_762, borrow, ..case };
+    let boundary = on_the_grid(&case).get(|option| option.critical_price()).boundary;
+    assert!(boundary.len() >= 2, "{boundary:?}");
+    for point in boundary {
+        let forward_yield = if point.time < 0.02 { 0.089_552 } else { 0.080_201 };
+        let break_even = case.strike * case.rate / forward_yield;
+        close(point.upper.unwrap(), break_even, 2e-3 * break_even, &case);
+    }
+}

@@ -13,7 +13,7 @@ use crate::problem::Band;
 /// fraction as wide.
 const KINK_PLACEMENT: f64 = 0.02;
 
-/// The exercise region at one level. Only a band that is known exactly has its errors.
+/// The exercise region at one level. Only a band that is known exactly, or not at all, has its errors.
 pub(super) struct Region {
     /// At each ex-date: for a call just before the drop, and for a put just after it.
     pub dates: Vec<Option<Band>>,
@@ -130,6 +130,14 @@ impl Reader<'_> {
             band.upper = band.upper.min(problem.strike);
         } else if band.lower > 0.0 || escrow < problem.strike {
             band.lower = band.lower.max(problem.strike);
+        }
+        // If the range stops short of the strike, a region that reaches that edge can end anywhere beyond it.
+        let leaves_range = match problem.is_call() {
+            true => low <= bottom && (escrow..bottom.exp() + escrow).contains(&problem.strike),
+            false => high >= top && top.exp() + escrow < problem.strike,
+        };
+        if leaves_range {
+            band = band.with_errors(f64::INFINITY, f64::INFINITY);
         }
         band.unless_empty()
     }

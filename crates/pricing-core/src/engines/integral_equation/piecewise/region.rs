@@ -21,6 +21,9 @@ const UNSMOOTHED: f64 = 2.0;
 /// error sought that they can miss.
 const AT_END: (f64, f64) = (1.0, 0.02);
 const WITHIN: (f64, f64) = (2.5, 0.2);
+/// The residuals show an error to first order. One that they put at over a deviation can be this many
+/// times larger, and it fades along the piece only as the deviation grows.
+const BEYOND_FIRST_ORDER: f64 = 4.0;
 
 /// A share price at which exercise begins, in units of the strike.
 #[derive(Debug, Clone, Copy)]
@@ -81,6 +84,7 @@ impl Induction<'_> {
                 // The time left in the stretch before the piece's later end.
                 let left = period.time - span.before.time - stretch.start;
                 let reaches_start = left - span.own.time <= 1e-12 * period.time;
+                let mut unsettled = 0.0_f64;
                 // The first check point is too near the piece's singular end to be trusted.
                 for lane in 1..LANES {
                     let fraction = piece.boundary.scheme.checks.fractions[lane];
@@ -88,9 +92,14 @@ impl Induction<'_> {
                     let time = stretch.start
                         + if is_start { 0.0 } else { left - fraction * span.own.time };
                     of_bermudan = of_bermudan.min(lifted_by_bermudan(period, piece, lane));
-                    let least = if is_start { 0.0 } else { of_bermudan };
+                    let shown = error_shown(period, piece, lane, noise);
+                    let deviation = (span.own.variance * fraction).sqrt();
+                    if shown > deviation {
+                        unsettled = unsettled.max(BEYOND_FIRST_ORDER * shown * deviation);
+                    }
+                    let other = if is_start { 0.0 } else { of_bermudan + unsettled / deviation };
                     let critical =
-                        on_piece(period, piece, lane, noise, (self.resolution.boundary[0], least));
+                        on_piece(period, piece, lane, shown, (self.resolution.boundary[0], other));
                     let date = piece
                         .stretch
                         .checked_sub(1)
@@ -127,15 +136,8 @@ fn lifted_by_bermudan(period: &Period, piece: &Piece, lane: usize) -> f64 {
     rising.min(variance.sqrt() - deviation)
 }
 
-/// The boundary at one of a piece's check points, moved to where smooth pasting puts it. The solver
-/// `sought` that error in its log, and the point is known to have the `other` too.
-fn on_piece(
-    period: &Period,
-    piece: &Piece,
-    lane: usize,
-    noise: f64,
-    (sought, other): (f64, f64),
-) -> Critical {
+/// The error in ln B at one of a piece's check points, as the residuals and the `noise` in the value show it.
+fn error_shown(period: &Period, piece: &Piece, lane: usize, noise: f64) -> f64 {
     let (span, check) = (&piece.boundary.span, &piece.check);
     let fraction = piece.boundary.scheme.checks.fractions[lane];
     let deviation = (span.own.variance * fraction).sqrt();
@@ -156,9 +158,25 @@ fn on_piece(
         * (1.0 + 2.0 * speed.max(0.0) * deviation)
         * (2.0 * noise + 3.0 * (check.residuals[lane].abs() + 0.3 * piece.misfit.residual))
         / lost;
-    let (factor, least) = if lane == LANES - 1 { AT_END } else { WITHIN };
-    let error = factor * (0.5 * correction.abs() + 0.25 * neighbours + moved) + least * sought;
-    let log_forward = check.boundary[lane] + if error < deviation { correction } else { 0.0 };
+    let factor = if lane == LANES - 1 { AT_END.0 } else { WITHIN.0 };
+    factor * (0.5 * correction.abs() + 0.25 * neighbours + moved)
+}
+
+/// The boundary at one of a piece's check points, moved to where smooth pasting puts it. The residuals have
+/// `shown` that error in its log, the solver `sought` another, and the point is known to have the `other` too.
+fn on_piece(
+    period: &Period,
+    piece: &Piece,
+    lane: usize,
+    shown: f64,
+    (sought, other): (f64, f64),
+) -> Critical {
+    let (span, check) = (&piece.boundary.span, &piece.check);
+    let fraction = piece.boundary.scheme.checks.fractions[lane];
+    let error = shown + sought * if lane == LANES - 1 { AT_END.1 } else { WITHIN.1 };
+    let is_small = error < (span.own.variance * fraction).sqrt();
+    let log_forward =
+        check.boundary[lane] + if is_small { check.correction(span, lane) } else { 0.0 };
     critical(period, span.at(fraction), log_forward, error + other)
 }
 
