@@ -293,3 +293,19 @@ fn a_boundary_that_jumps_stays_below_where_the_yield_equals_the_interest() {
         close(point.upper.unwrap(), break_even, 2e-3 * break_even, &case);
     }
 }
+
+/// The boundary is a thousand times the strike, and the share can go on from there past the top of the grid.
+#[test]
+fn a_calls_boundary_near_the_top_of_the_grid() {
+    let case = Case { spot: 83.0, expiry: 1.68, volatility: 2.843, rate: 0.07, ..Case::call() };
+    let borrow = vec![(0.25, 0.0105), (1.0, 0.0062), (2.0, -0.0004)];
+    let case = Case { borrow, cash: vec![(0.16, 0.12), (0.31, 0.21)], ..case };
+    let boundary = on_the_grid(&case).ask(|option| option.critical_price()).unwrap().value.boundary;
+    let early: Vec<_> = boundary.iter().filter(|point| point.time < 0.159).collect();
+    assert!(!early.is_empty(), "{boundary:?}");
+    for point in early {
+        let then = case.with(|case| case.move_calendar(point.time)).by(Method::IntegralEquation);
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.lower.unwrap(), expected, 1e-3 * expected, &then);
+    }
+}

@@ -48,7 +48,7 @@ const WEIGHTS: [f64; 2] = [2.2, 0.5];
 /// the levels share.
 const NEAR_ZERO: f64 = 3e-6;
 /// At the top a call's is out by up to this fraction of itself, since later ones lie beyond the search.
-const NEAR_TOP: f64 = 0.02;
+const NEAR_TOP: f64 = 0.06;
 /// A boundary is resolved if the share's deviation up to the next change is this many cells.
 const RESOLVED: f64 = 0.5;
 /// The grids' values are good to this fraction of the strike, where they are linear.
@@ -369,11 +369,12 @@ fn doubt_fast(region: &mut Region, problem: &Problem) {
     }
 }
 
-/// Widens the errors of a call's critical prices by the probability that the share goes on from there to the
+/// Widens the errors of a call's bands by the probability that the share goes on from there to the
 /// top of the search, which is at most the ratio of the two.
 fn doubt_near_top(region: &mut Region, problem: &Problem) {
     let (top, margin) = (everywhere(problem).1, margin(problem));
-    for band in region.dates.iter_mut().flatten().filter(|_| problem.is_call()) {
+    let points = region.points.iter_mut().map(|point| &mut point.1);
+    for band in region.dates.iter_mut().flatten().chain(points).filter(|_| problem.is_call()) {
         let distance = top - band.lower.ln();
         if distance < margin {
             *band = band.widened(NEAR_TOP * band.lower * (-distance).exp(), 0.0);
