@@ -134,7 +134,8 @@ impl Check<'_> {
         }
     }
 
-    pub fn request(&mut self, request: Request, sampler: &mut Sampler) {
+    /// Asks for the answer, and notes whether it fell back or was flagged.
+    pub fn ask(&mut self, request: Request) -> Numbers {
         let case = self.case;
         let answer = Numbers::of(&self.pricer(), case, request)
             .unwrap_or_else(|error| panic!("{error}: {case}"));
@@ -143,26 +144,53 @@ impl Check<'_> {
             self.flagged = true;
             eprintln!("{} {} flagged: {warning} {case}", self.index, answer.method);
         }
-        let (points, others): (Vec<Number>, _) =
-            answer.numbers.iter().partition(|number| number.name == "boundary");
-        self.judge(&answer, &others, case, request, |reference, number| {
+        answer
+    }
+
+    /// Checks each number of one answer.
+    pub fn request(&mut self, request: Request, sampler: &mut Sampler) {
+        let answer = self.ask(request);
+        let others: Vec<_> =
+            answer.numbers.iter().filter(|number| number.name != "boundary").copied().collect();
+        self.judge(&answer, &others, self.case, request, |reference, number| {
             reference.get(number.name, number.index)
         });
-        // A point of the boundary is today's critical price of the option as it will be then.
+        self.boundary(&answer, Some(sampler.between(0.0, 1.0)));
+    }
+
+    /// A point of the boundary is today's critical price of the option as it will be then. The integral
+    /// equation gives that quickly for every point. One that it disputes meets all the references, and so
+    /// does the one at the share `chosen` of the way along.
+    pub fn boundary(&mut self, answer: &Numbers, chosen: Option<f64>) {
+        let (case, request) = (self.case, Request::CriticalPrice);
+        if case.rate_model.is_some() || answer.method != self.subject.method {
+            return;
+        }
         let dates = || case.cash.iter().chain(&case.proportions).chain(&case.events);
         let is_inner = |point: &&Number| {
             let time = answer.times[point.index];
             time > 0.0 && time < case.expiry && dates().all(|date| (date.0 - time).abs() > 1e-12)
         };
-        let inner: Vec<_> = points.iter().filter(is_inner).collect();
-        if let Some(&&point) = inner
-            .get((sampler.between(0.0, 1.0) * inner.len() as f64) as usize)
-            .filter(|_| case.rate_model.is_none())
-        {
+        let points = answer.numbers.iter().filter(|number| number.name == "boundary");
+        let inner: Vec<_> = points.filter(is_inner).collect();
+        let chosen = chosen.map(|share| (share * inner.len() as f64) as usize);
+        for (order, &point) in inner.into_iter().enumerate() {
             let later = case.advanced(answer.times[point.index], case.scale());
-            self.judge(&answer, &[point], &later, request, |reference, _| {
-                reference.get("critical_price", 0)
-            });
+            let quick =
+                Numbers::of(&Pricer::new().method(Method::IntegralEquation), &later, request);
+            let quick = quick.ok().and_then(|quick| quick.get("critical_price", 0));
+            let references = match answer.method {
+                Method::IntegralEquation => References { independent: Vec::new(), refined: quick },
+                _ => References { independent: quick.into_iter().collect(), refined: None },
+            };
+            let verdict = self.verdict(answer, &point, &references);
+            if Some(order) == chosen || verdict.missed || verdict.exceeds_bound {
+                self.judge(answer, &[point], &later, request, |reference, _| {
+                    reference.get("critical_price", 0)
+                });
+            } else {
+                self.verdicts.push(verdict);
+            }
         }
     }
 

@@ -1,8 +1,8 @@
 //! The accuracy survey: every result and every bound of each engine, on seeded random options.
 //!
 //! `cargo run --release -p pricing-core --example survey [-- COUNT [SEED [WORD…]]]` prints a table. A
-//! word is a method to survey alone, an accuracy, `prices` to check nothing else, or `listed` or `wide` for
-//! those options alone. `only=7,12` runs the options of those numbers, as the survey's messages give them. It
+//! word is a method to survey alone, an accuracy, `prices` or `boundaries` to check nothing else, or `listed`
+//! or `wide` for those options alone. `only=7,12` runs the options that the survey's messages number so. It
 //! fails if a result misses its promise without saying so, or if too many say so or have too small a bound.
 
 mod bumps;
@@ -17,7 +17,7 @@ mod tally;
 use std::process::ExitCode;
 
 use pricing_core::{Accuracy, Method};
-use tally::{Plan, Tally};
+use tally::{Plan, Scope, Tally};
 
 const COUNT: u64 = 20_000;
 
@@ -28,7 +28,7 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
         count: number(0, COUNT)?,
         seed: number(1, 0)?,
         accuracy: Accuracy::Standard,
-        prices_only: false,
+        scope: Scope::All,
         half: None,
         only: Vec::new(),
         is_timed: true,
@@ -37,7 +37,8 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
     for word in arguments.iter().skip(2) {
         match (word.parse(), word.as_str()) {
             (Ok(accuracy), _) => plan.accuracy = accuracy,
-            (_, "prices") => plan.prices_only = true,
+            (_, "prices") => plan.scope = Scope::Prices,
+            (_, "boundaries") => plan.scope = Scope::Boundaries,
             (_, "listed") => plan.half = Some(0),
             (_, "wide") => plan.half = Some(1),
             _ => match word.strip_prefix("only=") {
@@ -54,7 +55,7 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
 fn main() -> ExitCode {
     let Some((plan, methods)) = parse(&std::env::args().skip(1).collect::<Vec<_>>()) else {
         eprintln!(
-            "usage: survey [COUNT [SEED [METHOD | ACCURACY | prices | listed | wide | only=N,…]…]]"
+            "usage: survey [COUNT [SEED [METHOD | ACCURACY | prices | boundaries | listed | wide | only=N,…]…]]"
         );
         return ExitCode::FAILURE;
     };
@@ -73,17 +74,20 @@ fn main() -> ExitCode {
 
 #[test]
 fn a_slice_of_the_survey_keeps_every_promise() {
-    let plans =
-        [(24, Accuracy::Standard, false), (60, Accuracy::Fast, true), (60, Accuracy::High, true)];
+    let plans = [
+        (24, Accuracy::Standard, Scope::All),
+        (60, Accuracy::Fast, Scope::Prices),
+        (60, Accuracy::High, Scope::Prices),
+    ];
     for subject in &engines::SUBJECTS {
-        for (count, accuracy, prices_only) in plans {
+        for (count, accuracy, scope) in plans {
             let tally = tally::survey(
                 subject,
                 &Plan {
                     count,
                     seed: 0,
                     accuracy,
-                    prices_only,
+                    scope,
                     half: None,
                     only: Vec::new(),
                     is_timed: false,

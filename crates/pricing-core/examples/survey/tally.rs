@@ -22,12 +22,21 @@ const MOST_UNCHECKED: f64 = 0.2;
 /// One option in this many has its spot within this share of the boundary.
 const NEAR_BOUNDARY: (f64, f64) = (10.0, 0.005);
 
+/// The results to check.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    All,
+    Prices,
+    /// The points of the boundary between ex-dates.
+    Boundaries,
+}
+
 #[derive(Debug, Clone)]
 pub struct Plan {
     pub count: u64,
     pub seed: u64,
     pub accuracy: Accuracy,
-    pub prices_only: bool,
+    pub scope: Scope,
     /// 0 for listed options alone, and 1 for those over the wide ranges.
     pub half: Option<usize>,
     /// The numbers of the options to run, or none to run them all.
@@ -159,9 +168,14 @@ pub fn survey(subject: &Subject, plan: &Plan) -> Tally {
                 flagged: false,
                 quote: None,
             };
-            check.request(Request::Price, &mut sampler);
+            if plan.scope == Scope::Boundaries {
+                let answer = check.ask(Request::CriticalPrice);
+                check.boundary(&answer, None);
+            } else {
+                check.request(Request::Price, &mut sampler);
+            }
             let fell_back = check.fell_back;
-            if !plan.prices_only {
+            if plan.scope == Scope::All {
                 for request in [Request::Greeks, Request::CriticalPrice, Request::EarlyExercise] {
                     check.request(request, &mut sampler);
                 }
