@@ -309,3 +309,47 @@ fn a_calls_boundary_near_the_top_of_the_grid() {
         close(point.lower.unwrap(), expected, 1e-3 * expected, &then);
     }
 }
+
+/// One Bermudan exercise stands for all later ones, and the solver's boundary falls from it to the true one.
+#[test]
+fn the_boundary_as_it_opens_under_a_strong_drift() {
+    let times = [0.215_963, 0.560_268, 0.967_476, 2.488_417, 2.797_968, 3.870_831, 4.126_781];
+    let later = [4.329_554, 5.126_731, 6.451_909, 6.782_339, 7.018_129, 7.913_643, 9.211_601];
+    let amounts =
+        [4017, 5342, 6377, 4435, 2713, 2274, 4967, 5879, 3801, 5542, 5416, 3804, 4588, 3320];
+    let cash = times.into_iter().chain(later).zip(amounts.map(|x| 1e-6 * f64::from(x))).collect();
+    let case = Case { spot: 18.3, strike: 14.985_116, expiry: 9.216_376, cash, ..Case::put() };
+    let case =
+        Case { volatility: 0.032_937_7, rate: 0.026_317_17, dividend_yield: 0.168_624_4, ..case };
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let within: Vec<_> =
+        boundary.iter().filter(|point| (2.48..2.79).contains(&point.time)).collect();
+    assert!(!within.is_empty(), "{boundary:?}");
+    for point in within {
+        let then = on_the_grid(&case.with(|case| {
+            case.cash.drain(..4);
+            case.move_calendar(point.time);
+        }));
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.upper.unwrap(), expected, 1e-3 * expected + 2e-3, &then);
+    }
+}
+
+/// The interest up to the event is a hundred-millionth of the strike.
+#[test]
+fn the_critical_price_seconds_before_an_event() {
+    for seconds in [8.0, 12.0, 30.0] {
+        let first = seconds / 31_536_000.0;
+        let events = vec![(first, 0.061_671), (first + 9.6e-7, 0.010_398)];
+        let case = Case {
+            expiry: first + 1.33e-6,
+            volatility: 0.2247,
+            rate: 0.0423,
+            events,
+            ..Case::put()
+        };
+        let [got, expected] = [case.clone(), on_the_grid(&case).at(Accuracy::High)]
+            .map(|case| case.get(|option| option.critical_price()).critical_price.unwrap());
+        close(got, expected, 1e-3 * expected + 0.01, &case);
+    }
+}

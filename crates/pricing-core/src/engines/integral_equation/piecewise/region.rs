@@ -24,6 +24,9 @@ const WITHIN: (f64, f64) = (2.5, 0.2);
 /// The residuals show an error to first order. One that they put at over a deviation can be this many
 /// times larger, and it fades along the piece only as the deviation grows.
 const BEYOND_FIRST_ORDER: f64 = 4.0;
+/// A region that opens within a period ends where time value equals the interest. The series must hold that
+/// value to one part in this many.
+const ABOVE_SERIES: f64 = 30.0;
 
 /// A share price at which exercise begins, in units of the strike.
 #[derive(Debug, Clone, Copy)]
@@ -91,10 +94,10 @@ impl Induction<'_> {
                     let is_start = reaches_start && lane == LANES - 1;
                     let time = stretch.start
                         + if is_start { 0.0 } else { left - fraction * span.own.time };
-                    of_bermudan = of_bermudan.min(lifted_by_bermudan(period, piece, lane));
-                    let shown = error_shown(period, piece, lane, noise);
+                    let shown = error_shown(period, piece, lane, (noise, self.resolution.series));
+                    of_bermudan = of_bermudan.min(lifted_by_bermudan(period, piece, lane, shown));
                     let deviation = (span.own.variance * fraction).sqrt();
-                    if shown > deviation {
+                    if shown > deviation && shown.is_finite() {
                         unsettled = unsettled.max(BEYOND_FIRST_ORDER * shown * deviation);
                     }
                     let other = if is_start { 0.0 } else { of_bermudan + unsettled / deviation };
@@ -127,17 +130,20 @@ impl Induction<'_> {
 /// How much too high ln B can be at a check point because one Bermudan exercise stands for all later
 /// exercise. A boundary that rises by c for each unit of variance lies 1/(2c) below the Bermudan's, and
 /// gets there as its rise passes a deviation. One at rest is lifted as it is by a nearer expiry.
-fn lifted_by_bermudan(period: &Period, piece: &Piece, lane: usize) -> f64 {
+/// A rise counts only beyond the `error` of the point, and if the piece keeps it to its end.
+fn lifted_by_bermudan(period: &Period, piece: &Piece, lane: usize, error: f64) -> f64 {
     let (Some(_), Some(first)) = (&period.bermudan, period.pieces.first()) else { return 0.0 };
     let variance = piece.boundary.span.at(piece.boundary.scheme.checks.fractions[lane]).variance;
     let deviation = (variance - first.boundary.span.before.variance).sqrt();
-    let rise = (piece.check.boundary[lane] - first.boundary.nodes[0]).max(0.0) / deviation;
+    let height = piece.check.boundary[lane].min(piece.boundary.end()) - error;
+    let rise = (height - first.boundary.nodes[0]).max(0.0) / deviation;
     let rising = 0.5 * deviation / rise * (-rise * (2.0 + 0.5 * rise)).exp();
     rising.min(variance.sqrt() - deviation)
 }
 
 /// The error in ln B at one of a piece's check points, as the residuals and the `noise` in the value show it.
-fn error_shown(period: &Period, piece: &Piece, lane: usize, noise: f64) -> f64 {
+/// The value's `series` were held to that tolerance.
+fn error_shown(period: &Period, piece: &Piece, lane: usize, (noise, series): (f64, f64)) -> f64 {
     let (span, check) = (&piece.boundary.span, &piece.check);
     let fraction = piece.boundary.scheme.checks.fractions[lane];
     let deviation = (span.own.variance * fraction).sqrt();
@@ -145,6 +151,13 @@ fn error_shown(period: &Period, piece: &Piece, lane: usize, noise: f64) -> f64 {
     let terminal = &period.terminal;
     let is_linear =
         check.boundary[lane] + 6.0 * span.at(fraction).variance.sqrt() < terminal.low.at;
+    let elapsed = span.at(fraction);
+    let (interest, forgone) = period.payoff.ordered(elapsed.rate, elapsed.dividend_yield);
+    let earned = interest.max(0.0) + (-forgone).max(0.0);
+    let opens_on_series = period.limit().is_none() && !is_linear && !terminal.panels.is_empty();
+    if opens_on_series && earned < ABOVE_SERIES * series {
+        return f64::INFINITY;
+    }
     let noise = ROUNDING + if is_linear { 0.0 } else { noise };
     // A boundary that rises fast has had less time to gain.
     let fractions = &piece.boundary.scheme.checks.fractions;
