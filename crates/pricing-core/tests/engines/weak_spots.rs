@@ -323,3 +323,16 @@ fn a_call_whose_share_drifts_eight_deviations_to_its_boundary() {
     let case = Case { model: DividendModel::Spot, ..case };
     close(case.price(), on_the_grid(&case).at(Accuracy::High).price(), 2e-5 * case.unit(), &case);
 }
+
+/// Without interest, a put is exercised for a negative yield, in a band above the prices that the dividends
+/// can wipe out.
+#[test]
+fn a_put_under_a_negative_yield_where_dividends_can_take_the_share() {
+    let schedules = [(9.0, 0.47, 4), (9.0, 0.47, 9), (5.0, 0.7, 10)];
+    for ((expiry, volatility, count), rate) in schedules.into_iter().zip([0.0, -1e-4, 0.0]) {
+        let cash = (1..=count).map(|k| (expiry * f64::from(k) / f64::from(count), 0.1)).collect();
+        let case = Case { expiry, volatility, cash, model: DividendModel::Spot, ..Case::put() };
+        let case = Case { rate, dividend_yield: -0.01, ..case };
+        close(case.price(), on_the_grid(&case).at(Accuracy::High).price(), 1.1e-4, &case);
+    }
+}

@@ -121,8 +121,9 @@ impl<'a> Search<'a> {
             ([0.0, 1.0].map(|u| payoff.gain(span, u)), [0.0, 1.0].map(|u| self.asymptote(u)));
         // The value is convex, so H is nowhere below its asymptote. A dividend that can take the whole
         // share makes it concave near zero, but H still rises with F unless the yield is negative.
-        let negative =
-            somewhere([first, last], |value| value < 0.0) || (self.is_concave && last.a < 0.0);
+        let may_fall = gain[1].b < 0.0;
+        let negative = somewhere([first, last], |value| value < 0.0)
+            || (self.is_concave && (last.a < 0.0 || may_fall));
         // Where the gain turns to a loss within the span, the asymptote is least between its ends.
         let dips = |&forward: &f64| {
             let mut within = self.scheme.nodes.fractions.iter().map(|u| self.asymptote(*u));
@@ -139,7 +140,7 @@ impl<'a> Search<'a> {
         if gain[0].a < 0.0 || gain[1].a < 0.0 || span.own.variance <= 0.0 {
             return Err(Unresolved);
         }
-        if self.is_concave && gain[1].b < 0.0 && last.a < 0.0 {
+        if self.is_concave && may_fall {
             return Err(Unresolved);
         }
         let mut from =
