@@ -353,3 +353,16 @@ fn the_critical_price_seconds_before_an_event() {
         close(got, expected, 1e-3 * expected + 0.01, &case);
     }
 }
+
+/// The solver's pieces stop short of the boundary just before the event, and it starts again from there.
+#[test]
+fn the_critical_price_minutes_before_an_event() {
+    for first in [8e-6, 3.97e-5] {
+        let (expiry, events) = (0.193_000_98 + first, vec![(first, 0.038_101_13)]);
+        let case = Case { spot: 190.0, expiry, volatility: 2.524_27, events, ..Case::call() };
+        let case = Case { rate: 0.191_135_7, dividend_yield: 0.014_251_45, ..case };
+        let [got, expected] = [case.clone(), on_the_grid(&case).at(Accuracy::High)]
+            .map(|case| case.get(|option| option.critical_price()).critical_price.unwrap());
+        close(got, expected, 1e-3 * expected, &case);
+    }
+}

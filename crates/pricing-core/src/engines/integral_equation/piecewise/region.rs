@@ -120,11 +120,26 @@ impl Induction<'_> {
             roughness = 1.0 + UNSMOOTHED * (1.0 - smoothing);
             inherited =
                 (noise / (1.0 + smoothing)).max(0.3 * residual).max(self.resolution.truncation);
+            inherited = inherited.max(cut_off(period));
             residual = 3.0 * residual + self.in_layer(period);
         }
         region.points.reverse();
         region
     }
+}
+
+/// The most that exercise earns over the time `elapsed`.
+fn most_earned(period: &Period, elapsed: Totals) -> f64 {
+    let (interest, forgone) = period.payoff.ordered(elapsed.rate, elapsed.dividend_yield);
+    interest.max(0.0) + (-forgone).max(0.0)
+}
+
+/// The time value that a period loses at its start if its pieces stop on a boundary that misses smooth
+/// pasting. It is half of gamma times the square of the miss.
+fn cut_off(period: &Period) -> f64 {
+    let Some(Piece { boundary, check, misfit, .. }) = period.pieces.last() else { return 0.0 };
+    let miss = check.correction(&boundary.span, LANES - 1);
+    (misfit.gain * miss * miss / boundary.span.own.variance).min(most_earned(period, period.totals))
 }
 
 /// How much too high ln B can be at a check point because one Bermudan exercise stands for all later
@@ -151,11 +166,8 @@ fn error_shown(period: &Period, piece: &Piece, lane: usize, (noise, series): (f6
     let terminal = &period.terminal;
     let is_linear =
         check.boundary[lane] + 6.0 * span.at(fraction).variance.sqrt() < terminal.low.at;
-    let elapsed = span.at(fraction);
-    let (interest, forgone) = period.payoff.ordered(elapsed.rate, elapsed.dividend_yield);
-    let earned = interest.max(0.0) + (-forgone).max(0.0);
     let opens_on_series = period.limit().is_none() && !is_linear && !terminal.panels.is_empty();
-    if opens_on_series && earned < ABOVE_SERIES * series {
+    if opens_on_series && most_earned(period, span.at(fraction)) < ABOVE_SERIES * series {
         return f64::INFINITY;
     }
     let noise = ROUNDING + if is_linear { 0.0 } else { noise };
