@@ -366,3 +366,27 @@ fn the_critical_price_minutes_before_an_event() {
         close(got, expected, 1e-3 * expected, &case);
     }
 }
+
+/// The dividends are so small that the region closes only hours before each.
+#[test]
+fn the_grids_last_point_before_a_tiny_dividend() {
+    let times = [0.636_376, 0.689_259, 1.028_098, 1.031_79, 1.164_557, 1.600_651, 1.671_951];
+    let amounts = [0.059_434, 0.031_678, 0.065_053, 0.037_508, 0.063_183, 0.039_645, 0.034_113];
+    let later = [(1.853_279, 0.085_36), (2.060_93, 0.052_39)];
+    let cash = times.into_iter().zip(amounts).chain(later).collect();
+    let case = Case { spot: 492.56, strike: 1_150.832, expiry: 2.096_124, cash, ..Case::put() };
+    let case =
+        Case { volatility: 1.889_231, rate: 0.034_375_5, model: DividendModel::Spot, ..case };
+    let boundary = on_the_grid(&case).get(|option| option.critical_price()).boundary;
+    let within: Vec<_> =
+        boundary.iter().filter(|point| (1.04..1.164).contains(&point.time)).collect();
+    assert!(within.len() >= 2, "{boundary:?}");
+    for point in within {
+        let then = case.at(Accuracy::High).with(|case| {
+            case.cash.drain(..4);
+            case.move_calendar(point.time);
+        });
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.upper.unwrap(), expected, 1e-3 * expected + 0.115, &then);
+    }
+}

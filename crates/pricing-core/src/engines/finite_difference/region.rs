@@ -345,7 +345,8 @@ fn doubt_unresolved(region: &mut Region, problem: &Problem, level: u8) {
 }
 
 /// Widens the errors where the boundary moves fast. Beside one of speed v in log price, smooth pasting
-/// holds over a layer σ²/2v wide, and levels that do not resolve it share an error.
+/// holds over a layer σ²/2v wide, and levels that do not resolve it share an error. A put's boundary falls
+/// to zero by the next ex-date, so at the last point before it v is at least one over the time left.
 fn doubt_fast(region: &mut Region, problem: &Problem) {
     let (points, diffusivity) = (region.points.clone(), 0.5 * problem.volatility().powi(2));
     let period = |time: f64| problem.dates.partition_point(|date| date.time <= time);
@@ -354,8 +355,11 @@ fn doubt_fast(region: &mut Region, problem: &Problem) {
         let after = points.get(points.partition_point(|point| point.0 <= time));
         let beside = before.into_iter().chain(after).find(|point| period(point.0) == period(time));
         let Some(&(then, other)) = beside else { return };
+        let is_last = then < time && after.is_none_or(|point| period(point.0) != period(time));
+        let next = problem.dates.get(period(time)).filter(|_| is_last && !problem.is_call());
+        let least = next.map_or(0.0, |date| (date.time - time).recip());
         let error = |end: f64, other: f64| {
-            let speed = ((end / other).ln() / (time - then)).abs();
+            let speed = ((end / other).ln() / (time - then)).abs().max(least);
             FAST_PLACEMENT * cell * end * (speed * cell / diffusivity).min(1.0).powi(2)
         };
         *band = band.widened(error(band.lower, other.lower), error(band.upper, other.upper));
