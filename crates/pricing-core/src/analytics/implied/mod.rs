@@ -124,10 +124,11 @@ impl<'a> Search<'a> {
                 self.too_low(floor)
             });
         }
-        // Under Hull–White the price dips at most once, so it passes a quote above its start once.
+        // Under a rate model the price dips at most once on its way up, so it passes a quote above its
+        // start once, unless it comes back.
         let dips = self.problem.rate_model.is_some_and(|model| !model.is_idle()) && !is_above;
         if dips
-            || scan::loses_drift(&self.problem)
+            || scan::may_come_back(&self.problem, self.quote)
             || (absorption::matters(&self.problem) && !(is_above && self.crosses_once()?))
         {
             return self.scan();

@@ -6,6 +6,7 @@
 //! falls as volatility rises, and can take the call down with it.
 
 use super::{Search, absorption, fault};
+use crate::math::normal;
 use crate::problem::Problem;
 use crate::{Error, FaultKind, Input, RateModel};
 
@@ -18,6 +19,8 @@ pub(super) const LAST_DEVIATION: f64 = 4.0;
 /// A price that can turn at any volatility has a formula. From the first σ√T it is followed by the second
 /// factor, since two turns can lie close together.
 const CLOSELY: (f64, f64) = (0.05, 1.03);
+/// Such a price, once it has risen, turns only above this share of the European's at the highest volatility.
+const CLEAR_OF_TURNS: f64 = 0.5;
 /// The scan never starts below this σ√T, which moves no price by as much as any method promises.
 const LEAST_DEVIATION: f64 = 1e-9;
 /// Steps of golden-section search for a turning point, and of false position for a root.
@@ -30,12 +33,26 @@ const ROOT_TOLERANCE: f64 = 1e-8;
 /// A volatility, and its price less the quote.
 type Trial = (f64, f64);
 
-/// Whether the share's drift falls as volatility rises. The price can then turn at any volatility.
-pub(super) fn loses_drift(problem: &Problem) -> bool {
-    matches!(
-        problem.rate_model,
-        Some(RateModel::LiuLiu { volatility, correlation }) if volatility * correlation < 0.0
-    )
+/// If the share's drift falls as volatility rises, what the share's forward is worth at the highest. The price
+/// can then turn at any volatility.
+fn least_share(problem: &Problem) -> Option<f64> {
+    let Some(RateModel::LiuLiu { volatility, correlation }) = problem.rate_model else {
+        return None;
+    };
+    let drift = 2.0 * correlation * volatility * Input::Volatility.range().end();
+    let share = problem.lognormal_spot() * problem.yield_discount(0.0, problem.expiry);
+    (drift < 0.0).then(|| share * (drift * problem.expiry).exp())
+}
+
+/// Whether a falling drift can bring the price back down to the quote, once it has risen above it.
+pub(super) fn may_come_back(problem: &Problem, quote: f64) -> bool {
+    let at_highest = |share: f64| {
+        let strike = problem.strike * problem.curve.discount(problem.expiry);
+        let deviation = Input::Volatility.range().end() * problem.expiry.sqrt();
+        let d1 = normal::standardized((share / strike).ln(), deviation) + 0.5 * deviation;
+        share * normal::cdf(d1) - strike * normal::cdf(d1 - deviation)
+    };
+    least_share(problem).is_some_and(|share| quote > CLEAR_OF_TURNS * at_highest(share))
 }
 
 impl Search<'_> {
@@ -110,7 +127,7 @@ impl Search<'_> {
         let (highest, root_time) = (*Input::Volatility.range().end(), self.problem.expiry.sqrt());
         let (mut trials, noise) = (vec![self.trial(0.0)?], self.noise());
         let mut volatility = (self.first_deviation(trials[0].1) / root_time).min(highest);
-        let turns_anywhere = loses_drift(&self.problem);
+        let turns_anywhere = least_share(&self.problem).is_some();
         let only_dips = !absorption::matters(&self.problem);
         let (rising_from, mut before) = (absorption::rising_from(&self.problem), trials[0].1);
         loop {
