@@ -66,7 +66,7 @@ fn the_grids_dividend_deltas_where_a_drop_takes_nearly_the_whole_share() {
 fn two_factors_yield_rho_deep_in_the_money() {
     let plain =
         Case { strike: 10.026, expiry: 1.5746, volatility: 0.623, rate: 0.01777, ..Case::call() };
-    let case = plain.hull_white(0.0136, 3.3e-4, -0.318);
+    let case = plain.hull_white(0.0136, 3.3e-4, -0.32);
     let expected = plain.greeks().yield_rho;
     close(case.greeks().yield_rho, expected, 0.004 * expected.abs(), &case);
 }
