@@ -336,3 +336,18 @@ fn a_put_under_a_negative_yield_where_dividends_can_take_the_share() {
         close(case.price(), on_the_grid(&case).at(Accuracy::High).price(), 1.1e-4, &case);
     }
 }
+
+/// The interest alone never pays for the dividend, but with the yield it does, so the region is a band.
+#[test]
+fn a_put_whose_dividends_are_between_the_interest_and_that_plus_a_negative_yield() {
+    let make = |draw: &mut Draw| {
+        let (rate, expiry) = (draw.log(1e-3, 0.05), draw.between(1.0, 6.0));
+        let dividend_yield = -draw.log(0.2, 3.0) * rate;
+        let amount = 100.0 * (rate - draw.between(0.05, 0.4) * dividend_yield) * expiry / 4.0;
+        let cash = (1..=4).map(|k| (expiry * f64::from(k) / 4.0, amount.min(8.0))).collect();
+        let (spot, volatility) = (draw.between(50.0, 100.0), draw.between(0.2, 0.7));
+        let case = Case { spot, expiry, volatility, rate, dividend_yield, cash, ..Case::put() };
+        Case { model: DividendModel::Spot, ..case }
+    };
+    for_cases(60, make, |case| close(case.price(), on_the_grid(case).price(), 2e-4, case));
+}

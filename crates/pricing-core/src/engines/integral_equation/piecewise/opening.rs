@@ -40,6 +40,8 @@ const CORNER_SPACING: f64 = 0.7;
 /// The roots of H are found to this share of a deviation, in at most so many steps.
 const ROOT_TOLERANCE: f64 = 0.3;
 const MAX_STEPS: usize = 50;
+/// A band lasts long before it reaches F = 0 if a negative yield earns over this many times the interest.
+const MOST_FROM_YIELD: f64 = 5.0;
 /// A guess needs fewer digits than a price.
 const WINDOW: Window = Window { deviations: 5.0, spare_points: 2.0 };
 
@@ -148,6 +150,10 @@ impl<'a> Search<'a> {
         // The lowest ln F at which the region can lie, and a point where H is zero as it opens.
         let (mut lowest, mut anchor) = (f64::NEG_INFINITY, None);
         if first.a > NEGLIGIBLE && self.asymptote(from).b > NEGLIGIBLE {
+            // A band can be too narrow to find, and has two boundaries, unless it soon reaches F = 0.
+            if from >= 1.0 || -gain[1].b > MOST_FROM_YIELD * gain[1].a {
+                return Err(Unresolved);
+            }
             let Some(birth) = self.band(from) else { return Ok(None) };
             (from, lowest, anchor) = (birth.0, birth.1, Some(birth));
         }
