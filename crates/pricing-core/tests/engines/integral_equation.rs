@@ -35,7 +35,15 @@ fn a_put_is_exercised_between_dividends_as_on_the_grid() {
 fn a_negative_borrow_cost_opens_the_region_as_a_band() {
     let make =
         |draw: &mut Draw| Case { dividend_yield: draw.between(-0.02, 0.0), ..quarterly_put(draw) };
-    for_most_cases(30, make, agrees_with_the_grid);
+    for_cases(30, make, |case| {
+        let expected = case.by(Method::FiniteDifference).at(Accuracy::High).price();
+        close(case.price(), expected, 1.1e-4 * case.unit(), case);
+    });
+    // Where each dividend is below the interest, the band soon reaches zero, and the engine needs no grid.
+    let below_interest = |draw: &mut Draw| {
+        make(draw).with(|case| case.cash.iter_mut().for_each(|paid| paid.1 *= 0.7))
+    };
+    for_most_cases(30, below_interest, agrees_with_the_grid);
 }
 
 #[test]
