@@ -6,7 +6,7 @@
 //! falls as volatility rises, and can take the call down with it.
 
 use super::{Search, absorption, fault};
-use crate::math::normal;
+use crate::models::black::Black;
 use crate::problem::Problem;
 use crate::{Error, FaultKind, Input, RateModel};
 
@@ -49,8 +49,7 @@ pub(super) fn may_come_back(problem: &Problem, quote: f64) -> bool {
     let at_highest = |share: f64| {
         let strike = problem.strike * problem.curve.discount(problem.expiry);
         let deviation = Input::Volatility.range().end() * problem.expiry.sqrt();
-        let d1 = normal::standardized((share / strike).ln(), deviation) + 0.5 * deviation;
-        share * normal::cdf(d1) - strike * normal::cdf(d1 - deviation)
+        Black::new(1.0, share, strike, deviation).price()
     };
     least_share(problem).is_some_and(|share| quote > CLEAR_OF_TURNS * at_highest(share))
 }
