@@ -149,7 +149,7 @@ impl Method {
         let mut solution = self.engine().solve(problem, settings, want);
         if let Ok(solution) = &mut solution {
             solution.complete_theta(problem);
-            if want.risks() {
+            if want.rhos() {
                 solution.allow_for_ties(problem, self.engine().depth(), problem.expiry);
                 solution.doubt_impossible_rhos(problem);
             }

@@ -105,8 +105,7 @@ fn doubt_with_gamma(Run { valuation, problem, method, solution, .. }: &mut Run) 
     {
         let (errors, unknown) = (&mut solution.errors, Some(f64::INFINITY));
         (errors.vanna, errors.volga, errors.charm) = (unknown, unknown, unknown);
-        let diffusion = 0.5 * problem.forward_variance(0.0) * problem.lognormal_spot().powi(2);
-        errors.theta = errors.theta.map(|error| error.max(diffusion * gamma));
+        errors.theta = errors.theta.map(|error| error.max(problem.spot_diffusion() * gamma));
     }
 }
 

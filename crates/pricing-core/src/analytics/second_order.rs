@@ -36,6 +36,11 @@ const TURN_IN_VOLGA: (f64, f64) = (2e-3, 6e-4);
 /// is taken as this share of the change.
 const OF_DOUBLING: f64 = 0.6;
 
+/// The noise in volga from the vegas is within so many times its difference from volga from the prices,
+/// plus a share of its own bound in case the two agree by chance.
+const OF_DIFFERENCE: f64 = 3.0;
+const OF_BOUND: f64 = 0.4;
+
 /// Beside the exercise boundary the Greeks change within this fraction of their usual range.
 const BESIDE_THE_BOUNDARY: f64 = 0.4;
 
@@ -58,28 +63,37 @@ pub(super) fn add(run: &mut Run) -> Result<(), Error> {
     Ok(())
 }
 
-/// Solves again more finely while one of the three misses its promise, and keeps the best of each.
+/// Solves again more finely for each of the three while it misses its promise, and keeps the best.
 fn refined(run: &Run) -> Result<[Number; 3], Error> {
     let (method, problem, mut settings) = (run.method, run.problem, run.valuation.settings.clone());
-    let mut best =
-        by_bumps(&Centre { method, problem, settings: &settings, solution: &run.solution })?;
-    let Some(tolerances) = method.tolerances(problem, &settings) else { return Ok(best) };
+    let first =
+        Centre { method, problem, settings: &run.valuation.settings, solution: &run.solution };
+    let ([mut vanna, mut volga], mut charm) = (in_volatility(&first)?, in_time(&first)?);
+    let better = |best: Number, finer: Number| {
+        if finer.0.is_finite() && finer.1 < best.1 { finer } else { best }
+    };
     for _ in 0..MAX_REFINEMENTS {
-        let mut all = [Quantity::Vanna, Quantity::Volga, Quantity::Charm].into_iter().zip(best);
-        let is_within =
-            all.all(|(quantity, (value, error))| error <= Some(tolerances.of(quantity, value)));
-        if is_within || method.engine().cost(problem, &settings, Want::Greeks) > MOST_COST {
+        let has_charm = first.keeps_promise(Quantity::Charm, charm);
+        let has_others = first.keeps_promise(Quantity::Vanna, vanna)
+            && first.keeps_promise(Quantity::Volga, volga);
+        if (has_charm && has_others)
+            || method.engine().cost(problem, &settings, Want::Greeks) > MOST_COST
+        {
             break;
         }
         settings.refinement += 1;
-        let solution = method.solve(problem, &settings, Want::SecondOrder)?;
-        let finer =
-            by_bumps(&Centre { method, problem, settings: &settings, solution: &solution })?;
-        for (best, finer) in best.iter_mut().zip(finer).filter(|(_, finer)| finer.0.is_finite()) {
-            *best = if finer.1 < best.1 { finer } else { *best };
+        let want = if has_charm { Want::Shifted } else { Want::SecondOrder };
+        let solution = method.solve(problem, &settings, want)?;
+        let finer = Centre { method, problem, settings: &settings, solution: &solution };
+        if !has_others {
+            let others = in_volatility(&finer)?;
+            (vanna, volga) = (better(vanna, others[0]), better(volga, others[1]));
+        }
+        if !has_charm {
+            charm = better(charm, in_time(&finer)?);
         }
     }
-    Ok(best)
+    Ok([vanna, volga, charm])
 }
 
 /// The solution that the bumps start from.
@@ -108,20 +122,15 @@ impl Centre<'_> {
     }
 }
 
-fn by_bumps(run: &Centre) -> Result<[Number; 3], Error> {
-    let [vanna, volga] = in_volatility(run)?;
-    Ok([vanna, volga, charm(run)?])
-}
-
 /// Vanna and volga.
 fn in_volatility(run: &Centre) -> Result<[Number; 2], Error> {
     let (problem, base, is_exact) = (run.problem, run.solution, run.is_exact());
     let size = problem.diffusion_volatility().max(LEAST_VOLATILITY);
     // Without a vega of the engine's own, volga is a second difference of the price.
     let (want, noise) = match base.risks {
-        Some(_) if is_exact || run.settings.refinement > 0 => (Want::Greeks, 0.0),
+        Some(_) if is_exact || run.settings.refinement > 0 => (Want::Shifted, 0.0),
         None if is_exact => (Want::Delta, base.errors.price.unwrap_or_default() / problem.scale()),
-        _ => (Want::Greeks, base.errors.price.unwrap_or_default() / problem.scale()),
+        _ => (Want::Shifted, base.errors.price.unwrap_or_default() / problem.scale()),
     };
     let narrowing = (problem.volatility_scale() / size).max(NARROWEST);
     // A closed form has the digits for a narrow step, so it need not wait to be shown a turn.
@@ -145,9 +154,9 @@ fn in_volatility(run: &Centre) -> Result<[Number; 2], Error> {
     }))
 }
 
-/// Beside the boundary the bound on the spot's third derivative is loose. A bump of the calendar then
-/// shows how near that charm is.
-fn charm(run: &Centre) -> Result<Number, Error> {
+/// Charm. Beside the boundary the bound on the spot's third derivative is loose, and a bump of the
+/// calendar then shows how near the result is.
+fn in_time(run: &Centre) -> Result<Number, Error> {
     let problem = run.problem;
     let own = run.solution.charm_from_speed(problem);
     if let Some(own) = own.filter(|own| run.keeps_promise(Quantity::Charm, *own)) {
@@ -216,12 +225,7 @@ impl<'a> Bumped<'a> {
     fn spans_a_turn(&self, problem: &Problem) -> bool {
         let all = [self.base, &self.others[0], &self.others[1]];
         let (stencil, deltas) = (self.stencil, all.map(|solution| solution.delta));
-        let change = stencil.step * stencil.curvature(deltas).value;
-        // At the middle of a turn the three deltas lie on a line, but gamma has a peak. A shift of volatility
-        // acts like one of the spot, by as much as it moves a critical price.
-        let leverage = 2.0 * problem.lognormal_spot() * problem.expiry.sqrt();
-        let peak = leverage * stencil.step * stencil.turn(all.map(|solution| solution.gamma));
-        let in_vanna = change.abs().max(peak.abs())
+        let in_vanna = problem.turn_in_vanna(stencil, deltas, all.map(|solution| solution.gamma))
             > TURN_IN_VANNA.0 * stencil.slope(deltas).value.abs() + TURN_IN_VANNA.1;
         let [Some(base), Some(near), Some(third)] =
             all.map(|s| s.risks.as_ref().map(|risks| risks.vega))
@@ -243,7 +247,7 @@ impl<'a> Bumped<'a> {
         };
         let mut vanna = with_tails(self.slope(delta), 1.0);
         let mut volga =
-            with_tails(self.slope(vega).or_else(|| self.price_curvature()), problem.vega_scale());
+            with_tails(self.vega_slope().or_else(|| self.price_curvature()), problem.vega_scale());
         // Delta and vega have a corner at the volatility where a band of exercise closes.
         if let (Some((turn, shown)), Some(known)) = (self.corner(), volga.1) {
             volga.1 = Some(known.max(shown));
@@ -276,6 +280,16 @@ impl<'a> Bumped<'a> {
         let (values, noise) = self.values(result)?;
         let slope = self.stencil.slope(values);
         Some((slope.value, noise.map(|noise| slope.error + noise * self.stencil.magnification())))
+    }
+
+    /// Vega and the price have errors of their own, so volga from one measures the noise in the other's.
+    fn vega_slope(&self) -> Option<Number> {
+        let ((vegas, noise), (from_prices, _)) = (self.values(vega)?, self.price_curvature()?);
+        let slope = self.stencil.slope(vegas);
+        let measured = OF_DIFFERENCE * (slope.value - from_prices).abs();
+        let noise = noise.map(|noise| noise * self.stencil.magnification());
+        let noise = noise.map(|noise| noise.min(measured + OF_BOUND * noise));
+        Some((slope.value, noise.map(|noise| slope.error + noise)))
     }
 
     fn price_curvature(&self) -> Option<Number> {

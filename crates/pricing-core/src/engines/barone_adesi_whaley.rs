@@ -47,7 +47,7 @@ impl Engine for BaroneAdesiWhaley {
     fn cost(&self, _: &Problem, _: &Settings, want: Want) -> f64 {
         match want {
             Want::Price | Want::Delta | Want::Exercise => 1.5,
-            Want::Vega | Want::Quoted | Want::Greeks | Want::SecondOrder => 15.0,
+            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 15.0,
             Want::Boundary => 50.0,
         }
     }

@@ -18,17 +18,17 @@ use crate::{DividendModel, Error, RateModel, Warning, WarningKind};
 
 pub(crate) struct LiuLiu;
 
-/// σ_Q and ρ.
-fn parameters(problem: &Problem) -> Option<(f64, f64)> {
+/// σ_Q.
+fn discount_volatility(problem: &Problem) -> Option<f64> {
     match problem.rate_model? {
-        RateModel::LiuLiu { volatility, correlation } => Some((volatility, correlation)),
+        RateModel::LiuLiu { volatility, .. } => Some(volatility),
         RateModel::HullWhite { .. } => None,
     }
 }
 
 impl Engine for LiuLiu {
     fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require(parameters(problem).is_some(), "needs the liu_liu rate model")?;
+        require(discount_volatility(problem).is_some(), "needs the liu_liu rate model")?;
         require_flat_volatility_and_yield(problem)?;
         require(problem.is_call(), "prices only calls")?;
         require(
@@ -48,29 +48,20 @@ impl Engine for LiuLiu {
     }
 
     fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
-        let (sigma_q, rho) = parameters(problem).unwrap_or_default();
-        let drift = 2.0 * rho * sigma_q * problem.volatility();
-        let drifted = Problem { yields: problem.yields.shifted(-drift), ..problem.clone() };
-        let pathwise = || Pathwise::new(problem).with_drift_per_volatility(2.0 * rho * sigma_q);
-        // The formula's own second-order Greeks would keep the extra drift fixed.
-        let want = if want.risks() { Want::Greeks } else { want };
+        let yields = problem.yields.shifted(-problem.extra_drift());
+        let drifted = Problem { yields, ..problem.clone() };
+        let pathwise = || Pathwise::new(problem);
         let exercisable = problem.is_american() && !problem.dates.is_empty();
         let mut solution = if exercisable {
             solve_at(&drifted, 0, want, &pathwise)
         } else {
             black::european_with(&drifted, want, pathwise)
         };
-        // Theta is that of the pricing equation, less what the extra drift adds as time passes.
-        solution.complete_theta(problem);
-        if let Some(theta) = solution.risks.as_mut().and_then(|risks| risks.theta.as_mut()) {
-            let exposure = drift * problem.lognormal_spot();
-            *theta -= exposure * solution.delta;
-            let errors = &mut solution.errors;
-            errors.theta =
-                errors.theta.zip(errors.delta).map(|(theta, delta)| theta + exposure.abs() * delta);
-        }
+        // Black's own vanna and volga would keep the extra drift fixed.
+        solution.second_order = None;
         if let Some(policy) = solution.policy.as_mut().filter(|_| exercisable) {
-            policy.correlation_limit = correlation_limit(problem, sigma_q);
+            policy.correlation_limit = discount_volatility(problem)
+                .and_then(|sigma_q| correlation_limit(problem, sigma_q));
         }
         Ok(solution)
     }

@@ -51,7 +51,7 @@ impl Engine for MenkveldVorst {
         let per_step = if *self == Self::Tree { 0.3 + 5e-3 * nodes } else { 8e-4 * nodes };
         let runs = match want {
             Want::Price => 1.0,
-            Want::Vega | Want::Quoted | Want::Greeks | Want::SecondOrder => 15.0,
+            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 15.0,
             Want::Delta | Want::Boundary | Want::Exercise => 3.0,
         };
         runs * (per_step * settings.steps as f64 + 0.2 * nodes)

@@ -127,6 +127,8 @@ pub(crate) fn solve_at<'a>(
     let (mut n_b1, mut n_b2, mut n_a1_b1, mut n_a2_b2) = (0.0, 0.0, 0.0, 0.0);
     // Y²Γσ, in the parts that arise at t and at expiry.
     let (mut kink, mut late_kink) = (0.0, european.vega());
+    // The part of Y³·speed that comes of the band's ends.
+    let mut of_ends = 0.0;
     for (critical, side) in ends.filter(|(critical, _)| critical.is_finite()) {
         let b1 = standardized((share / (critical * discount)).ln(), v) + v / 2.0;
         n_b1 += side * cdf(b1);
@@ -134,11 +136,16 @@ pub(crate) fn solve_at<'a>(
         n_a1_b1 += side * bivariate_cdf(a1, b1, rho);
         n_a2_b2 += side * bivariate_cdf(a1 - total, b1 - v, rho);
         if want != Want::Price && total > 0.0 {
-            let given = |x: f64, y: f64| {
-                cdf(standardized(if rho > 0.0 { x - rho * y } else { x }, choice.deviation / total))
-            };
-            kink += side * pdf(b1) * (share - late_share * given(a1, b1));
-            late_kink -= side * european.vega() * given(b1, a1);
+            let rest = choice.deviation / total;
+            let given =
+                |x: f64, y: f64| standardized(if rho > 0.0 { x - rho * y } else { x }, rest);
+            let own = side * pdf(b1) * (share - late_share * cdf(given(a1, b1)));
+            kink += own;
+            late_kink -= side * european.vega() * cdf(given(b1, a1));
+            if want == Want::SecondOrder && b1.is_finite() {
+                let crossing = side * european.vega() * pdf(given(b1, a1)) * rest / total;
+                of_ends -= (own * b1 / v + crossing) / v;
+            }
         }
     }
     let given_up = late_share * n_a1_b1 - late_cash * n_a2_b2;
@@ -158,6 +165,10 @@ pub(crate) fn solve_at<'a>(
     }
     if total == 0.0 {
         solution.gamma = 0.0;
+    }
+    if want == Want::SecondOrder && v > 0.0 {
+        let cubed = of_ends - late_kink * a1 / (total * total) - solution.gamma * spot * spot;
+        solution.speed = Some(cubed / spot.powi(3)).filter(|speed| speed.is_finite());
     }
     if want.risks() {
         let mut pathwise = pathwise();

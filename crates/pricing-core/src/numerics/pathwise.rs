@@ -41,19 +41,12 @@ pub(crate) struct Pathwise<'a> {
     /// The derivatives in the drift of Y, and in the rate of discount.
     drift: f64,
     discount: f64,
-    /// What the drift of Y gains per unit of volatility.
-    drift_per_volatility: f64,
 }
 
 impl<'a> Pathwise<'a> {
     pub fn new(problem: &'a Problem) -> Self {
         let periods = vec![Period::default(); problem.dates.len() + 1];
-        Self { problem, periods, drift: 0.0, discount: 0.0, drift_per_volatility: 0.0 }
-    }
-
-    /// For a model in which Y, but not the escrow, has an extra drift in proportion to its volatility.
-    pub fn with_drift_per_volatility(self, drift_per_volatility: f64) -> Self {
-        Self { drift_per_volatility, ..self }
+        Self { problem, periods, drift: 0.0, discount: 0.0 }
     }
 
     /// Adds exercise at `time`, when `next` is the index of the first date still to come.
@@ -83,8 +76,8 @@ impl<'a> Pathwise<'a> {
 
     /// The sensitivities, given the option's delta and vega.
     pub fn risks(self, delta: f64, vega: f64) -> Risks {
-        let Self { problem, periods, mut drift, discount, drift_per_volatility } = self;
-        let vega = vega + drift_per_volatility * drift;
+        let Self { problem, periods, mut drift, discount } = self;
+        let vega = vega + problem.extra_drift_per_volatility() * drift;
         let escrowed = problem.model == crate::DividendModel::Escrowed;
         let mut dates = vec![DateRisk::default(); problem.dates.len()];
         // Cash raises the escrow at each earlier exercise, and lowers Y at valuation.

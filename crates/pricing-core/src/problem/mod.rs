@@ -7,6 +7,7 @@
 mod band;
 mod clock;
 mod dividends;
+mod equation;
 mod exercise;
 mod stretches;
 mod variance;

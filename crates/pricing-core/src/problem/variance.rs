@@ -9,6 +9,7 @@ use super::{Problem, Stretch};
 use crate::Market;
 use crate::inputs::VolatilityCurve;
 use crate::math::normal;
+use crate::numerics::differences::Stencil;
 
 /// A forward variance this far below zero is rounding, and is read as zero.
 const FORWARD_VARIANCE_ROUNDING: f64 = 1e-12;
@@ -106,6 +107,24 @@ impl Problem {
         let first = self.dates.first().map_or(self.expiry, |date| date.time);
         let first = self.events().first().map_or(first, |event| event.0.min(first));
         self.diffusion_volatility() * (2.0 * (first / self.expiry).sqrt()).min(1.0)
+    }
+
+    /// A shift of volatility acts like a move of the spot by this many times itself, since that is how far
+    /// it moves a critical price.
+    pub fn spot_per_volatility(&self) -> f64 {
+        2.0 * self.lognormal_spot() * self.expiry.sqrt()
+    }
+
+    /// How much vanna changes over one step of a stencil in the volatility. At the middle of a turn the
+    /// three deltas lie on a line, but gamma has a peak.
+    pub fn turn_in_vanna(&self, stencil: Stencil, deltas: [f64; 3], gammas: [f64; 3]) -> f64 {
+        let peak = self.spot_per_volatility() * stencil.step.abs() * stencil.turn(gammas);
+        stencil.turn(deltas).max(peak)
+    }
+
+    /// The share of such a change that can be the error of a difference over `step`.
+    pub fn share_of_turn(&self, step: f64) -> f64 {
+        (step.abs() / self.volatility_scale()).min(1.0)
     }
 
     /// The natural size of vega: that of an option at the money.

@@ -124,6 +124,10 @@ impl Solution {
         errors.delta = Some(precision * self.delta.abs().max(1.0) + of_digital);
         errors.gamma = error(self.gamma, size.recip());
         errors.probability = Some(precision + of_digital);
+        if self.speed.is_some() {
+            let steepness = 2.0 + normal::standardized(LARGEST_VARIATE, deviation);
+            errors.speed = errors.gamma.map(|gamma| gamma * steepness / problem.lognormal_spot());
+        }
         if let Some(risks) = &self.risks {
             let of_rate =
                 |value: f64| Some((precision + of_digital) * (value.abs() + size * problem.expiry));

@@ -78,13 +78,13 @@ impl Solution {
     }
 
     /// Where the risks have no theta, takes it and its error from the Black–Scholes equation
-    /// θ = rV − (r − q)SΔ − ½σ²Y²Γ. That holds at valuation itself, so it straddles no ex-date.
+    /// θ = rV − ((r − q)S + μY)Δ − ½σ²Y²Γ, where μ is Liu–Liu's extra drift. That holds at valuation
+    /// itself, so it straddles no ex-date.
     #[inline]
     pub fn complete_theta(&mut self, problem: &Problem) {
         let Some(risks) = self.risks.as_mut().filter(|risks| risks.theta.is_none()) else { return };
-        let rate = problem.curve.forward(0.0);
-        let drift = (rate - problem.short_yield()) * problem.spot;
-        let diffusion = 0.5 * problem.forward_variance(0.0) * problem.lognormal_spot().powi(2);
+        let (rate, drift, diffusion) =
+            (problem.curve.forward(0.0), problem.spot_drift(), problem.spot_diffusion());
         let theta = rate * self.price - drift * self.delta - diffusion * self.gamma;
         risks.theta = Some(if self.exercise_now { 0.0 } else { theta });
         let Errors { price, delta, gamma, .. } = self.errors;
@@ -96,15 +96,15 @@ impl Solution {
     }
 
     /// Charm and its error, from the derivative of that equation in the spot:
-    /// qΔ − ((r − q)S + σ²Y)Γ − ½σ²Y² · speed.
+    /// (q − μ)Δ − ((r − q)S + μY + σ²Y)Γ − ½σ²Y² · speed.
     pub fn charm_from_speed(&self, problem: &Problem) -> Option<(f64, Option<f64>)> {
-        let (q, y, variance) =
-            (problem.short_yield(), problem.lognormal_spot(), problem.forward_variance(0.0));
-        let of_gamma = (problem.curve.forward(0.0) - q) * problem.spot + variance * y;
-        let of_speed = 0.5 * variance * y * y;
-        let charm = q * self.delta - of_gamma * self.gamma - of_speed * self.speed?;
+        let of_delta = problem.short_yield() - problem.extra_drift();
+        let of_gamma =
+            problem.spot_drift() + problem.forward_variance(0.0) * problem.lognormal_spot();
+        let of_speed = problem.spot_diffusion();
+        let charm = of_delta * self.delta - of_gamma * self.gamma - of_speed * self.speed?;
         let Errors { delta, gamma, speed, .. } = self.errors;
-        let error = || Some(q.abs() * delta? + of_gamma.abs() * gamma? + of_speed * speed?);
+        let error = || Some(of_delta.abs() * delta? + of_gamma.abs() * gamma? + of_speed * speed?);
         Some((charm, error()))
     }
 

@@ -199,7 +199,7 @@ impl Solution {
         if let Some(risks) = self.risks.as_ref().filter(|_| want.risks()) {
             visit(Quantity::Vega, risks.vega, errors.vega);
             visit(Quantity::Theta, risks.theta.unwrap_or_default(), errors.theta);
-            if want == Want::Quoted {
+            if matches!(want, Want::Quoted | Want::Shifted) {
                 return;
             }
             visit(Quantity::Rho, risks.rho, errors.rho);

@@ -15,6 +15,8 @@ pub(crate) enum Want {
     /// As `Greeks`, but only what a screen of quotes shows must keep its promise: the price, delta, gamma,
     /// vega and theta.
     Quoted,
+    /// As `Quoted`, for a difference over volatilities. Of `risks`, only vega need be right.
+    Shifted,
     /// As `Greeks`, but the engine may stop once it has the vega that they would give.
     Vega,
     /// As `Greeks`, and `second_order` or `speed` if the engine has a better way than bumping.
@@ -31,6 +33,11 @@ impl Want {
     }
 
     pub fn risks(self) -> bool {
+        self.rhos() || self == Self::Shifted
+    }
+
+    /// Whether the sensitivities to the rates and the dividends are wanted too.
+    pub fn rhos(self) -> bool {
         matches!(self, Self::Greeks | Self::Quoted | Self::Vega | Self::SecondOrder)
     }
 

@@ -8,7 +8,7 @@
 use super::{Search, absorption, fault};
 use crate::models::black::Black;
 use crate::problem::Problem;
-use crate::{Error, FaultKind, Input, RateModel};
+use crate::{Error, FaultKind, Input};
 
 /// The scan goes up from this σ√T by this factor. It stops above the quote once the price can only
 /// rise, and at the latest once σ√T passes the last number. A price that can turn at any volatility
@@ -36,10 +36,7 @@ type Trial = (f64, f64);
 /// If the share's drift falls as volatility rises, what the share's forward is worth at the highest. The price
 /// can then turn at any volatility.
 fn least_share(problem: &Problem) -> Option<f64> {
-    let Some(RateModel::LiuLiu { volatility, correlation }) = problem.rate_model else {
-        return None;
-    };
-    let drift = 2.0 * correlation * volatility * Input::Volatility.range().end();
+    let drift = problem.extra_drift_per_volatility() * Input::Volatility.range().end();
     let share = problem.lognormal_spot() * problem.yield_discount(0.0, problem.expiry);
     (drift < 0.0).then(|| share * (drift * problem.expiry).exp())
 }

@@ -47,7 +47,7 @@ impl Engine for Binomial {
         let per_node = 4e-4 * settings.steps as f64 + 0.1 * (1 + drops) as f64;
         let runs = match want {
             Want::Price | Want::Delta => 1,
-            Want::Vega | Want::Quoted | Want::Greeks | Want::SecondOrder => {
+            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => {
                 7 + 2 * problem.dates.len()
             }
             Want::Boundary | Want::Exercise => 6,

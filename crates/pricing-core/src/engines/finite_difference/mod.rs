@@ -103,7 +103,7 @@ impl Engine for FiniteDifference {
         }
         match want {
             Want::Price | Want::Delta => price,
-            Want::Vega | Want::Quoted | Want::Greeks => 3.0 * price,
+            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks => 3.0 * price,
             Want::SecondOrder => 9.0 * price,
             Want::Boundary | Want::Exercise => 2000.0 + 40.0 * price,
         }

@@ -60,7 +60,7 @@ const TRUNCATION: f64 = 6e-7;
 pub(super) struct Level {
     pub price: f64,
     pub delta: f64,
-    gamma: f64,
+    pub gamma: f64,
     speed: f64,
     pub exercised: bool,
     /// The width of a cell in z, at valuation.

@@ -22,9 +22,10 @@ const SHIFT: f64 = 0.02;
 const SHIFT_WITHOUT_VARIANCE: f64 = 0.006;
 /// Below this volatility the fraction falls as its root, since vanna's promise is partly absolute.
 const LOW_VOLATILITY: f64 = 0.1;
-/// If delta can turn within this fraction of the volatility, the truncation is measured by halving.
+/// If delta can turn within this fraction of the volatility, the change in vanna counts as truncation.
 const SHARP: f64 = 0.7;
-/// So it is if the prices show a truncation of this fraction of volga's promise, up to so many times.
+/// The truncation is measured by halving, up to so many times, if that change or the prices show this
+/// fraction of the promise.
 const TURN: f64 = 0.3;
 const MOST_HALVINGS: usize = 3;
 /// The shift is at most the first fraction of that turn, unless that is less than the second of the usual.
@@ -56,7 +57,12 @@ pub(super) fn complete(
         let Some(wide) = slopes else { continue };
         // Beside the boundary it is the next stretch alone that counts, which can be far more sensitive.
         let is_beside = !central && !mends_vega && problem.stretches().nth(1).is_some();
-        if is_beside || wide.turns || problem.volatility_scale() < SHARP * size {
+        let is_sharp = problem.volatility_scale() < SHARP * size;
+        let hidden = if is_sharp { problem.share_of_turn(stencil.step) * wide.turn } else { 0.0 };
+        let allowed =
+            refined_tolerances(problem, base.settings).of(Quantity::Vanna, wide.vanna.value);
+        slopes = Some(Slopes { vanna: wide.vanna.widened(hidden), ..wide });
+        if is_beside || wide.turns || (is_sharp && mends_vega) || hidden > TURN * allowed {
             slopes = Some(wide.narrowed(base, stencil, mends_vega)?);
         }
         break;
@@ -101,6 +107,8 @@ struct Slopes {
     volga: Estimate,
     /// Whether the prices show that vega turns within the shift.
     turns: bool,
+    /// The change in vanna over the shift.
+    turn: f64,
 }
 
 impl Slopes {
@@ -109,6 +117,7 @@ impl Slopes {
         vanna: Estimate::UNKNOWN,
         volga: Estimate::UNKNOWN,
         turns: false,
+        turn: 0.0,
     };
 
     /// Halves the shift, and again for as long as vega turns within it and volga gains by that.
@@ -144,7 +153,7 @@ impl Slopes {
             vega: limit(self.vega, wide.vega),
             vanna: limit(self.vanna, wide.vanna),
             volga: limit(self.volga, wide.volga),
-            turns: self.turns,
+            ..self
         }
     }
 
@@ -203,6 +212,11 @@ impl Slopes {
                 vanna: limit(Stencil::slope, |level| level.delta).widened(stencil.tail_error(1.0)),
                 volga: volga.widened(stencil.tail_error(problem.vega_scale())),
                 turns: shown > TURN * tolerances.of(Quantity::Volga, volga.value),
+                turn: problem.turn_in_vanna(
+                    stencil,
+                    all.map(|x| x[0].delta),
+                    all.map(|x| x[0].gamma),
+                ),
             };
             let second_order =
                 misses(Quantity::Vanna, slopes.vanna) || misses(Quantity::Volga, slopes.volga);

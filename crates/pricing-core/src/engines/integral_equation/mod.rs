@@ -61,7 +61,7 @@ impl Engine for IntegralEquation {
         };
         let passes = match want {
             Want::Price | Want::Delta => 1.0,
-            Want::Vega | Want::Quoted | Want::Greeks | Want::SecondOrder => 3.0,
+            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 3.0,
             Want::Boundary => 5.0,
             Want::Exercise => 10.0,
         };

@@ -52,6 +52,7 @@ pub(super) fn add_risks(
     solution: &mut Solution,
     recursion: &Recursion,
     settings: &Settings,
+    want: Want,
 ) -> Result<(), Error> {
     let (problem, resolution) = (recursion.problem, recursion.resolution);
     let deviation = problem.volatility() * problem.expiry.sqrt();
@@ -60,11 +61,11 @@ pub(super) fn add_risks(
     let roughness =
         ROUGHNESS * if problem.has_stretch_without_variance() { WITHOUT_VARIANCE } else { 1.0 };
     let of_rules = roughness * solution.errors.price.unwrap_or_default() / problem.scale();
-    let (mut found, mut escaped) = risks(recursion, settings, solution)?;
+    let (mut found, mut escaped) = risks(recursion, settings, solution, want)?;
     if escaped > MOST_ESCAPED {
         let everywhere = Recursion::new(problem, settings, Resolution::FOR_RISKS)?;
         let unresolved = if everywhere.resolved { 0.0 } else { f64::INFINITY };
-        (found, escaped) = (risks(&everywhere, settings, solution)?.0, unresolved);
+        (found, escaped) = (risks(&everywhere, settings, solution, want)?.0, unresolved);
     }
     let relative = of_rules + escaped + uncovered * problem.dates.len() as f64;
     let size = relative * problem.scale();
@@ -84,12 +85,13 @@ pub(super) fn add_risks_under_both_measures(
     solution: &mut Solution,
     for_price: &Recursion,
     settings: &Settings,
+    want: Want,
 ) -> Result<(), Error> {
     let solve = |resolution: Resolution| {
         let resolution = Resolution { near_spot: true, both_measures: true, ..resolution };
         let recursion = Recursion::new(for_price.problem, settings, resolution)?;
         let mut solution = valuation::solution(&recursion, Want::Greeks);
-        add_risks(&mut solution, &recursion, settings)?;
+        add_risks(&mut solution, &recursion, settings, want)?;
         Ok::<_, Error>((solution.risks.unwrap_or_default(), solution.errors))
     };
     let ((coarse, errors), (fine, _)) =
@@ -113,12 +115,13 @@ fn risks(
     recursion: &Recursion,
     settings: &Settings,
     solution: &Solution,
+    want: Want,
 ) -> Result<(Risks, f64), Error> {
     let (problem, spot) = (recursion.problem, recursion.problem.lognormal_spot());
     let mut pathwise = Pathwise::new(problem);
     // The share's price just after a date's drop, at u = 0, in units of the spot.
     let after = |index: usize| recursion.dates[index].forward * problem.dates[index].keep / spot;
-    let dropping = problem.model == crate::DividendModel::Spot;
+    let dropping = want.rhos() && problem.model == crate::DividendModel::Spot;
     let (mut vega, mut gamma) = (0.0, solution.gamma * spot);
     let (mut points, mut time) = (vec![Points::unit(0.0)], 0.0);
     let (mut escaped, mut has_panels) = (0.0, false);
@@ -130,7 +133,7 @@ fn risks(
             escaped += beyond(&points, &kernel, recursion.dates[at_date.date].bounds);
         }
         has_panels |= !at_date.panels.is_empty();
-        onto_lines(&points, &kernel, at_date, |line, mass, probability| {
+        let exercise = |line: Line, mass: f64, probability: f64| {
             let date = &recursion.dates[line.date];
             let share = spot * (line.share * mass + (date.exercise.cash - line.cash) * probability);
             pathwise.exercise(
@@ -141,7 +144,10 @@ fn risks(
             for index in (at_date.date..line.date).filter(|_| dropping) {
                 pathwise.cash_drop(index, line.share * probability / after(index));
             }
-        });
+        };
+        if want.rhos() {
+            onto_lines(&points, &kernel, at_date, exercise);
+        }
         let masses = onto_nodes(&points, &kernel, at_date);
         let mut alive = 0.0;
         gamma = 0.0;

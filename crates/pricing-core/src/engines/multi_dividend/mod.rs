@@ -54,7 +54,7 @@ impl Engine for MultiDividend {
     fn cost(&self, problem: &Problem, _: &Settings, want: Want) -> f64 {
         let passes = match want {
             Want::Price | Want::Delta => 1.0,
-            Want::Vega | Want::Quoted | Want::Greeks | Want::SecondOrder => 2.0,
+            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 2.0,
             Want::Boundary | Want::Exercise => 6.0,
         };
         let dates = problem.dates.len() as f64;
@@ -71,11 +71,11 @@ impl Engine for MultiDividend {
             Recursion::new(problem, settings, Resolution::for_price(problem, settings))?;
         let mut solution = valuation::solution(&recursion, want);
         if want.risks() && problem.volatility() * problem.expiry.sqrt() > MEASURES_PART {
-            adjoint::add_risks_under_both_measures(&mut solution, &recursion, settings)?;
+            adjoint::add_risks_under_both_measures(&mut solution, &recursion, settings, want)?;
         } else if want.risks() {
-            adjoint::add_risks(&mut solution, &recursion, settings)?;
+            adjoint::add_risks(&mut solution, &recursion, settings, want)?;
         }
-        if let Some(time) = want.risks().then(|| recursion.last_date_beyond(DEPTH)).flatten() {
+        if let Some(time) = want.rhos().then(|| recursion.last_date_beyond(DEPTH)).flatten() {
             solution.allow_for_ties(problem, DEPTH, time);
         }
         let solve = |shifted: &Problem, want| self.solve(shifted, settings, want);

@@ -29,15 +29,16 @@ pub(super) fn add_second_order(
     let vega = |s: &Solution| {
         (s.risks.as_ref().map_or(0.0, |r| r.vega), s.errors.vega.unwrap_or_default())
     };
-    let size = problem.volatility_scale();
+    let (sharpest, volatility) = (problem.volatility_scale(), problem.diffusion_volatility());
     let noise = delta(solution).1.max(vega(solution).1 / problem.scale());
-    let step = (noise / NOISE).max(SHIFT * size).min(WIDEST_SHIFT * size);
+    let step = (noise / NOISE).max(SHIFT * sharpest).min(WIDEST_SHIFT * volatility);
+    let size = (step / SHIFT).min(volatility);
     let stencil = Stencil { step, central: problem.volatility_shifted(-step).is_some(), size };
     let Some((charm, charm_error)) = solution.charm_from_speed(problem).filter(|_| step > 0.0)
     else {
         return Ok(());
     };
-    let Some([near, third]) = shifted(problem, solve, stencil, Want::Greeks)? else {
+    let Some([near, third]) = shifted(problem, solve, stencil, Want::Shifted)? else {
         return Ok(());
     };
     let slope = |result: &dyn Fn(&Solution) -> (f64, f64), scale: f64| {
@@ -46,8 +47,16 @@ pub(super) fn add_second_order(
         stencil.slope(all.map(|number| number.0)).widened(noise + stencil.tail_error(scale))
     };
     let (mut vanna, mut volga) = (slope(&delta, 1.0), slope(&vega, problem.vega_scale()));
-    // Delta and vega have a corner at the volatility where a band of exercise closes.
     let all = [&*solution, &near, &third];
+    // Just before an ex-date, a step that is clear of the noise can be too long for a turn in delta.
+    if step > SHIFT * sharpest && sharpest < volatility {
+        let turn = problem.turn_in_vanna(stencil, all.map(|s| s.delta), all.map(|s| s.gamma));
+        let in_volga =
+            stencil.turn(all.map(|s| vega(s).0)).max(turn * problem.spot_per_volatility());
+        let share = problem.share_of_turn(step);
+        (vanna, volga) = (vanna.widened(share * turn), volga.widened(share * in_volga));
+    }
+    // Delta and vega have a corner at the volatility where a band of exercise closes.
     let noise = ROUGHNESS * solution.errors.price.unwrap_or_default();
     let vegas = (all.map(|s| vega(s).0), vega(solution).1);
     let shown = stencil.error_shown((all.map(|s| s.price), noise), vegas);

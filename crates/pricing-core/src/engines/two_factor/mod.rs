@@ -61,7 +61,7 @@ impl Engine for TwoFactor {
         let prices = match want {
             Want::Price | Want::Delta => 1.0,
             Want::Vega => 4.0,
-            Want::Quoted | Want::Greeks | Want::SecondOrder => 12.0,
+            Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 12.0,
             Want::Boundary | Want::Exercise => 8.0,
         };
         let capped = capped(problem);

@@ -88,8 +88,11 @@ impl<'a> Task<'a> {
             // The boundary at expiry has a corner at r = q, so both bumps lead away from there.
             let away = if q > r { -BUMP } else { BUMP };
             let (dr, dq) = (away * put.interest(), -away * q.abs().max(r));
-            let (to_r, to_q) =
-                (slope(Put { r: r + dr, ..put }, dr), slope(Put { q: q + dq, ..put }, dq));
+            let (to_r, to_q) = if self.want.rhos() {
+                (slope(Put { r: r + dr, ..put }, dr), slope(Put { q: q + dq, ..put }, dq))
+            } else {
+                (0.0, 0.0)
+            };
             let (to_rate, to_yield) = if problem.is_call() { (to_q, to_r) } else { (to_r, to_q) };
             let vega =
                 slope(Put { sigma: sigma * (1.0 + BUMP), ..put }, BUMP * problem.volatility());

@@ -9,7 +9,7 @@
 //! The cost is that of about one price, however many dividends there are.
 
 use super::collocation::{Equation, interpolated};
-use super::digital::{Black, Digital, Points};
+use super::digital::{Black, Digital, Parts, Points};
 use super::drop::Drop;
 use super::induction::Induction;
 use super::model::{Line, Payoff, Span, Totals};
@@ -18,6 +18,7 @@ use super::period::Period;
 use super::piece::{Boundary, Piece, gains};
 use crate::math::linear::{solve, transposed};
 use crate::math::vector::{self as v, LANES, Lanes, Simd, SimdBase, SimdFloat, Vector, vectorized};
+use crate::solution::Want;
 
 /// Derivatives of the price, in units of the strike, with the quoted spot fixed.
 #[derive(Debug, Clone, Default)]
@@ -87,8 +88,14 @@ impl Sums {
     }
 }
 
-/// `log_price` is that of the equivalent put's underlying, and `delta` the option's.
-pub fn sensitivities(induction: &Induction, log_price: f64, delta: f64) -> Sensitivities {
+/// `log_price` is that of the equivalent put's underlying, and `delta` the option's. For [`Want::Shifted`],
+/// only `vega` and `stray` are right.
+pub fn sensitivities(
+    induction: &Induction,
+    log_price: f64,
+    delta: f64,
+    want: Want,
+) -> Sensitivities {
     let (model, window) = (induction.model, induction.resolution.for_boundary);
     let dates = model.dates.len();
     let mut all = Sensitivities {
@@ -110,6 +117,7 @@ pub fn sensitivities(induction: &Induction, log_price: f64, delta: f64) -> Sensi
             period,
             window,
             damping: induction.resolution.damping,
+            only_vega: want == Want::Shifted,
             sums: Sums::default(),
             sources: Vec::with_capacity(states.len() + 2),
         };
@@ -169,6 +177,7 @@ struct Pass<'a> {
     period: &'a Period,
     window: Window,
     damping: f64,
+    only_vega: bool,
     sums: Sums,
     sources: Vec<Sources>,
 }
@@ -195,10 +204,11 @@ impl Pass<'_> {
         let (paid, variance) = (payoff.line(totals), [totals.variance; LANES]);
         let (mut to_cash, mut to_keep, mut to_a, mut to_b) = (0.0, 0.0, 0.0, 0.0);
         let (mut to_discount, mut to_growth) = (0.0, 0.0);
+        let parts = if self.only_vega { Parts::Curvatures } else { Parts::All };
         for (before, weights) in states {
             let dropped = drop.across(before);
             let values =
-                period.solved().derivatives(&dropped.log_forward, &variance, self.for_curvature());
+                period.solved().sum(&dropped.log_forward, &variance, self.for_curvature(), parts);
             let mut weight = [0.0; LANES];
             for lane in (0..LANES).filter(|lane| weights[*lane] != 0.0) {
                 let (own, at) = (weights[lane] * dropped.factor[lane], dropped.log_forward[lane]);
@@ -238,8 +248,9 @@ impl Pass<'_> {
         let multipliers = solve(transposed(&jacobian), to_nodes);
         let (fractions, weight) = (&scheme.nodes.fractions, multipliers.map(|each| -each));
         let variance_slope = fractions.map(|fraction| span.at(fraction).variance_slope);
-        let curvature =
-            earlier.derivatives(nodes, &equation.variance, self.for_curvature()).curvature;
+        let curvature = earlier
+            .sum(nodes, &equation.variance, self.for_curvature(), Parts::Curvatures)
+            .curvature;
         let mut probability = 0.0;
         for node in 0..LANES {
             let (to_a, to_b) = (multipliers[node], -multipliers[node] * nodes[node].exp());
@@ -271,7 +282,9 @@ impl Pass<'_> {
                 let ((a, b), weight) = (gains(payoff, span, fraction), weight * elapsed * point.weight);
                 let kink = black.density * b * barrier;
                 vega += weight * rest * black.curvature(black.density * a - kink, kink);
-                self.sums.add_gains(payoff, span, fraction, [weight * black.cash, -weight * black.share]);
+                if !self.only_vega {
+                    self.sums.add_gains(payoff, span, fraction, [weight * black.cash, -weight * black.share]);
+                }
             }
             self.sums.vega += 0.5 * vega.reduce_sum() * span.own.variance_slope;
         });
@@ -295,16 +308,20 @@ impl Pass<'_> {
                     let Digital { line: Line { a, b }, barrier, .. } = term.digital;
                     let black = term.digital.black(&at, true);
                     let jump = black.density * (a - b * barrier);
-                    sums[0][lane] = weight * black.cash;
-                    sums[1][lane] = -weight * black.share;
+                    if !self.only_vega {
+                        sums[0][lane] = weight * black.cash;
+                        sums[1][lane] = -weight * black.share;
+                    }
                     sums[2][lane] = weight * jump;
                     sums[3][lane] = weight * black.curvature(jump, black.density * (b * barrier));
                     (places[lane], weights[lane]) = (term.place, term.weight);
                 }
                 let (place, weights) = (v::load(simd, &places, 0), v::load(simd, &weights, 0));
                 let fraction = place * place;
-                let to = [v::totals(sums[0]) * weights, v::totals(sums[1]) * weights];
-                self.sums.add_gains(payoff, span, fraction, to);
+                if !self.only_vega {
+                    let to = [v::totals(sums[0]) * weights, v::totals(sums[1]) * weights];
+                    self.sums.add_gains(payoff, span, fraction, to);
+                }
                 let variance_slope = fraction.mul_add(span.own.variance_slope, span.before.variance_slope);
                 self.sums.vega -= 0.5 * (v::totals(sums[3]) * variance_slope).reduce_sum();
                 let mut powers = [v::totals(sums[2]); LANES];
@@ -380,7 +397,7 @@ impl Pass<'_> {
     /// The probability of ending below the boundary's limit at the period's end, which is zero but for
     /// the error of the multipliers nearest the end.
     fn below_the_limit(&self) -> f64 {
-        let Some(limit) = self.period.limit() else { return 0.0 };
+        let Some(limit) = self.period.limit().filter(|_| !self.only_vega) else { return 0.0 };
         let (to_a, to_b) = self.below(0.0, limit);
         self.cash(to_a, to_b)
     }

@@ -36,15 +36,18 @@ impl Digital {
         Black::new(at.log_forward - self.log_barrier, deviation, inverse, at.forward, barrier)
     }
 
-    /// Adds this claim's value and slope, and its curvatures if they are wanted.
+    /// Adds this claim's share of the `parts`.
     #[inline(always)]
-    pub fn add_to<S: Simd>(&self, at: &Points<S>, sum: &mut Values<Vector<S>>, curvature: bool) {
+    pub fn add_to<S: Simd>(&self, at: &Points<S>, sum: &mut Values<Vector<S>>, parts: Parts) {
         let Line { a, b } = self.line;
         let black = self.black(at, b != 0.0);
-        let (share, jump) = (black.share * b, black.density * (a - b * self.barrier));
-        sum.value += black.cash.mul_add(a, -share);
-        sum.slope -= jump + share;
-        if curvature {
+        let jump = black.density * (a - b * self.barrier);
+        if parts != Parts::Curvatures {
+            let share = black.share * b;
+            sum.value += black.cash.mul_add(a, -share);
+            sum.slope -= jump + share;
+        }
+        if parts != Parts::Value {
             let own = black.curvature(jump, black.density * (b * self.barrier));
             sum.curvature += own;
             sum.curvature_slope += (jump * black.inverse - own * black.d2) * black.inverse;
@@ -76,6 +79,15 @@ pub struct Values<T> {
     pub slope: T,
     pub curvature: T,
     pub curvature_slope: T,
+}
+
+/// Which of the [`Values`] are wanted. The curvatures take only the normal density, and so cost least.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Parts {
+    /// With the slope.
+    Value,
+    Curvatures,
+    All,
 }
 
 /// The parts of Black's formula.

@@ -155,7 +155,7 @@ impl<'a> Task<'a> {
     /// The price and the wanted Greeks or probabilities. `None` if the solver gives up.
     pub fn solve(&self, want: Want) -> Option<Solution> {
         let (mut best, mut price): (Option<Solution>, Option<SpotPrice>) = (None, None);
-        let needs_digits = !matches!(want, Want::Boundary | Want::Quoted);
+        let needs_digits = !matches!(want, Want::Boundary | Want::Quoted | Want::Shifted);
         let (mut is_first, mut first_vega) = (true, None);
         let level = |level| self.level(level, want, is_first).inspect(|_| is_first = false);
         for mut solution in self.levels(level) {
@@ -241,7 +241,7 @@ impl<'a> Task<'a> {
                 };
                 let mut adjoint = Sensitivities::default();
                 if want.risks() || want == Want::Exercise {
-                    adjoint = adjoint::sensitivities(&induction, log_price, at_spot.delta);
+                    adjoint = adjoint::sensitivities(&induction, log_price, at_spot.delta, want);
                     if !is_first && adjoint.stray < MOST_STRAY {
                         let is_long = problem.variance_to_expiry(0.0) > OF_STRAY.0;
                         adjoint.stray *= OF_STRAY.1 * f64::from(is_long && want == Want::Exercise);

@@ -3,7 +3,7 @@
 //! A period ends at expiry, at an ex-date, or where the boundary jumps. Going back from its end there
 //! is first a time without exercise, and then one with a continuous boundary. Either can be empty.
 
-use super::digital::{Digital, Points, Values};
+use super::digital::{Digital, Parts, Points, Values};
 use super::model::{Line, Payoff, Totals};
 use super::panel::{Panel, Window};
 use super::piece::Piece;
@@ -134,7 +134,7 @@ impl Solved<'_> {
     /// The value at eight states that lie no nearer the end than any of the pieces, if the option is
     /// held from their times to that of the last piece.
     pub fn values(&self, log_forward: &Lanes, variance: &Lanes, window: Window) -> Values<Lanes> {
-        self.sum(log_forward, variance, window, false)
+        self.sum(log_forward, variance, window, Parts::Value)
     }
 
     /// The same with the curvatures.
@@ -144,10 +144,11 @@ impl Solved<'_> {
         variance: &Lanes,
         window: Window,
     ) -> Values<Lanes> {
-        self.sum(log_forward, variance, window, true)
+        self.sum(log_forward, variance, window, Parts::All)
     }
 
-    fn sum(&self, at: &Lanes, variance: &Lanes, window: Window, curvature: bool) -> Values<Lanes> {
+    /// Only these `parts` of them.
+    pub fn sum(&self, at: &Lanes, variance: &Lanes, window: Window, parts: Parts) -> Values<Lanes> {
         vectorized!(simd => {
             let (at, zero) = (Points::new(simd, at, variance), v::splat(simd, 0.0));
             let mut sum = Values { value: zero, slope: zero, curvature: zero, curvature_slope: zero };
@@ -155,12 +156,19 @@ impl Solved<'_> {
                 panel.add_to(&at, window, &mut sum);
             }
             for digital in self.period.terminal.digitals.iter().chain(&self.period.bermudan) {
-                digital.add_to(&at, &mut sum, curvature);
+                digital.add_to(&at, &mut sum, parts);
             }
             let nearest = at.variance.reduce_min();
             for piece in self.pieces {
-                for term in piece.terms(nearest) {
-                    term.digital.add_to(&at, &mut sum, curvature);
+                // Each loop is compiled for its own parts.
+                if parts == Parts::Curvatures {
+                    for term in piece.terms(nearest) {
+                        term.digital.add_to(&at, &mut sum, Parts::Curvatures);
+                    }
+                } else {
+                    for term in piece.terms(nearest) {
+                        term.digital.add_to(&at, &mut sum, parts);
+                    }
                 }
             }
             Values {
