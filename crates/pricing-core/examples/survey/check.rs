@@ -150,10 +150,17 @@ impl Check<'_> {
     /// Checks each number of one answer.
     pub fn request(&mut self, request: Request, sampler: &mut Sampler) {
         let answer = self.ask(request);
-        let others: Vec<_> =
-            answer.numbers.iter().filter(|number| number.name != "boundary").copied().collect();
-        self.judge(&answer, &others, self.case, request, |reference, number| {
-            reference.get(number.name, number.index)
+        // Under Hull–White the option at a later date has no curve of its own, so the boundary meets
+        // that of the finer run, at the times that they share.
+        let is_whole = self.subject.method == Method::TwoFactor;
+        let numbers = answer.numbers.iter().filter(|number| is_whole || number.name != "boundary");
+        let numbers: Vec<_> = numbers.copied().collect();
+        self.judge(&answer, &numbers, self.case, request, |reference, number| {
+            let index = match number.name {
+                "boundary" => reference.point_at(answer.times[number.index])?,
+                _ => number.index,
+            };
+            reference.get(number.name, index)
         });
         self.boundary(&answer, Some(sampler.between(0.0, 1.0)));
     }
@@ -163,7 +170,7 @@ impl Check<'_> {
     /// does the one at the share `chosen` of the way along.
     pub fn boundary(&mut self, answer: &Numbers, chosen: Option<f64>) {
         let (case, request) = (self.case, Request::CriticalPrice);
-        if case.rate_model.is_some() || answer.method != self.subject.method {
+        if case.rate_model.is_some() {
             return;
         }
         let dates = || case.cash.iter().chain(&case.proportions).chain(&case.events);
@@ -175,6 +182,10 @@ impl Check<'_> {
         let inner: Vec<_> = points.filter(is_inner).collect();
         let chosen = chosen.map(|share| (share * inner.len() as f64) as usize);
         for (order, &point) in inner.into_iter().enumerate() {
+            if answer.method != self.subject.method {
+                self.judge(answer, &[point], case, request, |_, _| None);
+                continue;
+            }
             let later = case.advanced(answer.times[point.index], case.scale());
             let quick =
                 Numbers::of(&Pricer::new().method(Method::IntegralEquation), &later, request);

@@ -1,9 +1,10 @@
 //! The accuracy survey: every result and every bound of each engine, on seeded random options.
 //!
 //! `cargo run --release -p pricing-core --example survey [-- COUNT [SEED [WORD…]]]` prints a table. A
-//! word is a method to survey alone, an accuracy, `prices` or `boundaries` to check nothing else, or `listed`
-//! or `wide` for those options alone. `only=7,12` runs the options that the survey's messages number so. It
-//! fails if a result misses its promise without saying so, or if too many say so or have too small a bound.
+//! word is a method to survey alone, an accuracy, `prices`, `greeks` or `boundaries` to check nothing else,
+//! or `listed` or `wide` for those options alone. `only=7,12` runs the options that the survey's messages
+//! number so. It fails if a result misses its promise without saying so, or if too many say so or have too
+//! small a bound.
 
 mod bumps;
 mod case;
@@ -38,6 +39,7 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
         match (word.parse(), word.as_str()) {
             (Ok(accuracy), _) => plan.accuracy = accuracy,
             (_, "prices") => plan.scope = Scope::Prices,
+            (_, "greeks") => plan.scope = Scope::Greeks,
             (_, "boundaries") => plan.scope = Scope::Boundaries,
             (_, "listed") => plan.half = Some(0),
             (_, "wide") => plan.half = Some(1),
@@ -55,7 +57,7 @@ fn parse(arguments: &[String]) -> Option<(Plan, Vec<Method>)> {
 fn main() -> ExitCode {
     let Some((plan, methods)) = parse(&std::env::args().skip(1).collect::<Vec<_>>()) else {
         eprintln!(
-            "usage: survey [COUNT [SEED [METHOD | ACCURACY | prices | boundaries | listed | wide | only=N,…]…]]"
+            "usage: survey [COUNT [SEED [METHOD | ACCURACY | prices | greeks | boundaries | listed | wide | only=N,…]…]]"
         );
         return ExitCode::FAILURE;
     };

@@ -147,6 +147,11 @@ impl Numbers {
         self.numbers.iter().find(|number| number.name == name && number.index == index).copied()
     }
 
+    /// The index of the boundary's point at `time`.
+    pub fn point_at(&self, time: f64) -> Option<usize> {
+        self.times.iter().position(|own| (own - time).abs() <= 1e-12 * time)
+    }
+
     /// Whether the answer says that this result may miss its promise.
     pub fn flags(&self, name: &str) -> bool {
         self.warning.as_ref().is_some_and(|text| text.contains(&format!("the {name} may")))

@@ -27,6 +27,7 @@ const NEAR_BOUNDARY: (f64, f64) = (10.0, 0.005);
 pub enum Scope {
     All,
     Prices,
+    Greeks,
     /// The points of the boundary between ex-dates.
     Boundaries,
 }
@@ -168,11 +169,13 @@ pub fn survey(subject: &Subject, plan: &Plan) -> Tally {
                 flagged: false,
                 quote: None,
             };
-            if plan.scope == Scope::Boundaries {
-                let answer = check.ask(Request::CriticalPrice);
-                check.boundary(&answer, None);
-            } else {
-                check.request(Request::Price, &mut sampler);
+            match plan.scope {
+                Scope::Boundaries => {
+                    let answer = check.ask(Request::CriticalPrice);
+                    check.boundary(&answer, None);
+                }
+                Scope::Greeks => check.request(Request::Greeks, &mut sampler),
+                Scope::All | Scope::Prices => check.request(Request::Price, &mut sampler),
             }
             let fell_back = check.fell_back;
             if plan.scope == Scope::All {
