@@ -139,8 +139,12 @@ fn in_volatility(run: &Centre) -> Result<[Number; 2], Error> {
     let bumped =
         |step, size| Bumped::new(run, want, step, size, |shift| problem.volatility_shifted(shift));
     let Some(wide) = bumped(step, own)? else { return Ok([UNKNOWN; 2]) };
-    if narrowing >= 1.0 || !wide.spans_a_turn(problem) {
-        return Ok(wide.vanna_and_volga(problem));
+    let usual = wide.vanna_and_volga(problem);
+    if narrowing >= 1.0 {
+        return Ok(usual);
+    }
+    if let Some(usual) = wide.despite_a_turn(run, usual) {
+        return Ok(usual);
     }
     // The turn can be sharper still, which the change from a step twice as long shows.
     let [narrow, double] = [1.0, 2.0].map(|times| {
@@ -221,22 +225,26 @@ impl<'a> Bumped<'a> {
         Ok(others.map(|others| Self { stencil, base: run.solution, others, roughness }))
     }
 
-    /// Whether delta or vega turns too sharply within the stencil for its differences to hold.
-    fn spans_a_turn(&self, problem: &Problem) -> bool {
+    /// The stencil's vanna and volga, unless delta or vega turns too sharply within it for them to hold.
+    fn despite_a_turn(&self, run: &Centre, [vanna, volga]: [Number; 2]) -> Option<[Number; 2]> {
+        let (problem, stencil) = (run.problem, self.stencil);
         let all = [self.base, &self.others[0], &self.others[1]];
-        let (stencil, deltas) = (self.stencil, all.map(|solution| solution.delta));
-        let in_vanna = problem.turn_in_vanna(stencil, deltas, all.map(|solution| solution.gamma))
-            > TURN_IN_VANNA.0 * stencil.slope(deltas).value.abs() + TURN_IN_VANNA.1;
-        let [Some(base), Some(near), Some(third)] =
-            all.map(|s| s.risks.as_ref().map(|risks| risks.vega))
-        else {
-            return in_vanna;
-        };
-        let volga = stencil.slope([base, near, third]).value;
-        let from_prices = stencil.curvature(all.map(|solution| solution.price)).value;
-        in_vanna
-            || (volga - from_prices).abs()
-                > TURN_IN_VOLGA.0 * volga.abs() + TURN_IN_VOLGA.1 * problem.scale()
+        let (deltas, gammas) = (all.map(|s| s.delta), all.map(|s| s.gamma));
+        let vegas = self.values(vega).map(|(vegas, _)| vegas);
+        let disagreement = (volga.0 - stencil.curvature(all.map(|s| s.price)).value).abs();
+        if disagreement > TURN_IN_VOLGA.0 * volga.0.abs() + TURN_IN_VOLGA.1 * problem.scale() {
+            return None;
+        }
+        let turn = problem.turn_in_vanna(stencil, deltas, gammas);
+        if turn <= TURN_IN_VANNA.0 * vanna.0.abs() + TURN_IN_VANNA.1 {
+            return Some([vanna, volga]);
+        }
+        // A turn that is many steps wide only adds to the errors.
+        let [in_vanna, in_volga] = problem.errors_of_turn(stencil, [deltas, gammas, vegas?]);
+        let [vanna, volga] =
+            [(vanna.0, Some(vanna.1? + in_vanna)), (volga.0, Some(volga.1? + in_volga))];
+        (run.keeps_promise(Quantity::Vanna, vanna) && run.keeps_promise(Quantity::Volga, volga))
+            .then_some([vanna, volga])
     }
 
     /// These are for a stencil in the volatility.

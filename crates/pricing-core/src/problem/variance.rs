@@ -111,7 +111,7 @@ impl Problem {
 
     /// A shift of volatility acts like a move of the spot by this many times itself, since that is how far
     /// it moves a critical price.
-    pub fn spot_per_volatility(&self) -> f64 {
+    fn spot_per_volatility(&self) -> f64 {
         2.0 * self.lognormal_spot() * self.expiry.sqrt()
     }
 
@@ -125,6 +125,17 @@ impl Problem {
     /// The share of such a change that can be the error of a difference over `step`.
     pub fn share_of_turn(&self, step: f64) -> f64 {
         (step.abs() / self.volatility_scale()).min(1.0)
+    }
+
+    /// What a turn within a stencil in the volatility can add to the errors of vanna and volga.
+    pub fn errors_of_turn(
+        &self,
+        stencil: Stencil,
+        [deltas, gammas, vegas]: [[f64; 3]; 3],
+    ) -> [f64; 2] {
+        let in_vanna = self.turn_in_vanna(stencil, deltas, gammas);
+        let in_volga = stencil.turn(vegas).max(in_vanna * self.spot_per_volatility());
+        [in_vanna, in_volga].map(|turn| self.share_of_turn(stencil.step) * turn)
     }
 
     /// The natural size of vega: that of an option at the money.

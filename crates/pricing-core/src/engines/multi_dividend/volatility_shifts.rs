@@ -50,11 +50,9 @@ pub(super) fn add_second_order(
     let all = [&*solution, &near, &third];
     // Just before an ex-date, a step that is clear of the noise can be too long for a turn in delta.
     if step > SHIFT * sharpest && sharpest < volatility {
-        let turn = problem.turn_in_vanna(stencil, all.map(|s| s.delta), all.map(|s| s.gamma));
-        let in_volga =
-            stencil.turn(all.map(|s| vega(s).0)).max(turn * problem.spot_per_volatility());
-        let share = problem.share_of_turn(step);
-        (vanna, volga) = (vanna.widened(share * turn), volga.widened(share * in_volga));
+        let results = [all.map(|s| s.delta), all.map(|s| s.gamma), all.map(|s| vega(s).0)];
+        let [in_vanna, in_volga] = problem.errors_of_turn(stencil, results);
+        (vanna, volga) = (vanna.widened(in_vanna), volga.widened(in_volga));
     }
     // Delta and vega have a corner at the volatility where a band of exercise closes.
     let noise = ROUGHNESS * solution.errors.price.unwrap_or_default();
