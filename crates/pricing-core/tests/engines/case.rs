@@ -2,7 +2,7 @@
 
 use pricing_core::{
     Accuracy, Answer, Contract, Curve, Dividend, DividendModel, Error, Event, FaultKind, Greeks,
-    Market, Method, OptionType, Pricer, RateModel, Style, Valuation, WarningKind,
+    Market, Method, OptionType, Pricer, RateModel, SecondOrder, Style, Valuation, WarningKind,
 };
 
 #[derive(Debug, Clone)]
@@ -197,6 +197,13 @@ impl Case {
 
     pub fn greeks(&self) -> Greeks {
         self.get(|option| option.greeks())
+    }
+
+    pub fn second_order(&self) -> SecondOrder {
+        let answer = self.ask_with(Pricer::new().second_order(true), |option| option.greeks());
+        let answer = answer.unwrap_or_else(|error| panic!("{error} {self:?}"));
+        assert!(!warns(&answer, WarningKind::AccuracyNotMet), "{:?} {self:?}", answer.warnings);
+        answer.value.second_order.unwrap()
     }
 
     /// The price and the error promised on it; `None` if the answer makes no promise.

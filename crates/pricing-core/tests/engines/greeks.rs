@@ -1,6 +1,6 @@
 //! The Greeks and the implied volatility of the engines for deterministic rates.
 
-use pricing_core::{Accuracy, DividendModel, FaultKind, Method, OptionType, Pricer, WarningKind};
+use pricing_core::{Accuracy, DividendModel, FaultKind, Method, OptionType, WarningKind};
 
 use crate::case::{Case, close, greeks_close};
 use crate::draw::{Draw, for_cases, for_most_cases};
@@ -67,54 +67,6 @@ fn the_grid_gives_the_trees_greeks_for_a_put_with_dividends() {
         close(grid.price(), tree.price(), 1e-3 * case.unit(), case);
         greeks_close(&grid.greeks(), &tree.greeks(), [5e-3, 0.03], case);
     });
-}
-
-#[test]
-fn vanna_volga_and_charm_match_bumps_of_the_grids_greeks() {
-    let make = |draw: &mut Draw| draw.pick([Case::ordinary, Case::with_term_structures])(draw);
-    for_most_cases(30, make, |case| {
-        let fine = case.by(Method::FiniteDifference).at(Accuracy::High);
-        let slopes = |step: f64, bump: fn(&mut Case, f64)| {
-            let [up, down] = [step, -step].map(|step| fine.with(|case| bump(case, step)).greeks());
-            // A bump across the exercise boundary is no derivative.
-            let slopes = [up.delta - down.delta, up.vega - down.vega].map(|x| x / (2.0 * step));
-            ((up.gamma == 0.0) == (down.gamma == 0.0)).then_some(slopes)
-        };
-        let [vanna, volga] = slopes(0.03 * case.volatility, Case::shift_volatility)?;
-        let [charm, _] = slopes(2e-3 * case.expiry, Case::move_calendar)?;
-        for case in [case, &case.by(Method::FiniteDifference)] {
-            let greeks = case.ask_with(Pricer::new().second_order(true), |option| option.greeks());
-            let got = greeks.unwrap().value.second_order.unwrap();
-            close(got.vanna, vanna, 0.01 * vanna.abs() + 5e-3, case);
-            close(got.volga, volga, 0.01 * volga.abs() + 0.3 * case.unit(), case);
-            close(got.charm, charm, 0.01 * charm.abs() + 5e-3, case);
-        }
-        Some(())
-    });
-}
-
-#[test]
-fn vanna_volga_and_charm_are_smooth_in_spot() {
-    let paying =
-        Case { cash: vec![(0.25, 2.0), (0.75, 2.0)], model: DividendModel::Spot, ..Case::put() };
-    let call = Case { option_type: OptionType::Call, ..paying.clone() };
-    for case in [paying.by(Method::FiniteDifference), paying, call] {
-        let at = |step: i32| {
-            let moved = case.with(|case| case.spot = 90.0 + 0.25 * f64::from(step));
-            let greeks = moved.ask_with(Pricer::new().second_order(true), |option| option.greeks());
-            greeks.unwrap().value.second_order.unwrap()
-        };
-        for [low, middle, high] in (0..60).map(at).collect::<Vec<_>>().array_windows() {
-            close(middle.vanna, 0.5 * (low.vanna + high.vanna), 5e-3, &case);
-            close(
-                middle.volga,
-                0.5 * (low.volga + high.volga),
-                5e-3 * middle.volga.abs() + 0.15,
-                &case,
-            );
-            close(middle.charm, 0.5 * (low.charm + high.charm), 5e-3, &case);
-        }
-    }
 }
 
 #[test]

@@ -16,6 +16,7 @@ mod liu_liu;
 mod menkveld_vorst;
 mod properties;
 mod results;
+mod second_order;
 mod term_structures;
 mod two_factor;
 mod two_factor_results;

@@ -1,9 +1,27 @@
 //! Critical prices and probabilities of exercise, on the inputs where one engine is weakest.
 
+use std::ops::Range;
+
 use pricing_core::{Accuracy, DividendModel, ExDate, Method, WarningKind};
 
 use crate::case::{Case, close, warns};
 use crate::weak_spots::on_the_grid;
+
+/// Holds the boundary's points within `times`, of which there are at least `least`, against today's critical
+/// price of `reference` as it will be then. They may differ by 0.1% and `absolute`.
+fn check_points(case: &Case, reference: &Case, times: Range<f64>, least: usize, absolute: f64) {
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let is_inner = |time: f64| times.contains(&time) && case.cash.iter().all(|date| date.0 != time);
+    let points: Vec<_> = boundary.iter().filter(|point| is_inner(point.time)).collect();
+    assert!(points.len() >= least, "{boundary:?}");
+    for point in points {
+        let mut then = reference.with(|case| case.move_calendar(point.time));
+        then.cash.retain(|date| date.0 > 0.0);
+        then.events.retain(|event| event.0 > 0.0);
+        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
+        close(point.upper.unwrap(), expected, 1e-3 * expected + absolute, &then);
+    }
+}
 
 #[test]
 fn the_boundary_as_it_passes_the_price_that_a_dividend_wipes_out() {
@@ -136,16 +154,7 @@ fn the_grid_gives_no_point_of_a_falling_boundary_beyond_its_bound() {
         (0..6).map(|month| (0.072_548 + 0.082_191_8 * f64::from(month), 0.004_445_6)).collect();
     let case = Case { spot: 5.2233, strike: 4.648_475, expiry: 0.558_959, cash, ..Case::put() };
     let case = Case { volatility: 0.27, rate: 0.030_779, dividend_yield: 0.002_603_6, ..case };
-    let boundary = on_the_grid(&case).get(|option| option.critical_price()).boundary;
-    let inner = boundary.iter().filter(|point| case.cash.iter().all(|date| date.0 != point.time));
-    let inner: Vec<_> = inner.filter(|point| point.time < 0.4).collect();
-    assert!(inner.len() >= 10, "{boundary:?}");
-    for point in inner {
-        let mut then = case.with(|case| case.move_calendar(point.time));
-        then.cash.retain(|date| date.0 > 0.0);
-        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
-        close(point.upper.unwrap(), expected, 1e-3 * expected + 5e-4, &then);
-    }
+    check_points(&on_the_grid(&case), &case, 0.0..0.4, 10, 5e-4);
 }
 
 /// Exercise pays only below the interest up to the next ex-date, though rK = qS at three dividends.
@@ -262,19 +271,7 @@ fn the_boundary_as_it_rises_before_a_large_event() {
     let events =
         vec![(0.008_237_29, 0.023_029_5), (0.009_670_04, 0.128_671_6), (0.020_915_54, 0.140_28)];
     let case = Case { volatility: 0.371_536_7, rate: 0.007_214_908, events, ..case };
-    let boundary = case.get(|option| option.critical_price()).boundary;
-    let last: Vec<_> =
-        boundary.iter().filter(|point| (0.0206..0.0209).contains(&point.time)).collect();
-    assert!(last.len() >= 2, "{boundary:?}");
-    for point in last {
-        let then = case.with(|case| {
-            case.events.drain(..2);
-            case.move_calendar(point.time);
-        });
-        let then = on_the_grid(&then).at(Accuracy::High);
-        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
-        close(point.upper.unwrap(), expected, 1e-3 * expected + 2e-2, &then);
-    }
+    check_points(&case, &on_the_grid(&case).at(Accuracy::High), 0.0206..0.0209, 2, 2e-2);
 }
 
 /// The yield falls for the last hours, so the boundary jumps by far more than the share can move.
@@ -321,18 +318,7 @@ fn the_boundary_as_it_opens_under_a_strong_drift() {
     let case = Case { spot: 18.3, strike: 14.985_116, expiry: 9.216_376, cash, ..Case::put() };
     let case =
         Case { volatility: 0.032_937_7, rate: 0.026_317_17, dividend_yield: 0.168_624_4, ..case };
-    let boundary = case.get(|option| option.critical_price()).boundary;
-    let within: Vec<_> =
-        boundary.iter().filter(|point| (2.48..2.79).contains(&point.time)).collect();
-    assert!(!within.is_empty(), "{boundary:?}");
-    for point in within {
-        let then = on_the_grid(&case.with(|case| {
-            case.cash.drain(..4);
-            case.move_calendar(point.time);
-        }));
-        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
-        close(point.upper.unwrap(), expected, 1e-3 * expected + 2e-3, &then);
-    }
+    check_points(&case, &on_the_grid(&case), 2.48..2.79, 1, 2e-3);
 }
 
 /// The interest up to the event is a hundred-millionth of the strike.
@@ -377,16 +363,5 @@ fn the_grids_last_point_before_a_tiny_dividend() {
     let case = Case { spot: 492.56, strike: 1_150.832, expiry: 2.096_124, cash, ..Case::put() };
     let case =
         Case { volatility: 1.889_231, rate: 0.034_375_5, model: DividendModel::Spot, ..case };
-    let boundary = on_the_grid(&case).get(|option| option.critical_price()).boundary;
-    let within: Vec<_> =
-        boundary.iter().filter(|point| (1.04..1.164).contains(&point.time)).collect();
-    assert!(within.len() >= 2, "{boundary:?}");
-    for point in within {
-        let then = case.at(Accuracy::High).with(|case| {
-            case.cash.drain(..4);
-            case.move_calendar(point.time);
-        });
-        let expected = then.get(|option| option.critical_price()).critical_price.unwrap();
-        close(point.upper.unwrap(), expected, 1e-3 * expected + 0.115, &then);
-    }
+    check_points(&on_the_grid(&case), &case.at(Accuracy::High), 1.04..1.164, 2, 0.115);
 }

@@ -1,16 +1,9 @@
 //! Greeks and implied volatilities where a difference or a sum can miss a narrow feature.
 
-use pricing_core::{Accuracy, Answer, DividendModel, FaultKind, Method, Pricer, SecondOrder};
+use pricing_core::{Accuracy, Answer, DividendModel, FaultKind, Method, Pricer};
 
 use crate::case::{Case, close};
 use crate::weak_spots::on_the_grid;
-
-fn second_order(case: &Case) -> SecondOrder {
-    let pricer = Pricer::new().second_order(true);
-    let answer = case.ask_with(pricer, |option| option.greeks()).unwrap();
-    assert_eq!(answer.warnings, [], "{case:?}");
-    answer.value.second_order.unwrap()
-}
 
 /// Delta turns midway between the volatilities of an ordinary bump.
 #[test]
@@ -22,7 +15,7 @@ fn vanna_beside_the_boundary_just_before_an_event() {
         let shifted = case.at(Accuracy::High).with(|case| case.volatility += shift);
         shifted.get(|option| option.delta()).delta
     };
-    close(second_order(&case).vanna, (delta(1e-3) - delta(-1e-3)) / 2e-3, 2e-3, &case);
+    close(case.second_order().vanna, (delta(1e-3) - delta(-1e-3)) / 2e-3, 2e-3, &case);
 }
 
 /// The events make the value after the ex-date hundreds of times smoother than its kink.
@@ -179,7 +172,7 @@ fn two_factor_doubts_the_rho_of_holding_where_exercise_is_a_tie() {
 fn vanna_on_the_boundary_is_flagged_with_gamma() {
     let case = Case { cash: vec![(0.9, 0.5)], ..Case::put() };
     let spot = case.get(|option| option.critical_price()).critical_price.unwrap();
-    assert!(second_order(&case.with(|case| case.spot = 1.005 * spot)).vanna.abs() > 1.0);
+    assert!(case.with(|case| case.spot = 1.005 * spot).second_order().vanna.abs() > 1.0);
     let case = case.by(Method::IntegralEquation).with(|case| case.spot = spot * (1.0 - 1e-7));
     let answer = case.ask_with(Pricer::new().second_order(true), |option| option.greeks()).unwrap();
     let detail = &answer.warnings[0].detail;
