@@ -36,6 +36,9 @@ const TURN_IN_VOLGA: (f64, f64) = (2e-3, 6e-4);
 /// is taken as this share of the change.
 const OF_DOUBLING: f64 = 0.6;
 
+/// A central difference is out by a sixth of the derivative's second difference. This allows twice that.
+const OF_PEAK: f64 = 1.0 / 3.0;
+
 /// The noise in volga from the vegas is within so many times its difference from volga from the prices,
 /// plus a share of its own bound in case the two agree by chance.
 const OF_DIFFERENCE: f64 = 3.0;
@@ -251,7 +254,8 @@ impl<'a> Bumped<'a> {
     fn vanna_and_volga(&self, problem: &Problem) -> [Number; 2] {
         let with_tails = |number: Option<Number>, scale: f64| {
             let (value, error) = number.unwrap_or(UNKNOWN);
-            (value, error.map(|error| error + self.stencil.tail_error(scale)))
+            let at_a_peak = OF_PEAK * self.peak_in_gamma() * value.abs();
+            (value, error.map(|error| error.max(at_a_peak) + self.stencil.tail_error(scale)))
         };
         let mut vanna = with_tails(self.slope(delta), 1.0);
         let mut volga =
@@ -264,6 +268,14 @@ impl<'a> Bumped<'a> {
             }
         }
         [vanna, volga]
+    }
+
+    /// Gamma's second difference as a share of itself. Near a boundary vanna and volga go as gamma does, so
+    /// that shows a peak of theirs, over which the three deltas or vegas lie on a line.
+    fn peak_in_gamma(&self) -> f64 {
+        let gammas = [self.base, &self.others[0], &self.others[1]].map(|solution| solution.gamma);
+        let most = gammas.into_iter().map(f64::abs).fold(f64::MIN_POSITIVE, f64::max);
+        self.stencil.turn(gammas) * self.stencil.step.abs() / most
     }
 
     /// How much vanna changes over a step, and the error in volga that the prices show.

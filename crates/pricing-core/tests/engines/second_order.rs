@@ -109,6 +109,21 @@ fn vanna_and_volga_minutes_before_an_ex_date_are_the_formulas() {
     assert!(checked >= 80, "{checked} of 96");
 }
 
+/// The deltas at three volatilities lie on a line there, though vanna falls on either side.
+#[test]
+fn vanna_and_volga_at_their_peak_beside_the_boundary() {
+    let rates = vec![(0.02, 0.031_295_37), (0.1, 0.028_252_06), (0.25, 0.020_246_36)];
+    let cash = vec![(0.063_865_71, 0.003_135_335), (0.134_208_5, 0.002_733_423)];
+    let case = Case { spot: 2.140_538_35, strike: 2.167_143_14, rates, cash, ..Case::put() };
+    let case = Case { expiry: 0.140_685_6, volatility: 0.028_190_85, ..case };
+    let fine = case.by(Method::FiniteDifference).at(Accuracy::High);
+    let [up, down] = [2e-4, -2e-4].map(|step| fine.with(|case| case.volatility += step).greeks());
+    let (got, vanna, volga) =
+        (case.second_order(), (up.delta - down.delta) / 4e-4, (up.vega - down.vega) / 4e-4);
+    close(got.vanna, vanna, 0.01 * vanna, &case);
+    close(got.volga, volga, 0.01 * volga, &case);
+}
+
 /// The work of the Greeks with the second order over that without. The engines ask whether to go on once
 /// for each piece or date that they solve, which counts it.
 fn solves(case: &Case) -> f64 {
