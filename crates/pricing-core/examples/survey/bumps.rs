@@ -18,6 +18,7 @@ const LOG_SPOT_SIZE: f64 = 0.3;
 const RATE_SIZE: f64 = 0.2;
 const RATE_VOLATILITY_SIZE: f64 = 0.05;
 const CORRELATION_SIZE: f64 = 2.0;
+const OF_BREAK_EVEN: f64 = 5.0;
 /// A yield within this many steps of zero counts as zero.
 const TURN_IN_YIELD: f64 = 2.0;
 
@@ -121,7 +122,7 @@ fn inputs(case: &Case) -> [Input; 8] {
     let input = |names, size, bump| Input { names, size, bump };
     let only = |name| [Some(name), None, None];
     let (volatility, horizon) = (case.volatility[0].1, horizon(case));
-    let rate_size = RATE_SIZE.min(volatility / case.expiry.sqrt());
+    let rate_size = RATE_SIZE.min(volatility / case.expiry.sqrt()).min(to_break_even(case));
     let dividend = case.cash.first().or(case.proportions.first()).map_or(0.0, |paid| paid.1);
     let deviation = LOG_SPOT_SIZE.min(volatility * horizon.sqrt());
     let dividend_size = deviation * if case.cash.is_empty() { 1.0 } else { case.spot };
@@ -158,6 +159,19 @@ fn inputs(case: &Case) -> [Input; 8] {
             rates_bumped(case, 0.0, step)
         }),
     ]
+}
+
+/// Under Hull–White, exercise turns on or off as the rate passes zero or the yield. This is a multiple of the
+/// distance to that, or of the rate's deviation if that is more.
+fn to_break_even(case: &Case) -> f64 {
+    let (Some(RateModel::HullWhite { volatility, .. }), Style::American) =
+        (case.rate_model, case.style)
+    else {
+        return f64::INFINITY;
+    };
+    let (rate, dividend_yield) = (case.rate[0].1, case.dividend_yield[0].1);
+    let distance = rate.abs().min((rate - dividend_yield).abs());
+    OF_BREAK_EVEN * distance.max(volatility * case.expiry.sqrt())
 }
 
 /// The time to the first ex-date, event or node of a curve, or else to expiry.

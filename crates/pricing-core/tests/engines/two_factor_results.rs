@@ -239,3 +239,30 @@ fn the_rhos_where_the_dividends_nearly_equal_the_interest() {
     close(got.value.rho, expected.rho, 0.01 * expected.rho.abs() + 0.003, &case);
     close(got.value.yield_rho, expected.yield_rho, 0.01 * expected.yield_rho.abs() + 0.003, &case);
 }
+
+/// The reference is `two_factor` refined, which gives 15.6408 ± 0.0005.
+#[test]
+fn the_price_under_perfect_correlation_is_within_its_bound() {
+    let cash = [0.230_823_6, 0.480_138_7, 0.729_453_7].map(|time| (time, 0.290_065_9)).to_vec();
+    let case =
+        Case { spot: 255.834_37, strike: 249.464_47, expiry: 0.746_848_8, cash, ..Case::put() };
+    let case =
+        Case { volatility: 0.223_870_86, rate: 0.021_488_586, model: DividendModel::Spot, ..case };
+    let case = case.hull_white(0.045_359_28, 0.021_653_87, 1.0);
+    close(case.price(), 15.6408, 1e-5 * case.spot, &case);
+}
+
+#[test]
+fn the_probability_at_an_ex_date_where_the_levels_swing() {
+    let cash = vec![(0.100_441_6, 166.451_84), (0.118_449_3, 3.916_662)];
+    let case =
+        Case { spot: 581.955_11, strike: 426.838_18, expiry: 0.242_248_3, cash, ..Case::put() };
+    let case =
+        Case { volatility: 0.072_135_88, rate: 0.010_665_74, model: DividendModel::Spot, ..case };
+    let case = case.hull_white(0.021_702_13, 0.008_642_194, 0.729_685_8);
+    let at_date = |pricer| {
+        let answer = case.ask_with(pricer, |option| option.early_exercise()).unwrap();
+        answer.value.ex_dates[1].probability.unwrap()
+    };
+    close(at_date(Pricer::new()), at_date(Pricer::new().refine(1)), 5e-3, &case);
+}

@@ -27,6 +27,9 @@ const MAX_WORK: f64 = 2e8;
 /// Probabilities need prices this much denser than the price does, to place the boundary.
 const DENSER_PRICES: f64 = 1.5;
 
+/// The share of a swing between levels that counts in a probability's error.
+const OF_SWING: f64 = 0.5;
+
 /// If break-even is within this many deviations of the rate, the rates have at least this aspect.
 const BREAK_EVEN: (f64, usize) = (2.5, 4);
 
@@ -45,10 +48,11 @@ pub(super) fn probabilities(
         .forward_rates(0.0, problem.expiry)
         .any(|(r, q)| (r - q).abs().min(r.abs()) < BREAK_EVEN.0 * spread);
     let level = Level { aspect: level.aspect.max(if near { BREAK_EVEN.1 } else { 1 }), ..level };
+    let mut levels = Vec::new();
     let solve = |level: Level| {
         let size = Size { price: DENSER_PRICES * level.size().price, ..level.size() };
-        let all = probabilities_on(problem, &plan, size, settings)?;
-        Ok(all.into_iter().map(|value| Estimate { value, error: 0.0 }).collect())
+        levels.push(probabilities_on(problem, &plan, size, settings)?);
+        Ok(with_ripples(&levels))
     };
     let kept = if problem.is_call() { problem.dates.len() + 1 } else { 1 };
     let holds =
@@ -61,6 +65,17 @@ pub(super) fn probabilities(
         .zip(&limits[1..])
         .for_each(|(date, limit)| date.probability = limit.value);
     Ok(limits.iter().map(|limit| limit.error).fold(0.0, f64::max))
+}
+
+/// The last level's probabilities. One that went down and then up, or the reverse, follows the boundary's
+/// place between two nodes, which no extrapolation removes. Part of that swing is then its error.
+fn with_ripples(levels: &[Vec<f64>]) -> Vec<Estimate> {
+    let ripple = |at: usize| {
+        let [first, second, third] = levels.last_chunk()?.each_ref().map(|level| level[at]);
+        ((second - first) * (third - second) < 0.0).then(|| OF_SWING * (second - first).abs())
+    };
+    let last = levels.last().into_iter().flatten().enumerate();
+    last.map(|(at, &value)| Estimate { value, error: ripple(at).unwrap_or_default() }).collect()
 }
 
 /// The probability of any early exercise, and then that of exercise at each date.

@@ -6,7 +6,9 @@
 use super::plan::Plan;
 use super::refinement::Level;
 use crate::Error;
+use crate::models::hull_white::HullWhite;
 use crate::numerics::differences::Estimate;
+use crate::problem::Problem;
 use crate::solution::Settings;
 
 /// The weights in the error of the last extrapolation's differences from the two before it.
@@ -16,6 +18,14 @@ const WEIGHTS: [f64; 2] = [2.0, 0.8];
 const CHANGE: f64 = 0.15;
 /// An error within this multiple of the part that no level removes is not worth refining.
 const HOPELESS: f64 = 1.1;
+/// Beyond this correlation the levels converge unevenly, and their error counts this many times.
+const NEARLY_PERFECT: (f64, f64) = (0.95, 2.0);
+
+/// The factor on the error that the levels show.
+pub(super) fn doubt(problem: &Problem) -> f64 {
+    let HullWhite { volatility, correlation, .. } = HullWhite::of(problem);
+    if volatility > 0.0 && correlation.abs() > NEARLY_PERFECT.0 { NEARLY_PERFECT.1 } else { 1.0 }
+}
 
 /// Richardson's extrapolation from the results at the levels up to `index`, coarsest first.
 fn extrapolated(result: impl Fn(usize) -> f64, index: usize) -> f64 {

@@ -5,7 +5,7 @@
 //! differ.
 
 use super::grid::{Grid, SpotValues};
-use super::limits::limit;
+use super::limits::{doubt, limit};
 use super::plan::{Plan, Size};
 use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
@@ -137,7 +137,7 @@ pub(super) fn refine(
         if level.index < Level::FIRST_PAIR {
             continue;
         }
-        let (error, next) = (error(&results), Level { index: level.index + 1, aspect });
+        let (error, next) = (error(problem, &results), Level { index: level.index + 1, aspect });
         let solution = combined(problem, &results);
         let done = error <= tolerance && level.index >= least_index(settings.accuracy);
         let least = best.as_ref().and_then(|(best, _)| best.errors.price).unwrap_or(f64::INFINITY);
@@ -260,9 +260,10 @@ pub(super) fn refine_delta(
 }
 
 /// A bound on the error of the last extrapolation of the price, from three levels or more.
-fn error(results: &[SpotValues]) -> f64 {
+fn error(problem: &Problem, results: &[SpotValues]) -> f64 {
     let roughness = results.last().map_or(0.0, |finest| finest.roughness);
-    limit(|index| results[index].solution.price, results.len()).error + ROUGHNESS * roughness
+    let shown = limit(|index| results[index].solution.price, results.len()).error;
+    doubt(problem) * shown + ROUGHNESS * roughness
 }
 
 /// The limits of the price, delta and gamma, from three levels or more.
@@ -284,7 +285,7 @@ fn combined(problem: &Problem, results: &[SpotValues]) -> Solution {
     let errors = Errors {
         delta: Some(delta.error + jump * fine.cell),
         gamma: Some(gamma.error + jump),
-        ..Errors::of_price(error(results))
+        ..Errors::of_price(error(problem, results))
     };
     let intrinsic = if problem.is_american() { problem.intrinsic() } else { 0.0 };
     if intrinsic > 0.0 && (fine.solution.exercise_now || price <= intrinsic) {

@@ -40,8 +40,6 @@ const CORRELATION_SIZE: f64 = 2.0;
 /// A rate is bumped as if it had to change by this multiple of its distance from a tie between a dividend and
 /// the interest, or of its own deviation by then. That narrows the bump to no less than the second fraction.
 const NEAR_A_TIE: (f64, f64) = (8.0, 0.1);
-/// Beyond this correlation the levels converge unevenly, and their error counts this many times.
-const NEARLY_PERFECT: (f64, f64) = (0.95, 2.0);
 /// A time value below this share of max(spot, strike) is rounding.
 const ROUNDING: f64 = 1e-13;
 
@@ -217,7 +215,7 @@ impl Bumper<'_> {
             let each = differences(stencil(step), level)?.into_iter().zip(errors);
             Ok(each.map(|(x, error)| Estimate { error, ..x }).collect())
         };
-        let doubt = doubt(self.problem);
+        let doubt = limits::doubt(self.problem);
         let holds = |at: usize, limit: Estimate| doubt * limit.error <= allowed(at, limit.value);
         let limits =
             limits::refine((self.plan, self.level), (MAX_WORK, 0), self.settings, solve, holds)?;
@@ -296,10 +294,4 @@ fn distance_from_a_tie(problem: &Problem) -> f64 {
         distance.max(model.volatility * model.factor_variance(date.time).sqrt())
     });
     each.fold(f64::INFINITY, f64::min)
-}
-
-/// The factor on the error that the levels show.
-fn doubt(problem: &Problem) -> f64 {
-    let HullWhite { volatility, correlation, .. } = HullWhite::of(problem);
-    if volatility > 0.0 && correlation.abs() > NEARLY_PERFECT.0 { NEARLY_PERFECT.1 } else { 1.0 }
 }
