@@ -365,3 +365,48 @@ fn the_grids_last_point_before_a_tiny_dividend() {
         Case { volatility: 1.889_231, rate: 0.034_375_5, model: DividendModel::Spot, ..case };
     check_points(&on_the_grid(&case), &case.at(Accuracy::High), 1.04..1.164, 2, 0.115);
 }
+
+/// The boundary keeps near the strike, which the forward leaves by many deviations. The solver begins a year
+/// before each ex-date, where no earlier path can be, and starts again there.
+#[test]
+fn the_boundary_where_the_solver_starts_again_under_a_strong_drift() {
+    let rates = vec![
+        (0.02, 0.254_537_1),
+        (0.1, 0.250_827_7),
+        (0.25, 0.244_639_7),
+        (0.5, 0.252_373_8),
+        (1.0, 0.248_279_3),
+        (2.0, 0.243_264),
+        (5.0, 0.239_491),
+        (10.0, 0.238_809_6),
+    ];
+    let proportions =
+        vec![(1.124_081_4, 0.059_417_3), (4.010_518_9, 0.060_702_4), (6.896_956_5, 0.044_753_05)];
+    let case = Case { spot: 5.733_163, strike: 7.139_948, rates, proportions, ..Case::put() };
+    let case = Case {
+        expiry: 8.659_312_6,
+        volatility: 0.047_754_06,
+        dividend_yield: -0.025_642_93,
+        ..case
+    };
+    // So far from an ex-date the put is as good as perpetual (Merton, 1973).
+    let (rate, variance) = ((5.0 * 0.239_491 - 2.0 * 0.243_264) / 3.0, case.volatility.powi(2));
+    let drift = rate - case.dividend_yield - 0.5 * variance;
+    let power = (drift + (drift * drift + 2.0 * rate * variance).sqrt()) / variance;
+    let boundary = case.get(|option| option.critical_price()).boundary;
+    let points: Vec<_> = boundary.iter().filter(|point| (2.0..3.3).contains(&point.time)).collect();
+    assert!(points.len() >= 2, "{boundary:?}");
+    for point in points {
+        close(point.upper.unwrap(), case.strike * power / (1.0 + power), 7e-3, &case);
+    }
+}
+
+/// The boundary ends at rK/q, and turns an hour before that.
+#[test]
+fn the_probability_where_the_boundary_turns_just_before_expiry() {
+    let case = Case { spot: 95.0, expiry: 0.043_45, volatility: 1.97, ..Case::put() };
+    let case = Case { rate: 0.076_311_1, dividend_yield: 0.082_000_6, ..case };
+    let case = Case { cash: vec![(0.042_335_5, 0.64)], ..case };
+    let probability = |case: &Case| case.get(|option| option.early_exercise()).probability.unwrap();
+    close(probability(&case), probability(&on_the_grid(&case)), 1e-3, &case);
+}

@@ -27,6 +27,8 @@ const OF_FALL: f64 = 2.5e-6;
 /// of its deviation.
 const LAYER: f64 = 2e-5;
 const LAYER_WIDTH: f64 = 0.02;
+/// A share feels that layer within so many times the distance over which its error varies.
+const IN_LAYER: f64 = 3.0;
 /// The nodes of a piece are about this share of its deviation apart.
 const NODE_SPACING: f64 = 0.2;
 /// A first period is short if it has less than this share of the second's variance.
@@ -37,6 +39,8 @@ const ROUNDING: f64 = 1e-12;
 /// the last share for each unit of stray multipliers.
 const OF_VEGA: [f64; 2] = [1e-4, 1e-5];
 const OF_STRAY: f64 = 0.1;
+/// The error in a probability of exercise, for each deviation by which a turning boundary is out.
+const OF_MISS: f64 = 4.0;
 /// The error of the multipliers that no residual shows, as a probability.
 const LEAST_PROBABILITY: f64 = 2e-5;
 
@@ -110,6 +114,25 @@ impl Induction<'_> {
         Some((0.5 * self.in_layer(second) * width / distance, distance))
     }
 
+    /// How far the first drop leaves `log_forward` above the boundary.
+    fn clearance_after_first_drop(&self, log_forward: f64) -> f64 {
+        self.periods.iter().nth_back(1).map_or(f64::INFINITY, |(second, drop)| {
+            let after = drop.across(&[log_forward; LANES]).log_forward[0];
+            after - second.boundary().unwrap_or(f64::NEG_INFINITY)
+        })
+    }
+
+    /// Whether a short first period leaves the share in the layer above the boundary that the shorter
+    /// quadrature rule misses. The levels with that rule then share an error in vega.
+    pub fn starts_in_layer(&self, log_forward: f64) -> bool {
+        let clearance = || self.clearance_after_first_drop(log_forward).abs();
+        !self.resolution.fine
+            && self.starts_sharply()
+            && self
+                .after_first_drop()
+                .is_some_and(|(_, distance)| clearance() < IN_LAYER * distance)
+    }
+
     /// The errors of the value's first three derivatives at `log_forward`. Each period's error is smoothed
     /// by all the variance up to it.
     fn derivatives(&self, log_forward: f64) -> [f64; 3] {
@@ -142,10 +165,8 @@ impl Induction<'_> {
                 largest.iter_mut().zip(errors).for_each(|(most, error)| *most = most.max(error));
             }
         }
-        let layer = self.after_first_drop().zip(self.periods.iter().nth_back(1));
-        let layer = layer.map_or([0.0; 3], |((error, distance), (second, drop))| {
-            let after = drop.across(&[log_forward; LANES]).log_forward[0];
-            let clearance = after - second.boundary().unwrap_or(f64::NEG_INFINITY);
+        let layer = self.after_first_drop().map_or([0.0; 3], |(error, distance)| {
+            let clearance = self.clearance_after_first_drop(log_forward);
             over(0.5 * error * (-(clearance / distance).powi(2) / 8.0).exp(), distance)
         });
         std::array::from_fn(|order| sums[order] + largest[order] + layer[order])
@@ -156,6 +177,21 @@ impl Induction<'_> {
     pub fn starts_sharply(&self) -> bool {
         let second = self.periods.iter().nth_back(1).map(|(period, _)| period.totals.variance);
         second.is_some_and(|variance| self.first_deviation().powi(2) < SHARP_START * variance)
+    }
+
+    /// A boundary that ends at rK/q turns where the time value reaches it. Exercise gains so little there that
+    /// the residuals miss its error, but smooth pasting shows it. This is that error as a probability.
+    pub fn at_the_turn(&self, adjoint: &Sensitivities) -> f64 {
+        let periods = self.periods.iter().map(|(period, _)| period);
+        let turning = periods.filter(|period| {
+            period.limit().is_some() && period.limit() < period.terminal.exercised_below()
+        });
+        let each = turning.flat_map(|period| &period.pieces).map(|piece| {
+            let span = &piece.boundary.span;
+            let miss = piece.check.correction(span, LANES - 1).abs() / span.own.variance.sqrt();
+            miss * piece.misfit.probability.min(adjoint.between_dates.abs())
+        });
+        OF_MISS * each.fold(0.0, f64::max)
     }
 
     /// Whether a dividend can take the whole share on a path that matters.
@@ -186,9 +222,9 @@ impl Induction<'_> {
             for (order, error) in (0..).zip(&mut local.derivatives) {
                 *error += slope / distance.powi(order);
             }
-            let moved = (piece.misfit.residual + residuals.value) / piece.misfit.gain
-                * span.own.variance.sqrt();
-            local.boundary = 2.0 * (check.correction(span, LANES - 1).abs() + moved);
+            let deviation = span.own.variance.sqrt();
+            let moved = (piece.misfit.residual + residuals.value) / piece.misfit.gain * deviation;
+            let misplaced = 2.0 * (check.correction(span, LANES - 1).abs() + moved);
             local.jump = 2.0 * check.gains[LANES - 1].abs() / span.own.variance;
             local.residual = nearness * piece.misfit.residual;
             // Above a boundary that rises fast, gamma's jump dies away within a thin layer, which moves
@@ -197,7 +233,9 @@ impl Induction<'_> {
             let last_step = (1.0 - scheme.nodes.fractions[LANES - 2]) * span.own.variance;
             let decay = 2.0 * (nodes[LANES - 1] - nodes[LANES - 2]).max(0.0) / last_step;
             let in_layer = local.jump * (-decay * clearance.abs()).exp();
-            let in_layer = in_layer * (decay * local.boundary).min(1.0);
+            let in_layer = in_layer * (decay * misplaced).min(1.0);
+            // Such a boundary has had less time to gain, so an error in value can move it further.
+            local.boundary = misplaced.max(2.0 * moved * decay * deviation);
             local.derivatives[1] += in_layer;
             local.derivatives[2] += in_layer * decay;
         }

@@ -64,7 +64,7 @@ const OF_ADJOINT_BOUND: f64 = 0.1;
 /// level's stray multipliers count in its bound too, the second number of times.
 const OF_STRAY: (f64, f64) = (2.0, 6.0);
 /// After a short first period they show only a part of the first level's error, and count this many times.
-const AT_SHARP_START: f64 = 3.0;
+const AT_SHARP_START: f64 = 5.0;
 /// Stray multipliers that add up to this show that the adjoint pass has failed, at any level.
 const MOST_STRAY: f64 = 0.5;
 /// Vega alone is trusted only from an adjoint pass whose probabilities are right to this.
@@ -263,6 +263,13 @@ impl<'a> Task<'a> {
                 // Near absorption the value is too small for its series to follow its slope in a dividend.
                 if is_first && want.risks() && induction.absorbs() {
                     solution.errors.date_cash = Some(1.0);
+                }
+                if want.risks() && induction.starts_in_layer(at_spot.log_forward) {
+                    solution.errors.vega = Some(problem.scale());
+                }
+                // Two levels can share the piece on which the boundary turns, so its error counts in full.
+                if let (Want::Exercise, Some(error)) = (want, &mut solution.errors.probability) {
+                    *error += induction.at_the_turn(&adjoint) / OF_ADJOINT_BOUND;
                 }
                 if want == Want::Exercise
                     && !induction.resolution.fine

@@ -66,55 +66,19 @@ impl Region {
 
 impl Induction<'_> {
     pub fn region(&self) -> Region {
-        let model = self.model;
-        let mut region = Region { points: Vec::new(), dates: vec![None; model.dates.len()] };
+        let mut region = Region { points: Vec::new(), dates: vec![None; self.model.dates.len()] };
         // The error of the value at the end of the period in hand: overall, and next to the boundary.
         let (mut inherited, mut residual, mut roughness) = (0.0, 0.0, 1.0);
+        let mut bermudan = None;
         for (index, (period, _)) in self.periods.iter().enumerate() {
-            // Where the boundary leaps over prices at which the value is concave, a second region can
-            // open above it a little sooner.
-            let mut both_ends = self.periods[index..].iter().take(2);
-            let may_leap = both_ends.any(|(period, _)| period.date.is_none());
-            let in_doubt_below = period.terminal.concave_below.filter(|_| may_leap);
             let noise = inherited + roughness * period.terminal.error;
             if let (Some(date), Some(below)) = (period.date, period.terminal.exercised_below()) {
                 let error = (noise + residual + ROUNDING) / period.terminal.kink.max(0.0);
                 region.dates[date] = Some(critical(period, Default::default(), below, error));
             }
-            let mut of_bermudan = f64::INFINITY;
-            for piece in &period.pieces {
-                let (stretch, span) = (&model.stretches[piece.stretch], &piece.boundary.span);
-                // The time left in the stretch before the piece's later end.
-                let left = period.time - span.before.time - stretch.start;
-                let reaches_start = left - span.own.time <= 1e-12 * period.time;
-                let mut unsettled = 0.0_f64;
-                // The first check point is too near the piece's singular end to be trusted.
-                for lane in 1..LANES {
-                    let fraction = piece.boundary.scheme.checks.fractions[lane];
-                    let is_start = reaches_start && lane == LANES - 1;
-                    let time = stretch.start
-                        + if is_start { 0.0 } else { left - fraction * span.own.time };
-                    let shown = error_shown(period, piece, lane, (noise, self.resolution.series));
-                    of_bermudan = of_bermudan.min(lifted_by_bermudan(period, piece, lane, shown));
-                    let deviation = (span.own.variance * fraction).sqrt();
-                    if shown > deviation && shown.is_finite() {
-                        unsettled = unsettled.max(BEYOND_FIRST_ORDER * shown * deviation);
-                    }
-                    let other = if is_start { 0.0 } else { of_bermudan + unsettled / deviation };
-                    let critical =
-                        on_piece(period, piece, lane, shown, (self.resolution.boundary[0], other));
-                    let date = piece
-                        .stretch
-                        .checked_sub(1)
-                        .and_then(|before| model.stretches[before].date);
-                    match date.filter(|_| is_start) {
-                        Some(date) if !model.is_call => region.dates[date] = Some(critical),
-                        Some(_) => {}
-                        None if !is_start && Some(piece.check.boundary[lane]) < in_doubt_below => {}
-                        None => region.points.push(Point { time, critical, is_start }),
-                    }
-                }
-            }
+            bermudan = Bermudan::of(period).or(bermudan.filter(|_| period.date.is_none()));
+            self.add_pieces(&mut region, index, noise, &mut bermudan);
+            bermudan = bermudan.and_then(|bermudan| bermudan.before(period));
             residual = period.pieces.iter().map(|piece| piece.misfit.residual).fold(0.0, f64::max);
             let smoothing = (period.totals.variance / SMOOTHING).min(1.0);
             roughness = 1.0 + UNSMOOTHED * (1.0 - smoothing);
@@ -125,6 +89,96 @@ impl Induction<'_> {
         }
         region.points.reverse();
         region
+    }
+
+    /// Adds the check points of the period at `index`, whose value has that `noise`.
+    fn add_pieces(
+        &self,
+        region: &mut Region,
+        index: usize,
+        noise: f64,
+        bermudan: &mut Option<Bermudan>,
+    ) {
+        let (model, period) = (self.model, &self.periods[index].0);
+        // Where the boundary leaps over prices at which the value is concave, a second region can
+        // open above it a little sooner.
+        let may_leap =
+            self.periods[index..].iter().take(2).any(|(period, _)| period.date.is_none());
+        let in_doubt_below = period.terminal.concave_below.filter(|_| may_leap);
+        for piece in &period.pieces {
+            let (stretch, span) = (&model.stretches[piece.stretch], &piece.boundary.span);
+            let date = piece.stretch.checked_sub(1).and_then(|before| model.stretches[before].date);
+            // The time left in the stretch before the piece's later end.
+            let left = period.time - span.before.time - stretch.start;
+            let reaches_start = left - span.own.time <= 1e-12 * period.time;
+            let mut unsettled = 0.0_f64;
+            // The first check point is too near the piece's singular end to be trusted.
+            for lane in 1..LANES {
+                let fraction = piece.boundary.scheme.checks.fractions[lane];
+                let is_start = reaches_start && lane == LANES - 1;
+                let time =
+                    stretch.start + if is_start { 0.0 } else { left - fraction * span.own.time };
+                let shown = error_shown(period, piece, lane, (noise, self.resolution.series));
+                let lift = bermudan.as_mut().map_or(0.0, |each| each.lift(piece, lane, shown));
+                let deviation = (span.own.variance * fraction).sqrt();
+                if shown > deviation && shown.is_finite() {
+                    unsettled = unsettled.max(BEYOND_FIRST_ORDER * shown * deviation);
+                }
+                let other = if is_start { 0.0 } else { lift + unsettled / deviation };
+                let critical =
+                    on_piece(period, piece, lane, shown, (self.resolution.boundary[0], other));
+                match date.filter(|_| is_start) {
+                    Some(date) if !model.is_call => region.dates[date] = Some(critical),
+                    Some(_) => {}
+                    None if !is_start && Some(piece.check.boundary[lane]) < in_doubt_below => {}
+                    None => region.points.push(Point { time, critical, is_start }),
+                }
+            }
+        }
+    }
+}
+
+/// One Bermudan exercise that stands for all later exercise, and so lifts the boundary before it.
+#[derive(Clone, Copy)]
+struct Bermudan {
+    /// The variance from the period's end back to it, and to the end of the time that it stands for.
+    variance: f64,
+    stands_from: f64,
+    log_forward: f64,
+    least_lift: f64,
+}
+
+impl Bermudan {
+    fn of(period: &Period) -> Option<Self> {
+        let first = &period.bermudan.as_ref().and(period.pieces.first())?.boundary;
+        let (variance, log_forward) = (first.span.before.variance, first.nodes[0]);
+        Some(Self { variance, stands_from: 0.0, log_forward, least_lift: f64::INFINITY })
+    }
+
+    /// The same as the period before `period` sees it, if the boundary goes on into that.
+    fn before(self, period: &Period) -> Option<Self> {
+        period.boundary().map(|_| Self {
+            variance: self.variance - period.totals.variance,
+            stands_from: self.stands_from - period.totals.variance,
+            log_forward: self.log_forward - period.payoff.growth(period.totals),
+            ..self
+        })
+    }
+
+    /// How much too high ln B can be at a check point, which is earlier than the last one asked for. A
+    /// boundary that rises by c for each unit of variance lies 1/(2c) below the Bermudan's, and gets there
+    /// as its rise passes a deviation. One at rest is lifted as it is by a nearer expiry. A rise counts only
+    /// beyond the `error` of the point, and if the piece keeps it to its end.
+    fn lift(&mut self, piece: &Piece, lane: usize, error: f64) -> f64 {
+        let variance =
+            piece.boundary.span.at(piece.boundary.scheme.checks.fractions[lane]).variance;
+        let deviation = (variance - self.variance).sqrt();
+        let height = piece.check.boundary[lane].min(piece.boundary.end()) - error;
+        let rise = (height - self.log_forward).max(0.0) / deviation;
+        let rising = 0.5 * deviation / rise * (-rise * (2.0 + 0.5 * rise)).exp();
+        let at_rest = (variance - self.stands_from).sqrt() - deviation;
+        self.least_lift = self.least_lift.min(rising.min(at_rest));
+        self.least_lift
     }
 }
 
@@ -140,20 +194,6 @@ fn cut_off(period: &Period) -> f64 {
     let Some(Piece { boundary, check, misfit, .. }) = period.pieces.last() else { return 0.0 };
     let miss = check.correction(&boundary.span, LANES - 1);
     (misfit.gain * miss * miss / boundary.span.own.variance).min(most_earned(period, period.totals))
-}
-
-/// How much too high ln B can be at a check point because one Bermudan exercise stands for all later
-/// exercise. A boundary that rises by c for each unit of variance lies 1/(2c) below the Bermudan's, and
-/// gets there as its rise passes a deviation. One at rest is lifted as it is by a nearer expiry.
-/// A rise counts only beyond the `error` of the point, and if the piece keeps it to its end.
-fn lifted_by_bermudan(period: &Period, piece: &Piece, lane: usize, error: f64) -> f64 {
-    let (Some(_), Some(first)) = (&period.bermudan, period.pieces.first()) else { return 0.0 };
-    let variance = piece.boundary.span.at(piece.boundary.scheme.checks.fractions[lane]).variance;
-    let deviation = (variance - first.boundary.span.before.variance).sqrt();
-    let height = piece.check.boundary[lane].min(piece.boundary.end()) - error;
-    let rise = (height - first.boundary.nodes[0]).max(0.0) / deviation;
-    let rising = 0.5 * deviation / rise * (-rise * (2.0 + 0.5 * rise)).exp();
-    rising.min(variance.sqrt() - deviation)
 }
 
 /// The error in ln B at one of a piece's check points, as the residuals and the `noise` in the value show it.
