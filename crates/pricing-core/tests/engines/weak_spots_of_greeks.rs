@@ -2,7 +2,7 @@
 
 use pricing_core::{Accuracy, Answer, DividendModel, FaultKind, Method, Pricer};
 
-use crate::case::{Case, close};
+use crate::case::{Case, close, volatilities_that_fit};
 use crate::weak_spots::on_the_grid;
 
 /// Delta turns midway between the volatilities of an ordinary bump.
@@ -177,4 +177,81 @@ fn vanna_on_the_boundary_is_flagged_with_gamma() {
     let answer = case.ask_with(Pricer::new().second_order(true), |option| option.greeks()).unwrap();
     let detail = &answer.warnings[0].detail;
     assert!(detail.contains("the gamma may") && detail.contains("the vanna may"), "{answer:?}");
+}
+
+/// The interest up to the first event is a ten-millionth of the strike, and the boundary rises by fifty
+/// deviations in that time. The spot is just above it, so the holder gains the interest as time passes.
+#[test]
+fn theta_beside_a_boundary_that_rises_fast() {
+    let events = vec![(5.463_44e-6, 0.128_975), (8.543_05e-6, 0.105_273)];
+    let case = Case { spot: 39.438_05, strike: 81.850_31, events, ..Case::put() };
+    let case = Case { expiry: 3.679_34e-5, volatility: 0.382_985, rate: 0.024_747_2, ..case };
+    let theta = case.ask(|option| option.greeks()).unwrap().value.theta;
+    close(theta, case.rate * case.strike, 5e-3, &case);
+}
+
+#[test]
+fn vega_an_hour_before_a_drop_that_ends_beside_the_boundary() {
+    let volatilities = vec![(0.1, 0.115_190_33), (0.25, 0.111_214_85)];
+    let (cash, events) = (vec![(1.131_292e-4, 2.489_207)], vec![(0.120_779_1, 0.016_041_85)]);
+    let case =
+        Case { spot: 876.805_11, strike: 930.824_89, volatilities, cash, events, ..Case::put() };
+    let case = Case { expiry: 0.163_472_3, rate: 0.041_844_08, ..case };
+    let expected = on_the_grid(&case).greeks().vega;
+    close(case.greeks().vega, expected, 2e-3 * expected + 3e-5 * case.strike, &case);
+}
+
+#[test]
+fn the_delta_of_a_dividend_that_nearly_equals_the_interest_a_day_before_an_ex_date() {
+    let cash = vec![(0.003_178_528, 0.109_656_4), (0.252_493_6, 0.109_656_4)];
+    let events = vec![(0.238_588_5, 0.018)];
+    let case = Case { spot: 10.036_835, strike: 14.401_547, cash, events, ..Case::put() };
+    let case = Case { expiry: 0.500_528_8, volatility: 0.341_032_5, rate: 0.033_659_82, ..case };
+    let case = Case { dividend_yield: 0.006_705_497, model: DividendModel::Spot, ..case };
+    let expected = on_the_grid(&case).greeks().dividend_delta[1];
+    close(case.greeks().dividend_delta[1], expected, 1e-3, &case);
+}
+
+/// The price falls by four cents between volatilities of 20% and 29%, and rises on either side.
+#[test]
+fn three_volatilities_fit_across_a_shallow_dip() {
+    let times = [
+        0.366_466, 0.370_003, 0.707_398, 1.365_058, 1.634_977, 2.3884, 2.674_621, 3.331_118,
+        3.478_356,
+    ];
+    let amounts =
+        [5.223_13, 6.092_97, 7.387_91, 5.869_69, 6.1359, 4.547_67, 5.363_89, 6.804_82, 7.761_88];
+    let cash = times.into_iter().zip(amounts).collect();
+    let case = Case { spot: 187.368_74, strike: 82.948_15, expiry: 4.195_626, cash, ..Case::put() };
+    let case = Case { volatility: 0.25, rate: 0.067_571, dividend_yield: 0.465_361, ..case };
+    let case = Case { model: DividendModel::Spot, ..case };
+    let found = volatilities_that_fit(&case, case.price());
+    assert_eq!(found.len(), 3, "{found:?}");
+    close(found[1], 0.25, 1e-3, &case);
+    for volatility in found {
+        close(on_the_grid(&Case { volatility, ..case.clone() }).price(), case.price(), 4e-4, &case);
+    }
+}
+
+/// The yield is negative for years, so the call is worth more than the share. At 1,000% the grid fails.
+#[test]
+fn a_quote_is_not_refused_on_a_price_that_is_flagged() {
+    let times = [0.02, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0];
+    let curve = |rates: [f64; 8]| times.into_iter().zip(rates.map(|rate| 1e-4 * rate)).collect();
+    let rates = curve([462.769, 406.422, 324.075, 395.831, 433.122, 440.491, 450.995, 516.018]);
+    let borrow = curve([-20.775, 68.885, 57.636, -21.608, -70.756, -71.273, -152.936, -57.533]);
+    let case =
+        Case { spot: 6915.978, strike: 2831.266, expiry: 9.151_562, rates, borrow, ..Case::call() };
+    let case = Case { volatility: 2.182_43, proportions: vec![(5.556_81, 0.097_187)], ..case };
+    let case = Case { model: DividendModel::Spot, ..case };
+    assert_eq!(on_the_grid(&case).with(|case| case.volatility = 10.0).promised(), None);
+    let quote = case.price();
+    for case in [on_the_grid(&case), case] {
+        close(
+            case.get(|option| option.implied_volatility(quote)).volatility,
+            2.182_43,
+            1e-3,
+            &case,
+        );
+    }
 }

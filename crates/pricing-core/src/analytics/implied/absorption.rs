@@ -12,7 +12,7 @@
 
 use super::Search;
 use super::scale::cash_as_shares;
-use super::scan::{FACTOR, FIRST_DEVIATION, LAST_DEVIATION};
+use super::scan::{FACTOR, FIRST_DEVIATION, LAST_DEVIATION, stalls};
 use crate::problem::Problem;
 use crate::{Error, Input};
 
@@ -49,7 +49,7 @@ pub(super) fn matters(problem: &Problem) -> bool {
 }
 
 impl Search<'_> {
-    /// Whether rough prices show one that starts below the quote, and never falls once it has risen.
+    /// Whether rough prices show one that starts below the quote, and neither falls nor stalls once it has risen.
     pub(super) fn crosses_once(&mut self) -> Result<bool, Error> {
         let Self { ref problem, quote, .. } = *self;
         if problem.rate_model.is_some() {
@@ -66,12 +66,15 @@ impl Search<'_> {
         let volatilities = std::iter::successors(Some(first), |before| {
             (*before < last).then(|| (FACTOR * before).min(last))
         });
+        let mut trials = vec![(0.0, price - quote)];
         for volatility in volatilities.take_while(|_| first < last) {
             let solution = self.solve_fast(volatility)?;
             let own = solution.errors.price.unwrap_or_default();
             let (rise, noise) = (solution.price - price, own + error);
             let is_clear = rise.abs() > noise || (solution.price - quote).abs() > 2.0 * noise;
-            if !is_clear || (has_risen && rise < -noise) {
+            trials.push((volatility, solution.price - quote));
+            let has_stalled = trials.last_chunk().is_some_and(|three| stalls(*three, noise));
+            if !is_clear || has_stalled || (has_risen && rise < -noise) {
                 return Ok(false);
             }
             (price, error, has_risen) = (solution.price, own, has_risen || rise > noise);

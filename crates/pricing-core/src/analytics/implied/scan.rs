@@ -30,8 +30,21 @@ const GOLDEN: f64 = 0.381_966_011_250_105;
 /// A root is found to this share of itself.
 const ROOT_TOLERANCE: f64 = 1e-8;
 
+/// A rise that slows to this share of itself can hide a dip, and the trials around it are then made this many
+/// times as dense.
+const STALLED: f64 = 1.0 / 3.0;
+const DENSER: u8 = 4;
+
 /// A volatility, and its price less the quote.
-type Trial = (f64, f64);
+pub(super) type Trial = (f64, f64);
+
+/// Whether a rise of more than `noise` slows sharply near the quote. The price can then dip and recover
+/// between two trials.
+pub(super) fn stalls([before, middle, after]: [Trial; 3], noise: f64) -> bool {
+    let slope = |low: Trial, high: Trial| (high.1 - low.1) / (high.0 - low.0);
+    middle.1 - before.1 > noise.max(middle.1.abs())
+        && slope(middle, after) < STALLED * slope(before, middle)
+}
 
 /// If the share's drift falls as volatility rises, what the share's forward is worth at the highest. The price
 /// can then turn at any volatility.
@@ -54,6 +67,7 @@ pub(super) fn may_come_back(problem: &Problem, quote: f64) -> bool {
 impl Search<'_> {
     pub(super) fn scan(&mut self) -> Result<f64, Error> {
         let (mut trials, noise) = self.trials()?;
+        self.fill_in_stalls(&mut trials, noise)?;
         // A turning point between trials can cross the quote unseen.
         for index in (1..trials.len().saturating_sub(1)).rev() {
             let [before, (_, gap), after] = [trials[index - 1], trials[index], trials[index + 1]];
@@ -142,6 +156,21 @@ impl Search<'_> {
             let factor = if is_close { CLOSELY.1 } else { FACTOR };
             (volatility, before) = ((factor * volatility).min(highest), gap);
         }
+    }
+
+    /// Adds trials in each interval where the price stalls, and in the two beside it.
+    fn fill_in_stalls(&mut self, trials: &mut Vec<Trial>, noise: f64) -> Result<(), Error> {
+        let stalled: Vec<_> = trials.array_windows().map(|three| stalls(*three, noise)).collect();
+        for index in (0..trials.len() - 1).rev() {
+            if stalled.iter().take(index + 1).skip(index.saturating_sub(2)).any(|stalls| *stalls) {
+                let (low, high) = (trials[index].0, trials[index + 1].0);
+                for part in (1..DENSER).rev() {
+                    let share = f64::from(part) / f64::from(DENSER);
+                    trials.insert(index + 1, self.trial(low + share * (high - low))?);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The trial nearest the quote between the outer two, or the first that is across it.

@@ -5,6 +5,7 @@
 
 use super::Search;
 use super::scale::Scale;
+use crate::solution::Solution;
 use crate::{Error, FaultKind, Input};
 
 /// Bisection alone narrows the whole range to rounding in fewer trials.
@@ -24,12 +25,15 @@ pub(super) const NEWTON_RANGE: f64 = 0.02;
 /// Without an upper bracket, the next trial is this many times the last, and at least this.
 const GROWTH: f64 = 3.0;
 const LEAST_TRIAL: f64 = 0.05;
+/// Beyond this σ√T a grid can fail. The search then keeps below this share of the volatility at which it did.
+const ENORMOUS: f64 = 16.0;
+const LOWERED: f64 = 0.7;
 
 impl Search<'_> {
     /// `floor` is at most the price at zero volatility, and is below the quote. `near` is a price with
     /// its volatility.
     pub(super) fn secant(&mut self, floor: f64, near: Option<(f64, f64)>) -> Result<f64, Error> {
-        let (highest, events) = (*Input::Volatility.range().end(), self.events_volatility());
+        let (mut highest, events) = (*Input::Volatility.range().end(), self.events_volatility());
         // A reading includes the events' variance, which the volatility does not.
         let with_events =
             |volatility: f64| if events > 0.0 { volatility.hypot(events) } else { volatility };
@@ -52,6 +56,11 @@ impl Search<'_> {
             let solution =
                 if is_far { self.solve_roughly(volatility)? } else { self.solve(volatility)? };
             let price = solution.price;
+            if self.is_beyond_the_method(volatility, &solution) && LOWERED * volatility > low {
+                highest = LOWERED * volatility;
+                volatility = highest;
+                continue;
+            }
             if volatility == highest && price <= self.quote {
                 return Err(self.refuse(FaultKind::PriceAboveMaximum, price));
             }
@@ -90,6 +99,14 @@ impl Search<'_> {
             volatility = next;
         }
         Ok(volatility)
+    }
+
+    /// Whether a price at an enormous variance misses its promise and falls short of the quote. It may have no
+    /// right digit, and so says nothing of lower volatilities.
+    fn is_beyond_the_method(&self, volatility: f64, solution: &Solution) -> bool {
+        volatility * self.problem.expiry.sqrt() > ENORMOUS
+            && solution.price <= self.quote
+            && solution.errors.price > Some(self.noise())
     }
 }
 

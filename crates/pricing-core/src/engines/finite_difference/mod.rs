@@ -58,8 +58,9 @@ const RELATIVE_TOLERANCE: f64 = 1e-3;
 const TINY_PREMIUM: f64 = 1e-4;
 /// Up to these microseconds, an estimate of the cost is checked against the plan.
 const PLANNED_COST: f64 = 5000.0;
-/// Beyond this σ²T/2, eᶻ overflows within the grid of a call whose value grows with it.
-const MOST_DIFFUSION: f64 = 150.0;
+/// Beyond this σ²T/2, eᶻ overflows within the grid of a call whose value grows with it. Beyond the
+/// second, the levels of any call that is exercised early can agree on a wrong price.
+const MOST_DIFFUSION: (f64, f64) = (150.0, 300.0);
 /// Far out of the money the grids cover the strike, if it is within the first number of deviations,
 /// and the paths that pass it, which lie within the second number of its own.
 const RAREST_STRIKE: f64 = 9.0;
@@ -132,8 +133,10 @@ impl Engine for FiniteDifference {
 fn at_spot(clock: &VarianceClock, settings: &Settings, want: Want) -> Result<Solution, Error> {
     let (span, density) = sizes(&clock.problem, settings);
     let transform = Transform::new(&clock.problem, span);
-    let overflows =
-        transform.cash_heavy && transform.diffusivity * clock.problem.expiry > MOST_DIFFUSION;
+    let diffusion = transform.diffusivity * clock.problem.expiry;
+    let is_exercised_call = clock.problem.is_call() && transform.is_exercised;
+    let overflows = (transform.cash_heavy && diffusion > MOST_DIFFUSION.0)
+        || (is_exercised_call && diffusion > MOST_DIFFUSION.1);
     let plan = Plan::new(&transform, density);
     let adjoint = want.risks() || want == Want::Exercise;
     let mut levels = Refinement::new(clock, settings, transform, plan, adjoint);
