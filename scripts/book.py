@@ -18,7 +18,15 @@ Json = dict[str, Any]
 ROWS = 10_000
 ROUNDS = 3
 TODAY = date(2027, 1, 15)
-ENDPOINTS = ["price", "delta", "greeks", "implied-volatility", "critical-price", "early-exercise"]
+ENDPOINTS = [
+    "price",
+    "delta",
+    "greeks",
+    "greeks?include=second_order",
+    "implied-volatility",
+    "critical-price",
+    "early-exercise",
+]
 
 
 def day(days: int) -> str:
