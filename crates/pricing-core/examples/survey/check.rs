@@ -23,6 +23,8 @@ pub const ROUNDING: f64 = 1e-6;
 const GRID_PRICE: f64 = 1e-6;
 /// `two_factor` promises this many times the table.
 const TWO_FACTOR: f64 = 5.0;
+/// Its finer run of the boundary checks forty points at once, and is given this many times as long.
+const FOR_BOUNDARY: u32 = 4;
 
 /// What became of one result.
 #[derive(Debug, Clone, Copy)]
@@ -108,8 +110,10 @@ impl Check<'_> {
         let of_peer =
             of_peer.and_then(|pricer| Numbers::of(&pricer, &case.without_liu_liu(), request).ok());
         let peer_serves = of_peer.as_ref().is_some_and(|numbers| numbers.warning.is_none());
+        let is_slow = method == Method::TwoFactor && request == Request::CriticalPrice;
+        let patience = self.patience.map(|time| if is_slow { FOR_BOUNDARY * time } else { time });
         let patient = |pricer: Pricer| {
-            let limit = self.patience.filter(|_| refinement == 0).map(|time| Instant::now() + time);
+            let limit = patience.filter(|_| refinement == 0).map(|time| Instant::now() + time);
             pricer
                 .cancel_on(Cancel::when(move || limit.is_some_and(|limit| Instant::now() > limit)))
         };

@@ -170,6 +170,9 @@ pub fn survey(subject: &Subject, plan: &Plan) -> Tally {
                 quote: None,
             };
             match plan.scope {
+                Scope::Boundaries if subject.method == Method::TwoFactor => {
+                    check.request(Request::CriticalPrice, &mut sampler)
+                }
                 Scope::Boundaries => {
                     let answer = check.ask(Request::CriticalPrice);
                     check.boundary(&answer, None);
