@@ -86,9 +86,13 @@ impl Tally {
         let is_by_name = matches!(self.method, Method::FiniteDifference | Method::TwoFactor);
         // One case is allowed for, so that a small sample can pass.
         let is_rare = |count: u64, share: f64| count as f64 <= 1.0 + share * listed.options as f64;
+        // The finer run of `two_factor` need not have a point at the time of each of the answer's. Those are
+        // shown as unchecked, and the limit on that share is for its other results.
+        let points = self.results.get("boundary").filter(|_| self.method == Method::TwoFactor);
+        let (met, unmet) = points.map_or((0.0, 0.0), |x| (x.checked as f64, x.unchecked as f64));
         total(|counts| counts.missed) == 0.0
             && total(|counts| counts.bounds_exceeded) <= 1.0 + MOST_BOUNDS_EXCEEDED * checked
-            && total(|counts| counts.unchecked) < MOST_UNCHECKED * checked
+            && total(|counts| counts.unchecked) - unmet < MOST_UNCHECKED * (checked - met)
             && (is_by_name || is_rare(listed.flagged, MOST_FLAGGED))
             && is_rare(listed.fell_back, MOST_FALLBACKS)
     }
