@@ -44,11 +44,14 @@ pub struct Fault {
     pub detail: String,
     /// For a quote that gives no volatility, the price bound that it meets or crosses.
     pub bound: Option<f64>,
+    /// For [`FaultKind::VolatilityNotUnique`], those that give the quote, in rising order. A 0 stands
+    /// for a range of them that starts at zero.
+    pub volatilities: Vec<f64>,
 }
 
 impl Fault {
     pub(crate) fn new(kind: FaultKind, input: Input, detail: String) -> Self {
-        Self { kind, input, detail, bound: None }
+        Self { kind, input, detail, bound: None, volatilities: Vec::new() }
     }
 }
 

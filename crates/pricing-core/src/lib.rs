@@ -4,12 +4,13 @@
 //! from valuation, and rates are continuously compounded.
 //!
 //! ```
-//! use pricing_core::{Contract, Curve, Dividend, Market, Method, OptionType, Pricer};
+//! use pricing_core::{Contract, Curve, Dividend, DividendModel, Market, Method, OptionType, Pricer};
 //!
 //! // The example of Whaley (1981).
 //! let call = Contract::new(OptionType::Call, 100.0, 2.0)?;
 //! let market = Market::builder(100.0, 0.2, Curve::flat(0.04)?)
 //!     .dividends([Dividend::cash(1.0, 5.0)])
+//!     .dividend_model(DividendModel::Escrowed)
 //!     .build()?;
 //! let option = Pricer::new().prepare(&call, &market)?;
 //!

@@ -7,7 +7,9 @@ use crate::{
 
 #[test]
 fn each_engine_gives_the_same_on_both_paths() -> Result<(), Error> {
-    let plain = Market::builder(100.0, 0.3, Curve::flat(0.06)?).build()?;
+    let plain = Market::builder(100.0, 0.3, Curve::flat(0.06)?)
+        .dividend_model(DividendModel::Escrowed)
+        .build()?;
     let paying = || plain.to_builder().dividends([0.2, 0.5, 0.8].map(|t| Dividend::cash(t, 3.0)));
     let once = || plain.to_builder().dividends([Dividend::cash(0.7, 5.0)]);
     let rates = RateModel::HullWhite { mean_reversion: 0.1, volatility: 0.01, correlation: -0.4 };

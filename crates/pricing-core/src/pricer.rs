@@ -5,8 +5,9 @@ use std::time::Duration;
 use crate::problem::Problem;
 use crate::solution::{Settings, Want};
 use crate::{
-    Accuracy, Answer, Cancel, Contract, CriticalPrice, Delta, EarlyExercise, Error, Fault,
-    FaultKind, Greeks, ImpliedVolatility, Input, Market, Method, Warning, analytics,
+    Accuracy, Answer, Cancel, Contract, CriticalPrice, Delta, DividendModel, EarlyExercise, Error,
+    Fault, FaultKind, Greeks, ImpliedVolatility, Input, Market, Method, RateModel, Warning,
+    analytics,
 };
 
 /// How to price. It holds no state, so one can serve any number of options and threads.
@@ -95,6 +96,17 @@ impl Pricer {
         self.days_per_year.into()
     }
 
+    /// The market's dividend model. If it has none: spot, unless something named is defined in the
+    /// escrowed model.
+    pub(crate) fn dividend_model(&self, market: &Market) -> DividendModel {
+        use Method::{BlackApproximation, LiuLiu, RollGeskeWhaley};
+        let escrowed = matches!(self.method, Some(RollGeskeWhaley | BlackApproximation | LiuLiu))
+            || matches!(market.rate_model, Some(RateModel::LiuLiu { .. }))
+            || market.korn_rogers.is_some();
+        let default = if escrowed { DividendModel::Escrowed } else { DividendModel::Spot };
+        market.dividend_model.unwrap_or(default)
+    }
+
     /// Checks the contract against the market and chooses the method. This is cheap.
     ///
     /// # Errors
@@ -106,7 +118,8 @@ impl Pricer {
         market: &'a Market,
     ) -> Result<Valuation<'a>, Error> {
         let mut warnings = Vec::new();
-        let problem = Problem::new(contract, market, &mut warnings)?;
+        let dividend_model = self.dividend_model(market);
+        let problem = Problem::new(contract, market, dividend_model, &mut warnings)?;
         let method = match self.method {
             Some(method) => method.checked(&problem)?,
             None => Method::automatic(&problem)?,
@@ -130,6 +143,7 @@ impl Pricer {
         };
         Ok(Valuation {
             market,
+            dividend_model,
             problem,
             method,
             automatic: self.method.is_none(),
@@ -175,6 +189,7 @@ pub enum Task {
 #[derive(Debug, Clone)]
 pub struct Valuation<'a> {
     pub(crate) market: &'a Market,
+    pub(crate) dividend_model: DividendModel,
     pub(crate) problem: Problem,
     pub(crate) method: Method,
     pub(crate) automatic: bool,
@@ -190,6 +205,12 @@ impl Valuation<'_> {
     /// method, which the [`Answer`] then names.
     pub fn method(&self) -> Method {
         self.method
+    }
+
+    /// The dividend model in use: the market's, or else the
+    /// [default](crate::MarketBuilder::dividend_model).
+    pub fn dividend_model(&self) -> DividendModel {
+        self.dividend_model
     }
 
     /// A rough estimate of the processor time that a result takes, for scheduling.

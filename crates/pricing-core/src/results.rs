@@ -90,11 +90,13 @@ pub struct Warning {
     pub kind: WarningKind,
     /// The same in sentences, with the figures.
     pub detail: String,
+    /// For [`WarningKind::AccuracyNotMet`], the names of the results concerned; otherwise empty.
+    pub results: Vec<&'static str>,
 }
 
 impl Warning {
     pub(crate) fn new(kind: WarningKind, detail: impl Into<String>) -> Self {
-        Self { kind, detail: detail.into() }
+        Self { kind, detail: detail.into(), results: Vec::new() }
     }
 }
 
@@ -102,8 +104,10 @@ keywords! {
     /// What a [`Warning`] is about.
     #[non_exhaustive]
     pub enum WarningKind {
-        /// A dividend at or before valuation, or after expiry, was left out.
+        /// A dividend at or before valuation was left out.
         DividendIgnored = "dividend_ignored",
+        /// An event at or before valuation was left out.
+        EventIgnored = "event_ignored",
         /// Dividends on one date were added up.
         DividendsMerged = "dividends_merged",
         /// The escrowed call is worth less than a European that expires before an ex-date.

@@ -14,7 +14,9 @@ pub struct Workload {
 }
 
 pub fn all() -> Result<Vec<Workload>, Error> {
-    let plain = Market::builder(100.0, 0.25, Curve::flat(0.05)?).build()?;
+    let plain = Market::builder(100.0, 0.25, Curve::flat(0.05)?)
+        .dividend_model(DividendModel::Escrowed)
+        .build()?;
     let paying = |count: u32, expiry: f64, amount| {
         let time = move |index| (f64::from(index) + 0.5) * expiry / f64::from(count);
         plain.to_builder().dividends((0..count).map(|index| Dividend::cash(time(index), amount)))

@@ -141,7 +141,9 @@ fn accuracy_warning(method: Method, misses: &[Miss]) -> Option<Warning> {
              be out by {size}."
         )
     });
-    Some(Warning::new(WarningKind::AccuracyNotMet, sentences.collect::<Vec<_>>().join(" ")))
+    let warning =
+        Warning::new(WarningKind::AccuracyNotMet, sentences.collect::<Vec<_>>().join(" "));
+    Some(Warning { results: misses.iter().map(|miss| miss.name).collect(), ..warning })
 }
 
 fn overflow(method: Method) -> Error {

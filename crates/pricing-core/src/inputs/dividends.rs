@@ -11,9 +11,9 @@ keywords! {
     #[non_exhaustive]
     pub enum DividendModel {
         /// The share less the present value of the cash dividends up to expiry (Roll, 1977).
-        #[default]
         Escrowed = "escrowed",
         /// The share itself, which falls by the dividend, or to zero, on each ex-date.
+        #[default]
         Spot = "spot",
     }
 }

@@ -18,7 +18,8 @@ pub struct Market {
     pub(crate) borrow: f64,
     pub(crate) dividends: Vec<Dividend>,
     pub(crate) drop_ratio: f64,
-    pub(crate) dividend_model: DividendModel,
+    /// Unless set, [`Pricer::prepare`](crate::Pricer::prepare) chooses.
+    pub(crate) dividend_model: Option<DividendModel>,
     pub(crate) korn_rogers: Option<KornRogers>,
     pub(crate) rate_model: Option<RateModel>,
     /// Curves and events as given. The flat value that a curve replaces is 0.
@@ -41,7 +42,7 @@ impl Market {
             borrow: 0.0,
             dividends: Vec::new(),
             drop_ratio: 1.0,
-            dividend_model: DividendModel::Escrowed,
+            dividend_model: None,
             korn_rogers: None,
             rate_model: None,
             term_structures: None,
@@ -139,10 +140,11 @@ impl MarketBuilder {
         self
     }
 
-    /// How cash dividends are modelled; escrowed by default.
+    /// How cash dividends are modelled. The default is spot, except with what is defined in the escrowed
+    /// model: the methods of Roll–Geske–Whaley, Black and Liu–Liu, Liu–Liu's rates, and [`KornRogers`].
     #[inline]
     pub fn dividend_model(mut self, dividend_model: DividendModel) -> Self {
-        self.0.dividend_model = dividend_model;
+        self.0.dividend_model = Some(dividend_model);
         self
     }
 

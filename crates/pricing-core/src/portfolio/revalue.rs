@@ -64,7 +64,7 @@ pub(super) fn option_values(
         }
     }
     let missed = missed
-        .map(|Warning { kind, detail }| Warning::new(kind, format!("In a scenario: {detail}")));
+        .map(|warning| Warning { detail: format!("In a scenario: {}", warning.detail), ..warning });
     Ok((values, missed))
 }
 

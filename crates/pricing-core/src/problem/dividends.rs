@@ -51,10 +51,7 @@ pub(super) fn known_dates(
         }
     }));
     let live = dates.len();
-    if live < market.dividends.len() {
-        let past = market.dividends.iter().filter(|dividend| dividend.ex_date <= 0.0).count();
-        warnings.push(ignored(past, market.dividends.len() - live - past));
-    }
+    warnings.extend(ignored(market.dividends.iter().filter(|d| d.ex_date <= 0.0).count()));
     dates.sort_by(|a, b| a.time.total_cmp(&b.time));
     dates.dedup_by(|next, first| {
         let same = next.time == first.time;
@@ -80,12 +77,13 @@ pub(super) fn known_dates(
     Ok(dates)
 }
 
-fn ignored(past: usize, late: usize) -> Warning {
-    let past =
-        (past > 0).then(|| format!("{past} at or before valuation, already out of the spot"));
-    let late = (late > 0).then(|| format!("{late} after expiry"));
-    let which: Vec<_> = past.into_iter().chain(late).collect();
-    Warning::new(WarningKind::DividendIgnored, format!("Dividends left out: {}.", which.join("; ")))
+/// The warning for `past` dividends. Those after expiry get none, since a schedule usually runs on.
+fn ignored(past: usize) -> Option<Warning> {
+    (past > 0).then(|| {
+        let detail =
+            format!("Dividends left out: {past} at or before valuation, already out of the spot.");
+        Warning::new(WarningKind::DividendIgnored, detail)
+    })
 }
 
 pub(super) fn stochastic_dates(
@@ -108,9 +106,7 @@ pub(super) fn stochastic_dates(
         );
         return Err(Fault::new(FaultKind::OutOfRange, Input::KornRogersInterval, detail));
     }
-    if past > 0 || live == 0 {
-        warnings.push(ignored(past, usize::from(live == 0)));
-    }
+    warnings.extend(ignored(past));
     for count in past..past + live.max(1) {
         let time = first_ex_date + count as f64 * interval;
         let time = if (time - expiry).abs() <= 2.0 * rounding { expiry } else { time };

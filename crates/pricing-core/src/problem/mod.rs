@@ -64,6 +64,7 @@ impl Problem {
     pub fn new(
         contract: &Contract,
         market: &Market,
+        model: DividendModel,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, Error> {
         let expiry = contract.expiry;
@@ -84,7 +85,7 @@ impl Problem {
             curve: market.curve.clone(),
             yields: market.yields.clone(),
             dates,
-            model: if has_cash { market.dividend_model } else { DividendModel::Escrowed },
+            model: if has_cash { model } else { DividendModel::Escrowed },
             rate_model: market.rate_model,
             escrow: 0.0,
         }
@@ -92,6 +93,7 @@ impl Problem {
         problem.check()?;
         if market.term_structures.is_some() {
             problem.check_extrapolation(market)?;
+            warnings.extend(variance::ignored_events(market));
         }
         Ok(problem)
     }

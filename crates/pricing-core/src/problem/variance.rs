@@ -6,10 +6,10 @@
 use std::sync::Arc;
 
 use super::{Problem, Stretch};
-use crate::Market;
 use crate::inputs::VolatilityCurve;
 use crate::math::normal;
 use crate::numerics::differences::Stencil;
+use crate::{Market, Warning, WarningKind};
 
 /// A forward variance this far below zero is rounding, and is read as zero.
 const FORWARD_VARIANCE_ROUNDING: f64 = 1e-12;
@@ -84,6 +84,15 @@ impl Variance {
         });
         Self::new(curve.advanced(elapsed), later.collect(), left)
     }
+}
+
+/// The warning for events that have passed.
+pub(super) fn ignored_events(market: &Market) -> Option<Warning> {
+    let past = market.term_structures.as_ref()?.events.iter().filter(|e| e.time <= 0.0).count();
+    (past > 0).then(|| {
+        let detail = format!("Events left out: {past} at or before valuation.");
+        Warning::new(WarningKind::EventIgnored, detail)
+    })
 }
 
 impl Problem {

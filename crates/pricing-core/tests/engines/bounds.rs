@@ -55,7 +55,7 @@ fn multi_dividend_bounds_its_errors() {
 #[test]
 fn the_closed_forms_bound_their_errors() {
     let make = |draw: &mut Draw| {
-        let case = Case { model: Default::default(), ..dividend_call(draw) };
+        let case = Case { model: pricing_core::DividendModel::Escrowed, ..dividend_call(draw) };
         case.with(|case| {
             case.cash.truncate(1);
             case.proportions.truncate(1);

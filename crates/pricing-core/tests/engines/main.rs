@@ -4,6 +4,7 @@ mod approximations;
 mod binomial;
 mod bounds;
 mod case;
+mod defaults;
 mod dividend_calls;
 mod draw;
 mod exercise;

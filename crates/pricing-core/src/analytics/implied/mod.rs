@@ -218,10 +218,12 @@ impl<'a> Search<'a> {
                  one of its own."
             ),
         };
-        fault(kind, bound, detail)
+        let volatilities =
+            if kind == FaultKind::VolatilityNotUnique { vec![0.0] } else { Vec::new() };
+        Fault { volatilities, ..fault(kind, bound, detail) }.into()
     }
 }
 
-fn fault(kind: FaultKind, bound: f64, detail: String) -> Error {
-    Fault { bound: Some(bound), ..Fault::new(kind, Input::Price, detail) }.into()
+fn fault(kind: FaultKind, bound: f64, detail: String) -> Fault {
+    Fault { bound: Some(bound), ..Fault::new(kind, Input::Price, detail) }
 }

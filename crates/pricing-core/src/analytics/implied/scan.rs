@@ -8,7 +8,7 @@
 use super::{Search, absorption, fault};
 use crate::models::black::Black;
 use crate::problem::Problem;
-use crate::{Error, FaultKind, Input};
+use crate::{Error, Fault, FaultKind, Input};
 
 /// The scan goes up from this σ√T by this factor. It stops above the quote once the price can only
 /// rise, and at the latest once σ√T passes the last number. A price that can turn at any volatility
@@ -100,14 +100,17 @@ impl Search<'_> {
                 Err(self.refuse(FaultKind::PriceAboveMaximum, prices().fold(floor, f64::max)))
             }
             _ => {
-                let all = starts_level.then_some(0.0).into_iter().chain(roots);
-                let all: Vec<_> = all.map(|volatility| format!("{volatility:.6}")).collect();
+                let volatilities: Vec<_> =
+                    starts_level.then_some(0.0).into_iter().chain(roots).collect();
+                let all: Vec<_> =
+                    volatilities.iter().map(|volatility| format!("{volatility:.6}")).collect();
                 let detail = format!(
                     "The volatilities {} each give the price {quote}, because this option's price \
                      falls for a time as volatility rises. At zero volatility it is {floor}.",
                     all.join(" and ")
                 );
-                Err(fault(FaultKind::VolatilityNotUnique, floor, detail))
+                Err(Fault { volatilities, ..fault(FaultKind::VolatilityNotUnique, floor, detail) }
+                    .into())
             }
         }
     }
