@@ -26,6 +26,7 @@
 //! [`Method::tolerance`] gives the error that each method promises. An answer that may miss it
 //! carries [`WarningKind::AccuracyNotMet`].
 
+pub mod advice;
 mod analytics;
 mod cancel;
 pub mod chain;
@@ -52,6 +53,7 @@ pub use inputs::{
     Contract, Curve, Dividend, DividendModel, Event, Input, KornRogers, MAX_CURVE_NODES,
     MAX_DIVIDENDS, MAX_EVENTS, Market, MarketBuilder, OptionType, RateModel, Style,
 };
+pub use inputs::{Day, ExerciseTimes, TradingDays};
 pub use keyword::UnknownKeyword;
 pub use method::Method;
 pub use pricer::{Pricer, Task, Valuation};

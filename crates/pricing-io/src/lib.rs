@@ -17,6 +17,7 @@ pub mod request;
 mod rows;
 pub mod spec;
 mod table;
+pub mod trading_days;
 mod warning;
 
 pub use answer::Answer;

@@ -7,6 +7,7 @@ mod market;
 mod ranges;
 mod rate_model;
 mod term_structures;
+mod trading_days;
 
 pub use contract::{Contract, OptionType, Style};
 pub use curve::{Curve, MAX_CURVE_NODES};
@@ -17,3 +18,5 @@ pub use ranges::Input;
 pub use rate_model::RateModel;
 pub use term_structures::{Event, MAX_EVENTS};
 pub(crate) use term_structures::{TermStructures, VolatilityCurve};
+pub(crate) use trading_days::Session;
+pub use trading_days::{Day, ExerciseTimes, TradingDays};
