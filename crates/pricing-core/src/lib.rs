@@ -45,6 +45,7 @@ mod pricer;
 mod problem;
 mod results;
 mod solution;
+mod strike_delta;
 mod workers;
 
 pub use cancel::Cancel;
@@ -53,7 +54,9 @@ pub use inputs::{
     Contract, Curve, Dividend, DividendModel, Event, Input, KornRogers, MAX_CURVE_NODES,
     MAX_DIVIDENDS, MAX_EVENTS, Market, MarketBuilder, OptionType, RateModel, Style,
 };
-pub use inputs::{Day, ExerciseTimes, TradingDays};
+pub use inputs::{
+    Day, ExerciseTimes, MAX_KNOTS, MAX_SMILES, Smile, Surface, SurfaceData, TradingDays,
+};
 pub use keyword::UnknownKeyword;
 pub use method::Method;
 pub use pricer::{Pricer, Task, Valuation};

@@ -213,11 +213,17 @@ impl Valuation<'_> {
         self.dividend_model
     }
 
+    /// The implied volatility to expiry that it is priced at, without events.
+    pub fn volatility(&self) -> f64 {
+        self.problem.diffusion_volatility()
+    }
+
     /// A rough estimate of the processor time that a result takes, for scheduling.
     pub fn cost(&self, task: Task) -> Duration {
         let cost = |want| self.method.engine().cost(&self.problem, &self.settings, want);
         let microseconds = match task {
             Task::Price => cost(Want::Price),
+            Task::Delta | Task::Greeks if self.market.smile_moves() => 3.0 * cost(Want::Greeks),
             Task::Delta => cost(Want::Delta),
             Task::Greeks if self.second_order => 3.0 * cost(Want::Greeks),
             Task::Greeks => cost(Want::Greeks),
@@ -239,16 +245,25 @@ impl Valuation<'_> {
     /// # Errors
     /// A spot is outside its [`Input::range`], or is no more than the escrowed dividends.
     pub fn prices_at(&self, spots: &[f64]) -> Result<Answer<Vec<f64>>, Error> {
+        if self.market.smile_moves() {
+            return analytics::smile::prices_at(self, spots);
+        }
         analytics::prices_at(self, spots)
     }
 
     /// The price, delta and gamma.
     pub fn delta(&self) -> Result<Answer<Delta>, Error> {
+        if self.market.smile_moves() {
+            return analytics::smile::delta(self);
+        }
         analytics::delta(self)
     }
 
     /// The price and all its sensitivities.
     pub fn greeks(&self) -> Result<Answer<Greeks>, Error> {
+        if self.market.smile_moves() {
+            return analytics::smile::greeks(self);
+        }
         analytics::greeks(self)
     }
 

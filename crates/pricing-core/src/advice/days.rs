@@ -6,7 +6,7 @@
 
 use crate::inputs::Session;
 use crate::problem::Problem;
-use crate::{DividendModel, Error, TradingDays, Valuation};
+use crate::{DividendModel, Error, Smile, TradingDays, Valuation};
 
 /// Beyond this variance the share is next to nothing on almost every path, and a grid would overflow.
 const MAX_VARIANCE: f64 = 200.0;
@@ -56,6 +56,11 @@ struct Dividend {
 /// Day 0 is that of the next cut-off.
 pub(super) struct Days<'a> {
     problem: &'a Problem,
+    /// Added to the yield. A surface's borrow cost allows for the lag in settlement, as these days
+    /// do themselves, so here it gives way to the fee.
+    yield_shift: f64,
+    /// Whether it is a call whose dividend tonight the quotes contradict.
+    pub dividend_in_doubt: bool,
     sessions: &'a [Session],
     dividends: Vec<Dividend>,
     /// Trading time and variance without events, from today's close to expiry. It is linear between.
@@ -83,8 +88,19 @@ impl<'a> Days<'a> {
             problem.variance_between(0.0, time) - events.map(|event| event.1).sum::<f64>()
         };
         let times = [close].into_iter().chain(nodes).chain([problem.expiry]);
+        let surface = option.market.borrow_surface.as_ref();
+        let fee: fn(&Smile) -> f64 = if problem.is_call() { |s| s.proven_fee } else { |s| s.fee };
+        let tonight = |date: f64| {
+            sessions[0].gets_dividend(date)
+                && sessions.get(1).is_some_and(|next| !next.gets_dividend(date))
+        };
+        let doubted = |date: f64| surface.is_some_and(|surface| surface.doubts_dividend(date));
         let mut days = Self {
             problem,
+            yield_shift: surface
+                .map_or(0.0, |s| s.rate(problem.expiry, fee) - s.borrow(problem.expiry)),
+            dividend_in_doubt: problem.is_call()
+                && problem.dates.iter().any(|date| tonight(date.time) && doubted(date.time)),
             sessions,
             dividends: Vec::new(),
             variances: times.map(|t| (calendar.trading_time_to(t), diffusion(t))).collect(),
@@ -130,7 +146,10 @@ impl<'a> Days<'a> {
 
     /// The escrow on `day`, when `next` is the index of the first dividend still to come.
     fn escrow(&self, day: usize, next: usize) -> f64 {
-        let growth = |day: usize| self.problem.log_growth(self.sessions[day].settlement);
+        let growth = |day: usize| {
+            let settlement = self.sessions[day].settlement;
+            self.problem.log_growth(settlement) - self.yield_shift * settlement
+        };
         let next = self.dividends.get(next).filter(|dividend| dividend.escrow > 0.0);
         next.map_or(0.0, |dividend| dividend.escrow * (growth(day) - growth(dividend.day)).exp())
     }
@@ -165,7 +184,7 @@ impl<'a> Days<'a> {
         let settlement = self.sessions[day].settlement;
         Stop {
             interest: self.problem.curve.integral(settlement),
-            yield_: self.problem.yields.integral(settlement),
+            yield_: self.problem.yields.integral(settlement) + self.yield_shift * settlement,
             variance: self.variance(day),
             escrow: self.escrow(day, next),
             keep: dividend.map_or(1.0, |dividend| dividend.keep),

@@ -64,7 +64,7 @@ pub fn decide(option: &Valuation, calendar: &TradingDays) -> Result<Today, Error
         exercise: gain.is_some(),
         cut_off: daily.cut_off(),
         gain: gain.unwrap_or(0.0),
-        critical_price: daily.critical_price(0)?,
+        critical_price: daily.critical_price(0)?.filter(|_| !daily.days.dividend_in_doubt),
         next_ex_date: daily.next_ex_date()?,
     })
 }
@@ -102,7 +102,8 @@ impl<'a> Daily<'a> {
 
     /// No volatility makes exercise gain more than this: its gain over exercise on the next day.
     pub fn greatest_gain(&self) -> f64 {
-        if self.expires_today() || !self.option.problem.is_american() || self.payoff() <= 0.0 {
+        let may_act = self.option.problem.is_american() && !self.days.dividend_in_doubt;
+        if self.expires_today() || !may_act || self.payoff() <= 0.0 {
             return 0.0;
         }
         -Carry::new(&self.days, &self.days.stop(0), &self.days.stop(1)).at(self.lognormal_spot())

@@ -5,6 +5,7 @@ mod exercise;
 mod greeks;
 mod implied;
 mod second_order;
+pub(crate) mod smile;
 
 use std::borrow::Borrow;
 

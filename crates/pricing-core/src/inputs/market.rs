@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Payment, TermStructures, VolatilityCurve};
+use super::{Payment, Surface, TermStructures, VolatilityCurve};
 use crate::error::Faults;
 use crate::{
     Curve, Dividend, DividendModel, Error, Event, FaultKind, Input, KornRogers, RateModel,
@@ -27,6 +27,10 @@ pub struct Market {
     /// Set by [`MarketBuilder::build`]: the volatility curve, and the yield plus the borrow cost.
     pub(crate) volatility_curve: Option<Arc<VolatilityCurve>>,
     pub(crate) yields: Curve,
+    /// The surface, unless a volatility has been given since, and the same for the borrow cost.
+    pub(crate) volatility_surface: Option<Surface>,
+    pub(crate) borrow_surface: Option<Surface>,
+    pub(crate) skew_stickiness: f64,
 }
 
 impl Market {
@@ -48,12 +52,44 @@ impl Market {
             term_structures: None,
             volatility_curve: None,
             yields: Curve::unchecked_flat(0.0),
+            volatility_surface: None,
+            borrow_surface: None,
+            skew_stickiness: 1.0,
         })
     }
 
     /// A builder that starts from this market, for a scenario.
     pub fn to_builder(&self) -> MarketBuilder {
         MarketBuilder(self.clone())
+    }
+
+    /// The surface that gives the volatilities, if one does.
+    pub fn surface(&self) -> Option<&Surface> {
+        self.volatility_surface.as_ref()
+    }
+
+    /// Whether a contract's volatility changes with the spot.
+    #[inline]
+    pub(crate) fn smile_moves(&self) -> bool {
+        self.volatility_surface.is_some() && self.skew_stickiness != 1.0
+    }
+
+    /// The surface's volatility for a strike and an expiry, `elapsed` years on and with the share at
+    /// `spot`. It is that at the strike K·(S₀/S)^(1−R), for a skew stickiness R.
+    #[inline]
+    pub(crate) fn volatility_on_surface(
+        &self,
+        strike: f64,
+        expiry: f64,
+        spot: f64,
+        elapsed: f64,
+    ) -> Option<f64> {
+        let surface = self.volatility_surface.as_ref()?;
+        let strike = strike * (surface.data().spot / spot).powf(1.0 - self.skew_stickiness);
+        Some(match elapsed {
+            0.0 => surface.volatility(strike, expiry),
+            _ => surface.later(elapsed).volatility(strike, expiry - elapsed),
+        })
     }
 }
 
@@ -73,7 +109,7 @@ impl MarketBuilder {
     /// Replaces the volatility, or its curve. Events stay.
     #[inline]
     pub fn volatility(mut self, volatility: f64) -> Self {
-        self.0.volatility = volatility;
+        (self.0.volatility, self.0.volatility_surface) = (volatility, None);
         self.without(|given| given.volatility = None)
     }
 
@@ -81,6 +117,22 @@ impl MarketBuilder {
     /// order. Total variance is linear between nodes, and the last forward variance carries on.
     pub fn volatility_curve(self, nodes: impl IntoIterator<Item = (f64, f64)>) -> Self {
         self.volatility(0.0).with(|given| given.volatility = Some(nodes.into_iter().collect()))
+    }
+
+    /// Takes each contract's volatility and borrow cost from a surface. Either can be replaced
+    /// afterwards, which leaves the other.
+    pub fn surface(self, surface: Surface) -> Self {
+        let mut builder = self.volatility(0.0).borrow(0.0);
+        builder.0.borrow_surface = Some(surface.clone());
+        builder.0.volatility_surface = Some(surface);
+        builder
+    }
+
+    /// How the surface follows the spot: 1, the default, holds each strike's volatility, and 0 each
+    /// moneyness's (Bergomi, 2009). Delta and gamma include that move.
+    pub fn skew_stickiness(mut self, skew_stickiness: f64) -> Self {
+        self.0.skew_stickiness = skew_stickiness;
+        self
     }
 
     /// Replaces the events, which can come in any order.
@@ -116,7 +168,7 @@ impl MarketBuilder {
     /// The continuous cost of borrowing the share, which adds to the yield; 0 by default.
     #[inline]
     pub fn borrow(mut self, borrow: f64) -> Self {
-        self.0.borrow = borrow;
+        (self.0.borrow, self.0.borrow_surface) = (borrow, None);
         self.without(|given| given.borrow = None)
     }
 
@@ -197,6 +249,7 @@ impl MarketBuilder {
         faults.check(Input::Volatility, market.volatility);
         faults.check(Input::Yield, market.dividend_yield);
         faults.check(Input::Borrow, market.borrow);
+        faults.check(Input::SkewStickiness, market.skew_stickiness);
         (market.volatility_curve, market.yields) = match &market.term_structures {
             None => (None, Curve::unchecked_flat(market.dividend_yield + market.borrow)),
             Some(given) => {

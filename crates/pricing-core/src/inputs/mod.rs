@@ -6,6 +6,7 @@ mod dividends;
 mod market;
 mod ranges;
 mod rate_model;
+mod surface;
 mod term_structures;
 mod trading_days;
 
@@ -16,6 +17,7 @@ pub use dividends::{Dividend, DividendModel, KornRogers, MAX_DIVIDENDS};
 pub use market::{Market, MarketBuilder};
 pub use ranges::Input;
 pub use rate_model::RateModel;
+pub use surface::{MAX_KNOTS, MAX_SMILES, Smile, Surface, SurfaceData};
 pub use term_structures::{Event, MAX_EVENTS};
 pub(crate) use term_structures::{TermStructures, VolatilityCurve};
 pub(crate) use trading_days::Session;

@@ -82,6 +82,12 @@ pub enum Input {
     EventTime(usize),
     /// The standard deviation of an event's move.
     EventMove(usize),
+    /// The surface as a whole.
+    Surface,
+    /// How a surface's volatilities follow the spot.
+    SkewStickiness,
+    /// The delta that picks a strike.
+    StrikeDelta,
     /// A chain's quotes as a whole.
     Quotes,
     /// What an option can be sold for.
@@ -129,7 +135,9 @@ impl Input {
             Self::KornRogersGrowth => -2.0..=2.0,
             Self::MeanReversion => 0.0..=1000.0,
             Self::RateVolatility => 0.0..=1.0,
-            Self::Correlation => -1.0..=1.0,
+            Self::Correlation | Self::StrikeDelta => -1.0..=1.0,
+            Self::SkewStickiness => 0.0..=3.0,
+            Self::Surface => f64::MIN..=f64::MAX,
             Self::Steps => 1.0..=50_000.0,
             Self::Bid | Self::Ask => 0.0..=1e12,
             Self::Quantity => -1e12..=1e12,
@@ -200,6 +208,7 @@ impl Input {
                 | KornRogersGrowth
                 | RateVolatility
                 | Correlation
+                | StrikeDelta
                 | VolatilityValue(_)
                 | YieldRate(_)
                 | BorrowRate(_)
@@ -236,6 +245,9 @@ impl Input {
             Self::Method => "method",
             Self::Steps => "number of steps",
             Self::Price => "price",
+            Self::Surface => "surface",
+            Self::SkewStickiness => "skew stickiness",
+            Self::StrikeDelta => "delta of the strike",
             Self::Quotes => "quotes",
             Self::Bid => "bid",
             Self::Ask => "ask",

@@ -6,4 +6,5 @@ pub(crate) mod linear;
 pub(crate) mod normal;
 pub(crate) mod quadrature;
 pub(crate) mod roots;
+pub(crate) mod spline;
 pub(crate) mod vector;

@@ -38,9 +38,10 @@ impl Variance {
     }
 
     #[inline]
-    pub(super) fn of(market: &Market, expiry: f64) -> Self {
+    pub(super) fn of(market: &Market, strike: f64, expiry: f64) -> Self {
+        let on_surface = market.volatility_on_surface(strike, expiry, market.spot, 0.0);
         // `abs` turns −0 into 0.
-        let flat = market.volatility.abs();
+        let flat = on_surface.unwrap_or(market.volatility).abs();
         let Some(given) = &market.term_structures else { return Self::flat(flat) };
         let live = given.events.iter().filter(|e| e.time > 0.0 && e.time <= expiry);
         let mut events: Vec<_> = live.map(|event| (event.time, event.deviation.powi(2))).collect();
