@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use pricing_core::Cancel;
-use pricing_io::{Answer, Code, Job, Problem};
+use pricing_io::{Answer, Code, Job, Refusal};
 use serde_json::Value;
 
 use crate::proportion::processor_time;
@@ -38,7 +38,7 @@ pub fn answer(job: &Job, most: Duration) -> Option<Answer> {
     Some(answer)
 }
 
-pub fn check_problem(problem: &Problem) {
+pub fn check_problem(problem: &Refusal) {
     assert!(problem.code.status() < 500 && !problem.detail.is_empty(), "{problem:?}");
     assert_eq!(problem.code == Code::InvalidRequest, !problem.errors.is_empty(), "{problem:?}");
 }

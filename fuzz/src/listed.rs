@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use pricing_core::OneThread;
 use pricing_io::listed::Context;
-use pricing_io::{Code, Headers, Meter, Negotiation, chain, portfolio};
+use pricing_io::{Code, Envelope, chain, portfolio};
 use serde_json::Value;
 
 use crate::checks::{NOW, STOPPING, after, check_problem};
@@ -17,12 +17,11 @@ const DEADLINE: Duration = Duration::from_millis(300);
 /// A file, after its query and a `?` if the first line has one, as a chain and as a portfolio.
 pub fn listed(bytes: &[u8]) {
     let (query, body) = query_and_body(bytes);
-    let headers = Headers { accept: "application/json".to_owned(), ..Headers::default() };
-    let negotiation = &Negotiation::read(&headers).expect("a format on offer");
+    let envelope = &Envelope { query: query.into(), ..Envelope::default() };
     for answer in [chain::answer, portfolio::answer] {
         let (start, cancel) = (processor_time(), &after(DEADLINE));
-        let context = Context { query: &query, negotiation, now: NOW, workers: &OneThread, cancel };
-        let reply = answer(body.to_vec(), &context, &mut Meter::default());
+        let context = Context { envelope, claim: &|_| Ok(()), now: NOW, workers: &OneThread, cancel };
+        let reply = answer(body.to_vec(), &context);
         let took = processor_time() - start;
         assert!(took <= DEADLINE + STOPPING, "cancelled after {DEADLINE:?}, it took {took:?}");
         match reply {

@@ -16,7 +16,7 @@ const BASE_BYTES: usize = 4 << 20;
 const TIME_PER_BYTE: Duration = Duration::from_micros(3);
 /// A list of single digits takes a value of 32 bytes for every two, in a vector that doubles.
 const BYTES_PER_BYTE: usize = 64;
-/// What a file's reader may hold for each byte that it has told its meter of: vectors double.
+/// What a file's reader may hold for each byte that is claimed for it: vectors double.
 const BYTES_PER_CLAIMED: usize = 2;
 
 /// Parts of an input between two of these are repeated.

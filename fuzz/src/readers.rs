@@ -6,9 +6,8 @@ use std::panic;
 use std::sync::Once;
 use std::time::Duration;
 
-use pricing_core::Cancel;
 use pricing_io::{
-    Allowance, Book, Code, Endpoint, Fields, Headers, Job, Meter, Negotiation, Outcome, Problem,
+    Allowance, Batch, Code, Endpoint, Fields, Envelope, Format, Job, MEMORY_PER_BYTE, inflated_size, Outcome, Refusal,
 };
 use serde_json::{Value, json};
 use zip::write::SimpleFileOptions;
@@ -43,8 +42,8 @@ pub fn query(bytes: &[u8]) {
 pub fn csv(bytes: &[u8]) {
     let bytes = grown(bytes);
     let (query, body) = query_and_body(&bytes);
-    batch(Endpoint::Price, &query, body, "text/csv");
-    batch(Endpoint::ImpliedVolatility, &query, body, "application/x-ndjson");
+    batch(Endpoint::Price, &query, body, Format::Csv);
+    batch(Endpoint::ImpliedVolatility, &query, body, Format::Ndjson);
 }
 
 pub fn query_and_body(bytes: &[u8]) -> (Cow<'_, str>, &[u8]) {
@@ -73,7 +72,7 @@ pub fn workbook(bytes: &[u8]) {
         Some(files) => zipped(files).unwrap_or_default(),
         None => bytes.into_owned(),
     };
-    batch(Endpoint::Price, MARKET, &file, "text/csv");
+    batch(Endpoint::Price, MARKET, &file, Format::Csv);
 }
 
 fn zipped(files: &[u8]) -> Option<Vec<u8>> {
@@ -117,10 +116,10 @@ fn both_ways(contract: &[(&str, &str)]) {
     let quoted = |&(name, text): &(_, &str)| (name, format!("\"{}\"", text.replace('"', "\"\"")));
     let (names, cells): (Vec<&str>, Vec<_>) = contract.iter().map(quoted).unzip();
     let sheet = format!("{}\n{}\n", names.join(","), cells.join(","));
-    batch(Endpoint::Price, MARKET, sheet.as_bytes(), "text/csv");
+    batch(Endpoint::Price, MARKET, sheet.as_bytes(), Format::Csv);
 }
 
-fn ask<'a>(size: usize, fields: impl FnOnce() -> Result<Fields<'a>, Problem>) {
+fn ask<'a>(size: usize, fields: impl FnOnce() -> Result<Fields<'a>, Refusal>) {
     let job = in_proportion(size, || {
         let fields = fields()?;
         let quoted = fields.get("price").is_some();
@@ -135,18 +134,10 @@ fn ask<'a>(size: usize, fields: impl FnOnce() -> Result<Fields<'a>, Problem>) {
     }
 }
 
-fn batch(endpoint: Endpoint, query: &str, body: &[u8], accept: &str) {
-    let headers = Headers { accept: accept.to_owned(), ..Headers::default() };
-    let formats = Negotiation::read(&headers).expect("a format on offer");
-    let (size, mut most) = (query.len() + body.len(), 0);
-    let book = as_claimed(size, || {
-        let (cancel, mut claim) = (Cancel::new(), |bytes: usize| {
-            most = most.max(bytes);
-            Ok(())
-        });
-        let mut meter = Meter::new(&cancel, &mut claim);
-        (Book::read(endpoint, body.to_vec(), query, &formats, NOW, &mut meter), most)
-    });
+fn batch(endpoint: Endpoint, query: &str, body: &[u8], accept: Format) {
+    let envelope = Envelope { query: query.to_owned(), accepted: vec![accept], ..Envelope::default() };
+    let (size, most) = (query.len() + body.len(), MEMORY_PER_BYTE * inflated_size(body));
+    let book = as_claimed(size, || (Batch::read(endpoint, body.to_vec(), &envelope, NOW), most));
     let Ok(book) = book.inspect_err(check_problem) else { return };
     for row in 0..book.rows().min(ROWS) {
         let mut allowance = Allowance { cancel: &after(ROW_TIME), cost: Some(READER_COST) };
@@ -156,7 +147,7 @@ fn batch(endpoint: Endpoint, query: &str, body: &[u8], accept: &str) {
         {
             assert_ne!(outcome, Outcome::Failed(Code::Internal));
             assert!(written.ends_with(b"\n") && str::from_utf8(&written).is_ok());
-            assert!(accept == "text/csv" || serde_json::from_slice::<Value>(&written).is_ok());
+            assert!(accept == Format::Csv || serde_json::from_slice::<Value>(&written).is_ok());
         }
     }
 }

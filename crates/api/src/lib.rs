@@ -16,7 +16,7 @@ mod state;
 
 mod compute;
 
-mod refusal;
+mod error_response;
 mod settings;
 mod telemetry;
 

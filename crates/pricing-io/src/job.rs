@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use pricing_core::{Cancel, Contract, DividendModel, Error, Market, Pricer, Valuation};
 
 use crate::answer::{Answer, Context, ErrorEstimates, Values};
-use crate::problem::{Code, Fault, FaultCode, Problem};
+use crate::refusal::{Code, Fault, FaultCode, Refusal};
 use crate::request::{Endpoint, Fields, Include, Moment, Reading, Spot, TermStructure};
 use crate::warning::Warning;
 
@@ -50,7 +50,7 @@ impl Job {
         endpoint: Endpoint,
         layers: &'a [&'a Fields<'a>],
         now: Timestamp,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Refusal> {
         Self::read_and(endpoint, layers, now, |_| ())
     }
 
@@ -60,7 +60,7 @@ impl Job {
         layers: &'a [&'a Fields<'a>],
         now: Timestamp,
         last: impl FnOnce(&mut Reading),
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Refusal> {
         let mut reading = Reading::unstarted(endpoint.route(), layers);
         reading.start(endpoint.route(), now);
         let id = reading.id();
@@ -76,7 +76,7 @@ impl Job {
         last(&mut reading);
 
         let (Some(listed), Some(market)) = (listed, market) else {
-            return Err(Problem::invalid(reading.reader.faults));
+            return Err(Refusal::invalid(reading.reader.faults));
         };
         let clock = reading.clock.as_ref();
         let job = Job {
@@ -103,7 +103,7 @@ impl Job {
     }
 
     /// Chooses the method, which is cheap. Raising `cancel` ends the run with `deadline_exceeded`.
-    pub fn prepare(&self, cancel: Option<&Cancel>) -> Result<Prepared<'_>, Problem> {
+    pub fn prepare(&self, cancel: Option<&Cancel>) -> Result<Prepared<'_>, Refusal> {
         contained(|| Ok(Prepared { job: self, valuation: self.valuation(cancel)? }))
     }
 
@@ -118,12 +118,12 @@ impl Job {
     /// Prepares and runs the job for a caller that catches panics itself, and lends `take` the
     /// answer, which is large to move. `admit` is first told how to find the cost, and may refuse it.
     #[inline]
-    pub(crate) fn run_with<Refusal>(
+    pub(crate) fn run_with<Declined>(
         &self,
         cancel: &Cancel,
-        admit: impl FnOnce(&dyn Fn() -> Duration) -> Result<(), Refusal>,
+        admit: impl FnOnce(&dyn Fn() -> Duration) -> Result<(), Declined>,
         take: impl FnOnce(&Answer),
-    ) -> Result<Result<(), Problem>, Refusal> {
+    ) -> Result<Result<(), Refusal>, Declined> {
         let valuation = self.valuation(Some(cancel));
         let valuation = match &valuation {
             Ok(valuation) => valuation,
@@ -160,7 +160,7 @@ fn volatility_or_quote(reading: &mut Reading, endpoint: Endpoint) -> (TermStruct
 /// Adds the faults of fields taken together, where those fields are each sound. The job has
 /// stand-ins for the others.
 #[cold]
-fn with_joint_faults(mut faults: Vec<Fault>, job: &Job) -> Problem {
+fn with_joint_faults(mut faults: Vec<Fault>, job: &Job) -> Refusal {
     let among = |fault: &Fault, pointers: &[&str]| pointers.contains(&fault.pointer.as_str());
     let aside = |fault: &Fault| fault.code == FaultCode::UnknownField || among(fault, &BYSTANDERS);
     if faults.iter().all(|fault| aside(fault) || among(fault, &METHOD_INPUTS))
@@ -171,7 +171,7 @@ fn with_joint_faults(mut faults: Vec<Fault>, job: &Job) -> Problem {
             |fault: &Fault| !(method_is_moot && fault.code == FaultCode::MethodNotApplicable);
         faults.extend(joint.errors.into_iter().filter(stands));
     }
-    Problem::invalid(faults)
+    Refusal::invalid(faults)
 }
 
 impl Prepared<'_> {
@@ -180,7 +180,7 @@ impl Prepared<'_> {
         self.valuation.cost(self.job.endpoint.task())
     }
 
-    pub fn run(&self) -> Result<Answer, Problem> {
+    pub fn run(&self) -> Result<Answer, Refusal> {
         contained(|| self.job.run(&self.valuation))
     }
 }
@@ -226,23 +226,23 @@ impl Job {
 }
 
 /// Calls the pricer so that a panic in it costs one answer, in a batch too.
-fn contained<T>(call: impl FnOnce() -> Result<T, Error>) -> Result<T, Problem> {
+fn contained<T>(call: impl FnOnce() -> Result<T, Error>) -> Result<T, Refusal> {
     // The pricer shares no state that a panic could leave half changed.
     match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(value)) => Ok(value),
         Ok(Err(error)) => Err(problem_of(&error)),
-        Err(_) => Err(Problem::internal()),
+        Err(_) => Err(Refusal::internal()),
     }
 }
 
 #[cold]
-fn problem_of(error: &Error) -> Problem {
+fn problem_of(error: &Error) -> Refusal {
     match error {
-        Error::Invalid(faults) => Problem::invalid(faults.iter().map(Fault::from).collect()),
+        Error::Invalid(faults) => Refusal::invalid(faults.iter().map(Fault::from).collect()),
         Error::Cancelled => {
-            Problem::new(Code::DeadlineExceeded, "The deadline passed during the computation.")
+            Refusal::new(Code::DeadlineExceeded, "The deadline passed during the computation.")
         }
-        _ => Problem::internal(),
+        _ => Refusal::internal(),
     }
 }
 
@@ -252,6 +252,6 @@ mod tests {
 
     #[test]
     fn a_panic_in_the_pricer_becomes_a_problem() {
-        assert_eq!(contained::<()>(|| panic!("an engine's fault")), Err(Problem::internal()));
+        assert_eq!(contained::<()>(|| panic!("an engine's fault")), Err(Refusal::internal()));
     }
 }

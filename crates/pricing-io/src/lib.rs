@@ -2,17 +2,18 @@
 //!
 //! [`Fields`] are what was sent. [`Job::read`] checks them against the table in
 //! [`request::fields`] and gives the pricer its inputs, and running the job gives an [`Answer`] or
-//! a [`Problem`]. [`Rows`] reads the fields of each row of a file, and a [`Book`] answers them.
+//! a [`Refusal`]. [`Rows`] reads the fields of each row of a file, and a [`Batch`] answers them.
 
 pub mod answer;
-pub mod book;
+pub mod batch;
 pub mod chain;
+mod envelope;
 pub mod formats;
 mod job;
+mod limits;
 pub mod listed;
-mod meter;
 pub mod portfolio;
-mod problem;
+mod refusal;
 pub mod request;
 mod rows;
 pub mod spec;
@@ -21,11 +22,13 @@ pub mod trading_days;
 mod warning;
 
 pub use answer::Answer;
-pub use book::{Allowance, Book, Outcome, TooCostly};
-pub use formats::{Format, Headers, Negotiation};
+pub use batch::{Allowance, Batch, Outcome, TooCostly};
+pub use envelope::Envelope;
+pub use formats::Format;
+pub use formats::workbook::inflated_size;
 pub use job::{Job, Prepared};
-pub use meter::{MAX_BYTES, MAX_ROWS, MIB, Meter};
-pub use problem::{Code, Fault, FaultCode, MAX_FAULTS, PROBLEM_JSON, Problem, pointer_to};
+pub use limits::{MAX_BYTES, MAX_ROWS, MEMORY_PER_BYTE, MIB};
+pub use refusal::{Code, Fault, FaultCode, MAX_FAULTS, Refusal, pointer_to};
 pub use request::{Endpoint, Fields, Raw, nearest, now, shortened};
 pub use rows::{Columns, Placed, Row, Rows};
 pub use table::{Line, LineKind};

@@ -184,8 +184,8 @@ fn a_bad_row_gets_its_own_error_and_its_place() {
     let service = Service::start();
     let (good, bad) = (whaley(), whaley_with(json!({"id": "b", "spot": -1})));
     for (format, body) in [
-        (JSON, format!("[{good},\n\n{bad},\n{{\"spot\": 1x}},\n7,\n{good}]")),
-        (NDJSON, format!("{good}\r\n\r\n{bad}\r\n{{\"spot\": 1x}}\r\n7\r\n{good}")),
+        (JSON, format!("[{good},\n\n{bad},\n{{\"spot\": 1e999}},\n7,\n{good}]")),
+        (NDJSON, format!("{good}\r\n\r\n{bad}\r\n{{\"spot\": 1e999}}\r\n7\r\n{good}")),
     ] {
         let rows = results(batch(&service, "price", format, body));
         let priced = service.answer("/price", &good);
@@ -196,7 +196,7 @@ fn a_bad_row_gets_its_own_error_and_its_place() {
             json!([row["error"]["code"], row["error"]["line"], row["error"]["column"]])
         };
         assert_eq!(place(&rows[1]), json!(["invalid_request", 3, 1]));
-        assert_eq!(place(&rows[2]), json!(["malformed", 4, 11]));
+        assert_eq!(place(&rows[2]), json!(["malformed", 4, 14]));
         assert_eq!(place(&rows[3]), json!(["malformed", 5, 1]));
     }
 }

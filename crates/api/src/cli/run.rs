@@ -104,10 +104,9 @@ impl Run {
             Some(extension) => {
                 let known =
                     EXTENSIONS.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name));
-                known
-                    .ok_or("the output's extension must be csv, json, ndjson or xlsx")?
-                    .1
-                    .content_type()
+                routes::negotiation::content_type(
+                    known.ok_or("the output's extension must be csv, json, ndjson or xlsx")?.1,
+                )
             }
             None if self.output().is_none() && io::stdout().is_terminal() => TEXT,
             None => "*/*",

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use metrics::gauge;
 use pricing_core::Cancel;
-use pricing_io::Problem;
+use pricing_io::Refusal;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::timeout_at;
 
@@ -70,7 +70,7 @@ impl Batch {
         &self,
         turn: Option<Turn>,
         work: F,
-    ) -> impl Future<Output = Result<T, Problem>> + use<T, F> {
+    ) -> impl Future<Output = Result<T, Refusal>> + use<T, F> {
         let (place, stopped) = (lock(&self.place).clone(), self.cancel.0.clone());
         threads::spawn(move || {
             let _taken = (place, turn);
@@ -85,7 +85,7 @@ impl Batch {
         &self,
         length: Duration,
         job: impl FnOnce(&Workers) -> T + Send + 'static,
-    ) -> Result<T, Problem> {
+    ) -> Result<T, Refusal> {
         self.expect(length);
         let turn = self.turn(length).await;
         self.expect(Duration::ZERO);

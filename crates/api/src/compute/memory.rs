@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use axum::body::Bytes;
 use metrics::{Gauge, gauge};
-use pricing_io::{Code, MIB, Problem};
+use pricing_io::{Code, MIB, Refusal};
 
 use super::allocator;
 use super::gauges::lock;
@@ -88,7 +88,7 @@ impl Claim {
     }
 
     /// Raises the claim to this many bytes, or refuses.
-    pub fn grow_to(&mut self, bytes: usize) -> Result<(), Problem> {
+    pub fn grow_to(&mut self, bytes: usize) -> Result<(), Refusal> {
         if bytes <= self.bytes {
             return Ok(());
         }
@@ -105,10 +105,10 @@ impl Claim {
         if needed > most {
             let most = most / MIB;
             let detail = format!("The request needs over {most} MiB of memory. Send it in parts.");
-            return Err(Problem::new(Code::TooLarge, detail));
+            return Err(Refusal::new(Code::TooLarge, detail));
         }
         let detail = "The requests in hand fill the memory set aside for them. Try again shortly.";
-        Err(Problem::new(Code::Overloaded, detail))
+        Err(Refusal::new(Code::Overloaded, detail))
     }
 
     /// Sets the claim to what is already held, whatever the limit.

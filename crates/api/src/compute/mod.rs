@@ -20,7 +20,7 @@ use std::time::{Duration, Instant};
 
 use metrics::gauge;
 use pricing_core::Cancel;
-use pricing_io::{Code, Problem};
+use pricing_io::{Code, Refusal};
 use tokio::runtime::{self, Runtime};
 use tokio::sync::Semaphore;
 use tokio::time::{timeout, timeout_at};
@@ -101,8 +101,8 @@ impl Compute {
     /// that stops it and the most that it may be estimated to cost, and answers with its estimate
     /// if that is more. `Err` is the cost to [`Self::run`] it at.
     pub fn inline<T>(
-        work: impl FnOnce(&Cancel, Duration) -> Result<Result<T, Duration>, Problem>,
-    ) -> Result<Result<T, Duration>, Problem> {
+        work: impl FnOnce(&Cancel, Duration) -> Result<Result<T, Duration>, Refusal>,
+    ) -> Result<Result<T, Duration>, Refusal> {
         match work(&overrun(INLINE_LIMIT, None), INLINE_COST) {
             Err(problem) if problem.code == Code::DeadlineExceeded => Ok(Err(QUICK_COST)),
             outcome => outcome,
@@ -111,10 +111,10 @@ impl Compute {
 
     /// Runs a single request's work on a worker, or refuses at once if its lane is full. The work
     /// is cancelled when the deadline passes, counted from `start`, or this future is dropped.
-    pub async fn run<T, F>(&self, cost: Duration, start: Instant, work: F) -> Result<T, Problem>
+    pub async fn run<T, F>(&self, cost: Duration, start: Instant, work: F) -> Result<T, Refusal>
     where
         T: Send + 'static,
-        F: Fn(&Cancel) -> Result<T, Problem> + Send + Sync + 'static,
+        F: Fn(&Cancel) -> Result<T, Refusal> + Send + Sync + 'static,
     {
         let work = Arc::new(work);
         if cost <= QUICK_COST {
@@ -137,8 +137,8 @@ impl Compute {
         &self,
         cost: Duration,
         start: Instant,
-        work: impl FnOnce(&Cancel) -> Result<T, Problem> + Send + 'static,
-    ) -> Result<Option<T>, Problem> {
+        work: impl FnOnce(&Cancel) -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<Option<T>, Refusal> {
         let work = move |cancel| match work(&overrun(QUICK_LIMIT, Some(cancel))) {
             Err(problem) if problem.code == Code::DeadlineExceeded => Ok(None),
             outcome => outcome.map(Some),
@@ -151,8 +151,8 @@ impl Compute {
         lane: &Lane,
         cost: Duration,
         start: Instant,
-        work: impl FnOnce(Cancel) -> Result<T, Problem> + Send + 'static,
-    ) -> Result<T, Problem> {
+        work: impl FnOnce(Cancel) -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<T, Refusal> {
         let cancel = CancelOnDrop::default();
         let flag = cancel.0.clone();
         let queue_and_run = async {
@@ -161,13 +161,13 @@ impl Compute {
                 Err(_) => {
                     let room = self.queue_time.saturating_mul(self.workers as u32);
                     let _queued = lane.gauges.enqueue(cost, room).ok_or_else(|| {
-                        Problem::new(
+                        Refusal::new(
                             Code::Overloaded,
                             "The queue of work is full. Try again shortly.",
                         )
                     })?;
                     let _waiting = Counted::new(&lane.gauges.depth);
-                    lane.permits.clone().acquire_owned().await.map_err(|_| Problem::internal())?
+                    lane.permits.clone().acquire_owned().await.map_err(|_| Refusal::internal())?
                 }
             };
             let busy = Counted::new(&lane.gauges.busy);
@@ -183,18 +183,18 @@ impl Compute {
                 "There was no answer within {:?}. Try again, or ask for fewer steps or less accuracy.",
                 self.deadline
             );
-            Err(Problem::new(Code::DeadlineExceeded, detail))
+            Err(Refusal::new(Code::DeadlineExceeded, detail))
         })
     }
 
     /// Admits a batch, a chain or a portfolio. If too many are in progress, it waits as long for
     /// a place as a single request would for a worker, and is then refused.
-    pub async fn admit(&self, deadline: Instant) -> Result<Batch, Problem> {
+    pub async fn admit(&self, deadline: Instant) -> Result<Batch, Refusal> {
         let _waiting = Counted::new(&self.heavy.gauges.depth);
         let Ok(Ok(place)) = timeout(self.queue_time, self.places.clone().acquire_owned()).await
         else {
             let detail = "Too many batches are in progress. Try again shortly.";
-            return Err(Problem::new(Code::Overloaded, detail));
+            return Err(Refusal::new(Code::Overloaded, detail));
         };
         Ok(Batch::new(place, self.turns.account(), self.workers, deadline))
     }

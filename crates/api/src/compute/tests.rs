@@ -25,12 +25,12 @@ fn waits(future: Pin<&mut impl Future>) -> bool {
 }
 
 /// Computes until it is stopped, as an engine does.
-fn endless<T>(cancel: &Cancel) -> Result<T, Problem> {
+fn endless<T>(cancel: &Cancel) -> Result<T, Refusal> {
     while !cancel.is_cancelled() {}
-    Err(Problem::new(Code::DeadlineExceeded, ""))
+    Err(Refusal::new(Code::DeadlineExceeded, ""))
 }
 
-async fn seven(compute: &Compute, cost: Duration) -> Result<u8, Problem> {
+async fn seven(compute: &Compute, cost: Duration) -> Result<u8, Refusal> {
     compute.run(cost, Instant::now(), |_| Ok(7)).await
 }
 

@@ -2,7 +2,7 @@
 
 use axum::body::{Body, HttpBody};
 use http_body_util::BodyExt;
-use pricing_io::{Code, MIB, Problem};
+use pricing_io::{Code, MIB, Refusal};
 use tokio::time::{Instant, timeout_at};
 
 use crate::compute::Claim;
@@ -15,9 +15,9 @@ pub async fn read(
     limit: usize,
     claim: &mut Claim,
     state: &AppState,
-) -> Result<Vec<u8>, Problem> {
+) -> Result<Vec<u8>, Refusal> {
     let too_large = || {
-        Problem::new(Code::TooLarge, format!("The body is over the limit of {} MiB.", limit / MIB))
+        Refusal::new(Code::TooLarge, format!("The body is over the limit of {} MiB.", limit / MIB))
     };
     if body.size_hint().lower() > limit as u64 {
         return Err(too_large());
@@ -30,14 +30,14 @@ pub async fn read(
             Ok(None) => break,
             Ok(Some(Ok(frame))) => frame.into_data().unwrap_or_default(),
             Ok(Some(Err(error))) => {
-                return Err(Problem::new(Code::Malformed, format!("The body broke off: {error}.")));
+                return Err(Refusal::new(Code::Malformed, format!("The body broke off: {error}.")));
             }
             Err(_) => {
                 let detail = format!(
                     "The body came too slowly: {} bytes so far, and each MiB has {patience:?}.",
                     bytes.len()
                 );
-                return Err(Problem::new(Code::RequestTimeout, detail));
+                return Err(Refusal::new(Code::RequestTimeout, detail));
             }
         };
         let total = bytes.len() + data.len();

@@ -8,7 +8,7 @@ use std::io::{Read, Write};
 use flate2::bufread::MultiGzDecoder;
 use flate2::write::DeflateEncoder;
 use flate2::{Compression, Crc};
-use pricing_io::{Code, MAX_BYTES, MIB, Meter, Problem};
+use pricing_io::{Code, MAX_BYTES, MIB, Refusal};
 
 pub const MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// A member's header with no name and no time.
@@ -17,7 +17,7 @@ pub const HEADER: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 0xff];
 const LAST_BLOCK: [u8; 2] = [3, 0];
 
 /// Inflates a body, refusing as soon as it passes the limit on a file.
-pub fn inflate(compressed: &[u8], meter: &mut Meter) -> Result<Vec<u8>, Problem> {
+pub fn inflate(compressed: &[u8], claim: &mut crate::compute::Claim) -> Result<Vec<u8>, Refusal> {
     let (mut decoder, mut bytes) = (MultiGzDecoder::new(compressed), Vec::new());
     loop {
         match decoder.by_ref().take(MIB as u64).read_to_end(&mut bytes) {
@@ -26,14 +26,14 @@ pub fn inflate(compressed: &[u8], meter: &mut Meter) -> Result<Vec<u8>, Problem>
                 return Ok(bytes);
             }
             Ok(_) if bytes.len() > MAX_BYTES => {
-                return Err(Problem::new(
+                return Err(Refusal::new(
                     Code::TooLarge,
                     format!("The body inflates to over the limit of {} MiB.", MAX_BYTES / MIB),
                 ));
             }
-            Ok(more) => meter.hold(more)?,
+            Ok(_) => claim.grow_to(compressed.len() + bytes.len())?,
             Err(error) => {
-                return Err(Problem::new(
+                return Err(Refusal::new(
                     Code::Malformed,
                     format!("The body is not whole, valid gzip: {error}."),
                 ));

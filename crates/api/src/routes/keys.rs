@@ -7,11 +7,11 @@ use std::sync::Arc;
 use axum::extract::Request;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use pricing_io::{Code, Problem};
+use pricing_io::{Code, Refusal};
 use subtle::{Choice, ConstantTimeEq};
 use tower_http::validate_request::ValidateRequest;
 
-use crate::refusal::Refusal;
+use crate::error_response::ErrorResponse;
 
 /// The accepted keys. There is no `Debug`, so that they cannot reach a log.
 #[derive(Clone)]
@@ -63,6 +63,6 @@ impl ValidateRequest<axum::body::Body> for Keys {
             }
             _ => "Send the header `Authorization: Bearer <key>`.",
         };
-        Err(Refusal(Problem::new(Code::Unauthorized, detail)).into_response())
+        Err(ErrorResponse(Refusal::new(Code::Unauthorized, detail)).into_response())
     }
 }

@@ -8,6 +8,7 @@ mod explorer;
 mod gzip;
 mod keys;
 mod listed;
+pub mod negotiation;
 mod operations;
 mod single;
 mod spec;
@@ -21,7 +22,7 @@ use std::time::Duration;
 use axum::http::{HeaderValue, Method, Uri, header};
 use axum::response::IntoResponse;
 use axum::{Router, middleware};
-use pricing_io::Problem;
+use pricing_io::Refusal;
 use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::cors::{AllowHeaders, AllowOrigin, CorsLayer};
@@ -29,7 +30,7 @@ use tower_http::validate_request::ValidateRequestHeaderLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::refusal::Refusal;
+use crate::error_response::ErrorResponse;
 use crate::settings::Settings;
 use crate::state::AppState;
 use crate::telemetry;
@@ -84,7 +85,7 @@ pub fn router(state: &AppState, keys: Option<Keys>) -> Router {
     }
     let layers = ServiceBuilder::new()
         .layer(middleware::from_fn(telemetry::observe))
-        .layer(CatchPanicLayer::custom(|_| Refusal(Problem::internal()).into_response()))
+        .layer(CatchPanicLayer::custom(|_| ErrorResponse(Refusal::internal()).into_response()))
         .layer(ValidateRequestHeaderLayer::custom(OneHost));
     router.layer(layers).with_state(state.clone())
 }

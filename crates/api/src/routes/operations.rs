@@ -5,11 +5,11 @@ use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
 use metrics_exporter_prometheus::PrometheusHandle;
-use pricing_io::{Code, Problem};
+use pricing_io::{Code, Refusal};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::refusal::Refusal;
+use crate::error_response::ErrorResponse;
 use crate::state::AppState;
 
 #[derive(Serialize, ToSchema)]
@@ -31,11 +31,11 @@ pub async fn healthz() -> Json<Health> {
 /// Fails from SIGTERM on, while requests are still served, so that a proxy can turn away first.
 #[utoipa::path(get, path = "/readyz", tag = "operations", responses(
     (status = 200, description = "Send requests here", body = Health),
-    (status = 503, description = "`shutting_down`", body = Problem, content_type = "application/problem+json"),
+    (status = 503, description = "`shutting_down`", body = Refusal, content_type = "application/problem+json"),
 ))]
-pub async fn readyz(State(state): State<AppState>) -> Result<Json<Health>, Refusal> {
+pub async fn readyz(State(state): State<AppState>) -> Result<Json<Health>, ErrorResponse> {
     if state.is_shutting_down() {
-        Err(Problem::new(Code::ShuttingDown, "Send new requests to another replica.").into())
+        Err(Refusal::new(Code::ShuttingDown, "Send new requests to another replica.").into())
     } else {
         Ok(OK)
     }

@@ -9,14 +9,14 @@ use axum::response::Response;
 use pricing_core::Cancel;
 use pricing_io::answer::{CriticalPrice, Delta, EarlyExercise, Greeks, ImpliedVolatility, Price};
 use pricing_io::spec::{OptionRequest, QueryFields, QuoteQueryFields, QuoteRequest};
-use pricing_io::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, MIB, Problem, shortened};
+use pricing_io::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, MIB, Refusal, shortened};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::body;
 use super::spec::{AnswerOf, Refusals};
 use crate::compute::{Claim, Compute, QUICK_COST};
-use crate::refusal::Refusal;
+use crate::error_response::ErrorResponse;
 use crate::state::AppState;
 use crate::telemetry::{PricedBy, REQUEST_ID};
 
@@ -41,7 +41,7 @@ macro_rules! endpoint {
     ($(#[doc = $doc:tt])* POST $post:ident($body:ident) GET $get:ident($query:ident) $path:tt -> $endpoint:ident) => {
         $(#[doc = $doc])*
         #[utoipa::path(post, path = $path, tag = "pricing", request_body = $body, responses(AnswerOf<$endpoint>, Refusals))]
-        async fn $post(State(state): State<AppState>, request: Request) -> Result<Response, Refusal> {
+        async fn $post(State(state): State<AppState>, request: Request) -> Result<Response, ErrorResponse> {
             Ok(post(Endpoint::$endpoint, &state, request).await?)
         }
 
@@ -49,7 +49,7 @@ macro_rules! endpoint {
         ///
         /// The fields come in the query, and nested ones are dotted. A list is written as `value@time`, joined by a space, `|` or `;`.
         #[utoipa::path(get, path = $path, tag = "pricing", params($query), responses(AnswerOf<$endpoint>, Refusals))]
-        async fn $get(State(state): State<AppState>, request: Request) -> Result<Response, Refusal> {
+        async fn $get(State(state): State<AppState>, request: Request) -> Result<Response, ErrorResponse> {
             Ok(get(Endpoint::$endpoint, &state, request).await?)
         }
     };
@@ -95,7 +95,7 @@ endpoint! {
     "/implied-volatility" -> ImpliedVolatility
 }
 
-async fn get(endpoint: Endpoint, state: &AppState, request: Request) -> Result<Response, Problem> {
+async fn get(endpoint: Endpoint, state: &AppState, request: Request) -> Result<Response, Refusal> {
     let (request, _) = request.into_parts();
     let query = request.uri.query().unwrap_or_default();
     log_position(&request.headers, query.as_bytes());
@@ -110,7 +110,7 @@ async fn get(endpoint: Endpoint, state: &AppState, request: Request) -> Result<R
     Ok(response)
 }
 
-async fn post(endpoint: Endpoint, state: &AppState, request: Request) -> Result<Response, Problem> {
+async fn post(endpoint: Endpoint, state: &AppState, request: Request) -> Result<Response, Refusal> {
     let (request, body) = request.into_parts();
     let mut claim = state.compute.claim();
     let bytes = body::read(body, MIB, &mut claim, state).await?;
@@ -122,10 +122,10 @@ async fn post(endpoint: Endpoint, state: &AppState, request: Request) -> Result<
 }
 
 /// A parameter such as `?dividends=…` on a POST must never be passed over in silence.
-fn refuse_what_would_go_unused(uri: &Uri, headers: &HeaderMap) -> Result<(), Problem> {
+fn refuse_what_would_go_unused(uri: &Uri, headers: &HeaderMap) -> Result<(), Refusal> {
     let is_plain = |coding: &HeaderValue| coding.as_bytes().eq_ignore_ascii_case(b"identity");
     if !headers.get_all(header::CONTENT_ENCODING).iter().all(is_plain) {
-        return Err(Problem::new(
+        return Err(Refusal::new(
             Code::UnsupportedMediaType,
             "Only a batch may be compressed: send this body as it is.",
         ));
@@ -151,11 +151,11 @@ fn log_position(headers: &HeaderMap, request: &[u8]) {
 
 /// Reads a request of this size and prices it, each inline if it proves cheap.
 async fn answer(
-    read: impl Fn() -> Result<Job, Problem> + Send + Sync + 'static,
+    read: impl Fn() -> Result<Job, Refusal> + Send + Sync + 'static,
     size: usize,
     mut claim: Claim,
     compute: &Compute,
-) -> Result<Response, Problem> {
+) -> Result<Response, Refusal> {
     let start = Instant::now();
     let (job, cost) = if size <= INLINE_BYTES {
         let job = { read }()?;
@@ -182,13 +182,13 @@ fn price_within(
     job: &Job,
     cancel: &Cancel,
     most: Duration,
-) -> Result<Result<Answer, Duration>, Problem> {
+) -> Result<Result<Answer, Duration>, Refusal> {
     let prepared = job.prepare(Some(cancel))?;
     let cost = prepared.cost();
     Ok(if cost <= most { Ok(prepared.run()?) } else { Err(cost) })
 }
 
-fn respond(answer: &Answer, mut claim: Claim) -> Result<Response, Problem> {
+fn respond(answer: &Answer, mut claim: Claim) -> Result<Response, Refusal> {
     let json = answer.to_json();
     claim.grow_to(json.capacity())?;
     let mut response = Response::new(Body::from(claim.attach(json)));

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
+use pricing_io::Refusal;
 use pricing_io::answer::{
     Context, CriticalPrice, Delta, EarlyExercise, Greeks, ImpliedVolatility, Price,
 };
 use pricing_io::spec::{OptionRequest, QuoteRequest};
-use pricing_io::{PROBLEM_JSON, Problem};
 use utoipa::openapi::header::{Header, HeaderBuilder};
 use utoipa::openapi::path::Operation;
 use utoipa::openapi::schema::{KnownFormat, ObjectBuilder, Schema, SchemaFormat, Type};
@@ -16,6 +16,8 @@ use utoipa::openapi::{
     Content, InfoBuilder, License, OpenApi, Ref, RefOr, Response, ResponseBuilder,
 };
 use utoipa::{IntoResponses, PartialSchema, ToSchema};
+
+use crate::error_response::PROBLEM_JSON;
 
 use super::examples;
 
@@ -166,5 +168,5 @@ pub fn workbook(description: &str) -> Content {
 pub fn refusal(description: &str) -> ResponseBuilder {
     ResponseBuilder::new()
         .description(description)
-        .content(PROBLEM_JSON, Content::new(Some(Ref::from_schema_name(Problem::name()))))
+        .content(PROBLEM_JSON, Content::new(Some(Ref::from_schema_name(Refusal::name()))))
 }

@@ -4,24 +4,24 @@ use axum::body::Body;
 use axum::extract::Request;
 use axum::http::{Method, Uri, Version, header};
 use axum::response::{IntoResponse, Response};
-use pricing_io::{Code, Problem, nearest, shortened};
+use pricing_io::{Code, Refusal, nearest, shortened};
 use tower_http::validate_request::ValidateRequest;
 
-use crate::refusal::Refusal;
+use crate::error_response::ErrorResponse;
 
-pub fn not_found(path: &str, known: &[String]) -> Refusal {
+pub fn not_found(path: &str, known: &[String]) -> ErrorResponse {
     let advice = match nearest(path, known.iter().map(String::as_str)) {
         Some(near) => format!("Did you mean {near}?"),
         None => "/docs lists the routes.".to_owned(),
     };
     let detail = format!("There is nothing at {}. {advice}", shortened(path));
-    Problem::new(Code::NotFound, detail).into()
+    Refusal::new(Code::NotFound, detail).into()
 }
 
-pub async fn method_not_allowed(method: Method, uri: Uri) -> Refusal {
+pub async fn method_not_allowed(method: Method, uri: Uri) -> ErrorResponse {
     let (method, path) = (shortened(method.as_str()), shortened(uri.path()));
     let detail = format!("{path} does not take {method}. The Allow header says what it takes.");
-    Problem::new(Code::MethodNotAllowed, detail).into()
+    Refusal::new(Code::MethodNotAllowed, detail).into()
 }
 
 /// RFC 9112, section 3.2, has a server refuse an HTTP/1.1 request without exactly one `Host`.
@@ -37,7 +37,7 @@ impl ValidateRequest<Body> for OneHost {
             0 if request.version() < Version::HTTP_11 => Ok(()),
             _ => {
                 let detail = "An HTTP/1.1 request must have exactly one Host header.";
-                Err(Refusal(Problem::new(Code::Malformed, detail)).into_response())
+                Err(ErrorResponse(Refusal::new(Code::Malformed, detail)).into_response())
             }
         }
     }

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::extract::Request;
-use axum::http::{HeaderMap, Uri, header};
+use axum::http::{HeaderMap, header};
 use jiff::Timestamp;
-use pricing_core::Cancel;
-use pricing_io::{Headers, MAX_BYTES, Meter, Negotiation, Problem};
+use pricing_io::{MAX_BYTES, MEMORY_PER_BYTE, Refusal, inflated_size};
 
+use super::negotiation::{Headers, Negotiation};
 use super::{body, gzip};
 use crate::compute::Claim;
 use crate::state::AppState;
@@ -25,12 +25,11 @@ const GZIP_RATIO: usize = 20;
 pub struct Upload {
     body: Vec<u8>,
     claim: Claim,
-    pub envelope: Arc<Envelope>,
+    pub envelope: Arc<Head>,
 }
 
 /// All of a request but its body.
-pub struct Envelope {
-    uri: Uri,
+pub struct Head {
     pub negotiation: Negotiation,
     /// The valuation time of every row that names none.
     pub now: Timestamp,
@@ -38,23 +37,19 @@ pub struct Envelope {
     pub tally: Arc<Tally>,
 }
 
-impl Envelope {
-    pub fn query(&self) -> &str {
-        self.uri.query().unwrap_or_default()
-    }
-}
-
 impl Upload {
-    pub async fn receive(state: &AppState, request: Request) -> Result<Self, Problem> {
+    pub async fn receive(state: &AppState, request: Request) -> Result<Self, Refusal> {
         let (request, body) = request.into_parts();
         let mut claim = state.compute.claim().for_a_file();
         let body = body::read(body, MAX_BYTES, &mut claim, state).await?;
-        let envelope = Envelope {
-            negotiation: Negotiation::read(&format_headers(&request.headers))?,
+        let envelope = Head {
+            negotiation: Negotiation::read(
+                &format_headers(&request.headers),
+                request.uri.query().unwrap_or_default(),
+            )?,
             now: pricing_io::now(),
             deadline: Instant::now() + state.settings.batch_deadline,
             tally: Tally::of(&request),
-            uri: request.uri,
         };
         Ok(Self { body, claim, envelope: Arc::new(envelope) })
     }
@@ -70,32 +65,21 @@ impl Upload {
     }
 
     /// A copy, for an attempt at reading that may be stopped.
-    pub fn copy(&self) -> Result<Self, Problem> {
+    pub fn copy(&self) -> Result<Self, Refusal> {
         let mut claim = self.claim.another();
         claim.grow_to(self.body.len())?;
         Ok(Self { body: self.body.clone(), claim, envelope: self.envelope.clone() })
     }
 
-    /// Hands the inflated file to `read`, with a meter in which it counts what it holds, the file
-    /// included. The claim that is returned stands for what the meter shows at the end.
-    pub fn open<T>(
-        self,
-        cancel: &Cancel,
-        read: impl FnOnce(Vec<u8>, &Envelope, &mut Meter) -> Result<T, Problem>,
-    ) -> Result<(T, Claim), Problem> {
+    /// The inflated file, and a claim on the memory that reading it takes.
+    pub fn open(self) -> Result<(Vec<u8>, Claim), Refusal> {
         let gzipped = self.is_gzipped();
-        let Self { mut body, mut claim, envelope } = self;
-        let mut grow = |bytes| claim.grow_to(bytes);
-        let mut meter = Meter::new(cancel, &mut grow);
+        let Self { mut body, mut claim, .. } = self;
         if gzipped {
-            meter.hold(body.len())?;
-            body = gzip::inflate(&body, &mut meter)?;
-            meter.release(meter.held());
+            body = gzip::inflate(&body, &mut claim)?;
         }
-        let file = read(body, &envelope, &mut meter)?;
-        let held = meter.held();
-        claim.set(held);
-        Ok((file, claim))
+        claim.grow_to(MEMORY_PER_BYTE * inflated_size(&body))?;
+        Ok((body, claim))
     }
 }
 

@@ -1,61 +1,100 @@
 //! Routes whose answer needs the whole file at once, under a batch's rules of admission, memory,
 //! fairness and time.
 
+use std::fmt::Write;
+use std::sync::{Mutex, PoisonError};
+
 use axum::body::Body;
 use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
 use axum::response::{IntoResponse, Response};
-use pricing_io::{Meter, Problem};
+use pricing_io::listed::{Context, Counts, Reply};
+use pricing_io::{Columns, Format, Refusal};
 
-use super::gzip;
-use super::upload::{Envelope, Upload};
+use super::upload::Upload;
+use super::{gzip, negotiation};
 use crate::compute::Workers;
-use crate::refusal::Refusal;
+use crate::error_response::ErrorResponse;
 use crate::state::AppState;
 use crate::telemetry::RowCounts;
 
 /// Which column was read as which field.
 pub const BATCH_COLUMNS: HeaderName = HeaderName::from_static("batch-columns");
 
-pub struct Reply {
-    pub bytes: Vec<u8>,
-    pub content_type: &'static str,
-    /// For the `Batch-Columns` header.
-    pub columns: Option<String>,
-    pub rows: RowCounts,
-}
+/// What makes the answer from the inflated file.
+pub type Job = fn(Vec<u8>, &Context) -> Result<Reply, Refusal>;
 
-/// Answers with what `job` makes of the inflated file. The job counts what it holds in the meter,
-/// and runs its loops on the workers. At the deadline it is cancelled, and its reply is still sent.
-pub async fn answer<F>(state: &AppState, request: Request, job: F) -> Result<Response, Refusal>
-where
-    F: FnOnce(Vec<u8>, &Envelope, &mut Meter, &Workers) -> Result<Reply, Problem> + Send + 'static,
-{
+/// At the deadline the job is cancelled, and its reply is still sent.
+pub async fn answer(
+    state: &AppState,
+    request: Request,
+    job: Job,
+) -> Result<Response, ErrorResponse> {
     let upload = Upload::receive(state, request).await?;
     let envelope = upload.envelope.clone();
     let gzip = envelope.negotiation.gzip_answer;
     let batch = state.compute.admit(envelope.deadline).await?;
     let cost = upload.cost();
+    let head = envelope.clone();
     let job = move |workers: &Workers| {
-        upload.open(workers.cancel(), |file, envelope, meter| {
-            let reply = job(file, envelope, meter, workers)?;
-            Ok(Reply { bytes: if gzip { gzip::whole(&reply.bytes) } else { reply.bytes }, ..reply })
-        })
+        let (file, claim) = upload.open()?;
+        let more = Mutex::new((claim, 0));
+        let claim_more = |bytes: usize| {
+            let (claim, held) = &mut *more.lock().unwrap_or_else(PoisonError::into_inner);
+            *held += bytes;
+            // The first call comes once the file is read, and ends the claim for reading it.
+            claim.grow_to(*held).map(|()| claim.set(*held))
+        };
+        let context = Context {
+            envelope: &head.negotiation.envelope,
+            now: head.now,
+            workers,
+            cancel: workers.cancel(),
+            claim: &claim_more,
+        };
+        let reply = job(file, &context)?;
+        let bytes = if gzip { gzip::whole(&reply.bytes) } else { reply.bytes };
+        let (claim, _) = more.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Ok::<_, Refusal>((Reply { bytes, ..reply }, claim))
     };
     let (mut reply, claim) = batch.run(cost, job).await??;
-    envelope.tally.add(reply.rows);
+    let Counts { all, failed, late } = reply.counts;
+    envelope.tally.add(RowCounts { all, failed, late });
     reply.bytes.shrink_to_fit();
-    let headers = headers(reply.content_type, reply.columns, gzip);
+    let headers = headers(reply.format, reply.columns, gzip);
     Ok((headers, Body::from(claim.attach(reply.bytes))).into_response())
 }
 
 /// The headers of any answer to a file.
-pub fn headers(content_type: &'static str, columns: Option<String>, gzip: bool) -> HeaderMap {
+pub fn headers(format: Format, columns: Option<Columns>, gzip: bool) -> HeaderMap {
     let mut headers = HeaderMap::new();
-    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
+    headers
+        .insert(header::CONTENT_TYPE, HeaderValue::from_static(negotiation::content_type(format)));
     headers.insert(header::VARY, HeaderValue::from_static("accept, accept-encoding"));
     headers.extend(gzip.then_some((header::CONTENT_ENCODING, HeaderValue::from_static("gzip"))));
+    headers.extend(
+        columns.and_then(|columns| {
+            Some((BATCH_COLUMNS, HeaderValue::try_from(in_ascii(columns)).ok()?))
+        }),
+    );
     headers
-        .extend(columns.and_then(|text| Some((BATCH_COLUMNS, HeaderValue::try_from(text).ok()?))));
-    headers
+}
+
+/// As JSON in printable ASCII, which a header can hold.
+fn in_ascii(mut shown: Columns) -> String {
+    /// Proxies refuse an answer whose headers pass 8 or 16 KiB.
+    const LONGEST: usize = 4096;
+    loop {
+        let mut header = String::new();
+        for unit in serde_json::to_string(&shown).unwrap_or_default().encode_utf16() {
+            // Writing to memory cannot fail.
+            let _ = match u8::try_from(unit) {
+                Ok(byte @ b' '..=b'~') => header.write_char(byte.into()),
+                _ => write!(header, "\\u{unit:04x}"),
+            };
+        }
+        if header.len() <= LONGEST || shown.0.pop().is_none() {
+            return header;
+        }
+    }
 }

@@ -11,7 +11,7 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
-use pricing_io::{Code, PROBLEM_JSON, Problem};
+use pricing_io::{Code, Refusal};
 use tokio::io::{AsyncWriteExt, copy, sink};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
@@ -20,7 +20,8 @@ use tower::Service;
 
 use super::buffers::{Buffers, LARGE_READ};
 use super::watched::{Phase, Status, Watch, WatchedBody, WatchedRequest, WatchedStream};
-use crate::refusal::{self, Refusal};
+use crate::error_response::PROBLEM_JSON;
+use crate::error_response::{self, ErrorResponse};
 use crate::settings::Settings;
 use crate::state::AppState;
 use crate::telemetry;
@@ -58,7 +59,7 @@ pub enum Standing {
 
 enum Ending {
     Close,
-    Refuse(Problem),
+    Refuse(Refusal),
     Abandon,
 }
 
@@ -77,7 +78,7 @@ pub async fn serve(stream: TcpStream, server: Server, standing: Standing) {
         Box::pin(async move {
             let Ok(mut response) = match response {
                 Ok(response) => response.await,
-                Err(limit) => Ok(Refusal(recorded(all_in_use(limit))).into_response()),
+                Err(limit) => Ok(ErrorResponse(recorded(all_in_use(limit))).into_response()),
             };
             let status = *watch.status();
             // Over an unread body hyper closes unannounced, and the client's next request is lost.
@@ -108,7 +109,7 @@ pub async fn serve(stream: TcpStream, server: Server, standing: Standing) {
             biased;
             outcome = poll_fn(|cx| connection.poll_without_shutdown(cx)) => break match outcome {
                 Ok(()) => Ending::Close,
-                Err(_) if watch.status().out_of_buffers => Ending::Refuse(Problem::new(
+                Err(_) if watch.status().out_of_buffers => Ending::Refuse(Refusal::new(
                     Code::Overloaded,
                     "Too many requests with long headers are in hand. Try again shortly.",
                 )),
@@ -151,43 +152,43 @@ fn overdue(status: Status, standing: Standing, settings: &Settings) -> Option<En
         Phase::Headers(since) if since.elapsed() > settings.header_timeout => {
             let detail =
                 format!("The headers took more than {:?} to arrive.", settings.header_timeout);
-            Some(Ending::Refuse(Problem::new(Code::RequestTimeout, detail)))
+            Some(Ending::Refuse(Refusal::new(Code::RequestTimeout, detail)))
         }
         _ => None,
     }
 }
 
-fn bad_http(error: &hyper::Error) -> Problem {
+fn bad_http(error: &hyper::Error) -> Refusal {
     if error.is_parse_too_large() {
         let detail =
             format!("The limits are {} KiB and {MAX_HEADERS} headers.", MAX_HEADER_BYTES >> 10);
-        Problem::new(Code::HeadersTooLarge, detail)
+        Refusal::new(Code::HeadersTooLarge, detail)
     } else {
-        Problem::new(Code::Malformed, format!("The request is not valid HTTP/1.1: {error}."))
+        Refusal::new(Code::Malformed, format!("The request is not valid HTTP/1.1: {error}."))
     }
 }
 
-fn all_in_use(limit: u32) -> Problem {
-    Problem::new(Code::Overloaded, format!("All {limit} connections are in use."))
+fn all_in_use(limit: u32) -> Refusal {
+    Refusal::new(Code::Overloaded, format!("All {limit} connections are in use."))
 }
 
 /// Logs and counts a refusal that no route has seen.
-fn recorded(problem: Problem) -> Problem {
+fn recorded(problem: Refusal) -> Refusal {
     telemetry::count_refusal(problem.code.name());
     tracing::info!(code = problem.code.name(), "connection refused");
     problem
 }
 
 /// Answers with a problem where there is no request for a handler to answer, and closes.
-async fn refuse(stream: TcpStream, problem: Problem) {
+async fn refuse(stream: TcpStream, problem: Refusal) {
     let problem = recorded(problem);
     let body = problem.to_json();
-    let extra = refusal::extra_header(problem.code)
+    let extra = error_response::extra_header(problem.code)
         .map(|(name, value)| format!("{name}: {value}\r\n"))
         .unwrap_or_default();
     let head = format!(
         "HTTP/1.1 {}\r\ncontent-type: {PROBLEM_JSON}\r\ncontent-length: {}\r\n{extra}connection: close\r\n\r\n",
-        refusal::status(problem.code),
+        error_response::status(problem.code),
         body.len(),
     );
     close(stream, &[head.as_bytes(), &body].concat()).await;

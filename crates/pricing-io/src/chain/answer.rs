@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use crate::listed::{Terms, When};
 use crate::request::Moment;
 use crate::rows::Columns;
-use crate::{Problem, Warning};
+use crate::{Refusal, Warning};
 
 /// All of a chain's answer but its quotes.
 #[derive(Debug, Serialize, ToSchema)]
@@ -104,5 +104,5 @@ pub struct ChainQuote {
     /// Why it is `invalid`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
-    pub error: Option<Problem>,
+    pub error: Option<Refusal>,
 }

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use crate::listed::Context;
 use crate::request::fields::{Field, Kind, Request, Shape, Slot};
 use crate::request::{Calendar, Clock, Reading, Route, Spot, TermStructure};
-use crate::{FaultCode, Fields, Problem, Raw, Rows, Warning};
+use crate::{FaultCode, Fields, Raw, Refusal, Rows, Warning};
 
 /// The fields that only a single quote can have, and those that are its terms.
 const OF_A_QUOTE: [&str; 6] = ["id", "symbol", "volatility", "price", "bid", "ask"];
@@ -31,7 +31,7 @@ pub struct ChainMarket {
 
 impl ChainMarket {
     /// `row` is the one whose own market fields stand for all the rows'.
-    pub fn read(rows: &Rows, row: Option<usize>, context: &Context) -> Result<Self, Problem> {
+    pub fn read(rows: &Rows, row: Option<usize>, context: &Context) -> Result<Self, Refusal> {
         let row = row.map(|row| rows.row(row));
         let line = row.as_ref().and_then(|row| row.read().ok());
         let [own, inferred] =
@@ -68,7 +68,7 @@ impl ChainMarket {
                 clock,
                 warnings,
             }),
-            _ => Err(Problem::invalid(reading.reader.faults)),
+            _ => Err(Refusal::invalid(reading.reader.faults)),
         }
     }
 

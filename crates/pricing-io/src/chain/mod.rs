@@ -11,7 +11,7 @@ use pricing_core::chain::Chain;
 
 use crate::listed::{Context, Reply, in_parallel};
 use crate::request::Route;
-use crate::{Code, Meter, Problem};
+use crate::{Code, Refusal};
 use market::ChainMarket;
 use quote::Quotes;
 use source::Source;
@@ -26,21 +26,21 @@ pub const MAX_QUOTES: usize = 100_000;
 const BYTES_PER_QUOTE: usize = 900;
 
 /// Fits the chain in `body`.
-pub fn answer(body: Vec<u8>, context: &Context, meter: &mut Meter) -> Result<Reply, Problem> {
-    let rows = context.rows(Route::Chain, body, meter)?;
+pub fn answer(body: Vec<u8>, context: &Context) -> Result<Reply, Refusal> {
+    let rows = context.rows(Route::Chain, body)?;
     if rows.len() > MAX_QUOTES {
         let detail = format!("The chain has {} quotes; the limit is {MAX_QUOTES}.", rows.len());
-        return Err(Problem::new(Code::TooLarge, detail));
+        return Err(Refusal::new(Code::TooLarge, detail));
     }
-    meter.hold(rows.len() * BYTES_PER_QUOTE)?;
-    let source = Source::find(&rows, context, meter)?;
+    (context.claim)(rows.len() * BYTES_PER_QUOTE)?;
+    let source = Source::find(&rows, context)?;
     let market = ChainMarket::read(&rows, source.row, context)?;
     let reader = Quotes { rows: &rows, source: &source, clock: &market.clock, now: context.now };
 
     // Each quote that goes into the fit, with its row and its expiry as it was sent.
     let (mut quotes, mut sent, mut failed) = (Vec::new(), Vec::new(), None);
     let read = |row, _: &mut Vec<u8>| Some((row, reader.read(row)?));
-    in_parallel(context, rows.len(), meter, read, |read| match read {
+    in_parallel(context, rows.len(), read, |read| match read {
         Some((row, (echo, Some(quote)))) => {
             quotes.push(quote);
             sent.push((row, echo.terms.expiry));
@@ -56,11 +56,11 @@ pub fn answer(body: Vec<u8>, context: &Context, meter: &mut Meter) -> Result<Rep
     let chain = Chain::new(&pricer, &market.market).trading_time(&trading_time);
     let fit = chain.borrow_is_known(market.has_borrow).fit(&quotes, context);
     let fit = fit.map_err(|error| refusal(context.problem(&error), failed))?;
-    write::reply(&reader, &market, &fit, &sent, context, meter)
+    write::reply(&reader, &market, &fit, &sent, context)
 }
 
 /// A chain that is too thin may be so because its rows fail, so the first that does is named too.
-fn refusal(mut problem: Problem, failed: Option<(usize, Problem)>) -> Problem {
+fn refusal(mut problem: Refusal, failed: Option<(usize, Refusal)>) -> Refusal {
     let Some(fault) = problem.errors.first_mut().filter(|fault| fault.pointer.is_empty()) else {
         return problem;
     };
@@ -69,5 +69,5 @@ fn refusal(mut problem: Problem, failed: Option<(usize, Problem)>) -> Problem {
         fault.detail += &format!(" The first quote that cannot be read says: {}", first.detail);
         problem.errors.extend(first.under(&format!("/quotes/{row}")).errors);
     }
-    Problem::invalid(problem.errors)
+    Refusal::invalid(problem.errors)
 }

@@ -8,7 +8,7 @@ use super::source::Source;
 use crate::listed::Terms;
 use crate::request::{Clock, Reading, Route};
 use crate::table::{Line, LineKind};
-use crate::{Fault, FaultCode, Problem, Rows};
+use crate::{Fault, FaultCode, Refusal, Rows};
 
 /// Reads the rows of one chain, on any thread and as often as needed.
 pub struct Quotes<'a> {
@@ -37,7 +37,7 @@ impl Quotes<'_> {
         Some((echo, quote))
     }
 
-    fn quote(&self, line: &Line, echo: &mut ChainQuote) -> Result<Option<Quote>, Problem> {
+    fn quote(&self, line: &Line, echo: &mut ChainQuote) -> Result<Option<Quote>, Refusal> {
         let rows = self.rows;
         let layers = [&line.fields, &rows.members, &rows.defaults, rows.query(), &line.inferred];
         let mut reading = Reading::new(Route::Chain, &layers, self.now);
@@ -55,7 +55,7 @@ impl Quotes<'_> {
         reader.faults.extend(self.source.stranger(line));
         echo.warnings = reader.warnings;
         match listed.filter(|_| reader.faults.is_empty()) {
-            None => Err(Problem::invalid(reader.faults)),
+            None => Err(Refusal::invalid(reader.faults)),
             Some(listed) if listed.adjusted => {
                 echo.status = "adjusted";
                 echo.warnings.clear();
@@ -70,7 +70,7 @@ impl Quotes<'_> {
 
 impl ChainQuote {
     /// An expired contract is no error in a chain saved on its last day.
-    pub(super) fn fail(&mut self, problem: Problem) {
+    pub(super) fn fail(&mut self, problem: Refusal) {
         let expired = matches!(problem.errors[..], [Fault { code: FaultCode::Expired, .. }]);
         self.warnings.clear();
         (self.status, self.error) =

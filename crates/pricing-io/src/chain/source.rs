@@ -6,7 +6,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use super::market::is_market_field;
 use crate::listed::{Context, in_parallel, underlying_of};
 use crate::table::{Line, LineKind};
-use crate::{Fault, FaultCode, Meter, Problem, Raw, Rows, shortened};
+use crate::{Fault, FaultCode, Raw, Refusal, Rows, shortened};
 
 const DATE_LENGTH: usize = "2027-07-16".len();
 
@@ -34,14 +34,14 @@ struct Said {
 }
 
 impl Source {
-    pub fn find(rows: &Rows, context: &Context, meter: &mut Meter) -> Result<Self, Problem> {
+    pub fn find(rows: &Rows, context: &Context) -> Result<Self, Refusal> {
         let mut said = Vec::with_capacity(rows.len());
         let read = |index, _: &mut Vec<u8>| {
             let row = rows.row(index);
             let line = row.read().ok().filter(|line| line.kind == LineKind::Option)?;
             Some(Said::new(index, &line, rows))
         };
-        in_parallel(context, rows.len(), meter, read, |row| said.extend(row))?;
+        in_parallel(context, rows.len(), read, |row| said.extend(row))?;
         let asked =
             [&rows.members, &rows.defaults, rows.query()].into_iter().find_map(underlying_of);
         let underlying =

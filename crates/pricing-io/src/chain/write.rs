@@ -12,7 +12,7 @@ use crate::listed::{
     Context, Counts, Reply, When, action_by, finish_json, in_parallel, table_rows, write_cells,
     write_json,
 };
-use crate::{Meter, Problem, Warning};
+use crate::{Refusal, Warning};
 
 /// A table's columns: those that repeat a JSON row, a quote's results, and those of its expiry.
 const SENT: [&str; 3] = ["symbol", "bid", "ask"];
@@ -55,8 +55,7 @@ pub fn reply(
     fit: &Fit,
     sent: &[(usize, Option<When>)],
     context: &Context,
-    meter: &mut Meter,
-) -> Result<Reply, Problem> {
+) -> Result<Reply, Refusal> {
     let (rows, table) = (quotes.rows, quotes.rows.table_format());
     let summary = summary(quotes, market, fit, sent);
     let names = [if rows.is_sheet() { &[][..] } else { &SENT }, &RESULTS].concat();
@@ -91,7 +90,7 @@ pub fn reply(
     };
     let mut counts = Counts::default();
     let count = |code: Option<_>| code.into_iter().for_each(|code| counts.add(code));
-    let lines = in_parallel(context, rows.len(), meter, write, count)?;
+    let lines = in_parallel(context, rows.len(), write, count)?;
     let Some(table) = table else {
         return Ok(Reply::new(rows, finish_json(rows.format, &summary, "quotes", lines), counts));
     };
@@ -103,7 +102,7 @@ pub fn reply(
         Table { name: "expiries", header: table.header(&EXPIRY), rows: &expiries },
         Table { name: "chain", header: table.header(&["name", "value"]), rows: &chain },
     ];
-    Ok(Reply::new(rows, table.finish(&tables, meter)?, counts))
+    Ok(Reply::new(rows, table.finish(&tables)?, counts))
 }
 
 fn summary(

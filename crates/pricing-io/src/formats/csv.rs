@@ -1,14 +1,9 @@
-//! Cutting CSV text into records and cells.
-//!
-//! This is RFC 4180 with two allowances. Spaces may surround a quoted cell. And a quote that is never
-//! properly closed is an ordinary character, where a strict reader would let it swallow the rows below.
+//! CSV text as a grid: the choice of its separator, and two allowances for files typed by hand.
 
-use std::borrow::Cow;
+use csv_core::{ReadFieldResult, ReaderBuilder};
+use memchr::{memchr, memchr2_iter};
 
-use memchr::{memchr, memchr3};
-
-use super::lines::Lines;
-use crate::table::grid::{Cell, Grid, Record, is_padding};
+use crate::table::grid::{CellType, Grid};
 use crate::table::likeliest_header;
 use crate::table::settings::Settings;
 
@@ -16,26 +11,18 @@ const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// The separator is chosen on this much of the file.
 const SEARCH_BYTES: usize = 64 << 10;
 
-pub struct Csv<Text> {
-    text: Text,
-    separator: u8,
-    lines: Lines,
-}
-
-impl Csv<String> {
-    /// Takes the separator that the file declares, or else the one that finds the best header.
-    pub fn new(text: String, settings: &Settings) -> Self {
-        let start = &text[..text.floor_char_boundary(SEARCH_BYTES)];
-        let fields = |separator: &u8| {
-            let is_used = *separator == b',' || memchr(*separator, start.as_bytes()).is_some();
-            let trial = Csv { text: start, separator: *separator, lines: Lines::default() };
-            is_used.then(|| likeliest_header(&trial, settings)).flatten().map(|(fields, _)| fields)
-        };
-        // Of equals the last is the maximum, so a file of one column gets commas.
-        let best = || SEPARATORS.into_iter().rev().max_by_key(fields);
-        let separator = declared_separator(start).or_else(best).unwrap_or(b',');
-        Csv { text, separator, lines: Lines::default() }
-    }
+/// Takes the separator that the file declares, or else the one that finds the best header.
+pub fn read(text: &str, settings: &Settings) -> Grid {
+    let start = &text[..text.floor_char_boundary(SEARCH_BYTES)];
+    let fields = |separator: &u8| {
+        memchr(*separator, start.as_bytes()).or((*separator == b',').then_some(0))?;
+        likeliest_header(&parted(start, *separator, usize::MAX), settings).map(|(fields, _)| fields)
+    };
+    // Of equals the last is the maximum, so a file of one column gets commas.
+    let best = || SEPARATORS.into_iter().rev().max_by_key(fields);
+    let separator = declared_separator(start).or_else(best).unwrap_or(b',');
+    // Far enough past the limit that the table refuses the file, whatever its titles and headers.
+    parted(text, separator, settings.max_rows.saturating_mul(2))
 }
 
 /// Excel's first line, `sep=;`.
@@ -48,135 +35,54 @@ fn declared_separator(text: &str) -> Option<u8> {
     }
 }
 
-impl<Text: AsRef<str> + Send + Sync> Grid for Csv<Text> {
-    fn records(&self) -> Box<dyn Iterator<Item = Record> + '_> {
-        let all = records(self.text.as_ref(), 0, self.separator);
-        Box::new(
-            all.map(|(start, text)| Record {
-                start: start as u32,
-                end: (start + text.len()) as u32,
-            }),
-        )
-    }
-
-    fn visit<'a>(&'a self, record: Record, take: &mut dyn FnMut(Cell<'a>) -> bool) {
-        let text = &self.text.as_ref()[record.start as usize..record.end as usize];
-        Cells::new(text, self.separator).all(|text| take(Cell { text, ..Cell::default() }));
-    }
-
-    fn read<'a>(&'a self, record: Record, most: usize, cells: &mut Vec<Cell<'a>>) {
-        cells.clear();
-        let text = &self.text.as_ref()[record.start as usize..record.end as usize];
-        for text in Cells::new(text, self.separator).take(most.max(1)) {
-            cells.push(Cell { text, ..Cell::default() });
+/// Spaces may surround a quoted cell. A quote that is never properly closed is an ordinary
+/// character, so that it does not swallow the rows below.
+fn parted(text: &str, separator: u8, most_rows: usize) -> Grid {
+    let mut reader = ReaderBuilder::new().delimiter(separator).build();
+    let (mut grid, mut cell) = (Grid::parted_by(separator), vec![0; text.len() + 1]);
+    let (mut rest, mut line) = (text, 1);
+    let mut line_ends = memchr2_iter(b'\n', b'\r', text.as_bytes())
+        .filter(|at| !text[*at..].starts_with("\r\n"))
+        .peekable();
+    while grid.rows() < most_rows {
+        rest = rest.trim_start_matches(['\n', '\r']);
+        if rest.is_empty() {
+            break;
         }
-    }
-
-    fn line(&self, record: Record) -> u32 {
-        self.lines.place(self.text.as_ref(), record.start as usize).line
-    }
-
-    fn separator(&self) -> Option<u8> {
-        Some(self.separator)
-    }
-}
-
-/// The cells of the record at the start of a text.
-struct Cells<'a> {
-    rest: &'a str,
-    separator: u8,
-    ended: bool,
-}
-
-impl<'a> Cells<'a> {
-    /// `separator` must be ASCII.
-    fn new(text: &'a str, separator: u8) -> Self {
-        Cells { rest: text, separator, ended: false }
-    }
-
-    fn ends_cell(&self, byte: u8) -> bool {
-        byte == self.separator || byte == b'\n' || byte == b'\r'
-    }
-
-    /// The inside of the next cell and the cell's length, if it is properly quoted.
-    fn quoted(&self) -> Option<(&'a str, usize)> {
-        let inside = self.rest.trim_start_matches(' ').strip_prefix('"')?;
-        let bytes = inside.as_bytes();
-        let mut close = memchr(b'"', bytes)?;
-        while bytes.get(close + 1) == Some(&b'"') {
-            close += 2 + memchr(b'"', &bytes[close + 2..])?;
+        while line_ends.next_if(|at| *at < text.len() - rest.len()).is_some() {
+            line += 1;
         }
-        let after = inside[close + 1..].trim_start_matches(' ');
-        let closed = after.bytes().next().is_none_or(|byte| self.ends_cell(byte));
-        closed.then(|| (&inside[..close], self.rest.len() - after.len()))
-    }
-
-    /// The next cell's text, and whether it was quoted and so has its quotes doubled.
-    #[inline(always)]
-    fn step(&mut self) -> Option<(&'a str, bool)> {
-        if self.ended {
-            return None;
-        }
-        let may_be_quoted = matches!(self.rest.as_bytes(), [b' ' | b'"', ..]);
-        let (cell, length, quoted) = match may_be_quoted.then(|| self.quoted()).flatten() {
-            Some((inside, length)) => (inside, length, true),
-            None => {
-                let length = self
-                    .rest
-                    .bytes()
-                    .position(|byte| self.ends_cell(byte))
-                    .unwrap_or(self.rest.len());
-                (&self.rest[..length], length, false)
-            }
-        };
-        self.ended = self.rest.as_bytes().get(length) != Some(&self.separator);
-        self.rest = &self.rest[length + usize::from(!self.ended)..];
-        Some((cell, quoted))
-    }
-}
-
-impl<'a> Iterator for Cells<'a> {
-    type Item = Cow<'a, str>;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<Cow<'a, str>> {
-        let (cell, quoted) = self.step()?;
-        Some(if quoted && cell.contains('"') {
-            cell.replace("\"\"", "\"").into()
-        } else {
-            cell.into()
-        })
-    }
-}
-
-/// The records of `text` from offset `from` on, each with its offset. Blank ones are left out.
-fn records(text: &str, mut from: usize, separator: u8) -> impl Iterator<Item = (usize, &str)> {
-    std::iter::from_fn(move || {
         loop {
-            let rest = text.get(from..)?.trim_start_matches(['\n', '\r']);
-            if rest.is_empty() {
-                return None;
+            let quoted = Some(rest.trim_start_matches(' ')).filter(|rest| rest.starts_with('"'));
+            let mut from = quoted.unwrap_or(rest);
+            let (mut result, mut read, mut length) = reader.read_field(from.as_bytes(), &mut cell);
+            if quoted.is_some() {
+                let is_ended = result != ReadFieldResult::InputEmpty;
+                let written = &from[..read - usize::from(is_ended)];
+                let closed = written.trim_end_matches(' ');
+                if is_quoted_form(closed, &cell[..length]) {
+                    length -= written.len() - closed.len();
+                } else {
+                    // After any other character, the reader takes a quote for a character too.
+                    reader.reset();
+                    reader.read_field(b" ", &mut cell);
+                    from = rest;
+                    (result, read, length) = reader.read_field(from.as_bytes(), &mut cell);
+                }
             }
-            let start = text.len() - rest.len();
-            let record = &rest[..record_length(rest, separator)];
-            from = start + record.len();
-            if !record.chars().all(|c| is_padding(c) || c == '"' || c == char::from(separator)) {
-                return Some((start, record));
+            grid.push(str::from_utf8(&cell[..length]).unwrap_or_default(), CellType::Text);
+            rest = &from[read..];
+            if result != (ReadFieldResult::Field { record_end: false }) {
+                break grid.end_row(line);
             }
-        }
-    })
-}
-
-fn record_length(text: &str, separator: u8) -> usize {
-    match memchr3(b'\n', b'\r', b'"', text.as_bytes()) {
-        None => text.len(),
-        Some(end) if text.as_bytes()[end] != b'"' => end,
-        Some(_) => {
-            let mut cells = Cells::new(text, separator);
-            while cells.step().is_some() {}
-            text.len() - cells.rest.len()
         }
     }
+    grid
+}
+
+fn is_quoted_form(written: &str, cell: &[u8]) -> bool {
+    let quotes = |bytes: &[u8]| bytes.iter().filter(|byte| **byte == b'"').count();
+    written.ends_with('"') && quotes(written.as_bytes()) == 2 + 2 * quotes(cell)
 }
 
 #[cfg(test)]
@@ -184,9 +90,9 @@ mod tests {
     use super::*;
 
     fn table(text: &str) -> Vec<Vec<String>> {
-        records(text, 0, b',')
-            .map(|(_, record)| Cells::new(record, b',').map(String::from).collect())
-            .collect()
+        let grid = parted(text, b',', usize::MAX);
+        let texts = |record| grid.cells(record).into_iter().map(|cell| cell.text.into()).collect();
+        grid.records().map(texts).collect()
     }
 
     #[test]
@@ -200,6 +106,12 @@ mod tests {
     #[test]
     fn a_stray_quote_swallows_no_row() {
         assert_eq!(table("\"a,b\nc,5\" d\n\"e\",f"), [["\"a", "b"], ["c", "5\" d"], ["e", "f"]]);
+    }
+
+    #[test]
+    fn a_row_knows_its_line_whatever_the_line_ends() {
+        let grid = parted("a\r\n\r\n\"b\nc\"\rd,\n\"e,\n\"f\",g", b',', usize::MAX);
+        assert_eq!(grid.records().map(|row| grid.line(row)).collect::<Vec<_>>(), [1, 3, 5, 6, 7]);
     }
 
     #[test]

@@ -1,22 +1,21 @@
-//! Finding the rows of a JSON or NDJSON batch.
-//!
-//! This is the one pass over a batch that workers cannot share, so it only matches brackets and
-//! quotes. Each row is parsed by the worker that prices it, and a fault inside it is that row's alone.
+//! Finding the rows of a JSON or NDJSON file. Each is parsed later, by the worker that prices it.
 
+use std::fmt;
 use std::ops::Range;
 
 use memchr::memmem;
 use serde::Deserialize;
+use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
 
 use super::lines::{Lines, Place};
-use crate::meter::{MAX_ROWS, MIB, Meter, too_many_rows};
-use crate::problem::{NO_COMMENTS, NO_TRAILING_COMMA, starts_with_comment};
+use crate::limits::{MIB, too_many_rows};
 use crate::request::symbol::{self, roots};
 use crate::request::{Include, Route};
-use crate::{Code, Fault, FaultCode, Fields, Problem, Raw, nearest, pointer_to, shortened};
+use crate::{Code, Fault, FaultCode, Fields, Raw, Refusal, nearest, pointer_to, shortened};
 
 /// The most that parsed JSON takes for each byte of its text, as in `[0,0,0]`.
-pub const BYTES_PER_BYTE: usize = 40;
+const BYTES_PER_BYTE: usize = 40;
 /// The most JSON beside the rows of a chain or a portfolio: the dividends of thousands of shares.
 const MAX_MEMBER_BYTES: usize = 4 * MIB;
 
@@ -30,11 +29,8 @@ pub struct Document {
 }
 
 impl Document {
-    /// The meter is told what parsing the longest row takes, on each of two workers.
-    fn new(text: String, rows: Vec<Range<usize>>, meter: &mut Meter) -> Result<Self, Problem> {
-        let longest = rows.iter().map(Range::len).filter(|length| *length <= MIB).max();
-        meter.hold(longest.unwrap_or(0) * rows.len().min(2) * BYTES_PER_BYTE)?;
-        Ok(Self { text, rows, lines: Lines::default(), mixed_shares: None })
+    fn new(text: String, rows: Vec<Range<usize>>) -> Self {
+        Self { text, rows, lines: Lines::default(), mixed_shares: None }
     }
 
     pub fn len(&self) -> usize {
@@ -53,58 +49,51 @@ impl Document {
         self.mixed_shares.as_ref().map(|[one, other]| [one.as_str(), other])
     }
 
-    /// Looks at the symbols of the rows that have no spot, without parsing the rest of them.
-    pub fn find_mixed_shares(&mut self, meter: &mut Meter) -> Result<(), Problem> {
-        let (symbol, spot) = (memmem::Finder::new("\"symbol\""), memmem::Finder::new("\"spot\""));
-        let mut first = None;
-        for row in self.rows.iter().map(|row| &self.text[row.clone()]) {
-            meter.pace(row.len() as u32 / 8)?;
-            let Some(at) =
-                symbol.find(row.as_bytes()).filter(|_| spot.find(row.as_bytes()).is_none())
-            else {
-                continue;
-            };
-            let root = row[at..].split('"').nth(3).and_then(|text| symbol::parse(text).ok()??.root);
-            let Some(share) = root.map(roots::underlying) else { continue };
-            let first: &str = first.get_or_insert(share);
-            if !first.eq_ignore_ascii_case(share) {
-                self.mixed_shares = Some([first.to_owned(), share.to_owned()]);
-                break;
-            }
-        }
-        Ok(())
+    /// The fields of the rows that may have this one, and can be read.
+    fn rows_naming(&self, name: &str) -> impl Iterator<Item = Fields<'_>> {
+        let name = memmem::Finder::new(name).into_owned();
+        let rows = (0..self.len()).map(|index| self.row(index));
+        rows.filter(move |text| text.len() <= MIB && name.find(text.as_bytes()).is_some())
+            .filter_map(|text| serde_json::from_str(text).ok())
     }
 
-    /// All that any `include` in the text asks for.
-    pub fn includes(&self) -> Include {
-        /// Room for a list of all the words, however it is laid out.
-        const LONGEST: usize = 200;
+    /// Looks at the symbols of the rows that have no spot.
+    pub fn find_mixed_shares(&mut self) {
+        let mut shares = self.rows_naming("symbol").filter_map(|fields| {
+            let (None, Some(Raw::Text(text))) = (fields.get("spot"), fields.get("symbol")) else {
+                return None;
+            };
+            Some(roots::underlying(symbol::parse(text).ok()??.root?).to_owned())
+        });
+        let mixed = shares.next().and_then(|first| {
+            shares.find(|share| !share.eq_ignore_ascii_case(&first)).map(|other| [first, other])
+        });
+        drop(shares);
+        self.mixed_shares = mixed;
+    }
+
+    /// All that any row's `include` asks for, or that of the defaults.
+    pub fn includes(&self, defaults: &Fields) -> Include {
         let mut include = Include::default();
-        for at in memmem::find_iter(self.text.as_bytes(), "\"include\"") {
-            let near = &self.text[at..self.text.floor_char_boundary(at + LONGEST)];
-            include.add_named_in(near.split(':').nth(1).unwrap_or_default());
+        for fields in self.rows_naming("include").chain([defaults.clone()]) {
+            let words = match fields.get("include") {
+                Some(Raw::List(words)) => &words[..],
+                word => word.map_or(&[][..], std::slice::from_ref),
+            };
+            for word in words {
+                if let Raw::Text(word) = word {
+                    include.add_named_in(word);
+                }
+            }
         }
         include
     }
 }
 
-/// Refuses the first row past the limit, so that nothing after it is read.
-fn add_row(
-    rows: &mut Vec<Range<usize>>,
-    row: Range<usize>,
-    meter: &mut Meter,
-) -> Result<(), Problem> {
-    if rows.len() == MAX_ROWS {
-        return Err(too_many_rows());
-    }
-    meter.pace(row.len() as u32 / 8)?;
-    meter.push(rows, row)
-}
-
 /// Parses one row. A problem's place is within the row.
-pub fn row<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Problem> {
+pub fn row<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Refusal> {
     serde_json::from_str(text).map_err(|error| {
-        let mut problem = Problem::malformed_json(&error, text);
+        let mut problem = Refusal::malformed_json(&error, text);
         // The parser counts from the row's start, which would mislead beside the place in the body.
         problem.detail = problem
             .detail
@@ -114,99 +103,106 @@ pub fn row<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T, Problem> {
 }
 
 /// The lines of an NDJSON batch that are not blank.
-pub fn lines(text: String, meter: &mut Meter) -> Result<Document, Problem> {
-    let (mut rows, mut start) = (Vec::new(), 0);
-    for end in memchr::memchr2_iter(b'\n', b'\r', text.as_bytes()).chain([text.len()]) {
-        if text[start..end].trim_start().is_empty() {
-            meter.pace(0)?;
-        } else {
-            add_row(&mut rows, start..end, meter)?;
-        }
-        start = end + 1;
-    }
-    Document::new(text, rows, meter)
+pub fn lines(text: String, max_rows: usize) -> Result<Document, Refusal> {
+    let lines = text.lines().flat_map(|line| line.split('\r'));
+    let rows = lines.filter(|line| !line.trim_start().is_empty()).map(|line| span(&text, line));
+    let rows: Vec<_> = rows.take(max_rows.saturating_add(1)).collect();
+    if rows.len() > max_rows { Err(too_many_rows()) } else { Ok(Document::new(text, rows)) }
 }
 
-/// The rows of a bare list, or of an object such as `{"defaults": …, "options": […]}`. Then that
-/// object's defaults, and its other members.
-pub fn document(
-    text: String,
-    route: Route,
-    meter: &mut Meter,
-) -> Result<(Document, Fields<'static>, Fields<'static>), Problem> {
-    let list = match route {
+/// What a JSON object has beside its list of rows.
+#[derive(Default)]
+pub struct Rest {
+    pub defaults: Option<Fields<'static>>,
+    pub members: Fields<'static>,
+    /// The length of their text.
+    length: usize,
+}
+
+impl Rest {
+    /// A bound on the memory that this holds.
+    pub fn memory(&self) -> usize {
+        self.length * BYTES_PER_BYTE
+    }
+
+    /// Adds the members of a request that came apart from its rows.
+    pub fn add_request(&mut self, request: &[u8], route: Route) -> Result<(), Refusal> {
+        let text = super::text::decode(request.to_vec(), None)?.text;
+        match self.read(&text, route, crate::MAX_ROWS) {
+            Ok(None) => Ok(()),
+            Ok(Some(_)) => {
+                Err(Refusal::new(Code::Malformed, "The rows are the file's, so give none."))
+            }
+            Err(refusal) => Err(refusal),
+        }
+        .map_err(|mut refusal| {
+            refusal.detail.insert_str(0, "In `request`: ");
+            refusal
+        })
+    }
+
+    /// Takes the members of this text, and gives its rows if it has a list of them.
+    fn read(&mut self, text: &str, route: Route, max_rows: usize) -> Result<Spans, Refusal> {
+        let mut parser = serde_json::Deserializer::from_str(text);
+        let mut outline = Outline { text, route, max_rows, rest: self, rows: None, refusal: None };
+        let parsed = parser.deserialize_any(&mut outline).and_then(|()| parser.end());
+        match (parsed, outline.refusal) {
+            (_, Some(refusal)) => Err(refusal),
+            (Err(error), _) if error.is_data() && outline.rows.is_some() => {
+                Err(stray_member(list_of(route), list_of(route)).into())
+            }
+            (Err(error), _) => Err(Refusal::malformed_json(&error, text)),
+            (Ok(()), _) => Ok(outline.rows),
+        }
+    }
+
+    fn add(&mut self, name: String, value: &str, text: &str, route: Route) -> Result<(), Refusal> {
+        let list = list_of(route);
+        let too_large = |detail: String| Err(Refusal::new(Code::TooLarge, detail));
+        self.length += name.len() + value.len();
+        if name == "defaults" && self.defaults.is_none() {
+            if value.len() > MIB {
+                return too_large("`defaults` is over the limit of 1 MiB.".to_owned());
+            }
+            self.defaults = parsed::<Option<Fields>>(text, value)?.map(Fields::into_owned);
+        } else if name == list || name == "defaults" || !route.is_for_listed_options() {
+            return Err(stray_member(&name, list).into());
+        } else if self.length > MAX_MEMBER_BYTES {
+            return too_large(format!("What stands beside `{list}` is over the limit of 4 MiB."));
+        } else {
+            self.members.push(name, parsed::<Raw>(text, value)?.into_owned());
+        }
+        Ok(())
+    }
+}
+
+/// The rows of a bare list, or of an object such as `{"defaults": …, "options": […]}`.
+pub fn document(text: String, route: Route, max_rows: usize) -> Result<(Document, Rest), Refusal> {
+    let (mut rest, list) = (Rest::default(), list_of(route));
+    let rows = rest.read(&text, route, max_rows)?.ok_or_else(|| {
+        let detail = format!("`{list}`, the list of rows, is missing.");
+        Fault::new(FaultCode::MissingField, format!("/{list}"), detail)
+    })?;
+    Ok((Document::new(text, rows), rest))
+}
+
+fn list_of(route: Route) -> &'static str {
+    match route {
         Route::Pricing | Route::ImpliedVolatility => "options",
         Route::Chain => "quotes",
         Route::Portfolio => "positions",
-    };
-    let mut scanner = Scanner { text: &text, bytes: text.as_bytes(), at: 0 };
-    let (mut rows, mut defaults, mut stray) = (None, None, None);
-    let (mut members, mut room) = (Fields::default(), MAX_MEMBER_BYTES);
-    if scanner.take(b'[') {
-        rows = Some(scanner.rows(meter)?);
-    } else {
-        scanner.expect(b'{', &format!("a list of {list}, or an object that holds `{list}`"))?;
-        scanner.items(b'}', "`,` or `}`", |scanner| {
-            let start = scanner.skip_space();
-            let name: String = serde_json::from_str(&text[scanner.value()?])
-                .map_err(|_| scanner.expected("a name in double quotes", start))?;
-            scanner.expect(b':', "`:`")?;
-            if name == list && rows.is_none() && scanner.take(b'[') {
-                rows = Some(scanner.rows(meter)?);
-                return Ok(());
-            }
-            let value = scanner.value()?;
-            meter.pace((value.end - start) as u32)?;
-            if name == "defaults" && defaults.is_none() {
-                defaults = Some(value);
-            } else if name == list || name == "defaults" || !route.is_for_listed_options() {
-                stray.get_or_insert(name);
-            } else {
-                room = room.checked_sub(value.end - start).ok_or_else(|| {
-                    Problem::new(
-                        Code::TooLarge,
-                        format!("What stands beside `{list}` is over the limit of 4 MiB."),
-                    )
-                })?;
-                meter.hold((value.end - start) * BYTES_PER_BYTE)?;
-                members.push(name, parsed::<Raw>(&text, value)?.into_owned());
-            }
-            Ok(())
-        })?;
     }
-    if scanner.skip_space() < text.len() {
-        return Err(scanner.expected(
-            "the end of the body; for one option a line, send application/x-ndjson",
-            scanner.at,
-        ));
-    }
-    if let Some(name) = stray {
-        return Err(stray_member(&name, list).into());
-    }
-    let missing = || {
-        Fault::new(
-            FaultCode::MissingField,
-            format!("/{list}"),
-            format!("`{list}`, the list of rows, is missing."),
-        )
-    };
-    let rows = rows.ok_or_else(missing)?;
-    let defaults = match defaults {
-        Some(range) if range.len() > MIB => {
-            return Err(Problem::new(Code::TooLarge, "`defaults` is over the limit of 1 MiB."));
-        }
-        Some(range) if &text[range.clone()] != "null" => {
-            meter.hold(range.len() * BYTES_PER_BYTE)?;
-            parsed::<Fields>(&text, range)?.into_owned()
-        }
-        _ => Fields::default(),
-    };
-    Ok((Document::new(text, rows, meter)?, defaults, members))
 }
 
-/// Parses a part of the text. A problem's place is within the whole.
-fn parsed<'a, T: Deserialize<'a>>(text: &'a str, range: Range<usize>) -> Result<T, Problem> {
-    row(&text[range.clone()]).map_err(|problem| Place::of(text, range.start).locate(problem))
+/// Where a part of the text lies in it.
+fn span(text: &str, part: &str) -> Range<usize> {
+    let start = part.as_ptr().addr() - text.as_ptr().addr();
+    start..start + part.len()
+}
+
+/// Parses a part of the text. A refusal's place is within the whole.
+fn parsed<'a, T: Deserialize<'a>>(text: &str, part: &'a str) -> Result<T, Refusal> {
+    row(part).map_err(|refusal| Place::of(text, span(text, part).start).locate(refusal))
 }
 
 fn stray_member(name: &str, list: &str) -> Fault {
@@ -227,120 +223,64 @@ fn stray_member(name: &str, list: &str) -> Fault {
     Fault::new(code, pointer_to(name), format!("`{}` {advice}", shortened(name)))
 }
 
-struct Scanner<'a> {
+type Spans = Option<Vec<Range<usize>>>;
+
+/// Reads the top of a document, and stops at the first row or member past a limit.
+struct Outline<'a> {
     text: &'a str,
-    bytes: &'a [u8],
-    at: usize,
+    route: Route,
+    max_rows: usize,
+    rest: &'a mut Rest,
+    rows: Spans,
+    refusal: Option<Refusal>,
 }
 
-impl Scanner<'_> {
-    #[cold]
-    fn expected(&self, what: &str, at: usize) -> Problem {
-        let Place { line, column } = Place::of(self.text, at);
-        let (before, rest) = self.text.split_at_checked(at).unwrap_or_default();
-        let cause = match () {
-            () if starts_with_comment(rest) => NO_COMMENTS.to_owned(),
-            () if rest.starts_with([']', '}']) && before.trim_end().ends_with(',') => {
-                NO_TRAILING_COMMA.to_owned()
-            }
-            () => format!("expected {what}"),
-        };
-        let detail = format!("The JSON cannot be read: at line {line} column {column}, {cause}.");
-        Problem::new(Code::Malformed, detail).at(line as usize, column as usize)
+impl Outline<'_> {
+    fn refuse<E: de::Error>(&mut self, refusal: Refusal) -> E {
+        self.refusal = Some(refusal);
+        E::custom("refused")
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for &mut Outline<'_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, list: D) -> Result<(), D::Error> {
+        self.rows = Some(Vec::new());
+        list.deserialize_seq(self)
+    }
+}
+
+impl<'de> Visitor<'de> for &mut Outline<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list of rows, or an object that holds one")
     }
 
-    fn skip_space(&mut self) -> usize {
-        while matches!(self.bytes.get(self.at), Some(b' ' | b'\t' | b'\n' | b'\r')) {
-            self.at += 1;
-        }
-        self.at
-    }
-
-    fn take(&mut self, byte: u8) -> bool {
-        let found = self.bytes.get(self.skip_space()) == Some(&byte);
-        self.at += usize::from(found);
-        found
-    }
-
-    fn expect(&mut self, byte: u8, expected: &str) -> Result<(), Problem> {
-        self.take(byte).then_some(()).ok_or_else(|| self.expected(expected, self.at))
-    }
-
-    /// Reads items between commas, up to and including `close`.
-    fn items(
-        &mut self,
-        close: u8,
-        expected: &'static str,
-        mut item: impl FnMut(&mut Self) -> Result<(), Problem>,
-    ) -> Result<(), Problem> {
-        if self.take(close) {
-            return Ok(());
-        }
-        loop {
-            item(self)?;
-            if !self.take(b',') {
-                return self.expect(close, expected);
-            }
-        }
-    }
-
-    fn rows(&mut self, meter: &mut Meter) -> Result<Vec<Range<usize>>, Problem> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
         let mut rows = Vec::new();
-        self.items(b']', "`,` or `]`", |scanner| add_row(&mut rows, scanner.value()?, meter))?;
-        Ok(rows)
+        while let Some(row) = list.next_element::<&RawValue>()? {
+            if rows.len() == self.max_rows {
+                return Err(self.refuse(too_many_rows()));
+            }
+            rows.push(span(self.text, row.get()));
+        }
+        self.rows = Some(rows);
+        Ok(())
     }
 
-    /// Passes over one value, unchecked but for its brackets and quotes.
-    fn value(&mut self) -> Result<Range<usize>, Problem> {
-        let start = self.skip_space();
-        match self.bytes.get(start) {
-            None | Some(b',' | b':' | b']' | b'}' | b'/' | b'#') => {
-                return Err(self.expected("a value", start));
-            }
-            Some(b'"') => self.at = self.string_end(start + 1)?,
-            Some(b'{' | b'[') => self.at = self.container_end(start)?,
-            Some(_) => {
-                let word =
-                    self.bytes[start..].iter().take_while(|byte| !b",:]} \t\r\n".contains(byte));
-                self.at += word.count();
+    fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<(), A::Error> {
+        while let Some(name) = object.next_key::<String>()? {
+            if name == list_of(self.route) && self.rows.is_none() {
+                object.next_value_seed(&mut *self)?;
+            } else {
+                let value = object.next_value::<&RawValue>()?.get();
+                let added = self.rest.add(name, value, self.text, self.route);
+                added.map_err(|refusal| self.refuse::<A::Error>(refusal))?;
             }
         }
-        Ok(start..self.at)
-    }
-
-    fn container_end(&self, start: usize) -> Result<usize, Problem> {
-        let (mut at, mut depth) = (start, 0_usize);
-        while let Some(&byte) = self.bytes.get(at) {
-            at += 1;
-            // `[` and `]` differ from `{` and `}` in this one bit.
-            let curly = byte | 0x20;
-            if byte == b'"' {
-                at = self.string_end(at)?;
-            } else if curly == b'{' {
-                depth += 1;
-            } else if curly == b'}' {
-                if depth == 1 {
-                    return Ok(at);
-                }
-                depth -= 1;
-            }
-        }
-        Err(self.expected("a closing bracket", self.bytes.len()))
-    }
-
-    /// The offset after the quote that closes a string whose text starts `at`.
-    #[inline(always)]
-    fn string_end(&self, mut at: usize) -> Result<usize, Problem> {
-        loop {
-            match self.bytes.get(at) {
-                // Small letters and `_`, of which names are made.
-                Some(b']'..) => at += 1,
-                Some(b'"') => return Ok(at + 1),
-                Some(b'\\') => at += 2,
-                None | Some(b'\n' | b'\r') => return Err(self.expected("a closing quote", at)),
-                Some(_) => at += 1,
-            }
-        }
+        Ok(())
     }
 }
 
@@ -348,8 +288,8 @@ impl Scanner<'_> {
 mod tests {
     use super::*;
 
-    fn document(text: &str) -> Result<(Document, Fields<'static>, Fields<'static>), Problem> {
-        super::document(text.to_owned(), Route::Pricing, &mut Meter::default())
+    fn document(text: &str) -> Result<(Document, Rest), Refusal> {
+        super::document(text.to_owned(), Route::Pricing, 10)
     }
 
     #[test]
@@ -380,15 +320,25 @@ mod tests {
     }
 
     #[test]
+    fn a_spot_of_null_is_none_and_a_name_inside_a_text_is_no_field() {
+        let text = r#"[{"symbol": "ABC270716C00100000", "spot": null, "id": "include"},
+            {"id": "spot", "symbol": "XYZ270716C00100000", "note": "second_order"}]"#;
+        let (mut document, _) = document(text).unwrap();
+        document.find_mixed_shares();
+        assert_eq!(document.mixed_shares(), Some(["ABC", "XYZ"]));
+        assert!(!document.includes(&Fields::default()).second_order);
+    }
+
+    #[test]
     fn defaults_may_follow_the_options() {
-        let (_, defaults, _) = document(r#"{"options": [], "defaults": {"rate": 1}}"#).unwrap();
-        assert_eq!(defaults, row::<Fields>(r#"{"rate": 1}"#).unwrap());
+        let (_, rest) = document(r#"{"options": [], "defaults": {"rate": 1}}"#).unwrap();
+        assert_eq!(rest.defaults.unwrap(), row::<Fields>(r#"{"rate": 1}"#).unwrap());
     }
 
     #[test]
     fn a_broken_outline_is_placed() {
         for (text, column) in
-            [("", 1), ("[{}", 4), ("[{},]", 5), ("[{\"a\n}]", 5), ("[] []", 4), ("{a:1}", 2)]
+            [("", 1), ("[{}", 3), ("[{},]", 5), ("[{\"a\": 1x}]", 9), ("[] []", 4), ("{a:1}", 2)]
         {
             let problem = document(text).err().unwrap();
             assert_eq!((problem.code, problem.column), (Code::Malformed, Some(column)), "{text}");

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use crate::Problem;
+use crate::Refusal;
 
 /// Bytes between checkpoints: a look-up scans at most this many.
 const STRIDE: usize = 512;
@@ -30,7 +30,7 @@ impl Place {
     }
 
     /// Places in the whole text a problem with the JSON that starts here.
-    pub fn locate(self, mut problem: Problem) -> Problem {
+    pub fn locate(self, mut problem: Refusal) -> Refusal {
         let (line, column) = (problem.line.unwrap_or(1), problem.column.unwrap_or(1));
         problem.line = Some(self.line + line - 1);
         problem.column = Some(if line == 1 { self.column + column - 1 } else { column });

@@ -2,13 +2,13 @@
 
 pub(crate) mod csv;
 pub(crate) mod dialect;
+mod format;
 pub(crate) mod json;
 pub(crate) mod lines;
-mod negotiation;
 pub(crate) mod tables;
 pub(crate) mod text;
 pub(crate) mod workbook;
 mod xlsx;
 
-pub use negotiation::{Format, Headers, Negotiation};
+pub use format::Format;
 pub use tables::{RowWriter, Table, TableFormat};

@@ -1,10 +1,9 @@
 //! Writing tables, as CSV or as the sheets of a workbook: text stays text, and numbers stay numbers.
 
 use super::dialect::Dialect;
-use super::negotiation::Format;
+use super::format::Format;
 use super::xlsx::{self, Look};
-use crate::meter::Meter;
-use crate::problem::Problem;
+use crate::refusal::Refusal;
 use crate::table::grid::{Cell, CellType};
 use crate::table::numbers::Number;
 use crate::warning::Warning;
@@ -51,14 +50,13 @@ impl TableFormat {
     }
 
     /// The whole file. A CSV holds only the first table.
-    pub fn finish(self, tables: &[Table], meter: &mut Meter) -> Result<Vec<u8>, Problem> {
+    pub fn finish(self, tables: &[Table]) -> Result<Vec<u8>, Refusal> {
         let sheets: Vec<_> =
             tables.iter().map(|table| (table.name, [&table.header[..], table.rows])).collect();
         if self.is_workbook {
-            return xlsx::workbook(&sheets, meter);
+            return xlsx::workbook(&sheets);
         }
         let pieces = sheets.first().map_or([&[][..]; 2], |(_, pieces)| *pieces);
-        meter.claim(pieces.iter().map(|piece| piece.len()).sum())?;
         Ok(pieces.concat())
     }
 }

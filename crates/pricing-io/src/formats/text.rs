@@ -2,8 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::meter::Meter;
-use crate::problem::{Code, Problem};
+use crate::refusal::{Code, Refusal};
 
 /// A decoded body.
 pub struct Decoded {
@@ -20,13 +19,8 @@ const NOT_TEXT: [(&[u8], &str); 3] = [
 ];
 
 /// Decodes by the byte-order mark, else by the declared `charset`, else by the bytes themselves.
-/// The meter holds the bytes, and is left holding the text.
-pub fn decode(
-    mut bytes: Vec<u8>,
-    charset: Option<&str>,
-    meter: &mut Meter,
-) -> Result<Decoded, Problem> {
-    let malformed = |detail: &str| Problem::new(Code::Malformed, detail).at(1, 1);
+pub fn decode(mut bytes: Vec<u8>, charset: Option<&str>) -> Result<Decoded, Refusal> {
+    let malformed = |detail: &str| Refusal::new(Code::Malformed, detail).at(1, 1);
     if let Some((_, what)) = NOT_TEXT.iter().find(|(start, _)| bytes.starts_with(start)) {
         return Err(malformed(&format!("The body is {what}.")));
     }
@@ -51,14 +45,12 @@ pub fn decode(
     // No byte becomes more than three, and only those beyond ASCII grow.
     let most = bytes.len() + 2 * bytes.iter().filter(|byte| !byte.is_ascii()).count();
     let most = if encoding == UTF_8 { most } else { most.max(bytes.len() * 3 / 2) };
-    meter.hold(most)?;
     let mut text = if encoding == UTF_8 {
         mend(&bytes, most)
     } else {
         encoding.decode_without_bom_handling(&bytes).0.into_owned()
     };
     text.shrink_to_fit();
-    meter.release((bytes.capacity() + most).saturating_sub(text.len()));
     Ok(Decoded { text, recoded: true })
 }
 
@@ -91,7 +83,7 @@ mod tests {
     use super::*;
 
     fn text(bytes: &[u8], charset: Option<&str>) -> String {
-        decode(bytes.to_vec(), charset, &mut Meter::default()).unwrap().text
+        decode(bytes.to_vec(), charset).unwrap().text
     }
 
     #[test]
@@ -111,6 +103,6 @@ mod tests {
     #[test]
     fn a_declared_charset_is_followed() {
         assert_eq!(text(b"\xc4\xe0", Some("windows-1251")), "Да");
-        assert!(decode(b"id".to_vec(), Some("klingon"), &mut Meter::default()).is_err());
+        assert!(decode(b"id".to_vec(), Some("klingon")).is_err());
     }
 }

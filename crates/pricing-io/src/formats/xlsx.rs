@@ -10,8 +10,8 @@ use jiff::civil::{DateTime, date};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use crate::meter::{MIB, Meter};
-use crate::problem::Problem;
+use crate::limits::MIB;
+use crate::refusal::Refusal;
 
 /// Excel's limit on the letters in a cell.
 const LONGEST_TEXT: usize = 32_767;
@@ -105,7 +105,7 @@ pub fn text(out: &mut Vec<u8>, text: &str, look: Look) {
 }
 
 /// Zips sheets, each a name of plain letters and the pieces of its rows.
-pub fn workbook(sheets: &[(&str, [&[u8]; 2])], meter: &mut Meter) -> Result<Vec<u8>, Problem> {
+pub fn workbook(sheets: &[(&str, [&[u8]; 2])]) -> Result<Vec<u8>, Refusal> {
     let (main, relationships) = (
         format!("{SCHEMAS}/spreadsheetml/2006/main"),
         format!("{SCHEMAS}/officeDocument/2006/relationships"),
@@ -160,15 +160,14 @@ pub fn workbook(sheets: &[(&str, [&[u8]; 2])], meter: &mut Meter) -> Result<Vec<
     let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
     let mut add = |name: &str, pieces: &[&[u8]]| {
         let options = SimpleFileOptions::default().compression_level(Some(2));
-        zip.start_file(name, options).map_err(|_| Problem::internal())?;
+        zip.start_file(name, options).map_err(|_| Refusal::internal())?;
         let declaration: &[u8] = b"<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"yes\"?>\n";
         for chunk in [declaration].iter().chain(pieces).flat_map(|piece| piece.chunks(MIB)) {
             // Rows deflate to about a fifth, and the archive doubles as it grows. An answer is
             // finished past the deadline too, so this is not cancelled.
-            meter.claim(chunk.len() / 2)?;
-            zip.write_all(chunk).map_err(|_| Problem::internal())?;
+            zip.write_all(chunk).map_err(|_| Refusal::internal())?;
         }
-        Ok::<(), Problem>(())
+        Ok::<(), Refusal>(())
     };
     parts.iter().try_for_each(|(name, xml)| add(name, &[xml.as_bytes()]))?;
     let opening = format!(r#"<worksheet xmlns="{main}">{SHEET_VIEW}<sheetData>"#);
@@ -178,5 +177,5 @@ pub fn workbook(sheets: &[(&str, [&[u8]; 2])], meter: &mut Meter) -> Result<Vec<
             &[opening.as_bytes(), header, rows, b"</sheetData></worksheet>"],
         )?;
     }
-    Ok(zip.finish().map_err(|_| Problem::internal())?.into_inner())
+    Ok(zip.finish().map_err(|_| Refusal::internal())?.into_inner())
 }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::Context;
 use crate::formats::tables::JOINT;
 use crate::formats::{RowWriter, TableFormat};
-use crate::{Format, Meter, Problem};
+use crate::{Format, Refusal};
 
 /// The rows of one task, and the tasks between two claims of memory.
 const CHUNK: usize = 32;
@@ -20,10 +20,9 @@ const WAVE: usize = 64;
 pub fn in_parallel<T: Send + Sync>(
     context: &Context,
     count: usize,
-    meter: &mut Meter,
     task: impl Fn(usize, &mut Vec<u8>) -> T + Sync,
     mut take: impl FnMut(T),
-) -> Result<Vec<u8>, Problem> {
+) -> Result<Vec<u8>, Refusal> {
     let mut written = Vec::new();
     for first in (0..count).step_by(CHUNK * WAVE) {
         let chunks = (count - first).div_ceil(CHUNK).min(WAVE);
@@ -35,8 +34,8 @@ pub fn in_parallel<T: Send + Sync>(
             slots[chunk].get_or_init(|| (results, out));
         });
         for slot in slots {
-            let (results, out) = slot.into_inner().ok_or_else(Problem::internal)?;
-            meter.claim(out.len())?;
+            let (results, out) = slot.into_inner().ok_or_else(Refusal::internal)?;
+            (context.claim)(out.len())?;
             written.extend_from_slice(&out);
             results.into_iter().for_each(&mut take);
         }

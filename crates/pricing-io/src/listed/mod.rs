@@ -15,26 +15,26 @@ pub(crate) use terms::underlying_of;
 pub use terms::{Terms, When};
 
 use crate::request::Route;
-use crate::{Code, Fault, Format, Meter, Negotiation, Problem, Rows};
+use crate::{Code, Columns, Envelope, Fault, Format, Refusal, Rows};
 
 /// All that a request brings besides its body, and the means to work on it.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
-    pub query: &'a str,
-    pub negotiation: &'a Negotiation,
+    pub envelope: &'a Envelope,
     /// The valuation time if the request gives none.
     pub now: Timestamp,
     pub workers: &'a dyn Workers,
     /// Raised at the deadline.
     pub cancel: &'a Cancel,
+    /// Claims this many bytes more for the rows, the results or the answer, before they are held.
+    pub claim: &'a (dyn Fn(usize) -> Result<(), Refusal> + Sync),
 }
 
 /// An answer, ready to send.
 pub struct Reply {
     pub bytes: Vec<u8>,
-    pub content_type: &'static str,
-    /// For the `Batch-Columns` header.
-    pub columns: Option<String>,
+    pub format: Format,
+    pub columns: Option<Columns>,
     pub counts: Counts,
 }
 
@@ -56,34 +56,29 @@ impl Counts {
 
 impl Reply {
     pub(crate) fn new(rows: &Rows, bytes: Vec<u8>, counts: Counts) -> Self {
-        let columns = rows.columns().map(|columns| columns.to_header());
-        Self { bytes, content_type: rows.format.content_type(), columns, counts }
+        Self { bytes, format: rows.format, columns: rows.columns(), counts }
     }
 }
 
 impl Context<'_> {
     /// The answer is JSON unless another format is asked for, since only JSON holds all of it.
-    pub(crate) fn rows(
-        &self,
-        route: Route,
-        body: Vec<u8>,
-        meter: &mut Meter,
-    ) -> Result<Rows, Problem> {
-        let mut rows = Rows::read(route, body, self.query, self.negotiation, meter)?;
-        rows.format = self.negotiation.output(Format::Json);
+    pub(crate) fn rows(&self, route: Route, body: Vec<u8>) -> Result<Rows, Refusal> {
+        let mut rows = Rows::read(route, body, self.envelope)?;
+        (self.claim)(rows.memory())?;
+        rows.format = self.envelope.answer_format(Format::Json);
         Ok(rows)
     }
 
     /// The library reports a task that was left out as cancelled. Before the deadline, that can
     /// only be one that panicked.
-    pub(crate) fn problem(&self, error: &Error) -> Problem {
+    pub(crate) fn problem(&self, error: &Error) -> Refusal {
         match error {
-            Error::Invalid(faults) => Problem::invalid(faults.iter().map(Fault::from).collect()),
-            _ if self.cancel.is_cancelled() => Problem::new(
+            Error::Invalid(faults) => Refusal::invalid(faults.iter().map(Fault::from).collect()),
+            _ if self.cancel.is_cancelled() => Refusal::new(
                 Code::DeadlineExceeded,
                 "The deadline passed before or during the computation.",
             ),
-            _ => Problem::internal(),
+            _ => Refusal::internal(),
         }
     }
 }

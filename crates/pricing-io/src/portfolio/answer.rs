@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use crate::listed::Terms;
 use crate::request::Moment;
 use crate::rows::Columns;
-use crate::{Problem, Warning};
+use crate::{Refusal, Warning};
 
 /// All of a portfolio's answer but its positions.
 #[derive(Serialize, ToSchema)]
@@ -203,7 +203,7 @@ pub struct FailedPosition {
     #[serde(flatten)]
     #[schema(inline)]
     pub holding: Holding,
-    pub error: Problem,
+    pub error: Refusal,
 }
 
 #[derive(Serialize, ToSchema)]

@@ -13,7 +13,7 @@ use crate::listed::{Context, Terms, underlying_of};
 use crate::request::fields::{MAX_ID_BYTES, Slot};
 use crate::request::{Clock, Reading, Route, TermStructure};
 use crate::table::{Line, LineKind};
-use crate::{Fault, FaultCode, Fields, Problem, Raw, Rows, Warning};
+use crate::{Fault, FaultCode, Fields, Raw, Refusal, Rows, Warning};
 
 /// The underlying of a position that names none.
 const UNNAMED: &str = "unnamed";
@@ -42,7 +42,7 @@ pub struct Described {
     pub clock: Option<Clock>,
     pub spot: Option<f64>,
     pub warnings: Vec<Warning>,
-    pub error: Option<Problem>,
+    pub error: Option<Refusal>,
     position: Option<Position>,
 }
 
@@ -155,7 +155,7 @@ impl<'a> Positions<'a> {
             }
         }
         let Reading { reader, clock, spot, .. } = reading;
-        let error = (!reader.faults.is_empty()).then(|| Problem::invalid(reader.faults));
+        let error = (!reader.faults.is_empty()).then(|| Refusal::invalid(reader.faults));
         Described {
             position: position.filter(|_| error.is_none()),
             spot: Some(spot.quoted).filter(|&spot| spot > 0.0),

@@ -8,7 +8,7 @@ use pricing_core::{Error, Input};
 
 use crate::request::fields::{Field, Request, flat_fields};
 use crate::request::{Reader, Reading, Route, nearest};
-use crate::{Fault, FaultCode, Fields, MAX_FAULTS, Problem, Raw, Rows, pointer_to, shortened};
+use crate::{Fault, FaultCode, Fields, MAX_FAULTS, Raw, Refusal, Rows, pointer_to, shortened};
 
 /// The most profits that the library holds at once: those of the underlyings, and as many again for
 /// the positions that are being added up.
@@ -42,7 +42,7 @@ pub struct Shared<'r> {
 }
 
 impl<'r> Shared<'r> {
-    pub fn read(rows: &'r Rows, now: Timestamp) -> Result<Self, Problem> {
+    pub fn read(rows: &'r Rows, now: Timestamp) -> Result<Self, Refusal> {
         let (members, mut faults) = (&rows.members, unknown_members(&rows.members));
         let mut query: Fields = rows.query().clone();
         query.remove("underlyings");
@@ -50,7 +50,7 @@ impl<'r> Shared<'r> {
         for (fields, pointer) in [(&rows.defaults, "/defaults"), (&query, "")] {
             let faults_here = Reading::new(Route::Portfolio, &[fields], now).reader.faults;
             let unknown = faults_here.into_iter().filter(|f| f.code == FaultCode::UnknownField);
-            faults.extend(Problem::invalid(unknown.collect()).under(pointer).errors);
+            faults.extend(Refusal::invalid(unknown.collect()).under(pointer).errors);
         }
         let in_body = in_body(object(members, "underlyings", &mut faults), &mut faults);
         let in_query = in_query(object(rows.query(), "underlyings", &mut faults));
@@ -64,7 +64,7 @@ impl<'r> Shared<'r> {
             Some(scenarios) if faults.is_empty() => {
                 Ok(Self { in_body, in_query, query, scenarios })
             }
-            _ => Err(Problem::invalid(faults)),
+            _ => Err(Refusal::invalid(faults)),
         }
     }
 
@@ -166,7 +166,7 @@ fn check_underlying(name: &str, fields: &Fields) -> Vec<Fault> {
     if reader.faults.is_empty() {
         return Vec::new();
     }
-    Problem::invalid(reader.faults).under(&format!("/underlyings{}", pointer_to(name))).errors
+    Refusal::invalid(reader.faults).under(&format!("/underlyings{}", pointer_to(name))).errors
 }
 
 /// `layers` are the `scenarios` of the body and of the query, if they have any.

@@ -4,7 +4,7 @@ use super::answer::{PortfolioSummary, PortfolioTotal, PositionResult};
 use crate::formats::{RowWriter, Table, TableFormat};
 use crate::listed::write_cells;
 use crate::rows::Row;
-use crate::{Code, Meter, Problem, Rows};
+use crate::{Code, Refusal, Rows};
 
 /// The columns that repeat a JSON row, and a position's results.
 const SENT: [&str; 3] = ["symbol", "quantity", "currency"];
@@ -86,13 +86,12 @@ pub fn finish(
     rows: &Rows,
     summary: &PortfolioSummary,
     [positions, actions]: [&[u8]; 2],
-    meter: &mut Meter,
-) -> Result<Vec<u8>, Problem> {
+) -> Result<Vec<u8>, Refusal> {
     let names = columns(rows).into_iter().chain(["error"]).map(str::to_owned);
     let positions =
         Table { name: "positions", header: table.header(&rows.header(names)), rows: positions };
     if !table.is_workbook() {
-        return table.finish(&[positions], meter);
+        return table.finish(&[positions]);
     }
     let totals = summary.total.iter().chain(summary.currencies.values());
     let totals = totals.map(|total| (TOTAL, summary.complete, [None; 3], total));
@@ -102,7 +101,6 @@ pub fn finish(
     });
     let (mut underlyings, mut scenarios, mut count) = (Vec::new(), Vec::new(), 0);
     for (name, complete, shares, sums) in totals.chain(each) {
-        let held = underlyings.len() + scenarios.len();
         let mut cells = row_of(table, &mut underlyings, name, complete, sums);
         shares.into_iter().for_each(|number| cells.number(number));
         write_cells(&sums.money, &MONEY, &mut cells);
@@ -118,9 +116,8 @@ pub fn finish(
         if count > MOST_ROWS {
             let detail =
                 "A sheet cannot hold every underlying's scenarios. Ask for fewer, or for JSON.";
-            return Err(Problem::new(Code::TooLarge, detail));
+            return Err(Refusal::new(Code::TooLarge, detail));
         }
-        meter.claim(underlyings.len() + scenarios.len() - held)?;
     }
     let names = [&SCENARIO[..3], &SHARES, &MONEY, &WORST].concat();
     let tables = [
@@ -129,7 +126,7 @@ pub fn finish(
         Table { name: "scenarios", header: table.header(&SCENARIO), rows: &scenarios },
         Table { name: "actions", header: table.header(&ACTION), rows: actions },
     ];
-    table.finish(&tables, meter)
+    table.finish(&tables)
 }
 
 /// Starts a row with the three cells that say which sums it is of.

@@ -9,19 +9,14 @@ use super::summary::{Outcome, Tally};
 use super::tables;
 use crate::listed::{Context, Reply, action_by, finish_json, in_parallel, write_json};
 use crate::rows::Row;
-use crate::{Meter, Problem, Warning};
+use crate::{Refusal, Warning};
 
 /// The JSON of one scenario's profit, which is held twice while the answer is put together, and of
 /// the rest of an underlying or an ignored line.
 const BYTES_PER_PROFIT: usize = 150;
 const BYTES_PER_ENTRY: usize = 1000;
 
-pub fn reply(
-    positions: &Positions,
-    report: &Report,
-    context: &Context,
-    meter: &mut Meter,
-) -> Result<Reply, Problem> {
+pub fn reply(positions: &Positions, report: &Report, context: &Context) -> Result<Reply, Refusal> {
     let (rows, table) = (positions.rows, positions.rows.table_format());
     let write = |index, out: &mut Vec<u8>| {
         let row = rows.row(index);
@@ -36,7 +31,7 @@ pub fn reply(
         Ok((outcome, tables::write_position(table, (rows, &row), &result, &error, out)))
     };
     let (mut tally, mut actions) = (Tally::default(), Vec::new());
-    let lines = in_parallel(context, rows.len(), meter, write, |written| match written {
+    let lines = in_parallel(context, rows.len(), write, |written| match written {
         Ok((outcome, action)) => {
             tally.add(outcome);
             actions.extend(action);
@@ -44,13 +39,14 @@ pub fn reply(
         Err(ignored) => tally.ignored.push(ignored),
     })?;
     let (counts, sums) = (tally.counts, report.underlyings.len() + report.totals.len());
-    let profits = if table.is_none() { sums * positions.shared.scenarios.len() } else { 0 };
+    let profits =
+        if rows.format == crate::Format::Csv { 0 } else { sums * positions.shared.scenarios.len() };
     let entries = sums + tally.ignored.len() / 4;
-    meter.claim(actions.len() + profits * BYTES_PER_PROFIT + entries * BYTES_PER_ENTRY)?;
+    (context.claim)(actions.len() + profits * BYTES_PER_PROFIT + entries * BYTES_PER_ENTRY)?;
     let summary = tally.summary(positions, report);
     let bytes = match table {
         None => finish_json(rows.format, &summary, "positions", lines),
-        Some(table) => tables::finish(table, rows, &summary, [&lines, &actions], meter)?,
+        Some(table) => tables::finish(table, rows, &summary, [&lines, &actions])?,
     };
     Ok(Reply::new(rows, bytes, counts))
 }

@@ -9,8 +9,8 @@ use std::fmt;
 use encoding_rs::Encoding;
 
 use super::fields::flat_fields;
-pub use crate::problem::shortened;
-use crate::problem::{Code, Problem};
+pub use crate::refusal::shortened;
+use crate::refusal::{Code, Refusal};
 
 /// A request with more fields than this has unknown ones, so no object is sought beyond them.
 const MOST_FIELDS: usize = 64;
@@ -46,11 +46,11 @@ pub struct Fields<'a>(Vec<(Cow<'a, str>, Raw<'a>)>);
 
 impl<'a> Fields<'a> {
     /// Reads one JSON object in UTF-8, with or without a byte-order mark, or in UTF-16 with one.
-    pub fn from_json(bytes: &'a [u8]) -> Result<Self, Problem> {
+    pub fn from_json(bytes: &'a [u8]) -> Result<Self, Refusal> {
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
         match str::from_utf8(bytes) {
             Ok(text) => {
-                serde_json::from_str(text).map_err(|error| Problem::malformed_json(&error, text))
+                serde_json::from_str(text).map_err(|error| Refusal::malformed_json(&error, text))
             }
             Err(error) => Self::from_other_encoding(bytes, error.valid_up_to()),
         }
@@ -58,7 +58,7 @@ impl<'a> Fields<'a> {
 
     /// Windows PowerShell writes files as UTF-16. A code page cannot be told from the bytes.
     #[cold]
-    fn from_other_encoding(bytes: &[u8], valid: usize) -> Result<Self, Problem> {
+    fn from_other_encoding(bytes: &[u8], valid: usize) -> Result<Self, Refusal> {
         let marked = Encoding::for_bom(bytes).and_then(|(encoding, mark)| {
             encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])
         });
@@ -69,7 +69,7 @@ impl<'a> Fields<'a> {
         let (line, column) = lines.fold((0, 0), |(line, _), text| (line + 1, text.len() + 1));
         let detail =
             format!("The body is not UTF-8 at line {line} column {column}. Save it as UTF-8.");
-        Err(Problem::new(Code::Malformed, detail).at(line, column))
+        Err(Refusal::new(Code::Malformed, detail).at(line, column))
     }
 
     /// Reads a query string. A parameter with no value is absent.

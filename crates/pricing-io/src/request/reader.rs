@@ -11,7 +11,7 @@ use super::fields::{self, Field, Kind, Route, Shape, Slot};
 use super::names::nearest;
 use super::raw::{Fields, Raw, Shown, shortened};
 use super::times::{Moment, Time};
-use crate::problem::{Fault, FaultCode, MAX_FAULTS, pointer_to};
+use crate::refusal::{Fault, FaultCode, MAX_FAULTS, pointer_to};
 use crate::warning::Warning;
 
 /// Unknown names for which the nearest known one is sought, which costs about as much as a price.

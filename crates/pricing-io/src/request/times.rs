@@ -144,7 +144,7 @@ fn nearest_zone(name: &str) -> Option<&'static str> {
     static CITIES: LazyLock<HashMap<String, &str>> =
         LazyLock::new(|| ZONES.iter().map(|(zone, _)| (city(zone), zone.as_str())).collect());
     fn city(name: &str) -> String {
-        letters(&crate::problem::shortened(name.rsplit('/').next().unwrap_or(name)))
+        letters(&crate::refusal::shortened(name.rsplit('/').next().unwrap_or(name)))
     }
     CITIES.get(&city(name)).copied().or_else(|| {
         let sent = alphabet(name);

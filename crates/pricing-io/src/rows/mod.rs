@@ -3,18 +3,17 @@
 mod row;
 mod sheets;
 
-use std::fmt::Write;
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
 pub use row::{Placed, Row};
 
+use crate::envelope::Envelope;
 use crate::formats::dialect::Dialect;
 use crate::formats::json::{self, Document};
-use crate::formats::{Format, Negotiation, TableFormat, text, workbook};
-use crate::meter::Meter;
-use crate::problem::Problem;
+use crate::formats::{Format, TableFormat, text, workbook};
+use crate::refusal::Refusal;
 use crate::request::{Fields, Include, Route};
 use crate::table::Sheet;
 use crate::table::settings::Settings;
@@ -29,6 +28,8 @@ pub struct Rows {
     source: Source,
     settings: Arc<Settings>,
     dialect: Dialect,
+    /// What the text takes, and what has been parsed of it.
+    bytes: usize,
     /// Of the answer.
     pub format: Format,
     /// The `defaults` of a JSON object.
@@ -39,7 +40,7 @@ pub struct Rows {
 
 /// Which column was read as which field, in the order of the columns.
 #[derive(Clone, Debug)]
-pub struct Columns(Vec<(String, String)>);
+pub struct Columns(pub Vec<(String, String)>);
 
 impl Serialize for Columns {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -47,61 +48,33 @@ impl Serialize for Columns {
     }
 }
 
-impl Columns {
-    /// As JSON in printable ASCII, which a header can hold.
-    pub fn to_header(&self) -> String {
-        /// Proxies refuse an answer whose headers pass 8 or 16 KiB.
-        const LONGEST: usize = 4096;
-        let mut shown = self.clone();
-        loop {
-            let mut header = String::new();
-            for unit in serde_json::to_string(&shown).unwrap_or_default().encode_utf16() {
-                // Writing to memory cannot fail.
-                let _ = match u8::try_from(unit) {
-                    Ok(byte @ b' '..=b'~') => header.write_char(byte.into()),
-                    _ => write!(header, "\\u{unit:04x}"),
-                };
-            }
-            if header.len() <= LONGEST || shown.0.pop().is_none() {
-                return header;
-            }
-        }
-    }
-}
-
 impl Rows {
     /// A JSON object lists its rows in `options`, `quotes` or `positions`, by the route.
-    pub fn read(
-        route: Route,
-        body: Vec<u8>,
-        query: &str,
-        negotiation: &Negotiation,
-        meter: &mut Meter,
-    ) -> Result<Self, Problem> {
-        let size = body.capacity();
-        meter.hold(size + query.len() * json::BYTES_PER_BYTE)?;
-        let settings = Arc::new(Settings::read(route, query)?);
-        let (mut defaults, mut members) = Default::default();
+    pub fn read(route: Route, body: Vec<u8>, envelope: &Envelope) -> Result<Self, Refusal> {
+        let mut settings = Settings::read(route, &envelope.query)?;
+        if envelope.any_length {
+            settings.max_rows = usize::MAX;
+        }
+        let (max_rows, settings, size) = (settings.max_rows, Arc::new(settings), body.len());
+        let mut rest = json::Rest::default();
         let (source, input, dialect) = if workbook::is_workbook(&body) {
-            let sheet = sheets::from_workbook(&body, settings.clone(), meter)?;
-            meter.release(size);
+            let sheet = sheets::from_workbook(&body, settings.clone())?;
             (Source::Sheet(sheet), Format::Xlsx, Dialect::FROM_WORKBOOK)
         } else {
-            let text::Decoded { text, recoded } =
-                text::decode(body, negotiation.charset.as_deref(), meter)?;
-            let input = negotiation.input.unwrap_or_else(|| Format::sniff(&text));
-            // The index of the lines, which is made when a row fails.
-            meter.hold(text.len() / 64)?;
+            let text::Decoded { text, recoded } = text::decode(body, envelope.charset.as_deref())?;
+            let input = envelope.format.unwrap_or_else(|| Format::sniff(&text));
             match input {
                 Format::Json => {
                     let document;
-                    (document, defaults, members) = json::document(text, route, meter)?;
+                    (document, rest) = json::document(text, route, max_rows)?;
                     (Source::Json(document), input, Dialect::PLAIN)
                 }
-                Format::Ndjson => (Source::Json(json::lines(text, meter)?), input, Dialect::PLAIN),
+                Format::Ndjson => {
+                    (Source::Json(json::lines(text, max_rows)?), input, Dialect::PLAIN)
+                }
                 Format::Csv | Format::Xlsx => {
                     let byte_order_mark = recoded && !text.is_ascii();
-                    let sheet = sheets::from_csv(text, settings.clone(), meter)?;
+                    let sheet = sheets::from_csv(text, settings.clone())?;
                     let separator = sheet.separator().unwrap_or(b',');
                     let dialect = Dialect {
                         separator,
@@ -116,20 +89,25 @@ impl Rows {
         if let Source::Json(_) = source {
             settings.refuse_for_json()?;
         }
+        if let Some(request) = &envelope.request {
+            rest.add_request(request, route)?;
+        }
+        let text = if let Source::Sheet(sheet) = &source { sheet.bytes() } else { size };
         let mut rows = Rows {
             source,
             settings,
             dialect,
-            format: negotiation.output(input),
-            defaults,
-            members,
+            format: envelope.answer_format(input),
+            bytes: text + rest.memory(),
+            defaults: rest.defaults.unwrap_or_default(),
+            members: rest.members,
         };
         let has_one_spot = rows.defaults.get("spot").is_some() || rows.settings.gives("spot");
         if let Source::Json(document) = &mut rows.source
             && has_one_spot
             && route != Route::Chain
         {
-            document.find_mixed_shares(meter)?;
+            document.find_mixed_shares();
         }
         Ok(rows)
     }
@@ -140,6 +118,13 @@ impl Rows {
             Source::Json(document) => document.len(),
             Source::Sheet(sheet) => sheet.len(),
         }
+    }
+
+    /// About the memory that this holds.
+    pub fn memory(&self) -> usize {
+        /// A row's place in the text, and what is noted about its share.
+        const BYTES_PER_ROW: usize = 64;
+        self.bytes + self.len() * BYTES_PER_ROW
     }
 
     pub fn is_empty(&self) -> bool {
@@ -186,13 +171,13 @@ impl Rows {
     }
 
     /// All that any row asks for, which a table needs columns for.
-    pub(crate) fn includes(&self, meter: &mut Meter) -> Result<Include, Problem> {
+    pub(crate) fn includes(&self) -> Include {
         let mut include = match &self.source {
-            Source::Json(document) => document.includes(),
-            Source::Sheet(sheet) => sheet.includes(meter)?,
+            Source::Json(document) => document.includes(&self.defaults),
+            Source::Sheet(sheet) => sheet.includes(),
         };
         include.add_named_in(self.settings.text("include").unwrap_or_default());
-        Ok(include)
+        include
     }
 
     fn sheet(&self) -> Option<&Sheet> {

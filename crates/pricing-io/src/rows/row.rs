@@ -6,8 +6,8 @@ use super::{Rows, Source};
 use crate::formats::RowWriter;
 use crate::formats::json::{self, Document};
 use crate::formats::tables::JOINT;
-use crate::meter::MIB;
-use crate::problem::{Code, Problem};
+use crate::limits::MIB;
+use crate::refusal::{Code, Refusal};
 use crate::request::{Fields, Raw};
 use crate::table::{Line, LineKind, SheetRow};
 
@@ -25,7 +25,7 @@ enum Inner<'r> {
 
 /// A problem that says where in the file its row is.
 pub struct Placed {
-    pub problem: Problem,
+    pub problem: Refusal,
     /// The column of each of its faults, as `column E (Vol)`, where that is known.
     columns: Vec<Option<String>>,
 }
@@ -46,7 +46,7 @@ impl Rows {
 
 impl Row<'_> {
     /// A JSON row is an option, unless its `type` is `share`.
-    pub fn read(&self) -> Result<Line<'_>, Problem> {
+    pub fn read(&self) -> Result<Line<'_>, Refusal> {
         match &self.0 {
             Inner::Sheet(row) => row.read(),
             Inner::Json(document, index) if document.row(*index).len() <= MAX_ROW_BYTES => {
@@ -57,7 +57,7 @@ impl Row<'_> {
                 line.doubts.mixed = document.mixed_shares();
                 Ok(line)
             }
-            _ => Err(Problem::new(
+            _ => Err(Refusal::new(
                 Code::TooLarge,
                 format!("The row is over the limit of {} MiB.", MAX_ROW_BYTES / MIB),
             )),
@@ -100,7 +100,7 @@ impl Row<'_> {
     }
 
     /// Gives a problem with this row its line and column. Its pointers are within the row.
-    pub fn place(&self, mut problem: Problem) -> Placed {
+    pub fn place(&self, mut problem: Refusal) -> Placed {
         match &self.0 {
             Inner::Json(document, index) => {
                 Placed { problem: document.place(*index).locate(problem), columns: Vec::new() }

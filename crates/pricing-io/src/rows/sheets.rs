@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::formats::csv::Csv;
+use crate::formats::csv;
 use crate::formats::workbook::{self, Tab, Workbook};
-use crate::meter::Meter;
-use crate::problem::{Code, Fault, FaultCode, Problem, shortened};
+use crate::refusal::{Code, Fault, FaultCode, Refusal, shortened};
 use crate::table::settings::Settings;
 use crate::table::{Sheet, Tables};
 use crate::warning::Warning;
@@ -13,11 +12,7 @@ use crate::warning::Warning;
 /// The sheets that are searched for options, and that an error lists.
 const MOST_SHEETS: usize = 20;
 
-pub fn from_csv(
-    text: String,
-    settings: Arc<Settings>,
-    meter: &mut Meter,
-) -> Result<Sheet, Problem> {
+pub fn from_csv(text: String, settings: Arc<Settings>) -> Result<Sheet, Refusal> {
     let no_header = match text.trim() {
         "" => {
             "The body is empty. Send JSON, NDJSON, a workbook, or a CSV header and then one option a row."
@@ -32,19 +27,16 @@ pub fn from_csv(
             "No CSV header was found. A line above the rows must name the columns, such as type,spot,strike,expiry."
         }
     };
-    let tables = Tables::find(Box::new(Csv::new(text, &settings)), &settings, meter)?;
-    tables.ok_or_else(|| Problem::new(Code::Malformed, no_header).at(1, 1))?.read(settings, meter)
+    let grid = csv::read(&text, &settings);
+    drop(text);
+    let tables = Tables::find(grid, &settings)?;
+    tables.ok_or_else(|| Refusal::new(Code::Malformed, no_header).at(1, 1))?.read(settings)
 }
 
 /// Reads the sheet that the query names, or else the first visible one that has options.
-pub fn from_workbook(
-    bytes: &[u8],
-    settings: Arc<Settings>,
-    meter: &mut Meter,
-) -> Result<Sheet, Problem> {
-    let (tables, warning) =
-        workbook::with(bytes, meter, |workbook, meter| choose(workbook, &settings, meter))?;
-    let mut sheet = tables.read(settings, meter)?;
+pub fn from_workbook(bytes: &[u8], settings: Arc<Settings>) -> Result<Sheet, Refusal> {
+    let (tables, warning) = workbook::with(bytes, |workbook| choose(workbook, &settings))?;
+    let mut sheet = tables.read(settings)?;
     sheet.warning = warning;
     Ok(sheet)
 }
@@ -52,29 +44,21 @@ pub fn from_workbook(
 fn choose(
     workbook: &mut dyn Workbook,
     settings: &Settings,
-    meter: &mut Meter,
-) -> Result<(Tables, Option<Warning>), Problem> {
+) -> Result<(Tables, Option<Warning>), Refusal> {
     let tabs = workbook.tabs();
     let places: Vec<usize> = match &settings.sheet {
         Some(name) => vec![named(&tabs, name)?],
         None => (0..tabs.len()).filter(|&place| !tabs[place].1).take(MOST_SHEETS).collect(),
     };
-    // The best so far, its place, and the bytes that it holds.
-    let mut best: Option<(Tables, usize, usize)> = None;
+    // The best so far, and its place.
+    let mut best: Option<(Tables, usize)> = None;
     for place in places {
-        let before = meter.held();
-        let found = workbook
-            .sheet(place, meter)
-            .and_then(|sheet| Tables::find(Box::new(sheet), settings, meter));
-        let held = meter.held() - before;
+        let found = workbook.sheet(place).and_then(|sheet| Tables::find(sheet, settings));
         let has_options = best.as_ref().is_some_and(|(best, ..)| best.has_options());
         // A sheet that was not asked for and cannot be read does not spoil the one in hand.
-        let found = found.or_else(|problem| {
-            if has_options && problem.code.status() < 500 { Ok(None) } else { Err(problem) }
-        })?;
+        let found = found.or_else(|problem| if has_options { Ok(None) } else { Err(problem) })?;
         match (found, best.take()) {
-            (Some(other), Some((first, read, _))) if has_options && other.has_options() => {
-                meter.release(held);
+            (Some(other), Some((first, read))) if has_options && other.has_options() => {
                 let [read, other] = [read, place].map(|place| shortened(&tabs[place].0));
                 let detail = format!(
                     "Only the sheet {read:?} was read, and {other:?} has options too. Add sheet=NAME to the query to choose one."
@@ -82,13 +66,9 @@ fn choose(
                 return Ok((first, Some(Warning { code: Warning::SHEET_NOT_READ, detail })));
             }
             (Some(better), earlier) if earlier.is_none() || better.has_options() => {
-                meter.release(earlier.map_or(0, |(.., held)| held));
-                best = Some((better, place, held));
+                best = Some((better, place));
             }
-            (_, earlier) => {
-                meter.release(held);
-                best = earlier;
-            }
+            (_, earlier) => best = earlier,
         }
     }
     best.map(|(tables, ..)| (tables, None)).ok_or_else(|| {
@@ -97,7 +77,7 @@ fn choose(
              The sheets are {}, and sheet=NAME in the query chooses one.",
             listed(&tabs)
         );
-        Problem::new(Code::Malformed, detail).at(1, 1)
+        Refusal::new(Code::Malformed, detail).at(1, 1)
     })
 }
 

@@ -8,13 +8,10 @@ use super::layout::View;
 use super::names::{Side, key};
 use super::sections::{SEARCH_RECORDS, Section};
 use super::{Entry, Sheet, titles};
-use crate::meter::Meter;
-use crate::problem::{Problem, shortened};
+use crate::refusal::{Refusal, shortened};
 
 /// A file's footer is looked for in this many rows at its end.
 const FOOTER_RECORDS: usize = 12;
-/// About what noting one share or heading takes.
-const FACT_BYTES: usize = 256;
 
 #[derive(Default)]
 pub struct Facts {
@@ -170,12 +167,9 @@ impl Sheet {
         &self,
         mut facts: Facts,
         mut titles: &[Record],
-        meter: &mut Meter,
-    ) -> Result<Facts, Problem> {
+    ) -> Result<Facts, Refusal> {
         let mut cells = Vec::new();
         for &Entry { record, layout, view } in &self.entries {
-            meter.pace(record.end - record.start)?;
-            let noted = facts.shares.len() + facts.headings.len();
             while let Some(title) = titles.first().filter(|title| title.start < record.start) {
                 self.grid.read(*title, super::grid::MAX_COLUMNS, &mut cells);
                 facts.note_heading(
@@ -222,9 +216,6 @@ impl Sheet {
                     share.shows_dividend |= shows_dividend(view, &cells);
                 }
                 _ => {}
-            }
-            if let added @ 1.. = facts.shares.len() + facts.headings.len() - noted {
-                meter.hold(added * FACT_BYTES)?;
             }
         }
         Ok(facts)

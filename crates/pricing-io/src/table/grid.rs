@@ -1,6 +1,7 @@
 //! The cells of a CSV file or a worksheet, before any has a meaning.
 
 use std::borrow::Cow;
+use std::ops::RangeInclusive;
 
 use super::numbers::{Mark, Number};
 
@@ -47,21 +48,89 @@ pub struct Record {
     pub end: u32,
 }
 
-pub trait Grid: Send + Sync {
-    /// The rows that are not blank, in order.
-    fn records(&self) -> Box<dyn Iterator<Item = Record> + '_>;
+/// ASCII's four information separators. In a grid, one ends each cell and gives its type.
+const ENDS: RangeInclusive<u8> = 0x1c..=0x1f;
+const TYPES: [CellType; 4] =
+    [CellType::Text, CellType::Number, CellType::NumberOrPercentage, CellType::Date];
+
+/// Rows of cells, packed so that each cell costs one byte beside its text.
+#[derive(Default)]
+pub struct Grid {
+    text: String,
+    /// Where each row ends in the text, and its line in the file.
+    rows: Vec<(u32, u32)>,
+    /// Whether the row in hand has anything in it.
+    has_content: bool,
+    separator: Option<u8>,
+}
+
+impl Grid {
+    /// An empty grid for a CSV's cells.
+    pub fn parted_by(separator: u8) -> Self {
+        Self { separator: Some(separator), ..Self::default() }
+    }
+
+    /// Adds a cell to the row in hand.
+    pub fn push(&mut self, text: &str, of: CellType) {
+        if text.bytes().any(|byte| ENDS.contains(&byte)) {
+            return self.push(&text.replace(['\x1c', '\x1d', '\x1e', '\x1f'], " "), of);
+        }
+        self.has_content = self.has_content || !text.chars().all(is_padding);
+        self.text.push_str(text);
+        self.text.push(char::from(ENDS.start() + of as u8));
+    }
+
+    /// Ends the row in hand, which is on this line of the file. A blank one is left out.
+    pub fn end_row(&mut self, line: u32) {
+        if std::mem::take(&mut self.has_content) {
+            self.rows.push((self.text.len() as u32, line));
+        } else {
+            self.text.truncate(self.rows.last().map_or(0, |row| row.0 as usize));
+        }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The size of the packed cells.
+    pub fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
+    /// The rows, in order.
+    pub fn records(&self) -> impl Iterator<Item = Record> + '_ {
+        self.rows
+            .iter()
+            .scan(0, |start, &(end, _)| Some(Record { start: std::mem::replace(start, end), end }))
+    }
 
     /// Gives a row's cells from the left, for as long as `take` returns `true`.
-    fn visit<'a>(&'a self, record: Record, take: &mut dyn FnMut(Cell<'a>) -> bool);
+    #[inline]
+    pub fn visit<'a>(&'a self, record: Record, take: &mut (impl FnMut(Cell<'a>) -> bool + ?Sized)) {
+        let mut rest = &self.text[record.start as usize..record.end as usize];
+        while let Some(end) = rest.bytes().position(|byte| ENDS.contains(&byte)) {
+            let of = TYPES[usize::from(rest.as_bytes()[end] - ENDS.start())];
+            if !take(Cell { text: rest[..end].into(), of }) {
+                return;
+            }
+            rest = &rest[end + 1..];
+        }
+    }
 
     /// The row's line in the file, counted from 1.
-    fn line(&self, record: Record) -> u32;
+    pub fn line(&self, record: Record) -> u32 {
+        let place = self.rows.partition_point(|row| row.0 < record.end);
+        self.rows.get(place).map_or(1, |row| row.1)
+    }
 
     /// What parts a CSV's cells.
-    fn separator(&self) -> Option<u8>;
+    pub fn separator(&self) -> Option<u8> {
+        self.separator
+    }
 
     /// Replaces `cells` with the row's first `most`.
-    fn read<'a>(&'a self, record: Record, most: usize, cells: &mut Vec<Cell<'a>>) {
+    pub fn read<'a>(&'a self, record: Record, most: usize, cells: &mut Vec<Cell<'a>>) {
         cells.clear();
         self.visit(record, &mut |cell| {
             cells.push(cell);
@@ -70,7 +139,7 @@ pub trait Grid: Send + Sync {
     }
 
     /// All of a row's cells, up to one past the limit.
-    fn cells(&self, record: Record) -> Vec<Cell<'_>> {
+    pub fn cells(&self, record: Record) -> Vec<Cell<'_>> {
         let mut cells = Vec::new();
         self.read(record, MAX_COLUMNS + 1, &mut cells);
         cells

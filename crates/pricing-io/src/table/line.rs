@@ -48,7 +48,7 @@ impl<'a> Line<'a> {
             let detail = format!(
                 "The file has the date {}, which is not clearly that of its prices, so the option was valued as of now. \
                  To value it as of another time, add valuation_time to the query.",
-                crate::problem::shortened(date)
+                crate::refusal::shortened(date)
             );
             reading.reader.warn(Warning::VALUED_NOW, detail);
         }

@@ -13,8 +13,7 @@ use super::grid::{Cell, content, text_at, without_size};
 use super::layout::View;
 use super::numbers::{Mark, Number};
 use super::{Entry, Sheet};
-use crate::meter::Meter;
-use crate::problem::Problem;
+use crate::refusal::Refusal;
 use crate::request::fields::Kind;
 use crate::request::{Route, symbol, times};
 
@@ -260,7 +259,7 @@ impl Sheet {
 
     /// Goes through the rows for the mark and the order. Returns each table's width without the
     /// columns that trailing separators make, which have no name and no cells.
-    pub(super) fn survey(&mut self, meter: &mut Meter) -> Result<Vec<usize>, Problem> {
+    pub(super) fn survey(&mut self) -> Result<Vec<usize>, Refusal> {
         let is_named = |column: &super::layout::Column| !column.name.trim().is_empty();
         let mut widths: Vec<usize> = self
             .layouts
@@ -269,7 +268,6 @@ impl Sheet {
             .collect();
         let (mut locale, mut cells) = (Locale::default(), Vec::new());
         for &Entry { record, layout, view } in &self.entries {
-            meter.pace(record.end - record.start)?;
             let (width, layout) =
                 (&mut widths[usize::from(layout)], &self.layouts[usize::from(layout)]);
             let view = &layout.views[usize::from(view)];

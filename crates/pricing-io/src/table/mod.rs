@@ -29,8 +29,8 @@ pub use names::key;
 pub use row::SheetRow;
 pub use sections::likeliest_header;
 
-use crate::meter::{MAX_ROWS, Meter, too_many_rows};
-use crate::problem::{Fault, FaultCode, Problem, pointer_to, shortened};
+use crate::limits::too_many_rows;
+use crate::refusal::{Fault, FaultCode, Refusal, pointer_to, shortened};
 use crate::request::Route;
 use crate::warning::Warning;
 use facts::Facts;
@@ -50,7 +50,7 @@ struct Entry {
 
 /// A sheet whose headers have been read and whose rows have been found.
 pub struct Sheet {
-    grid: Box<dyn Grid>,
+    grid: Grid,
     settings: Arc<Settings>,
     /// Whether the query gives a strike or a symbol.
     has_terms: bool,
@@ -68,24 +68,26 @@ pub struct Sheet {
 
 /// The tables of a grid, and which of them count.
 pub struct Tables {
-    grid: Box<dyn Grid>,
+    grid: Grid,
     sections: Vec<Section>,
     layouts: Vec<Layout>,
     chosen: Vec<usize>,
 }
 
+impl Sheet {
+    /// The size of the cells.
+    pub fn bytes(&self) -> usize {
+        self.grid.bytes()
+    }
+}
+
 impl Tables {
     /// `None` if the grid has no header.
-    pub fn find(
-        grid: Box<dyn Grid>,
-        settings: &Settings,
-        meter: &mut Meter,
-    ) -> Result<Option<Self>, Problem> {
-        let sections = sections::split(&*grid, settings, meter)?;
+    pub fn find(grid: Grid, settings: &Settings) -> Result<Option<Self>, Refusal> {
+        let sections = sections::split(&grid, settings)?;
         let mut layouts = Vec::new();
         for section in &sections {
-            meter.check()?;
-            layouts.push(Layout::new(&*grid, section, settings));
+            layouts.push(Layout::new(&grid, section, settings));
         }
         let chosen = sections::choose(&sections, &layouts);
         // A file that has lost its line ends is one header with values in it.
@@ -102,7 +104,7 @@ impl Tables {
         self.chosen.iter().any(|&at| self.layouts[at].has_options)
     }
 
-    pub fn read(self, settings: Arc<Settings>, meter: &mut Meter) -> Result<Sheet, Problem> {
+    pub fn read(self, settings: Arc<Settings>) -> Result<Sheet, Refusal> {
         let Tables { grid, sections, layouts, chosen } = self;
         let layouts: Vec<Layout> =
             (0..).zip(layouts).filter(|(at, _)| chosen.contains(at)).map(|(_, it)| it).collect();
@@ -116,12 +118,12 @@ impl Tables {
             }
             for &record in &section.rows {
                 for view in 0..layout.views.len() as u8 {
-                    meter.push(&mut entries, Entry { record, layout: place, view })?;
+                    entries.push(Entry { record, layout: place, view });
                 }
             }
             titles.extend(&section.titles);
         }
-        if entries.len() > MAX_ROWS {
+        if entries.len() > settings.max_rows {
             return Err(too_many_rows());
         }
         entries.sort_by_key(|entry| entry.record.start);
@@ -139,16 +141,13 @@ impl Tables {
             places: Vec::new(),
             warning: None,
         };
-        let widths = sheet.survey(meter)?;
+        let widths = sheet.survey()?;
         let mut facts = sheet.read_titles(&sections, &chosen);
         if sheet.rows_depend_on_others() {
-            facts = sheet.read_rows(facts, &titles, meter)?;
+            facts = sheet.read_rows(facts, &titles)?;
         }
         sheet.facts = facts;
         sheet.list_rows(&widths);
-        meter.release(
-            sections.iter().map(|section| section.rows.capacity() * size_of::<Record>()).sum(),
-        );
         Ok(sheet)
     }
 }

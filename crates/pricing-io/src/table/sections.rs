@@ -9,8 +9,8 @@ use super::layout::Layout;
 use super::names::{self, Hint, QUANTITY, Role, key};
 use super::numbers::Number;
 use super::settings::Settings;
-use crate::meter::{MAX_ROWS, Meter, too_many_rows};
-use crate::problem::{Code, Problem};
+use crate::limits::too_many_rows;
+use crate::refusal::{Code, Refusal};
 use crate::request::symbol;
 
 /// The first header is looked for in this many rows, and titles are read there.
@@ -62,7 +62,7 @@ impl Section {
 
 /// The row that names the most fields near the top, and how many it names. Failing that, it is the
 /// row above the first option's symbol.
-pub fn likeliest_header(grid: &dyn Grid, settings: &Settings) -> Option<(usize, Record)> {
+pub fn likeliest_header(grid: &Grid, settings: &Settings) -> Option<(usize, Record)> {
     let chosen: Vec<String> = settings.choices.iter().map(|choice| key(&choice.column)).collect();
     let names_a_field = |text: &&str| {
         names::meaning(text).is_some_and(|it| is_field(it.role))
@@ -92,23 +92,18 @@ pub fn likeliest_header(grid: &dyn Grid, settings: &Settings) -> Option<(usize, 
 }
 
 /// Parts the grid at its headers.
-pub fn split(
-    grid: &dyn Grid,
-    settings: &Settings,
-    meter: &mut Meter,
-) -> Result<Vec<Section>, Problem> {
+pub fn split(grid: &Grid, settings: &Settings) -> Result<Vec<Section>, Refusal> {
     let first = likeliest_header(grid, settings).map(|(_, record)| record);
     let (mut sections, mut current): (Vec<Section>, Option<usize>) = (Vec::new(), None);
     let (mut above, mut cells) = (None, Vec::new());
     for (count, record) in grid.records().enumerate() {
-        if count == MAX_ROWS + SPARE_RECORDS {
+        if count == settings.max_rows.saturating_add(SPARE_RECORDS) {
             return Err(too_many_rows());
         }
-        meter.pace(record.end - record.start)?;
         let before = above.replace(record);
         if Some(record) != first && !is_header(grid, record, &mut cells) {
             if let Some(current) = current {
-                meter.push(&mut sections[current].rows, record)?;
+                sections[current].rows.push(record);
             }
             continue;
         }
@@ -144,7 +139,6 @@ pub fn split(
                 "The file has over {MAX_TABLES} tables with different headers."
             )));
         } else if place == sections.len() {
-            meter.hold(section.names.iter().map(|name| 3 * name.len() + 128).sum())?;
             sections.push(section);
         }
         sections[place].titles.extend(title.map(|(record, _)| record));
@@ -199,7 +193,7 @@ fn is_value(text: &str) -> bool {
 }
 
 /// Whether a row is surely a header. Most rows are passed over at their first number.
-fn is_header<'a>(grid: &'a dyn Grid, record: Record, cells: &mut Vec<Cell<'a>>) -> bool {
+fn is_header<'a>(grid: &'a Grid, record: Record, cells: &mut Vec<Cell<'a>>) -> bool {
     let mut has_value = false;
     cells.clear();
     grid.visit(record, &mut |cell| {
@@ -229,7 +223,7 @@ fn is_header<'a>(grid: &'a dyn Grid, record: Record, cells: &mut Vec<Cell<'a>>) 
 }
 
 /// The text of a row that has one cell, unless that is an option.
-fn title(grid: &dyn Grid, record: Record) -> Option<String> {
+fn title(grid: &Grid, record: Record) -> Option<String> {
     let cells = grid.cells(record);
     let mut texts = texts(&cells);
     let only = texts.next().filter(|_| texts.next().is_none())?;
@@ -237,6 +231,6 @@ fn title(grid: &dyn Grid, record: Record) -> Option<String> {
     (!is_row).then(|| only.chars().take(200).collect())
 }
 
-fn too_large(detail: String) -> Problem {
-    Problem::new(Code::TooLarge, detail)
+fn too_large(detail: String) -> Refusal {
+    Refusal::new(Code::TooLarge, detail)
 }

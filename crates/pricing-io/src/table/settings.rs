@@ -3,7 +3,7 @@
 use super::dates::Order;
 use super::names::{LAST, Role, Side, key};
 use super::numbers::Mark;
-use crate::problem::{Fault, FaultCode, Problem, pointer_to, shortened};
+use crate::refusal::{Fault, FaultCode, Refusal, pointer_to, shortened};
 use crate::request::fields::flat_fields;
 use crate::request::{Fields, Raw, Route, nearest};
 
@@ -26,6 +26,8 @@ pub struct Choice {
 #[derive(Default)]
 pub struct Settings {
     pub route: Route,
+    /// The most rows that the file may have.
+    pub max_rows: usize,
     pub decimal: Option<Mark>,
     pub date_order: Option<Order>,
     /// Columns that pass through unread, by their keys.
@@ -44,8 +46,9 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn read(route: Route, query: &str) -> Result<Self, Problem> {
-        let mut settings = Settings { route, ..Settings::default() };
+    pub fn read(route: Route, query: &str) -> Result<Self, Refusal> {
+        let mut settings =
+            Settings { route, max_rows: crate::limits::MAX_ROWS, ..Settings::default() };
         for (name, text) in form_urlencoded::parse(query.as_bytes()).into_owned() {
             let parameter = Parameter { name: &name, text: &text };
             match name.as_str() {

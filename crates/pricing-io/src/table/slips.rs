@@ -9,15 +9,12 @@ use crate::request::names::alphabet;
 /// Everyday column names that happen to be a letter or two from a field's.
 const NOT_SLIPS: &str = "date ratio field stop slot sport stale tape time expired expiryyears exercisetime \
     valuationtype accrual division dividenddelta criticalprice";
-/// Fields whose near misses pass through, since users' own columns have long had such names.
-const WITHOUT_SLIPS: &str = "events include calendar symbol";
 
 /// The field that an unknown name was probably meant to be.
 pub fn slip(name: &str) -> Option<&'static str> {
     /// Each spelling, its letters, the edits that make a slip of it, and its field.
     static SPELLINGS: LazyLock<Vec<(String, u32, usize, &str)>> = LazyLock::new(|| {
-        let fields =
-            flat_fields().filter(|(name, it)| it.only.is_empty() && !lists(WITHOUT_SLIPS, name));
+        let fields = flat_fields().filter(|(name, it)| it.only.is_empty() && *name != "symbol");
         let spellings = fields.flat_map(|(name, field)| {
             // Short aliases are a letter from too many everyday names.
             let aliases = field.aliases.split(' ').filter(|alias| alias.len() >= 7);
@@ -67,12 +64,12 @@ mod tests {
             ("Volatilty", "volatility"),
             ("Div Yeild", "yield"),
             ("borow", "borrow"),
+            ("Event", "events"),
+            ("Calender", "calendar"),
         ] {
             assert_eq!(slip(name), Some(field), "{name}");
         }
-        for name in
-            "book,trader,note,state,Strategy,Discount,Sector,FX Rate,Division,Event,".split(',')
-        {
+        for name in "book,trader,note,state,Strategy,Discount,Sector,FX Rate,Division,".split(',') {
             assert_eq!((meaning(name), slip(name)), (None, None), "{name}");
         }
     }

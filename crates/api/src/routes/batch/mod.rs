@@ -15,14 +15,14 @@ use axum::http::HeaderName;
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use pricing_core::Cancel;
-use pricing_io::{Book, Endpoint, Problem};
+use pricing_io::{Endpoint, Refusal};
 use tokio::sync::mpsc;
 use utoipa_axum::router::OpenApiRouter;
 
 use super::upload::Upload;
 use super::whole;
 use crate::compute::{QUICK_COST, Workers};
-use crate::refusal::Refusal;
+use crate::error_response::ErrorResponse;
 use crate::state::AppState;
 use piece::{OpenBook, Piece};
 use schedule::Schedule;
@@ -51,7 +51,7 @@ async fn answer(
     endpoint: Endpoint,
     state: AppState,
     request: Request,
-) -> Result<Response, Refusal> {
+) -> Result<Response, ErrorResponse> {
     let upload = Upload::receive(&state, request).await?;
     let (envelope, cost) = (upload.envelope.clone(), upload.cost());
     let mut begun = None;
@@ -79,8 +79,7 @@ async fn answer(
 
     let open = Arc::new(open);
     let (book, rows) = (&open.book, open.book.rows());
-    let mut headers =
-        whole::headers(book.output.format.content_type(), book.columns_header(), open.gzip);
+    let mut headers = whole::headers(book.output.format, book.output.columns.clone(), open.gzip);
     headers.insert(BATCH_ROWS, rows.into());
     envelope.tally.expect(rows);
     if !book.output.is_streamed() {
@@ -100,12 +99,14 @@ async fn answer(
     Ok((headers, Body::new(stream)).into_response())
 }
 
-fn read(endpoint: Endpoint, upload: Upload, cancel: &Cancel) -> Result<OpenBook, Problem> {
-    let gzip = upload.envelope.negotiation.gzip_answer;
-    let (book, claim) = upload.open(cancel, |file, envelope, meter| {
-        Book::read(endpoint, file, envelope.query(), &envelope.negotiation, envelope.now, meter)
-    })?;
+fn read(endpoint: Endpoint, upload: Upload, cancel: &Cancel) -> Result<OpenBook, Refusal> {
+    let envelope = upload.envelope.clone();
+    let (file, mut claim) = upload.open()?;
+    let book =
+        pricing_io::Batch::read(endpoint, file, &envelope.negotiation.envelope, envelope.now)?;
+    claim.grow_to(book.memory())?;
+    claim.set(book.memory());
     // A workbook is compressed already.
-    let gzip = gzip && book.output.is_streamed();
+    let gzip = envelope.negotiation.gzip_answer && book.output.is_streamed();
     Ok(OpenBook::new(book, claim, gzip, cancel))
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use axum::body::Bytes;
 use flate2::Crc;
 use pricing_core::Cancel;
-use pricing_io::{Allowance, Book, Code, Outcome, Problem, TooCostly};
+use pricing_io::{Allowance, Code, Outcome, Refusal, TooCostly};
 
 use crate::compute::Claim;
 use crate::routes::gzip;
@@ -35,7 +35,7 @@ pub struct Piece {
 
 /// A book that has been read, with the claim on its memory.
 pub struct OpenBook {
-    pub book: Book,
+    pub book: pricing_io::Batch,
     pub claim: Claim,
     pub gzip: bool,
     /// The estimated cost of an average row.
@@ -43,7 +43,7 @@ pub struct OpenBook {
 }
 
 impl OpenBook {
-    pub fn new(book: Book, claim: Claim, gzip: bool, cancel: &Cancel) -> Self {
+    pub fn new(book: pricing_io::Batch, claim: Claim, gzip: bool, cancel: &Cancel) -> Self {
         let samples = SAMPLED_ROWS.min(book.rows());
         let estimate = |sample: usize| {
             let mut nothing = Allowance { cancel, cost: Some(Duration::ZERO) };
@@ -68,7 +68,7 @@ impl OpenBook {
 
     /// Answers the first rows, up to `most` of them, while their estimates fit in `time`. A row that
     /// is stopped is left for later.
-    pub fn begin(&self, most: usize, time: Duration, cancel: &Cancel) -> Result<Piece, Problem> {
+    pub fn begin(&self, most: usize, time: Duration, cancel: &Cancel) -> Result<Piece, Refusal> {
         let allowance = Allowance { cancel, cost: Some(time) };
         let (bytes, counts) = self.write_while(0..most, time, allowance, |outcome| outcome != LATE);
         Ok(Piece { rows: 0..counts.all, counts, ..self.piece(bytes)? })
@@ -102,7 +102,7 @@ impl OpenBook {
     }
 
     /// A piece of these bytes, which answer no row.
-    pub fn piece(&self, bytes: Vec<u8>) -> Result<Piece, Problem> {
+    pub fn piece(&self, bytes: Vec<u8>) -> Result<Piece, Refusal> {
         let ((bytes, crc), mut claim) = (self.encode(bytes), self.claim.another());
         claim.grow_to(bytes.len())?;
         Ok(Piece { bytes: claim.attach(bytes), crc, ..Piece::default() })

@@ -10,7 +10,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use pricing_io::{MIB, Problem};
+use pricing_io::{MIB, Refusal};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::sleep_until;
@@ -28,7 +28,7 @@ pub struct Schedule {
     open: Arc<OpenBook>,
     /// The ranges of rows that no worker has, as start and end.
     waiting: BTreeMap<usize, usize>,
-    running: JoinSet<Result<Run, Problem>>,
+    running: JoinSet<Result<Run, Refusal>>,
     /// Finished pieces, by their first row.
     held: BTreeMap<usize, Piece>,
     held_bytes: usize,

@@ -1,6 +1,6 @@
 //! The batch routes' OpenAPI entries, one for each endpoint so that each has its own answer type.
 
-use pricing_io::book::Failure;
+use pricing_io::batch::Failure;
 use pricing_io::spec::{OptionRequest, QuoteRequest, batch_parameters, columns};
 use pricing_io::{Endpoint, Format, MAX_ROWS};
 use serde_json::{Value, json};
@@ -107,7 +107,10 @@ fn operation(endpoint: Endpoint) -> Operation {
             ),
         )
         // Not as `application/octet-stream`, beside which openapi-python-client cannot send JSON.
-        .content(Format::Xlsx.content_type(), workbook("A workbook: .xlsx, .xls or .ods."));
+        .content(
+            crate::routes::negotiation::content_type(Format::Xlsx),
+            workbook("A workbook: .xlsx, .xls or .ods."),
+        );
 
     let count = ObjectBuilder::new().schema_type(Type::Integer);
     let columns = format!(
@@ -130,7 +133,10 @@ fn operation(endpoint: Endpoint) -> Operation {
         )
         .content("application/x-ndjson", text("One result a line.", None))
         .content("text/csv", text(&columns, None))
-        .content(Format::Xlsx.content_type(), workbook("The same columns as in CSV."));
+        .content(
+            crate::routes::negotiation::content_type(Format::Xlsx),
+            workbook("The same columns as in CSV."),
+        );
     let responses = ResponsesBuilder::new()
         .responses_from_iter(Refusals::responses())
         .response("200", results)

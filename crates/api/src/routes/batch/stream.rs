@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 use axum::body::{Bytes, HttpBody};
 use flate2::Crc;
 use hyper::body::Frame;
-use pricing_io::Problem;
+use pricing_io::Refusal;
 use tokio::sync::mpsc;
 
 use super::piece::{OpenBook, Piece};
@@ -34,7 +34,7 @@ impl Stream {
         first: Piece,
         coming: mpsc::Receiver<Piece>,
         tally: Arc<Tally>,
-    ) -> Result<Self, Problem> {
+    ) -> Result<Self, Refusal> {
         let header = if open.gzip { Bytes::from_static(&gzip::HEADER) } else { Bytes::new() };
         let header = Piece { bytes: header, ..Piece::default() };
         let output = &open.book.output;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Bytes;
-use pricing_io::{Meter, Problem};
+use pricing_io::Refusal;
 use tokio::sync::mpsc;
 
 use super::piece::{OpenBook, Piece};
@@ -21,7 +21,7 @@ pub async fn answer(
     first: Piece,
     batch: Batch,
     tally: &Tally,
-) -> Result<Bytes, Problem> {
+) -> Result<Bytes, Refusal> {
     let (sender, mut coming) = mpsc::channel(1);
     let schedule = Schedule::new(open.clone(), first.rows.end);
     let (mut claim, mut rows_owed) = (open.claim.another(), open.book.rows());
@@ -34,15 +34,14 @@ pub async fn answer(
             tally.add(piece.counts);
             next = coming.recv().await;
         }
-        if rows_owed == 0 { Ok((rows, claim)) } else { Err(Problem::internal()) }
+        if rows_owed == 0 { Ok((rows, claim)) } else { Err(Refusal::internal()) }
     };
     let (rows, mut claim) = tokio::join!(collect, schedule.run(&batch, sender)).0?;
 
     let cost = BYTE_COST.mul_f64(rows.len() as f64);
-    let assemble = move |workers: &Workers| {
-        let mut grow = |bytes| claim.grow_to(rows.len() + bytes);
-        let mut bytes =
-            open.book.output.assemble(&rows, &mut Meter::new(workers.cancel(), &mut grow))?;
+    let assemble = move |_: &Workers| {
+        claim.grow_to(2 * rows.len())?;
+        let mut bytes = open.book.output.assemble(&rows)?;
         bytes.shrink_to_fit();
         Ok(claim.attach(bytes))
     };

@@ -188,7 +188,7 @@ fn operation(name: &str, example: Value, parameters: Vec<Parameter>) -> Operatio
             Content::new(Some(text("The input's columns, then each row's results."))),
         )
         .content(
-            Format::Xlsx.content_type(),
+            crate::routes::negotiation::content_type(Format::Xlsx),
             Content::new(Some(binary("A workbook of the whole answer."))),
         );
     let responses = ResponsesBuilder::new()

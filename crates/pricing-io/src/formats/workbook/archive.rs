@@ -5,51 +5,51 @@ use std::io::{Cursor, Read};
 use zip::ZipArchive;
 
 use super::damaged;
-use crate::meter::{MAX_BYTES, MIB, Meter, too_large_inflated};
-use crate::problem::Problem;
+use crate::limits::{MAX_BYTES, too_large_inflated};
+use crate::refusal::Refusal;
 
 /// A workbook has a few parts for each sheet and picture.
 const MOST_PARTS: usize = 10_000;
-/// What the list of an archive's parts takes, for each byte of the archive that can describe one.
-const DIRECTORY_BYTES: usize = 8;
 
 pub type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
-pub fn open<'a>(bytes: &'a [u8], meter: &mut Meter) -> Result<Archive<'a>, Problem> {
+fn open(bytes: &[u8]) -> Result<Archive<'_>, Refusal> {
     let parts = memchr::memmem::find_iter(bytes, b"PK\x01\x02").count();
     if parts > MOST_PARTS {
         return Err(damaged(format_args!("it has over {MOST_PARTS} parts")));
     }
-    meter.hold(parts * 64 * DIRECTORY_BYTES)?;
     ZipArchive::new(Cursor::new(bytes)).map_err(damaged)
 }
 
-/// Inflates one part, whatever size it claims, and takes its size from `room`. The caller releases
-/// the bytes' capacity.
-pub fn inflate(
-    archive: &mut Archive,
-    place: usize,
-    room: &mut usize,
-    meter: &mut Meter,
-) -> Result<Vec<u8>, Problem> {
-    let (mut part, mut bytes) = (archive.by_index(place).map_err(damaged)?, Vec::new());
-    loop {
-        let step = (bytes.len() / 2).clamp(16 << 10, 4 * MIB);
-        meter.hold(step)?;
-        bytes.reserve_exact(step);
-        let read = part.by_ref().take(step as u64).read_to_end(&mut bytes).map_err(damaged)?;
-        *room = room.checked_sub(read).ok_or_else(too_large_inflated)?;
-        if read < step {
-            meter.release(step - read);
-            bytes.shrink_to_fit();
-            return Ok(bytes);
-        }
+/// What the archive says that all its parts inflate to.
+pub fn declared_size(bytes: &[u8]) -> Result<usize, Refusal> {
+    let mut archive = open(bytes)?;
+    (0..archive.len()).try_fold(0_usize, |sum, place| {
+        let size = archive.by_index_raw(place).map_err(damaged)?.size();
+        Ok(sum.saturating_add(size.try_into().unwrap_or(usize::MAX)))
+    })
+}
+
+/// Opens an archive whose parts are within the limit.
+pub fn open_within_limit(bytes: &[u8]) -> Result<Archive<'_>, Refusal> {
+    if declared_size(bytes)? > MAX_BYTES { Err(too_large_inflated()) } else { open(bytes) }
+}
+
+/// Inflates one part, to no more than the size that it claims.
+pub fn inflate(archive: &mut Archive, place: usize) -> Result<Vec<u8>, Refusal> {
+    let part = archive.by_index(place).map_err(damaged)?;
+    let size = part.size();
+    let mut bytes = Vec::with_capacity(size as usize + 1);
+    part.take(size + 1).read_to_end(&mut bytes).map_err(damaged)?;
+    if bytes.len() as u64 > size {
+        Err(damaged("a part is longer than it says"))
+    } else {
+        Ok(bytes)
     }
 }
 
 /// The part that holds an OpenDocument's sheets, if the archive is one.
-pub fn open_document(bytes: &[u8], meter: &mut Meter) -> Result<Option<Vec<u8>>, Problem> {
-    let mut archive = open(bytes, meter)?;
-    let place = archive.index_for_name("content.xml");
-    place.map(|place| inflate(&mut archive, place, &mut { MAX_BYTES }, meter)).transpose()
+pub fn open_document(bytes: &[u8]) -> Result<Option<Vec<u8>>, Refusal> {
+    let mut archive = open_within_limit(bytes)?;
+    archive.index_for_name("content.xml").map(|place| inflate(&mut archive, place)).transpose()
 }

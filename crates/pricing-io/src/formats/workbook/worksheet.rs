@@ -1,28 +1,24 @@
-//! One worksheet's typed cells, packed so that each costs eight bytes beside its text.
+//! Builds the grid of one worksheet from its typed cells.
 
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::Write;
 
-use calamine::{DataRef, ExcelDateTime};
+use calamine::{DataRef, Dimensions, ExcelDateTime};
 
-use crate::meter::{MAX_BYTES, MAX_ROWS, Meter, too_large_inflated, too_many_rows};
-use crate::problem::{Code, Problem};
-use crate::table::grid::{Cell, CellType, Grid, MAX_COLUMNS, Record};
+use crate::limits::too_large_inflated;
+use crate::refusal::{Code, Refusal};
+use crate::table::grid::{CellType, Grid, MAX_COLUMNS};
 
-#[derive(Default)]
-pub struct Worksheet {
-    text: String,
-    /// The cells that are not empty, row by row.
-    cells: Vec<Packed>,
-    /// Each row's first cell, and its number from 0.
-    rows: Vec<(u32, u32)>,
-}
-
-#[derive(Clone, Copy)]
-struct Packed {
-    /// Where its text ends, and the next cell's starts.
-    end: u32,
-    column: u16,
-    of: CellType,
+pub struct Worksheet<'a> {
+    grid: Grid,
+    /// The bytes that the cells of the whole workbook may still take.
+    room: &'a mut usize,
+    /// The row in hand and its next column, from 0.
+    next: (u32, u32),
+    /// The last row of each merged cell, by its first row and column.
+    merged: HashMap<(u32, u32), u32>,
+    /// The merged cells that have begun, by column: each one's last row, text and type.
+    running: BTreeMap<u32, (u32, String, CellType)>,
 }
 
 /// How a workbook shows a number.
@@ -33,45 +29,62 @@ pub enum Shown {
     Unknown,
 }
 
-impl Worksheet {
+impl<'a> Worksheet<'a> {
+    pub fn new(room: &'a mut usize) -> Self {
+        let (grid, merged, running) = Default::default();
+        Self { grid, room, next: (0, 0), merged, running }
+    }
+
+    /// A merged cell holds for each of its rows that has any other cell. Say so before it is added.
+    pub fn merge(&mut self, Dimensions { start, end }: Dimensions) {
+        if end.0 > start.0 {
+            self.merged.insert(start, end.0);
+        }
+    }
+
     /// Adds a cell to the right of the last, or on a later row.
-    pub fn push(
-        &mut self,
-        (row, column): (u32, u32),
-        text: &str,
-        of: CellType,
-        meter: &mut Meter,
-    ) -> Result<(), Problem> {
-        meter.pace(16 + text.len() as u32)?;
-        if text.trim().is_empty() {
+    pub fn push(&mut self, at: (u32, u32), text: &str, of: CellType) -> Result<(), Refusal> {
+        let (row, column) = at;
+        if text.trim().is_empty() || self.running.get(&column).is_some_and(|it| it.0 >= row) {
             return Ok(());
         } else if column as usize >= MAX_COLUMNS {
-            return Err(Problem::new(
-                Code::TooLarge,
-                format!("The sheet has over {MAX_COLUMNS} columns."),
-            ));
-        } else if self.text.len() + text.len() + self.cells.len() > MAX_BYTES {
-            return Err(too_large_inflated());
+            let detail = format!("The sheet has over {MAX_COLUMNS} columns.");
+            return Err(Refusal::new(Code::TooLarge, detail));
+        } else if at < self.next {
+            return Err(super::damaged("its cells are out of order"));
+        } else if row > self.next.0 {
+            self.end_row()?;
+            self.running.retain(|_, (last, ..)| *last >= row);
+            self.next = (row, 0);
         }
-        match (self.rows.last(), self.cells.last()) {
-            (Some(&(_, last)), Some(cell)) if (last, u32::from(cell.column)) >= (row, column) => {
-                return Err(super::damaged("its cells are out of order"));
-            }
-            (Some(&(_, last)), _) if last == row => {}
-            _ if self.rows.len() > 2 * MAX_ROWS => return Err(too_many_rows()),
-            _ => meter.push(&mut self.rows, (self.cells.len() as u32, row))?,
+        self.fill_to(column)?;
+        add(&mut self.grid, self.room, text, of)?;
+        self.next.1 += 1;
+        if let Some(last) = self.merged.remove(&at) {
+            self.running.insert(column, (last, text.to_owned(), of));
         }
-        if self.text.len() + text.len() > self.text.capacity() {
-            let more = text.len().max(self.text.capacity() / 2);
-            meter
-                .hold(self.text.len() + more - self.text.capacity().min(self.text.len() + more))?;
-            self.text.reserve_exact(more);
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Grid, Refusal> {
+        self.end_row().map(|()| self.grid)
+    }
+
+    fn end_row(&mut self) -> Result<(), Refusal> {
+        self.fill_to(self.running.keys().next_back().map_or(0, |last| last + 1))?;
+        self.grid.end_row(self.next.0.saturating_add(1));
+        Ok(())
+    }
+
+    /// Adds the merged and the empty cells before this column.
+    fn fill_to(&mut self, column: u32) -> Result<(), Refusal> {
+        while self.next.1 < column {
+            let running = self.running.get(&self.next.1);
+            let (text, of) = running.map_or(("", CellType::Text), |(_, text, of)| (text, *of));
+            add(&mut self.grid, self.room, text, of)?;
+            self.next.1 += 1;
         }
-        self.text.push_str(text);
-        meter.push(
-            &mut self.cells,
-            Packed { end: self.text.len() as u32, column: column as u16, of },
-        )
+        Ok(())
     }
 
     pub fn push_number(
@@ -79,8 +92,7 @@ impl Worksheet {
         at: (u32, u32),
         number: f64,
         shown: Shown,
-        meter: &mut Meter,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Refusal> {
         // The decimal point is moved, since multiplying would turn 0.07 into 7.000000000000001.
         let percent = || {
             let scientific = format!("{number:e}");
@@ -101,7 +113,7 @@ impl Worksheet {
             Shown::Unknown => (write(number), CellType::NumberOrPercentage),
             _ => (write(number), CellType::Number),
         };
-        self.push(at, &text, of, meter)
+        self.push(at, &text, of)
     }
 
     pub fn push_data(
@@ -109,22 +121,21 @@ impl Worksheet {
         at: (u32, u32),
         data: &DataRef,
         shown: Shown,
-        meter: &mut Meter,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Refusal> {
         match data {
-            DataRef::Empty => meter.pace(16),
-            DataRef::Int(number) => self.push_number(at, *number as f64, shown, meter),
-            DataRef::Float(number) => self.push_number(at, *number, shown, meter),
+            DataRef::Empty => Ok(()),
+            DataRef::Int(number) => self.push_number(at, *number as f64, shown),
+            DataRef::Float(number) => self.push_number(at, *number, shown),
             DataRef::String(text) | DataRef::DurationIso(text) => {
-                self.push(at, text, CellType::Text, meter)
+                self.push(at, text, CellType::Text)
             }
-            DataRef::SharedString(text) => self.push(at, text, CellType::Text, meter),
+            DataRef::SharedString(text) => self.push(at, text, CellType::Text),
             DataRef::Bool(truth) => {
-                self.push(at, if *truth { "TRUE" } else { "FALSE" }, CellType::Text, meter)
+                self.push(at, if *truth { "TRUE" } else { "FALSE" }, CellType::Text)
             }
-            DataRef::DateTime(time) => self.push(at, &iso(time), CellType::Date, meter),
-            DataRef::DateTimeIso(text) => self.push(at, text, CellType::Date, meter),
-            DataRef::Error(error) => self.push(at, &error.to_string(), CellType::Text, meter),
+            DataRef::DateTime(time) => self.push(at, &iso(time), CellType::Date),
+            DataRef::DateTimeIso(text) => self.push(at, text, CellType::Date),
+            DataRef::Error(error) => self.push(at, &error.to_string(), CellType::Text),
         }
     }
 }
@@ -144,32 +155,10 @@ fn iso(time: &ExcelDateTime) -> String {
     text
 }
 
-impl Grid for Worksheet {
-    fn records(&self) -> Box<dyn Iterator<Item = Record> + '_> {
-        let ends = self.rows.iter().skip(1).map(|row| row.0).chain([self.cells.len() as u32]);
-        Box::new(self.rows.iter().zip(ends).map(|(&(start, _), end)| Record { start, end }))
-    }
-
-    fn visit<'a>(&'a self, record: Record, take: &mut dyn FnMut(Cell<'a>) -> bool) {
-        let (first, mut next) = (record.start as usize, 0);
-        let mut start = first.checked_sub(1).map_or(0, |before| self.cells[before].end as usize);
-        for cell in &self.cells[first..record.end as usize] {
-            let text = self.text[start..cell.end as usize].into();
-            if !((next..cell.column).all(|_| take(Cell::default()))
-                && take(Cell { text, of: cell.of }))
-            {
-                return;
-            }
-            (start, next) = (cell.end as usize, cell.column + 1);
-        }
-    }
-
-    fn line(&self, record: Record) -> u32 {
-        let place = self.rows.partition_point(|row| row.0 < record.start);
-        self.rows.get(place).map_or(1, |row| row.1.saturating_add(1))
-    }
-
-    fn separator(&self) -> Option<u8> {
-        None
-    }
+fn add(grid: &mut Grid, room: &mut usize, text: &str, of: CellType) -> Result<(), Refusal> {
+    /// With its share of what a row takes beside its cells.
+    const BYTES_PER_CELL: usize = 4;
+    *room = room.checked_sub(text.len() + BYTES_PER_CELL).ok_or_else(too_large_inflated)?;
+    grid.push(text, of);
+    Ok(())
 }

@@ -6,14 +6,13 @@ use calamine::{Data, DataRef, Reader, SheetType, SheetVisible, XlsError, XlsOpti
 
 use super::worksheet::{Shown, Worksheet};
 use super::{Tab, Workbook, damaged};
-use crate::meter::{MAX_BYTES, Meter, too_large_inflated};
-use crate::problem::Problem;
+use crate::limits::too_large_inflated;
+use crate::refusal::Refusal;
+use crate::table::grid::Grid;
 
 /// Cells in all the sheets' ranges, the empty ones too, for each byte of the file and at most.
 const CELLS_PER_BYTE: usize = 4;
 const MOST_CELLS: usize = 2_000_000;
-/// A cell is held in a list and then in a range, and the sheet in hand is copied.
-const CELL_BYTES: usize = 3 * size_of::<Data>();
 
 /// The records of the format [MS-XLS] that bear on the size of the text.
 const SHARED_STRINGS: u16 = 0x00fc;
@@ -21,26 +20,36 @@ const CONTINUATION: u16 = 0x003c;
 const SHARED_STRING_CELL: u16 = 0x00fd;
 const SHEET: u16 = 0x0085;
 
-pub struct Xls<'a>(calamine::Xls<Cursor<&'a [u8]>>);
+pub struct Xls<'a> {
+    workbook: calamine::Xls<Cursor<&'a [u8]>>,
+    room: usize,
+}
+
+fn most_cells(bytes: &[u8]) -> usize {
+    (bytes.len() * CELLS_PER_BYTE).min(MOST_CELLS)
+}
+
+/// The file, and each cell that calamine may make of it.
+pub fn unpacked_size(bytes: &[u8]) -> usize {
+    bytes.len() + most_cells(bytes) * size_of::<Data>()
+}
 
 impl<'a> Xls<'a> {
-    pub fn open(bytes: &'a [u8], meter: &mut Meter) -> Result<Self, Problem> {
+    pub fn open(bytes: &'a [u8], room: usize) -> Result<Self, Refusal> {
         let mut options = XlsOptions::default();
-        options.max_cells = (bytes.len() * CELLS_PER_BYTE).min(MOST_CELLS);
-        meter.hold(3 * bytes.len() + options.max_cells * CELL_BYTES)?;
+        options.max_cells = most_cells(bytes);
         let mut file = cfb::CompoundFile::open(Cursor::new(bytes)).map_err(damaged)?;
         let stream =
             file.open_stream("Workbook").or_else(|_| file.open_stream("Book")).map_err(damaged)?;
         let mut records = Vec::new();
         stream.take(bytes.len() as u64).read_to_end(&mut records).map_err(damaged)?;
         let text = shared_text(&records).ok_or_else(|| damaged("its strings or sheets overlap"))?;
-        if text > MAX_BYTES {
+        if text > room {
             return Err(too_large_inflated());
         }
-        meter.hold(2 * text)?;
         match calamine::Xls::new_with_options(Cursor::new(bytes), options) {
             Err(XlsError::CellLimitExceeded { .. }) => Err(too_large_inflated()),
-            opened => opened.map(Self).map_err(damaged),
+            opened => Ok(Self { workbook: opened.map_err(damaged)?, room }),
         }
     }
 }
@@ -113,20 +122,23 @@ impl Workbook for Xls<'_> {
         let is_hidden = |sheet: &calamine::Sheet| {
             sheet.visible != SheetVisible::Visible || sheet.typ != SheetType::WorkSheet
         };
-        self.0
+        self.workbook
             .sheets_metadata()
             .iter()
             .map(|sheet| (sheet.name.clone(), is_hidden(sheet)))
             .collect()
     }
 
-    fn sheet(&mut self, place: usize, meter: &mut Meter) -> Result<Worksheet, Problem> {
+    fn sheet(&mut self, place: usize) -> Result<Grid, Refusal> {
         let range = self
-            .0
+            .workbook
             .worksheet_range_at(place)
             .ok_or_else(|| damaged("a sheet is missing"))?
             .map_err(damaged)?;
-        let ((top, left), mut sheet) = (range.start().unwrap_or_default(), Worksheet::default());
+        let ((top, left), mut sheet) =
+            (range.start().unwrap_or_default(), Worksheet::new(&mut self.room));
+        let merged = self.workbook.merge_cells_by_sheet_id(place).map_err(damaged)?;
+        merged.into_iter().for_each(|cells| sheet.merge(cells));
         for (row, column, data) in range.used_cells() {
             let data = match data {
                 Data::Int(number) => DataRef::Int(*number),
@@ -135,13 +147,8 @@ impl Workbook for Xls<'_> {
                 Data::DateTime(time) => DataRef::DateTime(*time),
                 other => DataRef::String(other.to_string()),
             };
-            sheet.push_data(
-                (top + row as u32, left + column as u32),
-                &data,
-                Shown::Unknown,
-                meter,
-            )?;
+            sheet.push_data((top + row as u32, left + column as u32), &data, Shown::Unknown)?;
         }
-        Ok(sheet)
+        sheet.finish()
     }
 }

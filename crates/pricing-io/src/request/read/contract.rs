@@ -6,7 +6,7 @@ use jiff::civil::Weekday;
 use pricing_core::{Contract, Input, OptionType, Style};
 
 use super::Reading;
-use crate::problem::FaultCode;
+use crate::refusal::FaultCode;
 use crate::request::calendar;
 use crate::request::fields::Slot;
 use crate::request::raw::{Raw, Shown};

@@ -3,7 +3,7 @@
 use pricing_core::{Curve, Dividend, DividendModel, Event, KornRogers, Market, RateModel};
 
 use super::Reading;
-use crate::problem::FaultCode;
+use crate::refusal::FaultCode;
 use crate::request::fields::{self, Slot};
 use crate::request::raw::{Fields, Raw, Shown};
 use crate::request::reader::Reader;

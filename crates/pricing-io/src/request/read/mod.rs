@@ -14,7 +14,7 @@ use super::fields::{self, MAX_ID_BYTES, Request, Route, Shape, Slot};
 use super::raw::{Fields, Raw, Shown};
 use super::reader::Reader;
 use super::times::{self, Calendar, Clock, Hour, Moment, Time};
-use crate::problem::{Fault, FaultCode};
+use crate::refusal::{Fault, FaultCode};
 use crate::warning::Warning;
 
 /// No listed strike is this many times its spot, or this many times below it.

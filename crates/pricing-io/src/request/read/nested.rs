@@ -1,7 +1,7 @@
 //! Fields that hold an object or a list.
 
 use super::Reading;
-use crate::problem::FaultCode;
+use crate::refusal::FaultCode;
 use crate::request::fields::Slot;
 use crate::request::raw::{Fields, Raw, shortened};
 

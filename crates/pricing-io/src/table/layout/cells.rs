@@ -19,8 +19,6 @@ const NEAR_THE_STRIKE: RangeInclusive<f64> = 0.5..=2.0;
 const FAR_ABOVE_THE_ASK: f64 = 2.0;
 /// Two prices of one share in one file are within this fraction of each other.
 const SAME_PRICE: f64 = 0.2;
-/// Fields added since users' own columns of the same names first passed through.
-const READ_IF_WELL_FORMED: &str = "events calendar include";
 const DESCRIPTION: Role = Role::Hint(Hint::Description);
 
 /// Whether the text is written as a value of this kind is.
@@ -59,10 +57,6 @@ impl Layout {
             let mut texts = sample.texts(at);
             let fits = match role {
                 _ if rank == CHOSEN => true,
-                Role::Field(name) if lists(READ_IF_WELL_FORMED, name) => match kind {
-                    Kind::Keyword(_) => texts.all(|text| is_written_as(kind, text)),
-                    _ => sample.is_empty(at) || texts.any(|text| is_written_as(kind, text)),
-                },
                 TYPE if !sample.is_empty(at) && !texts.any(|text| Side::named(text).is_some()) => {
                     if rank > FIRM || sample.mostly(at, |text| Class::named(text).is_some()) {
                         column.meaning = Meaning::new(Role::Hint(Hint::AssetClass), BY_CONTENT);

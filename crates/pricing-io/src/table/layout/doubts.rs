@@ -3,7 +3,7 @@
 use super::Layout;
 use super::cells::is_written_as;
 use super::sample::Sample;
-use crate::problem::FaultCode;
+use crate::refusal::FaultCode;
 use crate::request::fields::Kind;
 use crate::table::dates::Written;
 use crate::table::grid::{CellType, rough_number};

@@ -13,7 +13,7 @@ use super::names::{self, CHOSEN, EXPIRY, Hint, Meaning, Role, SYMBOL, UNDERLYING
 use super::sections::Section;
 use super::settings::Settings;
 use super::vendors::{self, Vendor};
-use crate::problem::{Fault, FaultCode, Problem, pointer_to, shortened};
+use crate::refusal::{Fault, FaultCode, Refusal, pointer_to, shortened};
 use sample::Sample;
 
 pub struct Column {
@@ -47,7 +47,7 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(grid: &dyn Grid, section: &Section, settings: &Settings) -> Self {
+    pub fn new(grid: &Grid, section: &Section, settings: &Settings) -> Self {
         let keys: Vec<String> = section.names.iter().map(|name| key(name)).collect();
         let vendor = vendors::recognise(&keys);
         let columns = section.names.iter().zip(keys).enumerate();
@@ -109,7 +109,7 @@ impl Layout {
     }
 
     /// The problem with the header on this line, if it has one.
-    pub fn refusal(&self, line: u32) -> Option<Problem> {
+    pub fn refusal(&self, line: u32) -> Option<Refusal> {
         let mut faults: Vec<_> = self.faults.iter().collect();
         faults.sort_by_key(|(index, ..)| *index);
         faults.dedup_by_key(|(index, ..)| *index);
@@ -122,7 +122,7 @@ impl Layout {
             );
             Fault::new(*code, pointer_to(self.columns[*index].name.trim()), detail)
         });
-        Some(Problem::invalid(faults.collect()).at(line as usize, column))
+        Some(Refusal::invalid(faults.collect()).at(line as usize, column))
     }
 }
 

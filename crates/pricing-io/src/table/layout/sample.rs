@@ -36,7 +36,7 @@ impl Sampled<'_> {
 }
 
 impl<'a> Sample<'a> {
-    pub fn new(grid: &'a dyn Grid, records: &[Record], width: usize) -> Self {
+    pub fn new(grid: &'a Grid, records: &[Record], width: usize) -> Self {
         let count = records.len().min(MOST_ROWS).min(MOST_CELLS / width.max(1));
         // Steps of the golden ratio fall in with no pattern in the rows, as even steps could.
         let spread = |step: usize| {

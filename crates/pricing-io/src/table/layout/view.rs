@@ -2,7 +2,7 @@
 
 use super::Layout;
 use super::sample::Sample;
-use crate::problem::FaultCode;
+use crate::refusal::FaultCode;
 use crate::request::Route;
 use crate::request::fields::{Kind, flat_fields};
 use crate::table::names::*;

@@ -12,7 +12,7 @@ use super::layout::{Layout, View};
 use super::line::Line;
 use super::names::Side;
 use super::{Entry, Sheet};
-use crate::problem::{Code, Problem};
+use crate::refusal::{Code, Refusal};
 use crate::request::symbol::roots;
 use crate::request::{Fields, Raw};
 use values::Reader;
@@ -105,7 +105,7 @@ impl SheetRow<'_> {
         self.layout.identify(self.view, &self.cells, self.sheet.has_terms)
     }
 
-    pub fn read(&self) -> Result<Line<'_>, Problem> {
+    pub fn read(&self) -> Result<Line<'_>, Refusal> {
         let identity = self.identify();
         let mut line = Line::new(identity.kind, Fields::with_capacity(self.view.reads.len() + 3));
         if matches!(identity.kind, LineKind::Other | LineKind::Unsupported) {
@@ -121,7 +121,7 @@ impl SheetRow<'_> {
                 self.layout.describe(index),
                 advice.unwrap_or_default()
             );
-            return Err(Problem::new(Code::Malformed, detail).at(1, index + 1));
+            return Err(Refusal::new(Code::Malformed, detail).at(1, index + 1));
         }
         let mut reader = Reader { row: self, faults: Vec::new() };
         if identity.kind == LineKind::Share {
@@ -145,7 +145,7 @@ impl SheetRow<'_> {
         if let Some(id) = self.id() {
             line.fields.push("id", Raw::Text(id.into()));
         }
-        if reader.faults.is_empty() { Ok(line) } else { Err(Problem::invalid(reader.faults)) }
+        if reader.faults.is_empty() { Ok(line) } else { Err(Refusal::invalid(reader.faults)) }
     }
 
     /// The share's ticker, from the row or from the heading above it.

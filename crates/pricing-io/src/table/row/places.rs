@@ -2,8 +2,7 @@
 
 use super::SheetRow;
 use super::values::is_dividend;
-use crate::meter::Meter;
-use crate::problem::{Fault, FaultCode, Problem, shortened};
+use crate::refusal::{Fault, FaultCode, Refusal, shortened};
 use crate::request::fields::Kind;
 use crate::request::{Include, Route};
 use crate::table::Sheet;
@@ -17,7 +16,7 @@ const MOST_DIVIDENDS_NAMED: usize = 12;
 impl SheetRow<'_> {
     /// Gives a problem with this row its line and column, and advice that fits a sheet. Returns the
     /// column of each fault.
-    pub fn place(&self, problem: &mut Problem) -> Vec<Option<usize>> {
+    pub fn place(&self, problem: &mut Refusal) -> Vec<Option<usize>> {
         let symbol = self.identify().symbol_column;
         let list =
             self.view.reads.iter().find(|read| read.name == "dividends").map(|read| read.column);
@@ -36,7 +35,7 @@ impl SheetRow<'_> {
             }
         }
         if !errors.is_empty() {
-            *problem = Problem::invalid(errors);
+            *problem = Refusal::invalid(errors);
         }
         let first = columns.iter().flatten().next().map_or(1, |column| *column as u32 + 1);
         (problem.line, problem.column) = (Some(self.line_number()), problem.column.or(Some(first)));
@@ -182,18 +181,17 @@ impl Sheet {
     }
 
     /// All that the cells of an `include` column ask for.
-    pub fn includes(&self, meter: &mut Meter) -> Result<Include, Problem> {
+    pub fn includes(&self) -> Include {
         let mut include = Include::default();
         for index in 0..if self.layouts.iter().any(|it| it.has(Role::Field("include"))) {
             self.len()
         } else {
             0
         } {
-            meter.pace(self.size(index) as u32)?;
             let row = self.row(index);
             let read = row.view.reads.iter().find(|read| read.name == "include");
             include.add_named_in(text_at(&row.cells, read.map(|read| read.column)).unwrap_or(""));
         }
-        Ok(include)
+        include
     }
 }

@@ -1,7 +1,7 @@
 //! A row's own cells, as the values that the API takes.
 
 use super::SheetRow;
-use crate::problem::{Fault, FaultCode, MAX_FAULTS, shortened};
+use crate::refusal::{Fault, FaultCode, MAX_FAULTS, shortened};
 use crate::request::fields::{DIVIDENDS, Kind, List};
 use crate::request::{Fields, Raw, Route};
 use crate::table::grid::{Cell, content, rough_number, text_at, without_size};

@@ -12,13 +12,13 @@ use pricing_core::Cancel;
 
 pub use output::{Failure, Output};
 
-use crate::formats::Negotiation;
+use crate::envelope::Envelope;
 use crate::rows::{Row, Rows};
 use crate::table::LineKind;
 use crate::table::settings::SETTINGS;
-use crate::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Meter, Problem};
+use crate::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Refusal};
 
-pub struct Book {
+pub struct Batch {
     endpoint: Endpoint,
     rows: Rows,
     now: Timestamp,
@@ -45,29 +45,27 @@ pub enum Outcome {
     Failed(Code),
 }
 
-impl Book {
+impl Batch {
     /// `now` is the valuation time of every row that names none.
     pub fn read(
         endpoint: Endpoint,
         body: Vec<u8>,
-        query: &str,
-        negotiation: &Negotiation,
+        envelope: &Envelope,
         now: Timestamp,
-        meter: &mut Meter,
-    ) -> Result<Self, Problem> {
-        let rows = Rows::read(endpoint.route(), body, query, negotiation, meter)?;
+    ) -> Result<Self, Refusal> {
+        let rows = Rows::read(endpoint.route(), body, envelope)?;
         refuse_unknown(endpoint, &rows.defaults, "/defaults", now)?;
         refuse_unknown(endpoint, rows.query(), "", now)?;
-        Ok(Book { endpoint, output: Output::new(endpoint, &rows, meter)?, rows, now })
+        Ok(Batch { endpoint, output: Output::new(endpoint, &rows), rows, now })
     }
 
     pub fn rows(&self) -> usize {
         self.rows.len()
     }
 
-    /// For a sheet, the value of the `Batch-Columns` header.
-    pub fn columns_header(&self) -> Option<String> {
-        self.output.columns.as_ref().map(|columns| columns.to_header())
+    /// About the memory that this holds.
+    pub fn memory(&self) -> usize {
+        self.rows.memory()
     }
 
     /// Appends the result of one row. A panic on the way costs that row its answer, and no other.
@@ -82,7 +80,7 @@ impl Book {
         let answered = catch_unwind(AssertUnwindSafe(|| {
             self.answer(&row, allowance, |answer| self.output.answer(out, index, &row, answer))
         }));
-        let Err(problem) = answered.unwrap_or_else(|_| Ok(Err(Problem::internal())))? else {
+        let Err(problem) = answered.unwrap_or_else(|_| Ok(Err(Refusal::internal())))? else {
             return Ok(Outcome::Answered);
         };
         out.truncate(written);
@@ -100,7 +98,7 @@ impl Book {
         row: &Row,
         allowance: &mut Allowance,
         take: impl FnOnce(&Answer),
-    ) -> Result<Result<(), Problem>, TooCostly> {
+    ) -> Result<Result<(), Refusal>, TooCostly> {
         let line = match row.read() {
             Ok(line) => line,
             Err(problem) => return Ok(Err(problem)),
@@ -124,7 +122,7 @@ impl Book {
     }
 }
 
-fn not_an_option(why: &str) -> Problem {
+fn not_an_option(why: &str) -> Refusal {
     Fault::new(FaultCode::NotAnOption, "", format!("The row holds no option. {why}")).into()
 }
 
@@ -132,7 +130,7 @@ fn run(
     job: &Job,
     allowance: &mut Allowance,
     take: impl FnOnce(&Answer),
-) -> Result<Result<(), Problem>, TooCostly> {
+) -> Result<Result<(), Refusal>, TooCostly> {
     let admit = |cost: &dyn Fn() -> Duration| {
         if let Some(left) = &mut allowance.cost {
             let cost = cost();
@@ -145,8 +143,8 @@ fn run(
     }))
 }
 
-fn unfinished() -> Problem {
-    Problem::new(
+fn unfinished() -> Refusal {
+    Refusal::new(
         Code::DeadlineExceeded,
         "The batch's deadline passed before this row was priced. Send it again.",
     )
@@ -158,7 +156,7 @@ fn refuse_unknown(
     defaults: &Fields,
     pointer: &str,
     now: Timestamp,
-) -> Result<(), Problem> {
+) -> Result<(), Refusal> {
     if defaults.is_empty() {
         return Ok(());
     }
@@ -175,5 +173,5 @@ fn refuse_unknown(
             .extend(setting.map(|setting| format!(" A batch's query also takes `{setting}`.")));
         fault.pointer.insert_str(0, pointer);
     }
-    if faults.is_empty() { Ok(()) } else { Err(Problem::invalid(faults)) }
+    if faults.is_empty() { Ok(()) } else { Err(Refusal::invalid(faults)) }
 }

@@ -1,29 +1,21 @@
-//! Every reader knows every field, and reading a file answers to its meter.
-
-use std::cell::Cell;
+//! Every reader knows every field.
 
 use serde_json::{Value, json};
 
 use super::*;
-use crate::formats::Headers;
+use crate::Format;
 use crate::request::Route;
 use crate::request::fields::{Kind, flat_fields};
 
-fn read(endpoint: Endpoint, query: &str, body: &str, meter: &mut Meter) -> Result<Book, Problem> {
-    let headers = Headers { accept: "application/x-ndjson".to_owned(), ..Headers::default() };
-    Book::read(
-        endpoint,
-        body.into(),
-        query,
-        &Negotiation::read(&headers)?,
-        Timestamp::UNIX_EPOCH,
-        meter,
-    )
+fn read(endpoint: Endpoint, query: &str, body: &str) -> Result<Batch, Refusal> {
+    let envelope =
+        Envelope { query: query.into(), accepted: vec![Format::Ndjson], ..Envelope::default() };
+    Batch::read(endpoint, body.into(), &envelope, Timestamp::UNIX_EPOCH)
 }
 
 /// The first row's problem.
 fn problem(endpoint: Endpoint, query: &str, body: &str) -> Value {
-    let (book, mut out) = (read(endpoint, query, body, &mut Meter::default()).unwrap(), Vec::new());
+    let (book, mut out) = (read(endpoint, query, body).unwrap(), Vec::new());
     assert!(
         book.write_row(0, &mut Allowance { cancel: &Cancel::new(), cost: None }, &mut out).is_ok()
     );
@@ -69,9 +61,7 @@ fn json_a_query_and_a_sheet_each_refuse_a_bad_value_of_every_field() {
 #[test]
 fn a_sheet_gives_a_portfolio_every_field_of_a_position() {
     let sheet = "Symbol,Long/Short,Qty,Mult,Ccy,Bid,Ask,Last\nBRK/B,Long,200,1,USD,84.1,84.3,84\nBRKB1270319C85,Short,2,150,USD,4.1,4.3,4\nUSD,Long,9,,USD,,,";
-    let negotiation = Negotiation::read(&Headers::default()).unwrap();
-    let rows = Rows::read(Route::Portfolio, sheet.into(), "", &negotiation, &mut Meter::default())
-        .unwrap();
+    let rows = Rows::read(Route::Portfolio, sheet.into(), &Envelope::default()).unwrap();
     let shown = |index: usize| {
         let row = rows.row(index);
         let line = row.read().unwrap();
@@ -95,33 +85,4 @@ fn a_sheet_gives_a_portfolio_every_field_of_a_position() {
         )
     );
     assert_eq!(shown(2), "Other");
-}
-
-#[test]
-fn reading_stops_soon_after_it_is_cancelled_or_refused_memory() {
-    let many = |head: &str, row: &str, tail: &str| format!("{head}{}{tail}", row.repeat(20_000));
-    for body in
-        [many("type,strike\n", "call,1\n", ""), many("[", "{},", "{}]"), many("", "{}\n", "")]
-    {
-        let (cancel, most) = (Cancel::new(), Cell::new(0));
-        let mut claim = |bytes: usize| {
-            most.set(most.get().max(bytes));
-            Ok(())
-        };
-        assert!(read(Endpoint::Price, "", &body, &mut Meter::new(&cancel, &mut claim)).is_ok());
-        assert!(most.get() > body.len() + 20_000 * 8, "the index of the rows is counted");
-
-        let mut refuse = |bytes| {
-            if bytes < most.get() { Ok(()) } else { Err(Problem::new(Code::Overloaded, "")) }
-        };
-        let refused = read(Endpoint::Price, "", &body, &mut Meter::new(&cancel, &mut refuse));
-        assert_eq!(refused.err().map(|problem| problem.code), Some(Code::Overloaded));
-
-        let mut stop = |_| {
-            cancel.cancel();
-            Ok(())
-        };
-        let stopped = read(Endpoint::Price, "", &body, &mut Meter::new(&cancel, &mut stop));
-        assert_eq!(stopped.err().map(|problem| problem.code), Some(Code::DeadlineExceeded));
-    }
 }

@@ -2,13 +2,15 @@
 
 use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use pricing_io::{Code, PROBLEM_JSON, Problem};
+use pricing_io::{Code, Refusal};
+
+pub const PROBLEM_JSON: &str = "application/problem+json";
 
 /// What a handler fails with.
-pub struct Refusal(pub Problem);
+pub struct ErrorResponse(pub Refusal);
 
-impl From<Problem> for Refusal {
-    fn from(problem: Problem) -> Self {
+impl From<Refusal> for ErrorResponse {
+    fn from(problem: Refusal) -> Self {
         Self(problem)
     }
 }
@@ -26,7 +28,7 @@ pub fn extra_header(code: Code) -> Option<(HeaderName, &'static str)> {
     }
 }
 
-impl IntoResponse for Refusal {
+impl IntoResponse for ErrorResponse {
     fn into_response(self) -> Response {
         let code = self.0.code;
         let content_type = [(header::CONTENT_TYPE, HeaderValue::from_static(PROBLEM_JSON))];

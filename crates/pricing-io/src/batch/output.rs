@@ -7,8 +7,7 @@ use utoipa::ToSchema;
 
 use crate::answer::{Answer, Cell};
 use crate::formats::{Format, Table, TableFormat};
-use crate::meter::Meter;
-use crate::problem::Problem;
+use crate::refusal::Refusal;
 use crate::request::{Endpoint, Include};
 use crate::rows::{Columns, Placed, Row, Rows};
 
@@ -24,12 +23,12 @@ pub struct Failure<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = String, required = false)]
     pub id: Option<Cow<'a, str>>,
-    pub error: Problem,
+    pub error: Refusal,
 }
 
 pub struct Output {
     pub format: Format,
-    pub(super) columns: Option<Columns>,
+    pub columns: Option<Columns>,
     endpoint: Endpoint,
     /// The rest is for a table.
     table: Option<TableFormat>,
@@ -41,15 +40,15 @@ pub struct Output {
 }
 
 impl Output {
-    pub(super) fn new(endpoint: Endpoint, rows: &Rows, meter: &mut Meter) -> Result<Self, Problem> {
+    pub(super) fn new(endpoint: Endpoint, rows: &Rows) -> Self {
         let (table, has_type) = (rows.table_format(), rows.has_two_sides());
-        let include = if table.is_some() { rows.includes(meter)? } else { Include::default() };
+        let include = if table.is_some() { rows.includes() } else { Include::default() };
         let own =
             endpoint.columns().iter().map(|name| name.to_string()).chain(include.columns(endpoint));
         let names: Vec<String> = own.chain(CONTEXT_COLUMNS.map(str::to_owned)).collect();
         let results = names.len() - 1;
         let header = rows.header(has_type.then(|| "type".to_owned()).into_iter().chain(names));
-        Ok(Output {
+        Output {
             format: rows.format,
             columns: rows.columns(),
             endpoint,
@@ -58,7 +57,7 @@ impl Output {
             has_type,
             header,
             results,
-        })
+        }
     }
 
     /// Whether the answer is the opening, the rows and the closing. If not, it is what
@@ -68,14 +67,10 @@ impl Output {
     }
 
     /// The whole answer, from all that the rows wrote, in order.
-    pub fn assemble(&self, rows: &[u8], meter: &mut Meter) -> Result<Vec<u8>, Problem> {
+    pub fn assemble(&self, rows: &[u8]) -> Result<Vec<u8>, Refusal> {
         match self.table {
-            Some(table) => {
-                table.finish(&[Table { name: "results", header: self.opening(), rows }], meter)
-            }
-            None => {
-                meter.claim(rows.len()).map(|()| [&self.opening(), rows, self.closing()].concat())
-            }
+            Some(table) => table.finish(&[Table { name: "results", header: self.opening(), rows }]),
+            None => Ok([&self.opening(), rows, self.closing()].concat()),
         }
     }
 

@@ -7,7 +7,6 @@ use serde::Serialize;
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
-pub const PROBLEM_JSON: &str = "application/problem+json";
 /// The most faults that one problem lists. Reading stops there.
 pub const MAX_FAULTS: usize = 100;
 /// Characters of a client's text that an error quotes back.
@@ -122,17 +121,18 @@ pub fn pointer_to(name: &str) -> String {
     format!("/{}", shortened(name).replace('~', "~0").replace('/', "~1"))
 }
 
-pub(crate) const NO_COMMENTS: &str = "JSON has no comments, so remove this one";
-pub(crate) const NO_TRAILING_COMMA: &str =
+const NO_COMMENTS: &str = "JSON has no comments, so remove this one";
+const NO_TRAILING_COMMA: &str =
     "JSON allows no trailing comma, so remove the one after the last item";
 
-pub(crate) fn starts_with_comment(text: &str) -> bool {
+fn starts_with_comment(text: &str) -> bool {
     ["//", "/*", "#"].iter().any(|mark| text.starts_with(mark))
 }
 
 /// An error, as RFC 9457 describes. Match on `code`: the texts may change.
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
-pub struct Problem {
+#[schema(as = Problem)]
+pub struct Refusal {
     /// The kind of problem, as a URI.
     #[serde(rename = "type")]
     #[schema(value_type = String, example = "urn:pricing-api:problem:invalid_request")]
@@ -165,7 +165,7 @@ impl Serialize for Kind {
     }
 }
 
-impl Problem {
+impl Refusal {
     pub fn new(code: Code, detail: impl Into<String>) -> Self {
         Self {
             kind: Kind(code),
@@ -197,12 +197,13 @@ impl Problem {
 
     /// `text` is the JSON that gave the error.
     pub fn malformed_json(error: &serde_json::Error, text: &str) -> Self {
-        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-        let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
+        let lines = text.split_inclusive('\n').take(error.line().saturating_sub(1));
+        let at = lines.map(str::len).sum::<usize>() + error.column().saturating_sub(1);
+        let (before, rest) = text.split_at_checked(at).unwrap_or_default();
         // The parser quotes a whole string where it wanted an object.
         let cause = match error.classify() {
             _ if starts_with_comment(rest) => format!("{error}; {NO_COMMENTS}"),
-            _ if error.to_string().starts_with("trailing comma") => {
+            _ if rest.starts_with([']', '}']) && before.trim_end().ends_with(',') => {
                 format!("{error}; {NO_TRAILING_COMMA}")
             }
             serde_json::error::Category::Data if error.to_string().starts_with("invalid type") => {
@@ -211,6 +212,9 @@ impl Problem {
                     error.line(),
                     error.column()
                 )
+            }
+            _ if error.to_string().starts_with("trailing characters") => {
+                format!("{error}; for one option a line, send NDJSON to a batch")
             }
             _ if error.to_string().starts_with("expected value") => format!(
                 "{error}; JSON has no comments, NaN or Infinity, and its text is in double quotes"
@@ -247,7 +251,7 @@ impl Problem {
     }
 }
 
-impl From<Fault> for Problem {
+impl From<Fault> for Refusal {
     fn from(fault: Fault) -> Self {
         Self::invalid(vec![fault])
     }
