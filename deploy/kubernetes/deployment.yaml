@@ -55,7 +55,8 @@ spec:
           resources:
             requests:
               cpu: "2"
-              memory: 256Mi
+              # With default settings the process stays within 600 MiB.
+              memory: 640Mi
             limits:
               # One more than the workers, so that heavy work cannot get light requests throttled.
               cpu: "3"

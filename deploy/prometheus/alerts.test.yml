@@ -26,7 +26,24 @@ tests:
         eval_time: 10m
         exp_samples:
           - { labels: '{alertname="PricingReplicaDown"}', value: 1 }
+          - { labels: '{alertname="PricingNoReplica"}', value: 1 }
           - { labels: '{alertname="PricingPanic"}', value: 1 }
           - { labels: '{alertname="PricingOverloaded"}', value: 1 }
           - { labels: '{alertname="PricingDeadlinesMissed"}', value: 1 }
           - { labels: '{alertname="PricingBatchIncomplete"}', value: 1 }
+
+  - name: pods that are scraped by annotation fail, and are then gone
+    interval: 1m
+    input_series:
+      - { series: 'up{job="pods", app_kubernetes_io_name="pricing-api", pod="a"}', values: 1x5 stale }
+      - { series: 'up{job="pods", app_kubernetes_io_name="pricing-api", pod="b"}', values: 0x5 stale }
+      - { series: 'up{job="pods", app_kubernetes_io_name="another"}', values: 1x10 }
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 5m
+        exp_samples:
+          - { labels: '{alertname="PricingReplicaDown"}', value: 1 }
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{alertname="PricingNoReplica"}', value: 1 }

@@ -1,14 +1,23 @@
-# Alerting rules for Prometheus. Scrape the replicas under the job name pricing-api.
+# Alerting rules for Prometheus. A replica is known by the job name pricing-api or, where pods are
+# scraped by their annotations, by the label that deploy/kubernetes gives it.
 groups:
   - name: pricing-api
     rules:
       - alert: PricingReplicaDown
-        expr: up{job="pricing-api"} == 0
+        expr: up{job="pricing-api"} == 0 or up{app_kubernetes_io_name="pricing-api"} == 0
         for: 2m
         labels:
           severity: critical
         annotations:
           summary: A replica has not answered for two minutes.
+
+      - alert: PricingNoReplica
+        expr: absent(up{job="pricing-api"} == 1 or up{app_kubernetes_io_name="pricing-api"} == 1)
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: No replica has answered for two minutes, or none is left to scrape.
 
       - alert: PricingPanic
         expr: increase(pricing_panics_total[10m]) > 0
