@@ -49,6 +49,14 @@ export function startBrowser() {
 /** Waits until the page has drawn everything for what the form says. */
 export const settled = (page) => page.locator('#priced[aria-busy="false"]').waitFor({ state: "attached" });
 
+/** Gives the page its files as they are on disk, so that a change to them needs no build. */
+function serveFromDisk(page) {
+  return page.route(({ pathname }) => pathname === "/" || pathname.startsWith("/explorer/"), (route) => {
+    const { pathname } = new URL(route.request().url());
+    return route.fulfill({ path: join(ROOT, "crates/api", pathname === "/" ? "explorer/index.html" : pathname) });
+  });
+}
+
 /** `complaints` gathers console errors, exceptions and requests to any other origin. */
 export async function open(browser, url, options = {}) {
   const page = await browser.newPage(options);
@@ -57,6 +65,7 @@ export async function open(browser, url, options = {}) {
   page.on("console", (message) => ["error", "warning"].includes(message.type()) && complaints.push(message.text()));
   page.on("pageerror", (error) => complaints.push(error.stack));
   page.on("request", (request) => new URL(request.url()).origin !== new URL(url).origin && complaints.push(request.url()));
+  if (process.env.FROM_DISK) await serveFromDisk(page);
   await page.goto(url);
   if (await page.locator("#option-view").isVisible()) await settled(page);
   return { page, complaints };

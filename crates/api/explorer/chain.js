@@ -21,7 +21,7 @@ const expiryOf = (/** @type {ChainQuote} */ quote) => fitted.expiries.find(({ ex
 /** The single-option view of a quote, which gives its fitted price. */
 function link(/** @type {ChainQuote} */ quote) {
   const { symbol, type, strike, expiry, fit_volatility: volatility } = quote;
-  return linkTo({ ...fitted.market, symbol, type, strike, expiry, volatility, borrow: expiryOf(quote)?.borrow });
+  return linkTo({ dividend_model: "spot", calendar: "us", ...fitted.market, surface: undefined, symbol, type, strike, expiry, volatility, borrow: expiryOf(quote)?.borrow });
 }
 
 function contract(/** @type {ChainQuote} */ quote) {

@@ -2,7 +2,7 @@
 
 import { byId, find, make } from "./dom.js";
 import { rightDecimals, short } from "./format.js";
-import { readable } from "./link.js";
+import { readable, readLink } from "./link.js";
 
 /** @typedef {HTMLInputElement | HTMLSelectElement} Control */
 
@@ -67,7 +67,7 @@ export function state() {
  * @returns {string[]} The names that the form has no field for.
  */
 export function restore(text) {
-  const query = new URLSearchParams(text);
+  const query = readLink(text);
   for (const field of controls) {
     const given = query.get(field.name) ?? "";
     const value = given === field.dataset.default ? "" : given;
@@ -81,7 +81,7 @@ export function restore(text) {
   }
   byId("symbol").hidden = !(query.has("symbol") && query.has("strike"));
   showModelFields();
-  for (const details of form.querySelectorAll("details")) details.open = filled().some((field) => details.contains(field));
+  for (const details of form.querySelectorAll("details")) details.open = filled().some((field) => details.contains(field) && field.value !== "us");
   return [...query.keys()].filter((name) => (name === "symbol" ? byId("symbol").hidden : name !== "dividends" && !control(name)));
 }
 

@@ -1,9 +1,19 @@
-// A request as a link to the single-option view.
+// Links to the single-option view.
 
 import { short } from "./format.js";
 
 /** @param {URLSearchParams} query @returns {string} The query with its lists left readable. */
 export const readable = (query) => query.toString().replace(/%40|%7C|%3A|%2F/g, decodeURIComponent);
+
+/** What a link of release 0.1 means by leaving these out. Later links always name them. */
+const RELEASED_DEFAULTS = { dividend_model: "escrowed", calendar: "none" };
+
+/** @param {string} link The part after `#`. @returns {URLSearchParams} Its fields, with the meaning that they had when it was made. */
+export function readLink(link) {
+  const query = new URLSearchParams(link);
+  for (const [name, value] of Object.entries(RELEASED_DEFAULTS)) if (!query.get(name)) query.set(name, value);
+  return query;
+}
 
 /** A dividend, a curve's node or an event, as `value@time`. */
 function item(/** @type {Record<string, any>} */ { ex_date: exDate, time, proportion, ...rest }) {

@@ -34,4 +34,4 @@ export const PRESETS = [
     state: "type=put&spot=100&strike=100&expiry=1&volatility=24%25@0.25|27%25@1&rate=4%25@0.5|4.5%25@1"
       + "&events=6%25@0.1|6%25@0.6&dividends=0.5@0.3|0.5@0.8&dividend_model=spot",
   },
-];
+].map(({ name, state }) => ({ name, state: `${state}${state.includes("dividend_model") ? "" : "&dividend_model=escrowed"}&calendar=us` }));
