@@ -1,12 +1,21 @@
 //! Limits on sizes, times and connections: each has a clear refusal.
 
-use std::io::{Read, Write};
+use std::io::{ErrorKind, Read, Write};
+use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use crate::harness::{Reply, Service, eventually, program, whaley};
 
 const MIB: usize = 1 << 20;
 const HEALTH: &str = "GET /healthz HTTP/1.1\r\nhost: test\r\n\r\n";
+
+/// What comes before the connection ends.
+fn all_of(mut stream: TcpStream) -> String {
+    let mut all = String::new();
+    let error = stream.read_to_string(&mut all).err().map(|error| error.kind());
+    assert!(matches!(error, None | Some(ErrorKind::ConnectionReset)), "{error:?}");
+    all
+}
 
 fn padded(length: usize) -> String {
     let request = whaley().to_string();
@@ -52,7 +61,7 @@ fn slow_headers_and_slow_bodies_time_out() {
     let headers = service.send_raw("POST /price HTTP/1.1\r\nhost: te");
     let body =
         service.send_raw("POST /price HTTP/1.1\r\nhost: test\r\ncontent-length: 100\r\n\r\n{");
-    Reply::from_raw(headers).problem(408, "request_timeout");
+    assert_eq!(all_of(headers), "");
     Reply::from_raw(body).problem(408, "request_timeout");
 }
 
@@ -73,11 +82,19 @@ fn a_client_that_never_reads_is_dropped() {
 }
 
 #[test]
-fn bad_http_gets_a_problem_too() {
+fn bad_http_and_long_headers_are_refused() {
     let service = Service::start();
-    Reply::from_raw(service.send_raw("what is the price?\r\n\r\n")).problem(400, "malformed");
-    let long = format!("GET /delta?id={} HTTP/1.1\r\nhost: test\r\n\r\n", "x".repeat(100_000));
-    Reply::from_raw(service.send_raw(long)).problem(431, "headers_too_large");
+    assert!(all_of(service.send_raw("what is the price?\r\n\r\n")).starts_with("HTTP/1.1 400"));
+    let with = |headers: String| {
+        service.send_raw(format!(
+            "GET /healthz HTTP/1.1\r\nhost: test\r\nconnection: close\r\n{headers}\r\n"
+        ))
+    };
+    let long = |length| format!("long: {}\r\n", "x".repeat(length));
+    Reply::from_raw(with(long(65_000))).ok();
+    Reply::from_raw(with(long(100_000))).problem(431, "headers_too_large");
+    Reply::from_raw(with(long(1).repeat(99))).problem(431, "headers_too_large");
+    assert!(all_of(with(long(400_000))).starts_with("HTTP/1.1 431"));
 }
 
 #[test]
@@ -129,16 +146,16 @@ fn long_headers_are_served_on_only_so_many_connections_at_once() {
     let service = Service::with(&["--header-timeout", "100s"]);
     let begun = format!("GET /healthz HTTP/1.1\r\nhost: test\r\nlong: {}", "x".repeat(20_000));
     let whole = format!("{begun}\r\nconnection: close\r\n\r\n");
-    let status = || Reply::from_raw(service.send_raw(&whole)).status;
+    let is_served = || all_of(service.send_raw(&whole)).starts_with("HTTP/1.1 200");
     let mut unfinished = Vec::new();
-    while status() == 200 {
+    while is_served() {
         unfinished.push(service.send_raw(&begun));
         assert!(unfinished.len() < 500);
     }
-    assert_eq!(status(), 503);
+    assert!(unfinished.len() >= 255);
     service.post_bytes("/price", padded(MIB)).ok();
     drop(unfinished);
-    eventually("a free buffer", || (status() == 200).then_some(()));
+    eventually("a free buffer", || is_served().then_some(()));
 }
 
 #[test]
@@ -167,12 +184,12 @@ fn a_content_coding_is_named_in_any_case() {
 
 /// HTTP clients take an answer that comes before their request for a broken connection.
 #[test]
-fn a_connection_over_the_limit_has_time_to_ask_before_it_is_refused() {
+fn a_connection_over_the_limit_has_time_to_ask_before_it_is_closed() {
     let service = Service::with(&["--max-connections", "1"]);
     let mut first = service.send_raw(HEALTH);
     first.read_exact(&mut [0; 12]).unwrap();
     let start = Instant::now();
-    Reply::from_raw(service.send_raw("")).problem(503, "overloaded");
+    assert_eq!(all_of(service.send_raw("")), "");
     assert!(start.elapsed() >= Duration::from_secs(1));
 }
 

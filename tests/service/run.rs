@@ -4,6 +4,8 @@ use std::fs;
 use std::io::Write;
 use std::process::{Output, Stdio};
 
+use serde_json::{Value, json};
+
 use crate::harness::{Reply, Service, program};
 
 const BOOK: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/book.csv");
@@ -114,4 +116,59 @@ fn a_refusal_names_its_cause_and_leaves_the_output_alone() {
         assert!(ran.status.code() == Some(code) && text(&ran.stderr).contains(cause), "{ran:?}");
     }
     assert_eq!(fs::read_to_string(path).unwrap(), "yesterday's");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_write_that_fails_leaves_the_file_as_it_was_and_one_that_succeeds_keeps_its_permissions() {
+    use std::os::unix::fs::PermissionsExt;
+    let folder = tempfile::tempdir().unwrap();
+    let (path, book) =
+        (folder.path().join("a.csv"), SHEET.to_owned() + &"b,call,100,100,1,20%\n".repeat(3000));
+    fs::write(&path, &book).unwrap();
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o640)).unwrap();
+    let onto_itself = |blocks: &str| {
+        let script = format!(
+            "trap '' XFSZ; ulimit -f {blocks}; exec \"$0\" run price \"$1\" rate=4% -o \"$1\""
+        );
+        let mut shell = std::process::Command::new("sh");
+        shell.args(["-c", &script]).arg(program().get_program()).arg(&path).output().unwrap()
+    };
+    let failed = onto_itself("20");
+    assert!(
+        !failed.status.success() && text(&failed.stderr).contains("cannot write"),
+        "{failed:?}"
+    );
+    assert!(fs::read_to_string(&path).unwrap() == book);
+    assert!(onto_itself("100000").status.success());
+    assert!(fs::read_to_string(&path).unwrap().contains(",6.404"));
+    assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o640);
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn a_request_and_a_saved_market_come_from_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let save = |name: &str, content: Value| {
+        let path = folder.path().join(name);
+        fs::write(&path, content.to_string()).unwrap();
+        path.to_str().unwrap().to_owned()
+    };
+    let market = json!({"spot": 90, "rate": 0.04, "volatility": 0.2});
+    let market = format!("XYZ={}", save("fit.json", json!({"market": market, "quotes": []})));
+    let request = save("request.json", json!({"underlyings": {"xyz": {"spot": 100}}}));
+    let book = "underlying,type,strike,expiry,quantity\nXYZ,put,100,1,1\n";
+    let ran = run(&["portfolio", "-", "--request", &request, "--market", &market], book);
+    assert!(ran.status.success(), "{ran:?}");
+    let answer: Value = serde_json::from_slice(&ran.stdout).unwrap();
+    assert!((answer["total"]["value"].as_f64().unwrap() - 640.4).abs() < 0.1, "{answer}");
+
+    let ran = run(&["portfolio", "-", "--market", &format!("XYZ={request}")], book);
+    assert!(text(&ran.stderr).contains("has no `market`"), "{ran:?}");
+}
+
+#[test]
+fn it_has_no_limit_on_rows() {
+    let ran = run(&["price", "-"], &format!("{{}}\n{}", "7\n".repeat(250_000)));
+    assert!(text(&ran.stderr).contains("250001 of 250001 rows failed"), "{}", text(&ran.stderr));
 }

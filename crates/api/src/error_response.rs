@@ -1,6 +1,6 @@
 //! A problem as an HTTP response.
 
-use axum::http::{HeaderName, HeaderValue, StatusCode, header};
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use pricing_io::{Code, Refusal};
 
@@ -15,27 +15,19 @@ impl From<Refusal> for ErrorResponse {
     }
 }
 
-pub fn status(code: Code) -> StatusCode {
-    StatusCode::from_u16(code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
-}
-
-/// The header that HTTP asks for beside this status.
-pub fn extra_header(code: Code) -> Option<(HeaderName, &'static str)> {
-    match code {
-        Code::Unauthorized => Some((header::WWW_AUTHENTICATE, "Bearer")),
-        Code::Overloaded | Code::ShuttingDown => Some((header::RETRY_AFTER, "1")),
-        _ => None,
-    }
-}
-
 impl IntoResponse for ErrorResponse {
     fn into_response(self) -> Response {
         let code = self.0.code;
         let content_type = [(header::CONTENT_TYPE, HeaderValue::from_static(PROBLEM_JSON))];
-        let mut response = (status(code), content_type, self.0.to_json()).into_response();
-        if let Some((name, value)) = extra_header(code) {
-            response.headers_mut().insert(name, HeaderValue::from_static(value));
-        }
+        let status =
+            StatusCode::from_u16(code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        // What HTTP asks for beside some statuses.
+        let extra = match code {
+            Code::Unauthorized => Some([(header::WWW_AUTHENTICATE, "Bearer")]),
+            Code::Overloaded | Code::ShuttingDown => Some([(header::RETRY_AFTER, "1")]),
+            _ => None,
+        };
+        let mut response = (status, content_type, extra, self.0.to_json()).into_response();
         // For the log and the count of refusals.
         response.extensions_mut().insert(code);
         response

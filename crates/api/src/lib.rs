@@ -3,7 +3,7 @@
 //! This package is a program: run `pricing-api --help`. To price options from Rust, use the
 //! `pricing-core` crate.
 
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 
 // Each module uses only those below it.
 mod cli;
@@ -21,3 +21,7 @@ mod settings;
 mod telemetry;
 
 pub use cli::main;
+
+/// It gives freed memory back to the system, so the process stays near what requests have claimed.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

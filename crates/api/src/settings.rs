@@ -81,11 +81,6 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// Without the limits that only keep clients from one another.
-    pub fn for_one_user(self) -> Self {
-        Self { deadline: LONGEST, batch_deadline: LONGEST, queue_bytes: usize::MAX, ..self }
-    }
-
     pub fn workers(&self) -> usize {
         self.workers.map_or_else(
             || std::thread::available_parallelism().map_or(1, NonZeroUsize::get),

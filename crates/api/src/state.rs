@@ -16,13 +16,12 @@ pub struct AppState(Arc<Shared>);
 pub struct Shared {
     pub settings: Settings,
     pub compute: Compute,
-    /// `None` on the command line, where nothing is recorded.
-    pub metrics: Option<PrometheusHandle>,
+    pub metrics: PrometheusHandle,
     shutting_down: AtomicBool,
 }
 
 impl AppState {
-    pub fn new(settings: Settings, metrics: Option<PrometheusHandle>) -> Self {
+    pub fn new(settings: Settings, metrics: PrometheusHandle) -> Self {
         let compute = Compute::new(&settings);
         Self(Arc::new(Shared { settings, compute, metrics, shutting_down: false.into() }))
     }

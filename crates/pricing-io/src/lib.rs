@@ -1,4 +1,4 @@
-//! Requests, answers and files: bytes in, results out, with no threads or sockets.
+//! Requests, answers and files: bytes in, results out, on the caller's workers and with no sockets.
 //!
 //! [`Fields`] are what was sent. [`Job::read`] checks them against the table in
 //! [`request::fields`] and gives the pricer its inputs, and running the job gives an [`Answer`] or
@@ -18,6 +18,7 @@ pub mod request;
 mod rows;
 pub mod spec;
 mod table;
+mod threads;
 pub mod trading_days;
 mod warning;
 
@@ -27,9 +28,10 @@ pub use envelope::Envelope;
 pub use formats::Format;
 pub use formats::workbook::inflated_size;
 pub use job::{Job, Prepared};
-pub use limits::{MAX_BYTES, MAX_ROWS, MEMORY_PER_BYTE, MIB};
+pub use limits::{MAX_BYTES, MAX_LOCAL_BYTES, MAX_ROWS, MEMORY_PER_BYTE, MIB};
 pub use refusal::{Code, Fault, FaultCode, MAX_FAULTS, Refusal, pointer_to};
 pub use request::{Endpoint, Fields, Raw, nearest, now, shortened};
 pub use rows::{Columns, Placed, Row, Rows};
 pub use table::{Line, LineKind};
+pub use threads::Threads;
 pub use warning::Warning;

@@ -5,6 +5,8 @@ use crate::refusal::{Code, Refusal};
 pub const MIB: usize = 1 << 20;
 /// The limit on a file, and on what it inflates to.
 pub const MAX_BYTES: usize = 64 * MIB;
+/// The same where there is no service to protect. Places in the decoded text must fit in 32 bits.
+pub const MAX_LOCAL_BYTES: usize = 1024 * MIB;
 /// The most rows in one file.
 pub const MAX_ROWS: usize = 250_000;
 

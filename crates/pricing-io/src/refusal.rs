@@ -1,6 +1,7 @@
 //! Errors as RFC 9457 problems, and the one table of their codes and statuses.
 
 use std::borrow::Cow;
+use std::fmt;
 
 use pricing_core::FaultKind;
 use serde::Serialize;
@@ -250,6 +251,24 @@ impl Refusal {
         serde_json::to_vec(self).unwrap_or_default()
     }
 }
+
+/// One line for each fault. It can quote the file, which must not control a terminal.
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place = self.line.map(|line| format!("line {line}: ")).unwrap_or_default();
+        let line = |code: &str, detail: &str| {
+            format!("{place}{code}: {}", detail.replace(char::is_control, " "))
+        };
+        let faults = self.errors.iter().map(|fault| {
+            let code = serde_json::to_value(fault.code).unwrap_or_default();
+            line(code.as_str().unwrap_or_default(), &fault.detail)
+        });
+        let whole = self.errors.is_empty().then(|| line(self.code.name(), &self.detail));
+        f.write_str(&faults.chain(whole).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+impl std::error::Error for Refusal {}
 
 impl From<Fault> for Refusal {
     fn from(fault: Fault) -> Self {

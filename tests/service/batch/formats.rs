@@ -246,8 +246,7 @@ fn the_body_shows_its_format_when_no_header_does() {
 #[test]
 fn other_formats_are_refused() {
     let service = Service::start();
-    Reply::to(batch(&service, "price", "multipart/form-data; boundary=x", ""))
-        .problem(415, "unsupported_media_type");
+    Reply::to(batch(&service, "price", "image/png", "")).problem(415, "unsupported_media_type");
     Reply::to(batch(&service, "price", JSON, "[]").header("content-encoding", "br"))
         .problem(415, "unsupported_media_type");
     Reply::to(batch(&service, "price", JSON, "[]").header("accept", "text/xml"))

@@ -3,6 +3,7 @@
 mod doubts;
 mod flow;
 mod formats;
+mod forms;
 mod layouts;
 mod limits;
 mod sheet_answers;

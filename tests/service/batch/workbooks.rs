@@ -72,12 +72,67 @@ fn a_workbook_answer_has_numbers_dates_and_text_as_such() {
     assert_eq!(again.headers()["content-type"], XLSX);
 }
 
-fn zipped(name: &str, content: &[u8]) -> Vec<u8> {
+fn zipped(parts: &[(&str, &[u8])]) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    zip.start_file(name, zip::write::SimpleFileOptions::default().compression_level(Some(1)))
-        .unwrap();
-    zip.write_all(content).unwrap();
+    for (name, content) in parts {
+        let options = zip::write::SimpleFileOptions::default().compression_level(Some(1));
+        zip.start_file(*name, options).unwrap();
+        zip.write_all(content).unwrap();
+    }
     zip.finish().unwrap().into_inner()
+}
+
+/// An OpenDocument sheet. A cell that starts with `^` is merged with the one below.
+fn ods_sheet(style: &str, rows: &str) -> String {
+    let cell = |text: &str| {
+        let (span, text) = text.strip_prefix('^').map_or((1, text), |text| (2, text));
+        format!(
+            r#"<table:table-cell table:number-rows-spanned="{span}"><text:p>{text}</text:p></table:table-cell>"#
+        )
+    };
+    let row = |row: &str| {
+        format!(
+            "<table:table-row>{}</table:table-row>",
+            row.split(',').map(cell).collect::<String>()
+        )
+    };
+    let rows: String = rows.lines().map(row).collect();
+    format!(r#"<table:table table:name="{style}" table:style-name="{style}">{rows}</table:table>"#)
+}
+
+#[test]
+fn a_hidden_sheet_of_an_ods_is_passed_over() {
+    let service = Service::start();
+    let query = format!("{QUERY}&spot=84&volatility=0.3&expiry=1");
+    let style = r#"<style:style style:name="old"><style:table-properties table:display="false"/></style:style>"#;
+    let (old, new) = ("type,strike\ncall,1", "type,strike\ncall,85");
+    let content = style.to_owned() + &ods_sheet("old", old) + &ods_sheet("new", new);
+    let body = zipped(&[("content.xml", content.as_bytes())]);
+    assert_eq!(
+        results(batch(&service, &query, XLSX, body)),
+        results(batch(&service, &query, CSV, new))
+    );
+}
+
+#[test]
+fn a_merged_cell_holds_for_all_its_rows() {
+    let service = Service::start();
+    let query = format!("{QUERY}&spot=84&volatility=0.3&expiry=1&type=call");
+    let filled = "type,strike,expiry\nput,80,2\nput,85,2\ncall,90,1\nput,95,1";
+    let wanted = prices(&results(batch(&service, &query, CSV, filled)));
+
+    // The last option's merged cells make a row of their own, which is no second option.
+    let ods = ods_sheet("a", "type,strike,expiry\n^put,80,^2\n,85,\n,90,\n^put,^95,\n,,");
+    let mut xlsx = rust_xlsxwriter::Workbook::new();
+    let (sheet, plain) = (xlsx.add_worksheet(), Default::default());
+    sheet.write_row(0, 0, ["type", "strike", "expiry"]).unwrap();
+    sheet.write_column(1, 1, [80, 85, 90]).unwrap();
+    for (row, column, text) in [(1, 0, "put"), (1, 2, "2"), (4, 0, "put"), (4, 1, "95")] {
+        sheet.merge_range(row, column, row + 1, column, text, &plain).unwrap();
+    }
+    for body in [zipped(&[("content.xml", ods.as_bytes())]), xlsx.save_to_buffer().unwrap()] {
+        assert_eq!(prices(&results(batch(&service, &query, XLSX, body))), wanted);
+    }
 }
 
 #[test]
@@ -89,10 +144,12 @@ fn a_small_workbook_that_stands_for_a_huge_sheet_is_refused() {
             table:number-columns-repeated="{columns}"><text:p>{}</text:p></table:table-cell></table:table-row></table:table>"#,
             "x".repeat(100)
         );
-        zipped("content.xml", sheet.as_bytes())
+        zipped(&[("content.xml", sheet.as_bytes())])
     };
     for body in [
-        zipped("xl/worksheets/sheet1.xml", &vec![b' '; 65 << 20]),
+        zipped(&[("xl/worksheets/sheet1.xml", &vec![b' '; 65 << 20])]),
+        zipped(&[("xl/workbook.xml", &br#"<sheet name="a" r:id="a"/>"#.repeat(1001))]),
+        zipped(&[("content.xml", ods_sheet("a", "").repeat(1001).as_bytes())]),
         repeated(1_000_000, 1000),
         repeated(1, 16_384),
     ] {

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod destination;
 mod healthcheck;
 mod run;
 mod serve;
@@ -38,7 +39,7 @@ pub fn main() -> ExitCode {
     let Cli { command, settings } = Cli::parse();
     let outcome: Result<(), Box<dyn Error>> = match command {
         None => serve::serve(settings),
-        Some(Command::Run(run)) => run.run(settings),
+        Some(Command::Run(run)) => run.run(&settings),
         Some(Command::Openapi) => {
             std::io::stdout().write_all(routes::openapi_json().as_bytes()).map_err(Into::into)
         }

@@ -1,31 +1,23 @@
-//! `pricing-api run`: a file through the service's own routes, with no socket in between.
+//! `pricing-api run`: a file answered as its route answers it, on all cores and with no deadline.
 
 use std::error::Error;
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::Body;
-use axum::extract::Request;
-use axum::http::{Version, header};
 use clap::Args;
 use clap::builder::PossibleValuesParser;
-use http_body_util::BodyExt;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use pricing_io::{Endpoint, Format, MAX_BYTES};
-use serde_json::Value;
-use tower::ServiceExt;
+use pricing_core::Cancel;
+use pricing_io::formats::{gzip, text};
+use pricing_io::listed::{Context, Counts};
+use pricing_io::{Batch, Endpoint, Envelope, Format, MIB, Refusal, Threads, chain, portfolio};
+use serde_json::{Map, Value};
 
-use crate::compute::Compute;
-use crate::routes;
+use super::destination::Destination;
 use crate::settings::Settings;
-use crate::state::AppState;
-use crate::telemetry::Tally;
 
-/// The routes that take a file and are not under `/batch`.
-const WHOLE_FILE_ROUTES: [&str; 2] = ["chain", "portfolio"];
 const EXTENSIONS: [(&str, Format); 5] = [
     ("csv", Format::Csv),
     ("json", Format::Json),
@@ -33,8 +25,6 @@ const EXTENSIONS: [(&str, Format); 5] = [
     ("jsonl", Format::Ndjson),
     ("xlsx", Format::Xlsx),
 ];
-/// Any format that a terminal can show.
-const TEXT: &str = "text/csv, application/json, application/x-ndjson";
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -42,7 +32,7 @@ type Outcome<T> = Result<T, Box<dyn Error>>;
 #[derive(Args)]
 pub struct Run {
     /// What to ask of the file
-    #[arg(value_parser = PossibleValuesParser::new(Endpoint::ALL.map(Endpoint::name).into_iter().chain(WHOLE_FILE_ROUTES)))]
+    #[arg(value_parser = PossibleValuesParser::new(Endpoint::ALL.map(Endpoint::name).into_iter().chain(["chain", "portfolio"])))]
     endpoint: String,
 
     /// A sheet, a workbook, JSON or NDJSON, gzipped or not; - for standard input
@@ -51,6 +41,18 @@ pub struct Run {
     /// Defaults and settings, as in the route's query but with nothing escaped: rate=4%
     #[arg(value_name = "NAME=VALUE", value_parser = parameter)]
     query: Vec<(String, String)>,
+
+    /// The rest of the request, in JSON: defaults, underlyings, scenarios and the like
+    #[arg(long, value_name = "FILE")]
+    request: Option<PathBuf>,
+
+    /// For a portfolio, an underlying's market, from a saved answer of `chain`
+    #[arg(long, value_name = "NAME=FILE", value_parser = parameter)]
+    market: Vec<(String, String)>,
+
+    /// For a portfolio, a sheet of scenarios
+    #[arg(long, value_name = "FILE")]
+    scenarios: Option<PathBuf>,
 
     /// Where to write, in the format of its extension: csv, json, ndjson or xlsx [default: standard output]
     #[arg(short, long, value_name = "FILE")]
@@ -64,120 +66,138 @@ fn parameter(text: &str) -> Result<(String, String), &'static str> {
 
 impl Run {
     /// Fails if the file is refused, or if any option in it is.
-    pub fn run(self, settings: Settings) -> Outcome<()> {
-        let (settings, tally) = (settings.for_one_user(), Arc::new(Tally::default()));
-        let request = self.request(tally.clone())?;
-        let runtime = Compute::runtime(&settings)?;
-        runtime.block_on(async {
-            let router = routes::router(&AppState::new(settings, None), None);
-            let answer = async {
-                let Ok(response) = router.oneshot(request).await;
-                if !response.status().is_success() {
-                    return Err(reasons(&response.into_body().collect().await?.to_bytes())?.into());
-                }
-                self.write(response.into_body()).await
-            };
-            // A bar would be drawn over an answer that goes to the same terminal.
-            let shown = self.output().is_some() || !io::stdout().is_terminal();
-            tokio::select! {
-                written = answer => written,
-                outcome = show_progress(&tally), if shown => outcome,
+    pub fn run(self, settings: &Settings) -> Outcome<()> {
+        let (envelope, file) = (self.envelope()?, read(&self.file)?);
+        let name = self.output().map_or("the answer".into(), Path::to_string_lossy);
+        let answer = || -> Outcome<Counts> {
+            let mut out = Destination::open(self.output())?;
+            let counts =
+                self.answer(file, &envelope, &Threads::new(settings.workers()), &mut out)?;
+            Ok(out.finish().map(|()| counts)?)
+        };
+        match answer().map_err(|error| error.downcast::<io::Error>()) {
+            Ok(Counts { failed: 0, .. }) => Ok(()),
+            Ok(Counts { failed, all, .. }) => {
+                Err(format!("{failed} of {all} rows failed; each has its error in the answer")
+                    .into())
             }
-        })?;
-        let rows = tally.counts();
-        match rows.failed {
-            0 => Ok(()),
-            failed => Err(format!(
-                "{failed} of {} rows failed; each has its error in the answer",
-                rows.all
-            )
-            .into()),
+            // A reader such as `head` has had all that it wants.
+            Err(Ok(error)) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            Err(Ok(error)) => Err(format!("cannot write {name}: {error}").into()),
+            Err(Err(refusal)) => Err(refusal),
         }
+    }
+
+    fn answer(
+        &self,
+        file: Vec<u8>,
+        envelope: &Envelope,
+        workers: &Threads,
+        out: &mut impl Write,
+    ) -> Outcome<Counts> {
+        let (now, cancel) = (pricing_io::now(), &Cancel::new());
+        let context = Context { envelope, now, workers, cancel, claim: &|_| Ok(()) };
+        // A bar would be drawn over an answer that goes to the same terminal.
+        let is_shown = self.output().is_some() || !io::stdout().is_terminal();
+        let bar = if is_shown { ProgressBar::no_length() } else { ProgressBar::hidden() }
+            .with_style(ProgressStyle::with_template("{spinner} {elapsed}")?)
+            .with_finish(ProgressFinish::AndClear);
+        bar.enable_steady_tick(REDRAW_EVERY);
+        let Some(endpoint) = Endpoint::ALL.into_iter().find(|it| it.name() == self.endpoint) else {
+            let job = if self.endpoint == "chain" { chain::answer } else { portfolio::answer };
+            let reply = job(file, &context)?;
+            return Ok(out.write_all(&reply.bytes).map(|()| reply.counts)?);
+        };
+        let batch = Batch::read(endpoint, file, envelope, now)?;
+        bar.set_length(batch.rows() as u64);
+        bar.set_style(ProgressStyle::with_template(
+            "{wide_bar} {human_pos} of {human_len} rows, {eta} left",
+        )?);
+        batch.write_all(&context, &|rows| bar.inc(rows as u64), |bytes| Ok(out.write_all(bytes)?))
     }
 
     fn output(&self) -> Option<&Path> {
         self.output.as_deref().filter(|path| *path != "-")
     }
 
-    fn request(&self, tally: Arc<Tally>) -> Outcome<Request> {
-        let accept = match self.output().and_then(Path::extension) {
+    fn envelope(&self) -> Outcome<Envelope> {
+        let accepted = match self.output().and_then(Path::extension) {
             Some(extension) => {
                 let known =
                     EXTENSIONS.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name));
-                routes::negotiation::content_type(
-                    known.ok_or("the output's extension must be csv, json, ndjson or xlsx")?.1,
-                )
+                vec![known.ok_or("the output's extension must be csv, json, ndjson or xlsx")?.1]
             }
-            None if self.output().is_none() && io::stdout().is_terminal() => TEXT,
-            None => "*/*",
+            None if self.output().is_none() && io::stdout().is_terminal() => {
+                vec![Format::Json, Format::Ndjson, Format::Csv]
+            }
+            None => Vec::new(),
         };
-        let prefix =
-            if WHOLE_FILE_ROUTES.contains(&self.endpoint.as_str()) { "" } else { "/batch" };
-        let query =
-            form_urlencoded::Serializer::new(String::new()).extend_pairs(&self.query).finish();
-        let file = read(&self.file)
-            .map_err(|error| format!("cannot read {}: {error}", self.file.display()))?;
-        let request = Request::post(format!("{prefix}/{}?{query}", self.endpoint))
-            .version(Version::HTTP_10)
-            .header(header::ACCEPT, accept)
-            .extension(tally);
-        Ok(request.body(file.into())?)
+        if self.endpoint != "portfolio" && (self.scenarios.is_some() || !self.market.is_empty()) {
+            return Err("only a portfolio takes --market and --scenarios".into());
+        }
+        Ok(Envelope {
+            query: form_urlencoded::Serializer::new(String::new())
+                .extend_pairs(&self.query)
+                .finish(),
+            accepted,
+            request: self.request()?,
+            scenarios: self.scenarios.as_deref().map(read).transpose()?,
+            any_length: true,
+            ..Envelope::default()
+        })
     }
 
-    async fn write(&self, mut answer: Body) -> Outcome<()> {
-        let name = self.output().map_or("the answer".into(), Path::to_string_lossy);
-        let cannot = |error: io::Error| format!("cannot write {name}: {error}");
-        let mut out: Box<dyn Write> = match self.output() {
-            Some(path) => Box::new(File::create(path).map_err(cannot)?),
-            None => Box::new(io::stdout()),
-        };
-        while let Some(frame) = answer.frame().await {
-            match out.write_all(&frame?.into_data().unwrap_or_default()) {
-                // A reader such as `head` has had all that it wants.
-                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => return Ok(()),
-                written => written.map_err(cannot)?,
+    /// The request, with each market under its underlying. The request's own fields come first.
+    fn request(&self) -> Outcome<Option<Vec<u8>>> {
+        if self.market.is_empty() {
+            return self.request.as_deref().map(read).transpose();
+        }
+        let mut request = self.request.as_deref().map(read_json).transpose()?.unwrap_or_default();
+        for (name, path) in &self.market {
+            let Some(Value::Object(market)) = read_json(path.as_ref())?.remove("market") else {
+                return Err(
+                    format!("{path} has no `market`; give an answer of `chain` in JSON").into()
+                );
+            };
+            let fields = object(object(&mut request, "underlyings")?, name)?;
+            for (field, value) in market {
+                fields.entry(field).or_insert(value);
             }
         }
-        Ok(out.flush().map_err(cannot)?)
+        Ok(Some(serde_json::to_vec(&request)?))
     }
 }
 
-/// Stops just past the limit, which the route then refuses.
-fn read(path: &Path) -> io::Result<Vec<u8>> {
-    let source: Box<dyn Read> =
-        if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
-    let mut bytes = Vec::new();
-    source.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    Ok(bytes)
+/// The member of this name, in any case, which is added if there is none.
+fn object<'a>(
+    within: &'a mut Map<String, Value>,
+    name: &str,
+) -> Outcome<&'a mut Map<String, Value>> {
+    let key = within.keys().find(|key| key.eq_ignore_ascii_case(name)).map_or(name, |key| key);
+    let member = within.entry(key.to_owned()).or_insert_with(|| Map::new().into());
+    Ok(member
+        .as_object_mut()
+        .ok_or_else(|| format!("`{name}` in the request must be an object"))?)
 }
 
-/// A problem as lines for a person. It can quote the file, which must not control the terminal.
-fn reasons(problem: &[u8]) -> Outcome<String> {
-    let problem: Value = serde_json::from_slice(problem)?;
-    let faults = problem["errors"].as_array().map_or(std::slice::from_ref(&problem), Vec::as_slice);
-    let place = problem["line"].as_u64().map(|line| format!("line {line}: ")).unwrap_or_default();
-    let line = |fault: &Value| {
-        let [code, detail] =
-            ["code", "detail"].map(|name| fault[name].as_str().unwrap_or_default());
-        format!("{place}{code}: {}", detail.replace(char::is_control, " "))
-    };
-    Ok(faults.iter().map(line).collect::<Vec<_>>().join("\n"))
+fn read_json(path: &Path) -> Outcome<Map<String, Value>> {
+    serde_json::from_str(&text::decode(read(path)?, None)?.text)
+        .map_err(|error| format!("{} is not a JSON object: {error}", path.display()).into())
 }
 
-/// Draws on standard error, if that is a terminal, until it is dropped.
-async fn show_progress(tally: &Tally) -> Outcome<()> {
-    let rows =
-        ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} rows, {eta} left")?;
-    let bar = ProgressBar::no_length()
-        .with_style(ProgressStyle::with_template("{spinner} {elapsed}")?)
-        .with_finish(ProgressFinish::AndClear);
-    loop {
-        tokio::time::sleep(REDRAW_EVERY).await;
-        if let (None, total @ 1..) = (bar.length(), tally.expected()) {
-            bar.set_length(total as u64);
-            bar.set_style(rows.clone());
-        }
-        bar.set_position(tally.counts().all as u64);
-        bar.tick();
+/// A file's bytes, inflated if they are gzipped.
+fn read(path: &Path) -> Outcome<Vec<u8>> {
+    let (limit, mut bytes) = (pricing_io::MAX_LOCAL_BYTES, Vec::new());
+    let mut take = |source: &mut dyn Read| source.take(limit as u64 + 1).read_to_end(&mut bytes);
+    if path == "-" {
+        take(&mut io::stdin())
+    } else {
+        File::open(path).and_then(|mut it| take(&mut it))
     }
+    .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+    if bytes.len() > limit {
+        let detail = format!("The file is over the limit of {} MiB.", limit / MIB);
+        return Err(Refusal::new(pricing_io::Code::TooLarge, detail).into());
+    }
+    Ok(if gzip::is_gzipped(&bytes) { gzip::inflate(&bytes, limit, |_| Ok(()))? } else { bytes })
 }

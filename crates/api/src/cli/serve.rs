@@ -23,7 +23,7 @@ pub fn serve(settings: Settings) -> Result<(), Box<dyn Error>> {
                 settings.listen
             )
         })?;
-        let state = AppState::new(settings, Some(telemetry::start_metrics()?));
+        let state = AppState::new(settings, telemetry::start_metrics()?);
         Ok(server::serve(listener, routes::router(&state, keys), state).await?)
     });
     // Whatever still computes has no one to answer.

@@ -8,7 +8,6 @@ use axum::body::Bytes;
 use metrics::{Gauge, gauge};
 use pricing_io::{Code, MIB, Refusal};
 
-use super::allocator;
 use super::gauges::lock;
 use crate::telemetry;
 
@@ -21,8 +20,6 @@ const SMALL: usize = 512 << 10;
 const SMALL_RESERVE: usize = 48 * MIB;
 /// The only file with large claims may pass the limit up to this, or a large file could never be served.
 const MOST_ALONE: usize = 400 * MIB;
-/// Each time that the claims have fallen by this much, freed memory goes back to the system.
-const TRIM_AFTER: usize = 32 * MIB;
 
 pub struct Memory {
     limit: usize,
@@ -34,8 +31,6 @@ pub struct Memory {
 struct Held {
     small: usize,
     large: usize,
-    /// The highest total since freed memory last went back.
-    peak: usize,
 }
 
 impl Held {
@@ -144,11 +139,6 @@ impl Claim {
         let fits = fits(then, own);
         if fits {
             self.file.iter().for_each(|file| file.store(own, Relaxed));
-            then.peak = then.peak.max(then.total());
-            if then.peak - then.total() >= TRIM_AFTER {
-                then.peak = then.total();
-                allocator::trim();
-            }
             (*held, self.bytes) = (then, bytes);
             self.memory.gauge.set(then.total() as f64);
         }

@@ -5,7 +5,6 @@
 //! stopped when it overruns, and starts again one lane down. Batches share the heavy lane's
 //! processors in short turns, and give way to single requests.
 
-mod allocator;
 mod batch;
 mod gauges;
 mod memory;
@@ -31,7 +30,8 @@ pub use batch::Batch;
 use gauges::{Counted, LaneGauges};
 pub use memory::Claim;
 use memory::Memory;
-use stop::{CancelOnDrop, overrun};
+pub use stop::CancelOnDrop;
+use stop::overrun;
 use turns::Turns;
 pub use turns::{TURN, Turn};
 pub use workers::Workers;
@@ -87,7 +87,6 @@ impl Compute {
 
     /// A runtime with a thread for all the work that can be admitted at once.
     pub fn runtime(settings: &Settings) -> io::Result<Runtime> {
-        allocator::tune();
         let threads = (2 + usize::from(settings.max_batches)) * (settings.workers() + 1);
         runtime::Builder::new_multi_thread().enable_all().max_blocking_threads(threads).build()
     }

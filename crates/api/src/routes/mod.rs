@@ -5,10 +5,10 @@ mod body;
 mod documentation;
 mod examples;
 mod explorer;
-mod gzip;
+mod form;
 mod keys;
 mod listed;
-pub mod negotiation;
+mod negotiation;
 mod operations;
 mod single;
 mod spec;
@@ -35,7 +35,7 @@ use crate::settings::Settings;
 use crate::state::AppState;
 use crate::telemetry;
 pub use keys::Keys;
-use unmatched::{OneHost, method_not_allowed, not_found};
+use unmatched::{SoundHeaders, method_not_allowed, not_found};
 
 /// How long a browser may remember that its origin is allowed.
 const PREFLIGHT_LIFE: Duration = Duration::from_secs(600);
@@ -86,7 +86,7 @@ pub fn router(state: &AppState, keys: Option<Keys>) -> Router {
     let layers = ServiceBuilder::new()
         .layer(middleware::from_fn(telemetry::observe))
         .layer(CatchPanicLayer::custom(|_| ErrorResponse(Refusal::internal()).into_response()))
-        .layer(ValidateRequestHeaderLayer::custom(OneHost));
+        .layer(ValidateRequestHeaderLayer::custom(SoundHeaders));
     router.layer(layers).with_state(state.clone())
 }
 

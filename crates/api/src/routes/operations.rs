@@ -4,7 +4,6 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
-use metrics_exporter_prometheus::PrometheusHandle;
 use pricing_io::{Code, Refusal};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -46,6 +45,6 @@ pub async fn readyz(State(state): State<AppState>) -> Result<Json<Health>, Error
     (status = 200, description = "The text exposition format", body = String, content_type = "text/plain"),
 ))]
 pub async fn metrics(State(state): State<AppState>) -> impl IntoResponse {
-    let text = state.metrics.as_ref().map(PrometheusHandle::render).unwrap_or_default();
+    let text = state.metrics.render();
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text)
 }

@@ -158,11 +158,29 @@ pub fn columns_header() -> Header {
 
 /// A body that is a workbook.
 pub fn workbook(description: &str) -> Content {
-    let bytes = ObjectBuilder::new()
+    Content::new(Some(bytes(description)))
+}
+
+/// A body that is a form.
+pub fn form(has_scenarios: bool) -> Content {
+    let request = ObjectBuilder::new()
+        .schema_type(Type::String)
+        .description(Some("The JSON request, without its list of rows."));
+    let mut form = ObjectBuilder::new()
+        .property("file", bytes("The rows, in any format."))
+        .required("file")
+        .property("request", request);
+    if has_scenarios {
+        form = form.property("scenarios", bytes("A sheet of scenarios."));
+    }
+    Content::new(Some(form))
+}
+
+fn bytes(description: &str) -> ObjectBuilder {
+    ObjectBuilder::new()
         .schema_type(Type::String)
         .format(Some(SchemaFormat::KnownFormat(KnownFormat::Binary)))
-        .description(Some(description));
-    Content::new(Some(bytes))
+        .description(Some(description))
 }
 
 pub fn refusal(description: &str) -> ResponseBuilder {

@@ -24,21 +24,34 @@ pub async fn method_not_allowed(method: Method, uri: Uri) -> ErrorResponse {
     Refusal::new(Code::MethodNotAllowed, detail).into()
 }
 
-/// RFC 9112, section 3.2, has a server refuse an HTTP/1.1 request without exactly one `Host`.
-#[derive(Clone)]
-pub struct OneHost;
+/// The request line and headers: room for a query string with 1,000 dividends.
+const MAX_HEADER_BYTES: usize = 64 << 10;
+const MAX_HEADERS: usize = 100;
 
-impl ValidateRequest<Body> for OneHost {
+/// Refuses headers that are over the limits or, as RFC 9112 has it in section 3.2, lack one `Host`.
+#[derive(Clone)]
+pub struct SoundHeaders;
+
+impl ValidateRequest<Body> for SoundHeaders {
     type ResponseBody = Body;
 
     fn validate(&mut self, request: &mut Request) -> Result<(), Response> {
-        match request.headers().get_all(header::HOST).iter().count() {
-            1 => Ok(()),
-            0 if request.version() < Version::HTTP_11 => Ok(()),
-            _ => {
-                let detail = "An HTTP/1.1 request must have exactly one Host header.";
-                Err(ErrorResponse(Refusal::new(Code::Malformed, detail)).into_response())
+        let headers = request.headers();
+        let target = request.uri().path_and_query().map_or(0, |target| target.as_str().len());
+        let bytes: usize = headers.iter().map(|(name, it)| name.as_str().len() + it.len()).sum();
+        let refusal = match headers.get_all(header::HOST).iter().count() {
+            _ if target + bytes > MAX_HEADER_BYTES || headers.len() > MAX_HEADERS => {
+                let kib = MAX_HEADER_BYTES >> 10;
+                let detail = format!("The limits are {kib} KiB and {MAX_HEADERS} headers.");
+                Refusal::new(Code::HeadersTooLarge, detail)
             }
-        }
+            1 => return Ok(()),
+            0 if request.version() < Version::HTTP_11 => return Ok(()),
+            _ => Refusal::new(
+                Code::Malformed,
+                "An HTTP/1.1 request must have exactly one Host header.",
+            ),
+        };
+        Err(ErrorResponse(refusal).into_response())
     }
 }

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::extract::Request;
-use axum::http::{HeaderMap, header};
 use jiff::Timestamp;
-use pricing_io::{MAX_BYTES, MEMORY_PER_BYTE, Refusal, inflated_size};
+use pricing_io::formats::gzip;
+use pricing_io::{Code, Envelope, MAX_BYTES, MEMORY_PER_BYTE, Refusal, inflated_size};
 
-use super::negotiation::{Headers, Negotiation};
-use super::{body, gzip};
+use super::negotiation::Negotiation;
+use super::{body, form};
 use crate::compute::Claim;
 use crate::state::AppState;
 use crate::telemetry::Tally;
@@ -25,7 +25,7 @@ const GZIP_RATIO: usize = 20;
 pub struct Upload {
     body: Vec<u8>,
     claim: Claim,
-    pub envelope: Arc<Head>,
+    pub head: Arc<Head>,
 }
 
 /// All of a request but its body.
@@ -42,20 +42,18 @@ impl Upload {
         let (request, body) = request.into_parts();
         let mut claim = state.compute.claim().for_a_file();
         let body = body::read(body, MAX_BYTES, &mut claim, state).await?;
-        let envelope = Head {
-            negotiation: Negotiation::read(
-                &format_headers(&request.headers),
-                request.uri.query().unwrap_or_default(),
-            )?,
+        let query = request.uri.query().unwrap_or_default();
+        let head = Head {
+            negotiation: Negotiation::read(&request.headers, query)?,
             now: pricing_io::now(),
             deadline: Instant::now() + state.settings.batch_deadline,
             tally: Tally::of(&request),
         };
-        Ok(Self { body, claim, envelope: Arc::new(envelope) })
+        Ok(Self { body, claim, head: Arc::new(head) })
     }
 
     fn is_gzipped(&self) -> bool {
-        self.envelope.negotiation.gzipped || self.body.starts_with(&gzip::MAGIC)
+        self.head.negotiation.gzipped || gzip::is_gzipped(&self.body)
     }
 
     /// A rough estimate of the time that reading the file takes.
@@ -64,34 +62,40 @@ impl Upload {
         BYTE_COST * size.min(MAX_BYTES) as u32
     }
 
-    /// A copy, for an attempt at reading that may be stopped.
+    /// A copy, for an attempt at reading that may be given up.
     pub fn copy(&self) -> Result<Self, Refusal> {
         let mut claim = self.claim.another();
         claim.grow_to(self.body.len())?;
-        Ok(Self { body: self.body.clone(), claim, envelope: self.envelope.clone() })
+        Ok(Self { body: self.body.clone(), claim, head: self.head.clone() })
     }
 
-    /// The inflated file, and a claim on the memory that reading it takes.
-    pub fn open(self) -> Result<(Vec<u8>, Claim), Refusal> {
+    /// The inflated file, what came with it, and a claim on the memory that reading it takes.
+    /// Reading cannot be stopped, so a file that proves to cost more than `most` is turned away here.
+    pub fn open(self, most: Duration) -> Result<(Vec<u8>, Envelope, Claim), Refusal> {
         let gzipped = self.is_gzipped();
-        let Self { mut body, mut claim, .. } = self;
+        let Self { mut body, mut claim, head } = self;
+        let mut admit = |size: usize| {
+            if BYTE_COST * size as u32 > most {
+                return Err(Refusal::new(
+                    Code::DeadlineExceeded,
+                    "The file is larger than it looked.",
+                ));
+            }
+            claim.grow_to(MEMORY_PER_BYTE * size)
+        };
+        let mut envelope = head.negotiation.envelope.clone();
         if gzipped {
-            body = gzip::inflate(&body, &mut claim)?;
+            body = gzip::inflate(&body, MAX_BYTES, &mut admit)?;
         }
-        claim.grow_to(MEMORY_PER_BYTE * inflated_size(&body))?;
-        Ok((body, claim))
-    }
-}
-
-fn format_headers(headers: &HeaderMap) -> Headers {
-    let joined = |name| {
-        let values = headers.get_all(name).iter().filter_map(|value| value.to_str().ok());
-        values.collect::<Vec<_>>().join(",")
-    };
-    Headers {
-        content_type: joined(header::CONTENT_TYPE),
-        content_encoding: joined(header::CONTENT_ENCODING),
-        accept: joined(header::ACCEPT),
-        accept_encoding: joined(header::ACCEPT_ENCODING),
+        if let Some(boundary) = &head.negotiation.boundary {
+            admit(body.len())?;
+            body = form::read(body, boundary, &mut envelope)?;
+            if gzip::is_gzipped(&body) {
+                body = gzip::inflate(&body, MAX_BYTES, &mut admit)?;
+            }
+        }
+        let parts = [Some(&body), envelope.request.as_ref(), envelope.scenarios.as_ref()];
+        admit(parts.into_iter().flatten().map(|part| inflated_size(part)).sum())?;
+        Ok((body, envelope, claim))
     }
 }

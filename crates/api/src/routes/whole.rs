@@ -2,18 +2,22 @@
 //! fairness and time.
 
 use std::fmt::Write;
+use std::io::Read;
 use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
 
 use axum::body::Body;
 use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, header};
 use axum::response::{IntoResponse, Response};
+use flate2::Compression;
+use flate2::bufread::GzEncoder;
 use pricing_io::listed::{Context, Counts, Reply};
-use pricing_io::{Columns, Format, Refusal};
+use pricing_io::{Code, Columns, Format, Refusal};
 
+use super::negotiation;
 use super::upload::Upload;
-use super::{gzip, negotiation};
-use crate::compute::Workers;
+use crate::compute::{CancelOnDrop, Workers};
 use crate::error_response::ErrorResponse;
 use crate::state::AppState;
 use crate::telemetry::RowCounts;
@@ -31,38 +35,49 @@ pub async fn answer(
     job: Job,
 ) -> Result<Response, ErrorResponse> {
     let upload = Upload::receive(state, request).await?;
-    let envelope = upload.envelope.clone();
-    let gzip = envelope.negotiation.gzip_answer;
-    let batch = state.compute.admit(envelope.deadline).await?;
+    let head = upload.head.clone();
+    let gzip = head.negotiation.gzip_answer;
+    let batch = state.compute.admit(head.deadline).await?;
     let cost = upload.cost();
-    let head = envelope.clone();
+    // Raised when this future is dropped, which is when the client leaves.
+    let listening = CancelOnDrop::default();
+    let (now, left) = (head.now, listening.0.clone());
     let job = move |workers: &Workers| {
-        let (file, claim) = upload.open()?;
+        let (file, envelope, claim) = upload.open(Duration::MAX)?;
         let more = Mutex::new((claim, 0));
         let claim_more = |bytes: usize| {
+            if left.is_cancelled() {
+                return Err(Refusal::new(Code::DeadlineExceeded, "The client has left."));
+            }
             let (claim, held) = &mut *more.lock().unwrap_or_else(PoisonError::into_inner);
             *held += bytes;
             // The first call comes once the file is read, and ends the claim for reading it.
             claim.grow_to(*held).map(|()| claim.set(*held))
         };
         let context = Context {
-            envelope: &head.negotiation.envelope,
-            now: head.now,
+            envelope: &envelope,
+            now,
             workers,
             cancel: workers.cancel(),
             claim: &claim_more,
         };
         let reply = job(file, &context)?;
-        let bytes = if gzip { gzip::whole(&reply.bytes) } else { reply.bytes };
+        let bytes = if gzip { gzipped(&reply.bytes)? } else { reply.bytes };
         let (claim, _) = more.into_inner().unwrap_or_else(PoisonError::into_inner);
         Ok::<_, Refusal>((Reply { bytes, ..reply }, claim))
     };
     let (mut reply, claim) = batch.run(cost, job).await??;
-    let Counts { all, failed, late } = reply.counts;
-    envelope.tally.add(RowCounts { all, failed, late });
+    let Counts { all, late, .. } = reply.counts;
+    head.tally.add(RowCounts { all, late });
     reply.bytes.shrink_to_fit();
     let headers = headers(reply.format, reply.columns, gzip);
     Ok((headers, Body::from(claim.attach(reply.bytes))).into_response())
+}
+
+fn gzipped(bytes: &[u8]) -> Result<Vec<u8>, Refusal> {
+    let mut out = Vec::new();
+    let written = GzEncoder::new(bytes, Compression::fast()).read_to_end(&mut out);
+    written.map(|_| out).map_err(|_| Refusal::internal())
 }
 
 /// The headers of any answer to a file.

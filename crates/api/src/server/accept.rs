@@ -9,7 +9,7 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
-use super::connection::{self, Server, Standing};
+use super::connection::{self, Server};
 use crate::telemetry;
 
 /// Connections over the limit that may be open at once, to be refused or to answer a probe.
@@ -73,7 +73,7 @@ pub async fn accept(listener: TcpListener, server: Server, limits: Limits) {
             let (server, open) = (server.clone(), open.clone());
             tokio::spawn(async move {
                 open.increment(1);
-                connection::serve(stream, server, Standing::Admitted).await;
+                connection::serve(stream, server, None).await;
                 open.decrement(1);
                 drop(place);
             });
@@ -87,8 +87,11 @@ pub async fn accept(listener: TcpListener, server: Server, limits: Limits) {
             oldest.abort();
             let _ = oldest.await;
         }
-        let standing = Standing::OverLimit(limits.connections);
-        spare.push_back(tokio::spawn(connection::serve(stream, server.clone(), standing)));
+        spare.push_back(tokio::spawn(connection::serve(
+            stream,
+            server.clone(),
+            Some(limits.connections),
+        )));
     }
 }
 

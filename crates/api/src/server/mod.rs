@@ -1,9 +1,8 @@
 //! Listening, limits on connections, and shutting down without losing a request.
 
 mod accept;
-mod buffers;
 mod connection;
-mod watched;
+mod reader;
 
 use std::io;
 
@@ -14,7 +13,6 @@ use tokio::time::{sleep, timeout};
 
 use crate::state::AppState;
 use accept::{Limits, accept};
-use buffers::Buffers;
 use connection::Server;
 
 /// Connections that the kernel may hold before they are accepted.
@@ -59,7 +57,7 @@ pub async fn serve(listener: TcpListener, router: Router, state: AppState) -> io
     }
 
     let (stop, stopped) = watch::channel(());
-    let server = Server { router, state: state.clone(), buffers: Buffers::new(), stopped };
+    let server = Server { router, state: state.clone(), buffers: reader::large_buffers(), stopped };
     let accepting = tokio::spawn(accept(listener, server, limits));
     let signal = signals.next().await;
     state.begin_shutdown();

@@ -5,6 +5,7 @@ mod output;
 mod tests;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -13,6 +14,7 @@ use pricing_core::Cancel;
 pub use output::{Failure, Output};
 
 use crate::envelope::Envelope;
+use crate::listed::{Context, Counts};
 use crate::rows::{Row, Rows};
 use crate::table::LineKind;
 use crate::table::settings::SETTINGS;
@@ -53,6 +55,10 @@ impl Batch {
         envelope: &Envelope,
         now: Timestamp,
     ) -> Result<Self, Refusal> {
+        if envelope.scenarios.is_some() {
+            let detail = "Only a portfolio takes `scenarios`.";
+            return Err(Fault::new(FaultCode::UnknownField, "/scenarios", detail).into());
+        }
         let rows = Rows::read(endpoint.route(), body, envelope)?;
         refuse_unknown(endpoint, &rows.defaults, "/defaults", now)?;
         refuse_unknown(endpoint, rows.query(), "", now)?;
@@ -90,6 +96,48 @@ impl Batch {
         };
         self.output.failure(out, index, &row, row.place(problem));
         Ok(outcome)
+    }
+
+    /// Answers every row on the workers, and gives `write` the answer in order. `done` is told of
+    /// rows as they are finished.
+    pub fn write_all<E: From<Refusal>>(
+        &self,
+        context: &Context,
+        done: &(dyn Fn(usize) + Sync),
+        mut write: impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<Counts, E> {
+        /// The rows whose results are held at once, and the tasks that they are parted into.
+        const WAVE: usize = 1 << 15;
+        const TASKS: usize = 1 << 9;
+        let (output, mut counts, mut held) = (&self.output, Counts::default(), Vec::new());
+        if output.is_streamed() {
+            write(&output.opening())?;
+        }
+        for first in (0..self.rows()).step_by(WAVE) {
+            let end = self.rows().min(first + WAVE);
+            let length = (end - first).div_ceil(TASKS);
+            let pieces: Vec<_> =
+                (first..end).step_by(length).map(|at| (at, OnceLock::new())).collect();
+            context.workers.run(pieces.len(), &|task| {
+                let ((start, piece), mut bytes) = (&pieces[task], Vec::new());
+                let mut allowance = Allowance { cancel: context.cancel, cost: None };
+                let rows = *start..end.min(start + length);
+                let outcomes: Vec<_> =
+                    rows.flat_map(|row| self.write_row(row, &mut allowance, &mut bytes)).collect();
+                done(outcomes.len());
+                piece.get_or_init(|| (outcomes, bytes));
+            });
+            for (outcomes, bytes) in pieces.into_iter().filter_map(|(_, piece)| piece.into_inner())
+            {
+                for outcome in outcomes {
+                    counts.add(if let Outcome::Failed(code) = outcome { Some(code) } else { None });
+                }
+                if output.is_streamed() { write(&bytes)? } else { held.extend(bytes) }
+            }
+        }
+        let rest =
+            if output.is_streamed() { output.closing().into() } else { output.assemble(&held)? };
+        write(&rest).map(|()| counts)
     }
 
     /// Lends `take` the row's answer. What is large to move stays where it was made.

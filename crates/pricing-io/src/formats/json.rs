@@ -127,7 +127,7 @@ impl Rest {
 
     /// Adds the members of a request that came apart from its rows.
     pub fn add_request(&mut self, request: &[u8], route: Route) -> Result<(), Refusal> {
-        let text = super::text::decode(request.to_vec(), None)?.text;
+        let text = super::text::decode(request, None)?.text;
         match self.read(&text, route, crate::MAX_ROWS) {
             Ok(None) => Ok(()),
             Ok(Some(_)) => {

@@ -3,10 +3,11 @@
 pub(crate) mod csv;
 pub(crate) mod dialect;
 mod format;
+pub mod gzip;
 pub(crate) mod json;
 pub(crate) mod lines;
 pub(crate) mod tables;
-pub(crate) mod text;
+pub mod text;
 pub(crate) mod workbook;
 mod xlsx;
 

@@ -11,31 +11,50 @@ use crate::formats::tables::JOINT;
 use crate::formats::{RowWriter, TableFormat};
 use crate::{Format, Refusal};
 
-/// The rows of one task, and the tasks between two claims of memory.
+/// The rows of one task.
 const CHUNK: usize = 32;
-const WAVE: usize = 64;
+/// A task claims what it has written once there is this much.
+const UNCLAIMED: usize = 64 << 10;
 
 /// Calls `task` for each row on the workers, and `take` with each result in order. What the tasks
-/// write is joined in order too. It goes on past the deadline, so that late rows can be named.
+/// write is joined in order too. It goes on past the deadline, so that late rows can be named, and
+/// stops when a claim is refused.
 pub fn in_parallel<T: Send + Sync>(
     context: &Context,
     count: usize,
     task: impl Fn(usize, &mut Vec<u8>) -> T + Sync,
     mut take: impl FnMut(T),
 ) -> Result<Vec<u8>, Refusal> {
-    let mut written = Vec::new();
+    /// The tasks whose results are held at once.
+    const WAVE: usize = 64;
+    let (mut written, refused) = (Vec::new(), OnceLock::new());
+    let write_chunk = |start: usize| {
+        let (mut results, mut out, mut claimed) = (Vec::new(), Vec::new(), 0);
+        let end = count.min(start + CHUNK);
+        for row in start..end {
+            results.push(task(row, &mut out));
+            if row + 1 == end || out.len() > claimed + UNCLAIMED {
+                // Joining the pieces, and then finishing the answer, each copy them.
+                (context.claim)(2 * (out.len() - claimed))?;
+                claimed = out.len();
+            }
+        }
+        Ok((results, out))
+    };
     for first in (0..count).step_by(CHUNK * WAVE) {
         let chunks = (count - first).div_ceil(CHUNK).min(WAVE);
         let slots: Vec<_> = (0..chunks).map(|_| OnceLock::new()).collect();
         context.run(chunks, &|chunk| {
-            let (start, mut out) = (first + chunk * CHUNK, Vec::new());
-            let rows = start..count.min(start + CHUNK);
-            let results: Vec<_> = rows.map(|row| task(row, &mut out)).collect();
-            slots[chunk].get_or_init(|| (results, out));
+            if refused.get().is_none() {
+                match write_chunk(first + chunk * CHUNK) {
+                    Ok(piece) => _ = slots[chunk].set(piece),
+                    Err(refusal) => _ = refused.set(refusal),
+                }
+            }
         });
         for slot in slots {
-            let (results, out) = slot.into_inner().ok_or_else(Refusal::internal)?;
-            (context.claim)(out.len())?;
+            let why = || refused.get().cloned().unwrap_or_else(Refusal::internal);
+            let (results, out) = slot.into_inner().ok_or_else(why)?;
             written.extend_from_slice(&out);
             results.into_iter().for_each(&mut take);
         }

@@ -6,11 +6,10 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use encoding_rs::Encoding;
-
 use super::fields::flat_fields;
+use crate::formats::text;
+use crate::refusal::Refusal;
 pub use crate::refusal::shortened;
-use crate::refusal::{Code, Refusal};
 
 /// A request with more fields than this has unknown ones, so no object is sought beyond them.
 const MOST_FIELDS: usize = 64;
@@ -45,31 +44,15 @@ impl Raw<'_> {
 pub struct Fields<'a>(Vec<(Cow<'a, str>, Raw<'a>)>);
 
 impl<'a> Fields<'a> {
-    /// Reads one JSON object in UTF-8, with or without a byte-order mark, or in UTF-16 with one.
+    /// Reads one JSON object, in any encoding that a file may have.
     pub fn from_json(bytes: &'a [u8]) -> Result<Self, Refusal> {
-        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+        fn parse(text: &str) -> Result<Fields<'_>, Refusal> {
+            serde_json::from_str(text).map_err(|error| Refusal::malformed_json(&error, text))
+        }
         match str::from_utf8(bytes) {
-            Ok(text) => {
-                serde_json::from_str(text).map_err(|error| Refusal::malformed_json(&error, text))
-            }
-            Err(error) => Self::from_other_encoding(bytes, error.valid_up_to()),
+            Ok(text) => parse(text.trim_start_matches('\u{feff}')),
+            Err(_) => parse(&text::decode(bytes, Some("utf-8"))?.text).map(Fields::into_owned),
         }
-    }
-
-    /// Windows PowerShell writes files as UTF-16. A code page cannot be told from the bytes.
-    #[cold]
-    fn from_other_encoding(bytes: &[u8], valid: usize) -> Result<Self, Refusal> {
-        let marked = Encoding::for_bom(bytes).and_then(|(encoding, mark)| {
-            encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])
-        });
-        if let Some(text) = marked {
-            return Fields::from_json(text.as_bytes()).map(Fields::into_owned);
-        }
-        let lines = bytes[..valid].split(|byte| *byte == b'\n');
-        let (line, column) = lines.fold((0, 0), |(line, _), text| (line + 1, text.len() + 1));
-        let detail =
-            format!("The body is not UTF-8 at line {line} column {column}. Save it as UTF-8.");
-        Err(Refusal::new(Code::Malformed, detail).at(line, column))
     }
 
     /// Reads a query string. A parameter with no value is absent.

@@ -7,7 +7,7 @@ mod stream;
 mod workbook;
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::body::Body;
 use axum::extract::{Request, State};
@@ -24,7 +24,7 @@ use super::whole;
 use crate::compute::{QUICK_COST, Workers};
 use crate::error_response::ErrorResponse;
 use crate::state::AppState;
-use piece::{OpenBook, Piece};
+use piece::{OpenFile, Piece};
 use schedule::Schedule;
 use stream::Stream;
 
@@ -53,60 +53,64 @@ async fn answer(
     request: Request,
 ) -> Result<Response, ErrorResponse> {
     let upload = Upload::receive(&state, request).await?;
-    let (envelope, cost) = (upload.envelope.clone(), upload.cost());
+    let (head, cost) = (upload.head.clone(), upload.cost());
     let mut begun = None;
     if cost <= QUICK_COST {
         let copy = upload.copy()?;
         let begin = move |cancel: &Cancel| {
-            let open = read(endpoint, copy, cancel)?;
-            let rows = Some(open.book.rows()).filter(|rows| *rows <= SMALL_BATCH).unwrap_or(0);
+            let open = read(endpoint, copy, QUICK_COST, cancel)?;
+            let rows = Some(open.file.rows()).filter(|rows| *rows <= SMALL_BATCH).unwrap_or(0);
             Ok((open.begin(rows, QUICK_COST, cancel)?, open))
         };
         begun = state.compute.try_quickly(cost, Instant::now(), begin).await?;
     }
     let (first, open, batch) = match begun {
-        Some((first, open)) if first.rows.end == open.book.rows() => (first, open, None),
+        Some((first, open)) if first.rows.end == open.file.rows() => (first, open, None),
         Some((first, open)) => {
             drop(upload);
-            (first, open, Some(state.compute.admit(envelope.deadline).await?))
+            (first, open, Some(state.compute.admit(head.deadline).await?))
         }
         None => {
-            let batch = state.compute.admit(envelope.deadline).await?;
-            let read = move |workers: &Workers| read(endpoint, upload, workers.cancel());
+            let batch = state.compute.admit(head.deadline).await?;
+            let read =
+                move |workers: &Workers| read(endpoint, upload, Duration::MAX, workers.cancel());
             (Piece::default(), batch.run(cost, read).await??, Some(batch))
         }
     };
 
     let open = Arc::new(open);
-    let (book, rows) = (&open.book, open.book.rows());
-    let mut headers = whole::headers(book.output.format, book.output.columns.clone(), open.gzip);
-    headers.insert(BATCH_ROWS, rows.into());
-    envelope.tally.expect(rows);
-    if !book.output.is_streamed() {
+    let output = &open.file.output;
+    // A workbook is compressed already.
+    let gzip = head.negotiation.gzip_answer && output.is_streamed();
+    let mut headers = whole::headers(output.format, output.columns.clone(), gzip);
+    headers.insert(BATCH_ROWS, open.file.rows().into());
+    if !output.is_streamed() {
         let batch = match batch {
             Some(batch) => batch,
-            None => state.compute.admit(envelope.deadline).await?,
+            None => state.compute.admit(head.deadline).await?,
         };
-        let bytes = workbook::answer(open, first, batch, &envelope.tally).await?;
+        let bytes = workbook::answer(open, first, batch, &head.tally).await?;
         return Ok((headers, Body::from(bytes)).into_response());
     }
     let (sender, receiver) = mpsc::channel(1);
     let schedule = Schedule::new(open.clone(), first.rows.end);
-    let stream = Stream::new(&open, first, receiver, envelope.tally.clone())?;
+    let stream = Stream::new(&open, first, receiver, gzip, head.tally.clone())?;
     if let Some(batch) = batch {
         tokio::spawn(async move { schedule.run(&batch, sender).await });
     }
     Ok((headers, Body::new(stream)).into_response())
 }
 
-fn read(endpoint: Endpoint, upload: Upload, cancel: &Cancel) -> Result<OpenBook, Refusal> {
-    let envelope = upload.envelope.clone();
-    let (file, mut claim) = upload.open()?;
-    let book =
-        pricing_io::Batch::read(endpoint, file, &envelope.negotiation.envelope, envelope.now)?;
-    claim.grow_to(book.memory())?;
-    claim.set(book.memory());
-    // A workbook is compressed already.
-    let gzip = envelope.negotiation.gzip_answer && book.output.is_streamed();
-    Ok(OpenBook::new(book, claim, gzip, cancel))
+fn read(
+    endpoint: Endpoint,
+    upload: Upload,
+    most: Duration,
+    cancel: &Cancel,
+) -> Result<OpenFile, Refusal> {
+    let now = upload.head.now;
+    let (file, envelope, mut claim) = upload.open(most)?;
+    let file = pricing_io::Batch::read(endpoint, file, &envelope, now)?;
+    claim.grow_to(file.memory())?;
+    claim.set(file.memory());
+    Ok(OpenFile::new(file, claim, cancel))
 }

@@ -4,19 +4,17 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use axum::body::Bytes;
-use flate2::Crc;
 use pricing_core::Cancel;
 use pricing_io::{Allowance, Code, Outcome, Refusal, TooCostly};
 
 use crate::compute::Claim;
-use crate::routes::gzip;
 use crate::telemetry::RowCounts;
 
 /// A run ends early once it has written this much.
 const PIECE_BYTES: usize = 256 << 10;
 /// Enough for most results, so that a piece is seldom moved as it grows.
 const ROW_BYTES: usize = 192;
-/// The rows whose estimates stand for the whole book's until some have been timed.
+/// The rows whose estimates stand for the whole file's until some have been timed.
 const SAMPLED_ROWS: usize = 4;
 /// Reading a row and writing its result, which the pricer's estimate leaves out.
 const ROW_OVERHEAD: Duration = Duration::from_micros(2);
@@ -29,31 +27,28 @@ pub struct Piece {
     pub rows: Range<usize>,
     pub counts: RowCounts,
     pub bytes: Bytes,
-    /// The checksum of the bytes before they were deflated, if they were.
-    pub crc: Option<Crc>,
 }
 
-/// A book that has been read, with the claim on its memory.
-pub struct OpenBook {
-    pub book: pricing_io::Batch,
+/// A file that has been read, with the claim on its memory.
+pub struct OpenFile {
+    pub file: pricing_io::Batch,
     pub claim: Claim,
-    pub gzip: bool,
     /// The estimated cost of an average row.
     pub row_cost: Duration,
 }
 
-impl OpenBook {
-    pub fn new(book: pricing_io::Batch, claim: Claim, gzip: bool, cancel: &Cancel) -> Self {
-        let samples = SAMPLED_ROWS.min(book.rows());
+impl OpenFile {
+    pub fn new(file: pricing_io::Batch, claim: Claim, cancel: &Cancel) -> Self {
+        let samples = SAMPLED_ROWS.min(file.rows());
         let estimate = |sample: usize| {
             let mut nothing = Allowance { cancel, cost: Some(Duration::ZERO) };
-            match book.write_row(sample * book.rows() / samples, &mut nothing, &mut Vec::new()) {
+            match file.write_row(sample * file.rows() / samples, &mut nothing, &mut Vec::new()) {
                 Err(TooCostly(cost)) => cost / samples as u32,
                 Ok(_) => Duration::ZERO,
             }
         };
         let row_cost = ROW_OVERHEAD + (0..samples).map(estimate).sum::<Duration>();
-        Self { book, claim, gzip, row_cost }
+        Self { file, claim, row_cost }
     }
 
     /// Answers the first of these rows, and as many more as there is time for. The schedule starts
@@ -61,9 +56,8 @@ impl OpenBook {
     pub fn write(&self, rows: Range<usize>, time: Duration, cancel: &Cancel) -> Piece {
         let allowance = Allowance { cancel, cost: None };
         let (bytes, counts) = self.write_while(rows.clone(), time, allowance, |_| true);
-        let (bytes, crc) = self.encode(bytes);
         let bytes = self.claim.one_of_many().attach(bytes);
-        Piece { rows: rows.start..rows.start + counts.all, counts, bytes, crc }
+        Piece { rows: rows.start..rows.start + counts.all, counts, bytes }
     }
 
     /// Answers the first rows, up to `most` of them, while their estimates fit in `time`. A row that
@@ -86,35 +80,25 @@ impl OpenBook {
         let mut counts = RowCounts::default();
         for row in rows {
             let written = bytes.len();
-            let outcome = self.book.write_row(row, &mut allowance, &mut bytes).ok();
+            let outcome = self.file.write_row(row, &mut allowance, &mut bytes).ok();
             let Some(outcome) = outcome.filter(|outcome| stands(*outcome)) else {
                 bytes.truncate(written);
                 break;
             };
             counts.all += 1;
-            counts.failed += usize::from(matches!(outcome, Outcome::Failed(_)));
             counts.late += usize::from(outcome == LATE);
             if bytes.len() >= PIECE_BYTES || Instant::now() >= until {
                 break;
             }
         }
+        bytes.shrink_to_fit();
         (bytes, counts)
     }
 
     /// A piece of these bytes, which answer no row.
     pub fn piece(&self, bytes: Vec<u8>) -> Result<Piece, Refusal> {
-        let ((bytes, crc), mut claim) = (self.encode(bytes), self.claim.another());
+        let mut claim = self.claim.another();
         claim.grow_to(bytes.len())?;
-        Ok(Piece { bytes: claim.attach(bytes), crc, ..Piece::default() })
-    }
-
-    fn encode(&self, mut bytes: Vec<u8>) -> (Vec<u8>, Option<Crc>) {
-        let mut crc = None;
-        if self.gzip && !bytes.is_empty() {
-            let (deflated, sum) = gzip::deflate(&bytes);
-            (bytes, crc) = (deflated, Some(sum));
-        }
-        bytes.shrink_to_fit();
-        (bytes, crc)
+        Ok(Piece { bytes: claim.attach(bytes), ..Piece::default() })
     }
 }

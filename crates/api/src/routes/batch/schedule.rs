@@ -15,7 +15,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::sleep_until;
 
-use super::piece::{OpenBook, Piece};
+use super::piece::{OpenFile, Piece};
 use crate::compute::{Batch, TURN, Turn};
 
 /// Results that may wait for an earlier row or for the client, before the workers are left to others.
@@ -25,7 +25,7 @@ const HELD_BYTES: usize = 8 * MIB;
 type Run = (Piece, usize, Duration);
 
 pub struct Schedule {
-    open: Arc<OpenBook>,
+    open: Arc<OpenFile>,
     /// The ranges of rows that no worker has, as start and end.
     waiting: BTreeMap<usize, usize>,
     running: JoinSet<Result<Run, Refusal>>,
@@ -40,7 +40,7 @@ pub struct Schedule {
 
 impl Schedule {
     /// For the rows from `next` on.
-    pub fn new(open: Arc<OpenBook>, next: usize) -> Self {
+    pub fn new(open: Arc<OpenFile>, next: usize) -> Self {
         let mut schedule = Schedule {
             row_cost: open.row_cost,
             open,
@@ -50,7 +50,7 @@ impl Schedule {
             held_bytes: 0,
             next,
         };
-        schedule.give_back(next..schedule.open.book.rows());
+        schedule.give_back(next..schedule.open.file.rows());
         schedule
     }
 
@@ -58,7 +58,7 @@ impl Schedule {
     pub async fn run(mut self, batch: &Batch, results: mpsc::Sender<Piece>) {
         let mut turn = pin!(batch.turn(self.row_cost.max(TURN)));
         let mut expiry = pin!(sleep_until(batch.deadline.into()));
-        while self.next < self.open.book.rows() {
+        while self.next < self.open.file.rows() {
             batch.expect(self.row_cost * self.rows_waiting() as u32);
             let wants_turn = self.has_work_for(batch);
             if !wants_turn {

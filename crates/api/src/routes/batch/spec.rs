@@ -2,7 +2,7 @@
 
 use pricing_io::batch::Failure;
 use pricing_io::spec::{OptionRequest, QuoteRequest, batch_parameters, columns};
-use pricing_io::{Endpoint, Format, MAX_ROWS};
+use pricing_io::{Endpoint, MAX_ROWS};
 use serde_json::{Value, json};
 use utoipa::openapi::header::HeaderBuilder;
 use utoipa::openapi::path::{HttpMethod, Operation, OperationBuilder};
@@ -15,7 +15,8 @@ use utoipa::openapi::{
 };
 use utoipa::{IntoResponses, PartialSchema, ToSchema};
 
-use crate::routes::spec::{Refusals, columns_header, refusal, workbook};
+use crate::routes::negotiation::{FORM, XLSX};
+use crate::routes::spec::{Refusals, columns_header, form, refusal, workbook};
 
 const DESCRIPTION: &str = "One result for each row, in order, sent as they are ready. Each is the answer to the row's \
 single request, or the row's own error. Query parameters are defaults for every row.
@@ -106,11 +107,9 @@ fn operation(endpoint: Endpoint) -> Operation {
                 Some(sheet.into()),
             ),
         )
+        .content(FORM, form(false))
         // Not as `application/octet-stream`, beside which openapi-python-client cannot send JSON.
-        .content(
-            crate::routes::negotiation::content_type(Format::Xlsx),
-            workbook("A workbook: .xlsx, .xls or .ods."),
-        );
+        .content(XLSX, workbook("A workbook: .xlsx, .xls or .ods."));
 
     let count = ObjectBuilder::new().schema_type(Type::Integer);
     let columns = format!(
@@ -133,10 +132,7 @@ fn operation(endpoint: Endpoint) -> Operation {
         )
         .content("application/x-ndjson", text("One result a line.", None))
         .content("text/csv", text(&columns, None))
-        .content(
-            crate::routes::negotiation::content_type(Format::Xlsx),
-            workbook("The same columns as in CSV."),
-        );
+        .content(XLSX, workbook("The same columns as in CSV."));
     let responses = ResponsesBuilder::new()
         .responses_from_iter(Refusals::responses())
         .response("200", results)

@@ -1,19 +1,24 @@
 //! The body of a batch's answer.
 
 use std::collections::VecDeque;
+use std::io::{self, Write};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use axum::body::{Bytes, HttpBody};
-use flate2::Crc;
+use flate2::Compression;
+use flate2::write::GzEncoder;
 use hyper::body::Frame;
 use pricing_io::Refusal;
 use tokio::sync::mpsc;
 
-use super::piece::{OpenBook, Piece};
-use crate::routes::gzip;
+use super::piece::{OpenFile, Piece};
+use crate::compute::Claim;
 use crate::telemetry::Tally;
+
+/// What a gzip encoder holds.
+const ENCODER_BYTES: usize = 400 << 10;
 
 /// Dropping it, as the server does when the client leaves, stops the work.
 pub struct Stream {
@@ -23,27 +28,27 @@ pub struct Stream {
     /// If the pieces end before these rows have come, the answer must not look whole.
     rows_owed: usize,
     closing: Option<Piece>,
-    /// The checksum so far, if the answer is gzipped.
-    crc: Option<Crc>,
+    gzip: Option<(GzEncoder<Vec<u8>>, Claim)>,
     tally: Arc<Tally>,
 }
 
 impl Stream {
     pub fn new(
-        open: &OpenBook,
+        open: &OpenFile,
         first: Piece,
         coming: mpsc::Receiver<Piece>,
+        gzip: bool,
         tally: Arc<Tally>,
     ) -> Result<Self, Refusal> {
-        let header = if open.gzip { Bytes::from_static(&gzip::HEADER) } else { Bytes::new() };
-        let header = Piece { bytes: header, ..Piece::default() };
-        let output = &open.book.output;
+        let mut claim = open.claim.another();
+        claim.grow_to(if gzip { ENCODER_BYTES } else { 0 })?;
+        let output = &open.file.output;
         Ok(Self {
-            ready: [header, open.piece(output.opening())?, first].into(),
+            ready: [open.piece(output.opening())?, first].into(),
             coming,
-            rows_owed: open.book.rows(),
+            rows_owed: open.file.rows(),
             closing: Some(open.piece(output.closing().to_vec())?),
-            crc: open.gzip.then(Crc::new),
+            gzip: gzip.then(|| (GzEncoder::new(Vec::new(), Compression::fast()), claim)),
             tally,
         })
     }
@@ -51,7 +56,7 @@ impl Stream {
 
 impl HttpBody for Stream {
     type Data = Bytes;
-    type Error = &'static str;
+    type Error = io::Error;
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
@@ -62,19 +67,22 @@ impl HttpBody for Stream {
         } else if self.rows_owed > 0 {
             match ready!(self.coming.poll_recv(cx)) {
                 Some(piece) => piece,
-                None => return Poll::Ready(Some(Err("the batch broke off"))),
+                None => return Poll::Ready(Some(Err(io::Error::other("the batch broke off")))),
             }
         } else if let Some(closing) = self.closing.take() {
             closing
         } else {
-            let trailer = self.crc.take().map(|crc| gzip::trailer(&crc));
+            let trailer = self.gzip.take().map(|(encoder, _)| encoder.finish()).transpose()?;
             return Poll::Ready(trailer.map(|bytes| Ok(Frame::data(bytes.into()))));
         };
         self.rows_owed -= piece.rows.len();
         self.tally.add(piece.counts);
-        if let (Some(sum), Some(crc)) = (&mut self.crc, &piece.crc) {
-            sum.combine(crc);
-        }
-        Poll::Ready(Some(Ok(Frame::data(piece.bytes))))
+        let Some((encoder, claim)) = &mut self.gzip else {
+            return Poll::Ready(Some(Ok(Frame::data(piece.bytes))));
+        };
+        // Flushed, so that the client can inflate each piece as it comes. A piece takes a millisecond.
+        encoder.write_all(&piece.bytes).and_then(|()| encoder.flush())?;
+        let bytes = claim.one_of_many().attach(std::mem::take(encoder.get_mut()));
+        Poll::Ready(Some(Ok(Frame::data(bytes))))
     }
 }

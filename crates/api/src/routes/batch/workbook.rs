@@ -7,7 +7,7 @@ use axum::body::Bytes;
 use pricing_io::Refusal;
 use tokio::sync::mpsc;
 
-use super::piece::{OpenBook, Piece};
+use super::piece::{OpenFile, Piece};
 use super::schedule::Schedule;
 use crate::compute::{Batch, Workers};
 use crate::telemetry::Tally;
@@ -17,14 +17,14 @@ const BYTE_COST: Duration = Duration::from_nanos(20);
 
 /// `first` holds the rows that are already answered, which may be none.
 pub async fn answer(
-    open: Arc<OpenBook>,
+    open: Arc<OpenFile>,
     first: Piece,
     batch: Batch,
     tally: &Tally,
 ) -> Result<Bytes, Refusal> {
     let (sender, mut coming) = mpsc::channel(1);
     let schedule = Schedule::new(open.clone(), first.rows.end);
-    let (mut claim, mut rows_owed) = (open.claim.another(), open.book.rows());
+    let (mut claim, mut rows_owed) = (open.claim.another(), open.file.rows());
     let collect = async move {
         let (mut rows, mut next) = (Vec::new(), Some(first));
         while let Some(piece) = next {
@@ -41,7 +41,7 @@ pub async fn answer(
     let cost = BYTE_COST.mul_f64(rows.len() as f64);
     let assemble = move |_: &Workers| {
         claim.grow_to(2 * rows.len())?;
-        let mut bytes = open.book.output.assemble(&rows)?;
+        let mut bytes = open.file.output.assemble(&rows)?;
         bytes.shrink_to_fit();
         Ok(claim.attach(bytes))
     };

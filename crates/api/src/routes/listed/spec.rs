@@ -1,5 +1,6 @@
 //! The OpenAPI entries of `/chain` and `/portfolio`.
 
+use pricing_io::MAX_ROWS;
 use pricing_io::chain::answer::{ChainQuote, ChainSummary};
 use pricing_io::chain::{MAX_QUOTES, is_market_field};
 use pricing_io::portfolio::answer::{PortfolioSummary, PositionResult};
@@ -7,7 +8,6 @@ use pricing_io::portfolio::{SCENARIO_LISTS, is_of_an_underlying};
 use pricing_io::request::Route;
 use pricing_io::request::fields::{Field, Request, Shape};
 use pricing_io::spec::{property, query_fields, sheet_parameters};
-use pricing_io::{Format, MAX_ROWS};
 use serde_json::{Value, json};
 use utoipa::openapi::path::{
     HttpMethod, OperationBuilder, Parameter, ParameterBuilder, ParameterIn,
@@ -22,7 +22,8 @@ use utoipa::openapi::{
 };
 use utoipa::{IntoResponses, ToSchema};
 
-use crate::routes::spec::{Refusals, refusal};
+use crate::routes::negotiation::{FORM, XLSX};
+use crate::routes::spec::{Refusals, form, refusal};
 
 pub const CHAIN: &str = "/chain";
 pub const PORTFOLIO: &str = "/portfolio";
@@ -175,6 +176,7 @@ fn operation(name: &str, example: Value, parameters: Vec<Parameter>) -> Operatio
     let body = RequestBodyBuilder::new()
         .required(Some(Required::True))
         .content("application/json", json("Request").example(Some(example)).build())
+        .content(FORM, form(name == "Portfolio"))
         .content("text/csv", Content::new(Some(text("Any sheet that a batch reads."))));
     let answer = ResponseBuilder::new()
         .description("The answer, in JSON unless `Accept` picks another format")
@@ -187,10 +189,7 @@ fn operation(name: &str, example: Value, parameters: Vec<Parameter>) -> Operatio
             "text/csv",
             Content::new(Some(text("The input's columns, then each row's results."))),
         )
-        .content(
-            crate::routes::negotiation::content_type(Format::Xlsx),
-            Content::new(Some(binary("A workbook of the whole answer."))),
-        );
+        .content(XLSX, Content::new(Some(binary("A workbook of the whole answer."))));
     let responses = ResponsesBuilder::new()
         .responses_from_iter(Refusals::responses())
         .response("200", answer)

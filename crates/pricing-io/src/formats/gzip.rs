@@ -1,0 +1,32 @@
+//! Files that come gzipped.
+
+use std::io::Read;
+
+use flate2::bufread::MultiGzDecoder;
+
+use crate::limits::MIB;
+use crate::refusal::{Code, Refusal};
+
+pub fn is_gzipped(bytes: &[u8]) -> bool {
+    bytes.starts_with(&[0x1f, 0x8b])
+}
+
+/// Inflates a file to at most `limit` bytes. `admit` is told the size as it grows.
+pub fn inflate(
+    compressed: &[u8],
+    limit: usize,
+    mut admit: impl FnMut(usize) -> Result<(), Refusal>,
+) -> Result<Vec<u8>, Refusal> {
+    let (mut decoder, mut bytes) = (MultiGzDecoder::new(compressed), Vec::new());
+    let damaged = |error| {
+        Refusal::new(Code::Malformed, format!("The body is not whole, valid gzip: {error}."))
+    };
+    while decoder.by_ref().take(MIB as u64).read_to_end(&mut bytes).map_err(damaged)? > 0 {
+        if bytes.len() > limit {
+            let detail = format!("The body inflates to over the limit of {} MiB.", limit / MIB);
+            return Err(Refusal::new(Code::TooLarge, detail));
+        }
+        admit(bytes.len())?;
+    }
+    Ok(bytes)
+}
