@@ -126,11 +126,17 @@ keywords! {
         DividendMissing = "dividend_missing",
         /// A chain's forwards drop by more or less than the dividend that is given.
         DividendMismatch = "dividend_mismatch",
-        /// A chain's first forward is at odds with the spot.
+        /// A chain's later forwards need a high borrow cost that its nearest do not confirm.
+        BorrowUnconfirmed = "borrow_unconfirmed",
+        /// An expiry's forward needs a borrow cost beyond the accepted range.
+        BorrowAtLimit = "borrow_at_limit",
+        /// A chain's quotes do not imply the move of an event.
+        EventNotImplied = "event_not_implied",
+        /// A chain's quotes point to another spot, which its fit uses.
         SpotMismatch = "spot_mismatch",
         /// A chain needs a rate well above the one that is given.
         RateMismatch = "rate_mismatch",
-        /// Many of a chain's quotes are stale, or are missed by the fit.
+        /// Many of a chain's or an expiry's quotes are stale, or are missed by the fit.
         PoorFit = "poor_fit",
     }
 }

@@ -7,18 +7,18 @@
 
 use std::ops::Range;
 
-use super::black;
 use crate::OptionType;
+use crate::math::black;
 
 /// A quote is compared with this many on each side, which keeps the time linear.
-const WINDOW: usize = 24;
+pub(super) const WINDOW: usize = 24;
 /// An arbitrage smaller than this fraction of the forward is within the error of the prices.
-const NEGLIGIBLE: f64 = 2e-6;
+pub(super) const NEGLIGIBLE: f64 = 2e-6;
 
 /// The variances between a quote's bid and its ask.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Band {
-    /// The quote's place in its expiry.
+    /// The quote's place among the sorted ones.
     pub quote: usize,
     pub option_type: OptionType,
     /// Log-moneyness.

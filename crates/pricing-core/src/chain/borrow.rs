@@ -1,15 +1,16 @@
-//! The funding spread, and a borrow cost for every expiry from those that parity fixes.
+//! The funding spread, and a fee for lending the share to every expiry, from those that parity fixes.
 
-use super::parity::{Parity, accepted};
+use super::parity::Parity;
+use super::shortfall::Shortfall;
 use super::statistics::{Estimate, weighted_median};
 
 /// Expiries from the first of these ages, in years, that the chain reaches set the funding spread.
 /// In shorter ones a spot that is a few cents off looks the same.
-const LONG_EXPIRIES: [f64; 2] = [0.5, 0.2];
+pub(super) const LONG_EXPIRIES: [f64; 2] = [0.5, 0.2];
 /// The largest funding spread. More is a wrong rate or wrong dividends, and stays in the borrow.
 const MAX_FUNDING_SPREAD: f64 = 0.1;
 /// How far an expiry's borrow cost is expected to lie from what its neighbours suggest: this much,
-/// plus a share of the cost itself, plus what settlement lags and a mistimed spot do to a forward.
+/// plus a share of the cost itself, plus what a mistimed spot and dividends a little out do to a forward.
 const DRIFT: f64 = 0.002;
 const RELATIVE_DRIFT: f64 = 0.5;
 const FORWARD_NOISE: f64 = 1e-3;
@@ -31,35 +32,33 @@ pub(super) fn funding_spread(times: &[f64], parities: &[Option<Parity>]) -> f64 
     (spread.unwrap_or(0.0).clamp(0.0, MAX_FUNDING_SPREAD) * 1e6).round() / 1e6 + 0.0
 }
 
-/// The borrow costs that parity gives, each drawn toward its neighbours' as far as it is uncertain.
-pub(super) struct BorrowCurve {
+/// The fees that parity gives, each drawn toward its neighbours' as far as it is uncertain.
+pub(super) struct FeeCurve {
     /// In time order.
     nodes: Vec<(f64, Estimate)>,
 }
 
-impl BorrowCurve {
-    pub fn new(times: &[f64], parities: &[Option<Parity>]) -> Self {
-        let known =
-            times.iter().zip(parities).filter_map(|(&t, parity)| Some((t, parity.as_ref()?)));
-        let known: Vec<_> = known.collect();
-        let nodes = known.iter().enumerate().map(|(place, &(time, own))| {
+impl FeeCurve {
+    pub fn new(known: &[Shortfall]) -> Self {
+        let nodes = known.iter().enumerate().map(|(place, shortfall)| {
+            let (time, own) = (shortfall.settlement.expiry, shortfall.fee());
             let near = place.saturating_sub(NEIGHBOURS)..known.len().min(place + NEIGHBOURS + 1);
             let others = near.filter(|&other| other != place).map(|other| known[other]);
             let others: Vec<_> =
-                others.map(|(at, other)| seen_from(time, at, other.borrow)).collect();
+                others.map(|other| seen_from(time, other.settlement.expiry, other.fee())).collect();
             let leaning = Estimate::robust(&others, 1.0).map(|prior| {
                 let prior =
                     Estimate { error: prior.error.hypot(drift(time, prior.value)), ..prior };
-                let apart = (own.borrow.value - prior.value).abs();
-                if apart <= OVERRULED * prior.error.hypot(own.borrow.error) {
-                    Estimate::pooled([own.borrow, prior]).unwrap_or(own.borrow)
-                } else if own.pairs() < FEW_PAIRS && others.len() > 1 {
+                let apart = (own.value - prior.value).abs();
+                if apart <= OVERRULED * prior.error.hypot(own.error) {
+                    Estimate::pooled([own, prior]).unwrap_or(own)
+                } else if shortfall.pairs < FEW_PAIRS && others.len() > 1 {
                     prior
                 } else {
-                    own.borrow
+                    own
                 }
             });
-            (time, leaning.unwrap_or(own.borrow))
+            (time, leaning.unwrap_or(own))
         });
         Self { nodes: nodes.collect() }
     }
@@ -83,8 +82,7 @@ impl BorrowCurve {
             }
             (None, None) => return None,
         };
-        let value = accepted(borrow.value);
-        Some(Estimate { value, error: borrow.error.hypot(value - borrow.value) })
+        Some(borrow)
     }
 }
 

@@ -12,11 +12,12 @@
 //! does not bend the smile. Durrleman's condition is linearised about the last solution, as in
 //! Deschâtres's convex volatility interpolation. The calendar condition is linear as it stands.
 
-use super::bands::Band;
+use super::bands::{Band, NEGLIGIBLE};
 use super::parity::MID_ERROR;
 use super::programme::Programme;
-use super::smile::{Form, LEAST_VALUE, Smile, size};
+use super::smile::{BlackSmile, Form, LEAST_VALUE, size};
 use super::statistics::median;
+use crate::math::black;
 
 /// The cost of passing outside a band by its half width, in the units of the mids' squared errors.
 const OUTSIDE_COST: f64 = 20.0;
@@ -43,7 +44,7 @@ const DENSITY_WATCHED: f64 = 0.1;
 /// The points of that grid from one knot to the next.
 const DENSITY_POINTS: u32 = 5;
 /// The cost of a unit of negative density, which no quote can pay.
-const ARBITRAGE_COST: f64 = 1e6;
+pub(super) const ARBITRAGE_COST: f64 = 1e6;
 /// A limit joins the programme once the smile has come within this fraction of it.
 const LIMIT_WATCHED: f64 = 0.1;
 /// A limit is met to this fraction.
@@ -52,6 +53,7 @@ const LIMIT_ACCEPTED: f64 = 1e-4;
 const STEEPEST_WING: f64 = 1.8;
 /// Two to four programmes are usual.
 const MAX_PROGRAMMES: usize = 10;
+const FLATTENINGS: [f64; 4] = [0.001, 0.004, 0.016, 0.064];
 
 /// A floor or a cap that another expiry sets on the variance at one point.
 #[derive(Debug, Clone, Copy)]
@@ -66,11 +68,11 @@ pub(super) struct Limit {
 
 impl Limit {
     /// How far the smile is on the right side, as a fraction of the limit.
-    fn room(&self, smile: &Smile) -> f64 {
+    fn room(&self, smile: &BlackSmile) -> f64 {
         self.sign * (smile.variance(self.k) / self.variance - 1.0)
     }
 
-    pub fn is_met(&self, smile: &Smile) -> bool {
+    pub fn is_met(&self, smile: &BlackSmile) -> bool {
         self.room(smile) >= -LIMIT_ACCEPTED
     }
 }
@@ -99,17 +101,18 @@ struct Middle {
     half_width: f64,
 }
 
-/// Refits `smile`. It has no butterfly arbitrage afterwards, whatever the quotes.
+/// Refits `smile`, and says whether it found one that has no butterfly arbitrage and keeps the limits
+/// that no quote can pay for.
 ///
 /// If it is not yet `near` the quotes, the first programme counts only the distance outside the
 /// bands, in which a wrong quote has no more pull than a right one.
 pub(super) fn calibrate(
-    smile: &mut Smile,
+    smile: &mut BlackSmile,
     mut near: bool,
     bands: &[Band],
     prior: &Prior,
     limits: &[Limit],
-) {
+) -> bool {
     let (middles, edges) = targets(smile, bands);
     let (base, grid) = (regularised(smile, prior), smile.grid(DENSITY_POINTS));
     let (mut watched_points, mut watched_limits) =
@@ -117,13 +120,12 @@ pub(super) fn calibrate(
     for _ in 0..MAX_PROGRAMMES {
         let mut programme = base.clone();
         add_quotes(&mut programme, near.then_some(smile), &middles, &edges);
-        let negative_density = programme.slack(ARBITRAGE_COST);
         for (&z, watched) in grid.iter().zip(&mut watched_points) {
             let (g, gradient) = smile.density(z);
             *watched |= g < DENSITY_WATCHED;
             if *watched {
                 let least = DENSITY_AIM - g + smile.apply(&gradient);
-                programme.at_least(&gradient, least, Some(negative_density));
+                programme.at_least(&gradient, least, ARBITRAGE_COST);
             }
         }
         for (limit, watched) in limits.iter().zip(&mut watched_limits) {
@@ -131,28 +133,34 @@ pub(super) fn calibrate(
             if *watched {
                 let form = smile.forms(smile.z(limit.k))[0];
                 let terms = scaled(form, limit.sign * smile.unit / limit.variance);
-                let slack = programme.slack(limit.cost);
-                programme.at_least(&terms, limit.sign, Some(slack));
+                programme.at_least(&terms, limit.sign, limit.cost);
             }
         }
-        let Some(coefficients) = programme.solve() else { break };
+        let Some(coefficients) = programme.solve(&smile.coefficients) else { return false };
         smile.coefficients = coefficients;
         let mut unwatched = limits.iter().zip(&watched_limits).filter(|(_, watched)| !**watched);
         if near && is_convex(smile, &grid) && unwatched.all(|(limit, _)| limit.is_met(smile)) {
-            return;
+            break;
         }
         near = true;
     }
-    // A flat smile has no arbitrage, so this ends at the latest when it is reached.
-    for fraction in (0..=10).rev().map(|halvings| 0.5_f64.powi(halvings)) {
-        if is_convex(smile, &grid) {
-            break;
+    // What little negative density is left goes with a small step toward a flat smile.
+    for fraction in FLATTENINGS {
+        if !is_convex(smile, &grid) {
+            smile.flatten(fraction);
         }
-        smile.flatten(fraction);
     }
+    let crosses = |limit: &Limit| {
+        let [own, theirs] =
+            [smile.variance(limit.k), limit.variance].map(|w| black::time_value(limit.k, w));
+        limit.cost >= ARBITRAGE_COST
+            && !limit.is_met(smile)
+            && limit.sign * (theirs - own) > NEGLIGIBLE
+    };
+    is_convex(smile, &grid) && !limits.iter().any(crosses)
 }
 
-fn is_convex(smile: &Smile, grid: &[f64]) -> bool {
+fn is_convex(smile: &BlackSmile, grid: &[f64]) -> bool {
     grid.iter().all(|&z| {
         smile.density(z).0 >= DENSITY_ACCEPTED
             && smile.apply(&smile.forms(z)[0]) > 0.5 * LEAST_VALUE
@@ -164,7 +172,7 @@ fn scaled(form: Form, factor: f64) -> Form {
 }
 
 /// The middle of every band, and the highest bid and the lowest ask at every strike.
-fn targets(smile: &Smile, bands: &[Band]) -> (Vec<Middle>, Vec<Edge>) {
+fn targets(smile: &BlackSmile, bands: &[Band]) -> (Vec<Middle>, Vec<Edge>) {
     let strikes: Vec<_> = bands.chunk_by(|a, b| a.k == b.k).collect();
     let every = strikes.len().div_ceil(MAX_STRIKES).max(1);
     let strikes: Vec<_> = strikes.into_iter().step_by(every).collect();
@@ -198,7 +206,12 @@ fn targets(smile: &Smile, bands: &[Band]) -> (Vec<Middle>, Vec<Edge>) {
     (middles, edges)
 }
 
-fn add_quotes(programme: &mut Programme, last: Option<&Smile>, middles: &[Middle], edges: &[Edge]) {
+fn add_quotes(
+    programme: &mut Programme,
+    last: Option<&BlackSmile>,
+    middles: &[Middle],
+    edges: &[Edge],
+) {
     let cauchy = |half_widths: f64| (1.0 + (half_widths / CAUCHY_WIDTH).powi(2)).recip();
     if let Some(last) = last {
         for Middle { form, value, half_width } in middles {
@@ -208,17 +221,13 @@ fn add_quotes(programme: &mut Programme, last: Option<&Smile>, middles: &[Middle
     }
     for Edge { form, value, sign, half_width } in edges {
         let outside = last.map_or(0.0, |last| sign * (value - last.apply(form)) / half_width);
-        let slack = programme.slack(OUTSIDE_COST * cauchy(outside.max(0.0)));
-        programme.at_least(
-            &scaled(*form, sign / half_width),
-            sign * value / half_width,
-            Some(slack),
-        );
+        let cost = OUTSIDE_COST * cauchy(outside.max(0.0));
+        programme.at_least(&scaled(*form, sign / half_width), sign * value / half_width, cost);
     }
 }
 
 /// The programme before any quote: a smooth, positive spline near the prior, whose wings rise.
-fn regularised(smile: &Smile, prior: &Prior) -> Programme {
+fn regularised(smile: &BlackSmile, prior: &Prior) -> Programme {
     let mut programme = Programme::new(smile.coefficients.len(), smile.continuity());
     let knots = smile.knots();
     let value = |z: f64| (prior.variance)(smile.k(z)) / smile.unit;
@@ -238,12 +247,16 @@ fn regularised(smile: &Smile, prior: &Prior) -> Programme {
         programme.pull(&[(here, 1.0)], turn(left), stiffness * du / BEND_LENGTH.powi(2));
     }
     for (place, &z) in knots.iter().enumerate() {
-        programme.at_least(&[(2 * place, 1.0)], LEAST_VALUE / size(z), None);
+        programme.at_least(&[(2 * place, 1.0)], LEAST_VALUE / size(z), ARBITRAGE_COST);
     }
     for (end, outward) in [(knots[0], -1.0), (knots[knots.len() - 1], 1.0)] {
         let slope = smile.forms(end)[1];
-        programme.at_least(&scaled(slope, outward), 0.0, None);
-        programme.at_least(&scaled(slope, -outward * smile.unit.sqrt()), -STEEPEST_WING, None);
+        programme.at_least(&scaled(slope, outward), 0.0, ARBITRAGE_COST);
+        programme.at_least(
+            &scaled(slope, -outward * smile.unit.sqrt()),
+            -STEEPEST_WING,
+            ARBITRAGE_COST,
+        );
     }
     programme
 }

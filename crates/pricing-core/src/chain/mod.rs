@@ -1,10 +1,10 @@
 //! From the quotes on one share to its forwards, borrow costs and an arbitrage-free volatility for
 //! every strike and expiry.
 //!
-//! 1. American put–call parity gives each expiry's borrow cost, and the funding spread.
-//! 2. Each bid and ask gives a volatility, and so a bound on the European price at its strike.
+//! 1. American put–call parity gives the spot, the funding spread and each expiry's borrow cost.
+//! 2. Each bid and ask gives a bound on the European price at its strike.
 //! 3. A smile is fitted within those bounds, and quotes that offer an arbitrage are set aside.
-//! 4. Each contract is priced at the volatility that gives the smile's European price.
+//! 4. The smiles become a [`Surface`](crate::Surface), on which each contract is priced.
 //!
 //! ```
 //! use pricing_core::chain::{Chain, Quote};
@@ -28,22 +28,29 @@
 //! ```
 
 mod bands;
-mod black;
 mod borrow;
 mod calibrate;
+mod european;
+mod events;
 mod expiry;
 mod fit;
+mod forwards;
 mod implied;
+mod nearby;
 mod parity;
+mod priced;
 mod programme;
 mod quotes;
+mod sampled;
+mod shortfall;
 mod slice;
 mod smile;
+mod smiles;
 mod sorted;
 mod statistics;
-mod surface;
+mod summary;
 mod warnings;
 
-pub use fit::Chain;
-pub use quotes::{ExpiryFit, Fit, Quote, QuoteFit, Status};
+pub use fit::{CALENDAR_BEYOND, Chain};
+pub use quotes::{ExpiryFit, Fit, Maturity, Quote, QuoteFit, Status};
 pub use sorted::MAX_QUOTED_EXPIRIES;

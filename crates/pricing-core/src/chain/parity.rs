@@ -8,11 +8,16 @@
 //! ```
 //!
 //! Newton's method solves them with the Greeks. Each pair keeps its own σ, and at every step the
-//! pairs' values of b are pooled.
+//! pairs' values of b are pooled. Prices and Greeks differ from Black's by amounts that are smooth in
+//! the strike, so most pairs need no solve of their own.
 
+use super::Quote;
 use super::expiry::{ExpiryMarket, if_any};
-use super::statistics::{Estimate, median};
-use super::{Quote, black};
+use super::implied::is_plainly_stale;
+use super::sampled::sampled;
+use super::statistics::{Estimate, median, weighted_median};
+use crate::math::black;
+use crate::math::normal;
 use crate::{Error, Input, Market, OptionType, Pricer};
 
 /// The pairs nearest the money that are used: the first number of them, and up to the second if
@@ -31,19 +36,27 @@ const LEAST_HALF_SPREAD: f64 = 1e-5;
 const CAUCHY_WIDTHS: (f64, f64) = (0.15, 2.0);
 /// The half spread, as a fraction of the price, at which that width is 1.
 const TIGHT: f64 = 0.015;
-/// Three steps are usual. A borrow cost near 100% can take twice that.
+/// One or two steps are usual. A borrow cost near 100% can take several.
 const MAX_STEPS: usize = 10;
-/// The steps end when they are this fraction of the error.
-const CONVERGED: f64 = 0.1;
+/// A step is the last if it moves the forward by less than this many deviations, and the
+/// volatilities by less than this fraction. What it leaves is of the order of its square.
+const LAST_STEP: f64 = 0.03;
+/// A pair's volatility stays within this factor of Black's reading. One that wants to go further
+/// has a quote at its intrinsic value, which says nothing.
+const VOLATILITY_RANGE: f64 = 3.0;
+/// The least share of a pair's variance that is taken to come from outside the events.
+const LEAST_DIFFUSION: f64 = 0.04;
 /// The first volatility of a pair whose mids give none by Black's formula.
 const SOME_VOLATILITY: f64 = 0.3;
 
 /// What the pairs of one expiry say.
 #[derive(Debug, Clone)]
 pub(super) struct Parity {
+    pub time: f64,
     pub borrow: Estimate,
     /// The change in the borrow cost per unit added to the rate.
     pub per_rate: f64,
+    /// In order of strike.
     pairs: Vec<Pair>,
 }
 
@@ -52,6 +65,8 @@ struct Pair {
     call: Quote,
     put: Quote,
     volatility: f64,
+    /// Black's reading of the option out of the money: k, the total variance and the volatility.
+    reading: (f64, f64, f64),
 }
 
 /// One side of a pair, linearised.
@@ -65,92 +80,132 @@ struct Side {
 }
 
 impl Parity {
-    /// `quotes` are in order of strike. `None` if no strike has a usable call and put.
-    pub fn solve<'q>(
+    /// What the pairs near the money say if they are read as European, which is where
+    /// [`Self::refined`] starts. `quotes` are in order of strike. `None` if there is no such pair.
+    pub fn european<'q>(
         pricer: &Pricer,
         market: &Market,
         time: f64,
         quotes: impl Iterator<Item = &'q Quote>,
     ) -> Result<Option<Self>, Error> {
-        let Some(free) = if_any(ExpiryMarket::new(pricer, market, time, 0.0))? else {
-            return Ok(None);
-        };
         let quotes: Vec<_> = quotes.filter(|quote| quote.two_sided().is_some()).collect();
         let strikes = quotes.chunk_by(|a, b| a.contract.strike() == b.contract.strike());
         let mut pairs: Vec<_> = strikes.filter_map(Pair::tightest).collect();
+        if pairs.is_empty() {
+            return Ok(None);
+        }
+        let Some(free) = if_any(ExpiryMarket::new(pricer, market, time, 0.0))? else {
+            return Ok(None);
+        };
         let nearest = |pairs: &mut Vec<Pair>, forward: f64| {
             let distance = |pair: &Pair| (pair.strike() / forward).ln().abs();
             pairs.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
         };
         nearest(&mut pairs, free.forward);
-        let forwards =
-            pairs.iter().take(LEAST_PAIRS).map(|pair| pair.european_forward(free.discount));
-        let Some(forward) = median(forwards.filter(|forward| *forward > 0.0)) else {
+        let forwards = pairs.iter().take(LEAST_PAIRS).map(|pair| pair.european_forward(&free));
+        let forwards: Vec<_> = forwards.filter(|forward| forward.value > 0.0).collect();
+        let Some(Estimate { value: forward, error }) = Estimate::robust(&forwards, 1.0) else {
             return Ok(None);
         };
         nearest(&mut pairs, forward);
         pairs.truncate(PAIRS);
-        for pair in &mut pairs {
-            pair.volatility = pair.european_volatility(forward, free.discount, time);
-        }
-        let deviation = median(pairs.iter().map(|pair| pair.volatility * time.sqrt()));
+        pairs.iter_mut().for_each(|pair| pair.read(&free, forward));
+        let deviation = median(pairs.iter().map(|pair| pair.reading.1.sqrt()));
         let reach = deviation.unwrap_or(0.0).max(NEAR);
-        let near = pairs.partition_point(|pair| (pair.strike() / forward).ln().abs() < reach);
+        let near = pairs.partition_point(|pair| pair.reading.0.abs() < reach);
         pairs.truncate(near.max(LEAST_PAIRS));
-        let borrow = Estimate { value: (free.forward / forward).ln() / time, error: f64::INFINITY };
-        Self { borrow, per_rate: 1.0, pairs }.refined(pricer, market, time)
+        pairs.sort_by(|a, b| a.strike().total_cmp(&b.strike()));
+        let borrow =
+            Estimate { value: (free.forward / forward).ln() / time, error: error / forward / time };
+        Ok(Some(Self { time, borrow, per_rate: 1.0, pairs }))
     }
 
-    /// The same in a market whose rates are higher by `spread`.
-    pub fn funded(
-        &self,
-        pricer: &Pricer,
-        market: &Market,
-        time: f64,
-        spread: f64,
-    ) -> Result<Option<Self>, Error> {
-        let mut start = self.clone();
-        start.borrow.value += self.per_rate * spread;
-        start.refined(pricer, market, time)
+    /// Roughly the total variance at the money.
+    pub fn atm_variance(&self) -> Option<f64> {
+        let readings = self.pairs.iter().map(|pair| pair.reading);
+        weighted_median(
+            readings.map(|(k, variance, _)| (variance, (k * k + 0.01 * variance).recip())),
+        )
     }
 
-    fn refined(
-        mut self,
-        pricer: &Pricer,
-        market: &Market,
-        time: f64,
-    ) -> Result<Option<Self>, Error> {
+    /// Where to start in a market whose rates are higher by `spread`.
+    pub fn funded(mut self, spread: f64) -> Self {
+        self.borrow.value += self.per_rate * spread;
+        self
+    }
+
+    /// `None` if no pair says anything.
+    pub fn refined(mut self, pricer: &Pricer, market: &Market) -> Result<Option<Self>, Error> {
+        let is_sound = |quote: &Quote| !is_plainly_stale(quote, market.spot);
+        self.pairs.retain(|pair| is_sound(&pair.call) && is_sound(&pair.put));
         let spread = median(self.pairs.iter().map(Pair::relative_spread)).unwrap_or(0.0);
         let width = (TIGHT / spread).powi(2).clamp(CAUCHY_WIDTHS.0, CAUCHY_WIDTHS.1);
         for _ in 0..MAX_STEPS {
             let borrow = accepted(self.borrow.value);
-            let mut sides = Vec::with_capacity(self.pairs.len());
-            for pair in &self.pairs {
-                let market =
-                    market.to_builder().borrow(borrow).volatility(pair.volatility).build()?;
-                let side = |quote| Side::new(pricer, &market, quote);
-                sides.push(side(&pair.call)?.zip(side(&pair.put)?));
-            }
+            let Some(expiry) = if_any(ExpiryMarket::new(pricer, market, self.time, borrow))? else {
+                return Ok(None);
+            };
+            let sides = self.sides(pricer, &expiry)?;
             let (steps, slopes): (Vec<_>, Vec<_>) =
-                sides.iter().flatten().filter_map(|(call, put)| borrow_step(call, put)).unzip();
+                sides.iter().flatten().filter_map(|[call, put]| borrow_step(call, put)).unzip();
             let Some(step) = Estimate::robust(&steps, width) else { return Ok(None) };
-            // The linearisation holds while the forward moves by less than half a deviation.
-            let volatility = median(self.pairs.iter().map(|pair| pair.volatility)).unwrap_or(0.0);
-            let longest = 0.5 * volatility / time.sqrt();
-            self.borrow =
-                Estimate { value: borrow + step.value.max(-longest).min(longest), ..step };
+            // The borrow cost that moves the forward by one deviation. The linearisation holds for half.
+            let variance = median(self.pairs.iter().map(|pair| pair.reading.1)).unwrap_or(0.0);
+            let deviation = variance.sqrt() / self.time;
+            let value = borrow + step.value.max(-0.5 * deviation).min(0.5 * deviation);
+            self.borrow = Estimate { value, ..step };
             self.per_rate = median(slopes).unwrap_or(1.0);
-            let taken = accepted(self.borrow.value) - borrow;
-            let changes = self.pairs.iter_mut().zip(&sides).filter_map(|(pair, sides)| {
-                sides.as_ref().map(|(call, put)| pair.follow([call, put], taken))
-            });
-            // The steps in b are only as good as the volatilities at which they were taken.
-            let settled = median(changes).is_none_or(|change| change < 0.02);
-            if settled && taken.abs() <= CONVERGED * step.error {
+            let taken = accepted(value) - borrow;
+            let changes = self.pairs.iter_mut().zip(&sides);
+            let changes =
+                changes.filter_map(|(pair, sides)| Some(pair.follow(sides.as_ref()?, taken)));
+            let settled = median(changes).is_none_or(|change| change < LAST_STEP);
+            if settled && taken.abs() <= LAST_STEP * deviation {
+                self.borrow.value = borrow + step.value;
                 break;
             }
         }
         Ok(Some(self))
+    }
+
+    /// Each pair's call and put at its own volatility. `None` where one is sure to be exercised.
+    fn sides(
+        &self,
+        pricer: &Pricer,
+        expiry: &ExpiryMarket,
+    ) -> Result<Vec<Option<[Side; 2]>>, Error> {
+        let black =
+            |pair: &Pair| [&pair.call, &pair.put].map(|q| black_greeks(expiry, q, pair.volatility));
+        let beyond_black = |at: usize| {
+            let (pair, mut differences) = (&self.pairs[at], [0.0; 8]);
+            let (market, black) = (expiry.at(pair.volatility)?, black(pair));
+            for (side, quote) in [&pair.call, &pair.put].into_iter().enumerate() {
+                let option = pricer.prepare(&quote.contract, &market);
+                let answer =
+                    if_any(option.and_then(|option| crate::analytics::quoted_greeks(&option)))?;
+                let Some(greeks) = answer.map(|answer| answer.value).filter(|g| g.vega > 0.0)
+                else {
+                    return Ok(None);
+                };
+                let own = [greeks.price, greeks.vega, greeks.yield_rho, greeks.rho];
+                (0..4).for_each(|i| differences[4 * side + i] = own[i] - black[side][i]);
+            }
+            Ok(Some(differences))
+        };
+        let strikes: Vec<_> = self.pairs.iter().map(Pair::strike).collect();
+        let tolerances: Vec<_> = self.pairs.iter().map(|pair| pair.error(expiry.spot())).collect();
+        let miss = |a: [f64; 8], b: [f64; 8]| (a[0] - b[0]).abs().max((a[4] - b[4]).abs());
+        let differences = sampled(&strikes, &tolerances, beyond_black, miss)?;
+        let sides = self.pairs.iter().zip(differences).map(|(pair, differences)| {
+            let (differences, black) = (differences?, black(pair));
+            Some([(0, &pair.call), (1, &pair.put)].map(|(side, quote)| {
+                let [price, vega, yield_rho, rho] =
+                    std::array::from_fn(|i| black[side][i] + differences[4 * side + i]);
+                let Estimate { value, error } = mid(quote, expiry.spot());
+                Side { miss: value - price, error, vega, yield_rho, rho }
+            }))
+        });
+        Ok(sides.collect())
     }
 
     /// How many strikes the estimate rests on.
@@ -177,21 +232,21 @@ fn borrow_step(call: &Side, put: &Side) -> Option<(Estimate, f64)> {
     informs.then(|| (step, (put.vega * call.rho - call.vega * put.rho) / determinant))
 }
 
-impl Side {
-    fn new(pricer: &Pricer, market: &Market, quote: &Quote) -> Result<Option<Self>, Error> {
-        let greeks = if_any(
-            pricer
-                .prepare(&quote.contract, market)
-                .and_then(|v| crate::analytics::quoted_greeks(&v)),
-        )?;
-        Ok(greeks.zip(quote.two_sided()).map(|(greeks, (mid, half_spread))| Self {
-            miss: mid - greeks.value.price,
-            error: MID_ERROR * half_spread.max(LEAST_HALF_SPREAD * market.spot),
-            vega: greeks.value.vega,
-            yield_rho: greeks.value.yield_rho,
-            rho: greeks.value.rho,
-        }))
-    }
+fn mid(quote: &Quote, spot: f64) -> Estimate {
+    let (value, half_spread) = quote.two_sided().unwrap_or_default();
+    Estimate { value, error: MID_ERROR * half_spread.max(LEAST_HALF_SPREAD * spot) }
+}
+
+/// The price, vega, yield rho and rho by Black's formula.
+fn black_greeks(expiry: &ExpiryMarket, quote: &Quote, volatility: f64) -> [f64; 4] {
+    let sign = if quote.contract.option_type() == OptionType::Call { 1.0 } else { -1.0 };
+    let (variance, time) = (expiry.plain_variance(volatility), expiry.time);
+    let d1 = (0.5 * variance - expiry.log_moneyness(quote.contract.strike())) / variance.sqrt();
+    let (price, share) =
+        (expiry.black_price(&quote.contract, variance), expiry.discount * expiry.forward);
+    let yield_rho = -sign * time * share * normal::cdf(sign * d1);
+    let vega = share * normal::pdf(d1) * volatility * time / variance.sqrt();
+    [price, vega, yield_rho, -yield_rho - time * price]
 }
 
 impl Pair {
@@ -203,7 +258,7 @@ impl Pair {
             quotes.min_by(|a, b| spread(a).total_cmp(&spread(b))).map(|quote| **quote)
         };
         let (call, put) = (side(OptionType::Call)?, side(OptionType::Put)?);
-        Some(Self { call, put, volatility: SOME_VOLATILITY })
+        Some(Self { call, put, volatility: SOME_VOLATILITY, reading: Default::default() })
     }
 
     fn strike(&self) -> f64 {
@@ -220,28 +275,39 @@ impl Pair {
         (call.1 + put.1) / (call.0 + put.0)
     }
 
-    fn european_forward(&self, discount: f64) -> f64 {
+    /// The standard error of the call's mid less the put's.
+    fn error(&self, spot: f64) -> f64 {
+        mid(&self.call, spot).error.hypot(mid(&self.put, spot).error)
+    }
+
+    fn european_forward(&self, expiry: &ExpiryMarket) -> Estimate {
         let [call, put] = self.mids();
-        self.strike() + (call - put) / discount
+        let value = self.strike() + (call - put) / expiry.discount;
+        Estimate { value, error: self.error(expiry.spot()) / expiry.discount }
     }
 
-    fn european_volatility(&self, forward: f64, discount: f64, time: f64) -> f64 {
+    fn read(&mut self, expiry: &ExpiryMarket, forward: f64) {
         let ([call, put], k) = (self.mids(), (self.strike() / forward).ln());
-        let variance = black::variance(k, if k < 0.0 { put } else { call } / (discount * forward));
-        let volatility = variance.map_or(SOME_VOLATILITY, |variance| (variance / time).sqrt());
-        volatility.min(*Input::Volatility.range().end())
+        let variance =
+            black::variance(k, if k < 0.0 { put } else { call } / (expiry.discount * forward));
+        let variance = variance.unwrap_or_else(|| expiry.plain_variance(SOME_VOLATILITY));
+        let least = (LEAST_DIFFUSION * variance / expiry.time).sqrt();
+        self.volatility =
+            expiry.plain_volatility(variance).max(least).min(*Input::Volatility.range().end());
+        self.reading = (k, variance, self.volatility);
     }
 
-    /// Takes the least-squares step in the volatility that goes with a step in the borrow cost,
-    /// by at most a factor of two. Gives its relative size.
-    fn follow(&mut self, sides: [&Side; 2], borrow_step: f64) -> f64 {
-        let steps = sides.into_iter().filter(|side| side.vega > 0.0).map(|side| Estimate {
+    /// Takes the least-squares step in the volatility that goes with a step in the borrow cost.
+    /// Gives its relative size.
+    fn follow(&mut self, sides: &[Side; 2], borrow_step: f64) -> f64 {
+        let steps = sides.iter().filter(|side| side.vega > 0.0).map(|side| Estimate {
             value: (side.miss - side.yield_rho * borrow_step) / side.vega,
             error: side.error / side.vega,
         });
-        let step = Estimate::pooled(steps).map_or(1.0, |step| step.value / self.volatility);
-        let step = step.clamp(-0.5, 1.0);
-        self.volatility = (self.volatility * (1.0 + step)).min(*Input::Volatility.range().end());
-        step.abs()
+        let (before, read) = (self.volatility, self.reading.2);
+        let after = before + Estimate::pooled(steps).map_or(0.0, |step| step.value);
+        let most = (read * VOLATILITY_RANGE).min(*Input::Volatility.range().end());
+        self.volatility = after.max(read / VOLATILITY_RANGE).min(most);
+        (self.volatility / before - 1.0).abs()
     }
 }

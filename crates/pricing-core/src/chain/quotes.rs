@@ -1,8 +1,11 @@
 //! What goes into a chain's fit, and what comes out.
 
+use crate::advice::Advice;
 use crate::keyword::keywords;
-use crate::portfolio::Advice;
 use crate::{Contract, Error, Market, Warning};
+
+/// Prices this near, as a fraction of the spot, are within the error of the methods.
+pub(super) const PRICE_ROUNDING: f64 = 1e-7;
 
 /// A contract, and its quote per share if it has one.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,7 +41,7 @@ keywords! {
     /// The part that a quote played in the fit.
     #[non_exhaustive]
     pub enum Status {
-        /// It has a bid, and the fit took it into account.
+        /// It has a bid, and is not stale.
         Used = "used",
         /// It has no bid, so at most its ask caps the smile.
         NoBid = "no_bid",
@@ -76,14 +79,14 @@ pub struct QuoteFit {
     pub vega: f64,
     /// Per year.
     pub theta: f64,
-    /// What a holder should do, if anything.
+    /// What a holder should do, if the chain has a calendar.
     pub advice: Option<Advice>,
-    /// What the method has to say about its accuracy here.
+    /// On the method's accuracy here, and those of its expiry.
     pub warnings: Vec<Warning>,
 }
 
 /// What the fit says of one expiry.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct ExpiryFit {
     /// Years from valuation.
@@ -96,21 +99,43 @@ pub struct ExpiryFit {
     pub borrow: f64,
     /// The fitted volatility for a strike at the forward.
     pub atm_volatility: f64,
-    /// How many of its quotes are [`Status::Used`].
+    /// How many of its quotes are [`Status::Used`]. For the market alone, how many with a bid shaped its smile.
     pub quotes: usize,
     /// How many of those the fit prices within bid and ask.
     pub inside: usize,
     /// The highest strike, of the calls sent, to exercise before the next ex-date.
     pub exercise_calls_up_to: Option<f64>,
+    /// On its smile and its borrow cost.
+    pub warnings: Vec<Warning>,
+}
+
+/// The surface at one constant maturity, without events.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Maturity {
+    /// Calendar days from valuation.
+    pub days: u16,
+    /// The volatility at the forward.
+    pub atm_volatility: f64,
+    /// The 25-delta call's volatility less the put's, if there are such options.
+    pub risk_reversal: Option<f64>,
+    /// The mean of those two less the one at the forward.
+    pub butterfly: Option<f64>,
 }
 
 /// A chain's forwards and smiles.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Fit {
-    /// The market that was given, with `funding_spread` added to its rates. With an expiry's
-    /// borrow cost and a quote's volatility, it gives that quote's price.
+    /// The market that was given, on the fitted surface and at the quotes' spot, with
+    /// `funding_spread` in its rates and the implied events. It gives each quote's price.
     pub market: Market,
+    /// Its spot less the one that was given.
+    pub spot_offset: f64,
+    /// For each of [`Chain::unknown_events`](super::Chain::unknown_events), its move if the quotes imply one.
+    pub implied_moves: Vec<Option<f64>>,
+    /// At 30, 60, 90, 180 and 365 days, as far as those lie within the quoted expiries.
+    pub summary: Vec<Maturity>,
     /// What the quotes add to the rate, where they would otherwise need a negative borrow cost at
     /// long expiries.
     pub funding_spread: f64,

@@ -2,9 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use super::bands::{Band, Calls};
+use super::bands::{Band, Calls, WINDOW};
 use super::calibrate::{Limit, Prior, calibrate};
-use super::smile::Smile;
+use super::european::Bands;
+use super::smile::BlackSmile;
 use super::statistics::median;
 
 /// The strikes nearest the money whose median variance sets the smile's unit.
@@ -14,21 +15,23 @@ const UNITS: (f64, f64) = (1e-8, 27.0);
 /// Each round sets aside the stale quotes that the last fit showed. A third finds almost none.
 const ROUNDS: usize = 3;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Slice {
     /// Those that are not stale, in order of strike.
     bands: Vec<Band>,
-    /// The places of the stale quotes in their expiry.
+    /// The places of the stale quotes, and in order those of the quotes that the fit does without.
     pub stale: Vec<usize>,
+    pub left_out: Vec<usize>,
     /// As a fraction of the forward.
     forward_error: f64,
-    pub smile: Option<Smile>,
+    /// `None` before the fit, or if it fails.
+    pub smile: Option<BlackSmile>,
 }
 
 impl Slice {
-    pub fn new(bands: Vec<Band>, forward_error: f64) -> Self {
+    pub fn new(Bands { bands, stale, left_out }: Bands, forward_error: f64) -> Self {
         let outvoted = Calls::new(&bands, forward_error).outvoted();
-        let mut slice = Self { bands, stale: Vec::new(), forward_error, smile: None };
+        let mut slice = Self { bands, stale, left_out, forward_error, smile: None };
         slice.set_aside(&outvoted);
         slice
     }
@@ -68,23 +71,27 @@ impl Slice {
     }
 
     /// A flat smile whose knots suit these bands.
-    pub fn flat_smile(&self, level: f64, reach: &RangeInclusive<f64>) -> Smile {
+    pub fn flat_smile(&self, level: f64, reach: &RangeInclusive<f64>) -> BlackSmile {
         let quoted = self.quoted();
         let quoted = quoted.start().max(*reach.start())..=quoted.end().min(*reach.end());
-        Smile::flat(level.max(UNITS.0).min(UNITS.1), &quoted, reach)
+        BlackSmile::flat(level.max(UNITS.0).min(UNITS.1), &quoted, reach)
     }
 
     /// Fits the smile, starting from `smile`. A quote that the fit misses is stale if it offers an
     /// arbitrage against those that the fit meets, or if `breaks_calendar` says so.
     pub fn fit(
         &mut self,
-        mut smile: Smile,
+        mut smile: BlackSmile,
         prior: &Prior,
         limits: &[Limit],
         breaks_calendar: impl Fn(&Band) -> bool,
     ) {
         for round in 0..ROUNDS {
-            calibrate(&mut smile, round > 0 || self.smile.is_some(), &self.bands, prior, limits);
+            let near = round > 0 || self.smile.is_some();
+            if !calibrate(&mut smile, near, &self.bands, prior, limits) {
+                self.smile = None;
+                return;
+            }
             let met: Vec<_> = self.bands.iter().map(|b| b.holds(smile.variance(b.k))).collect();
             let calls = Calls::new(&self.bands, self.forward_error);
             let stale = self.bands.iter().enumerate().map(|(place, band)| {
@@ -97,6 +104,31 @@ impl Slice {
             self.set_aside(&stale);
         }
         self.smile = Some(smile);
+    }
+
+    /// Whether its own smile, between quotes, gives the variance at the money.
+    pub fn shows_the_money(&self) -> bool {
+        self.smile.is_some() && self.quoted().contains(&0.0)
+    }
+
+    /// How many of the bands have a bid, and how many of those the smile meets.
+    pub fn counts(&self) -> (usize, usize) {
+        let bids = self.bands.iter().filter(|band| band.low.is_some());
+        (bids.clone().count(), bids.filter(|band| self.meets(band)).count())
+    }
+
+    fn meets(&self, band: &Band) -> bool {
+        self.smile.as_ref().is_some_and(|smile| band.holds(smile.variance(band.k)))
+    }
+
+    /// Whether a quote that the fit did without offers an arbitrage against those that it meets.
+    pub fn is_arbitraged_by(&self, band: Band) -> bool {
+        let place = self.bands.partition_point(|other| other.quote < band.quote);
+        let first = place.saturating_sub(WINDOW);
+        let mut near = self.bands[first..self.bands.len().min(place + WINDOW)].to_vec();
+        near.insert(place - first, band);
+        let met: Vec<_> = near.iter().map(|band| self.meets(band)).collect();
+        Calls::new(&near, self.forward_error).offers_arbitrage(place - first, &met)
     }
 
     fn set_aside(&mut self, stale: &[bool]) {

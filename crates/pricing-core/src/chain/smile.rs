@@ -20,6 +20,8 @@ const COARSE_STEP: f64 = 0.5;
 const CENTRE: f64 = 3.0;
 /// The knots reach at least this many deviations from the money.
 const LEAST_REACH: f64 = 8.0;
+/// And at most this many, beyond which no option has a price, and the programme loses its digits.
+const MOST_REACH: f64 = 100.0;
 /// The least v: a fifth of the volatility at the money.
 pub(super) const LEAST_VALUE: f64 = 0.04;
 /// A mix of two smiles is checked at these weights, and at this many points from knot to knot.
@@ -30,7 +32,7 @@ const MIXED_POINTS: u32 = 3;
 pub(super) type Form = [(usize, f64); 4];
 
 #[derive(Debug, Clone)]
-pub(super) struct Smile {
+pub(super) struct BlackSmile {
     /// W.
     pub unit: f64,
     /// In z, rising.
@@ -44,12 +46,12 @@ pub(super) fn size(z: f64) -> f64 {
     (1.0 + z * z).sqrt()
 }
 
-impl Smile {
+impl BlackSmile {
     /// A flat smile at `unit`, with knots that are close over `quoted` and span `reach`, both in k.
     pub fn flat(unit: f64, quoted: &RangeInclusive<f64>, reach: &RangeInclusive<f64>) -> Self {
         let side = |quoted: f64, reach: f64| {
             let fine = (quoted / unit.sqrt()).max(CENTRE).asinh();
-            let last = (reach / unit.sqrt()).max(LEAST_REACH).asinh();
+            let last = (reach / unit.sqrt()).clamp(LEAST_REACH, MOST_REACH).asinh();
             let next = move |&at: &f64| {
                 (at < last).then_some(at + if at < fine { FINE_STEP } else { COARSE_STEP })
             };

@@ -15,6 +15,8 @@ pub(super) struct Sorted<'a> {
     /// The time of each expiry, and where its quotes start and end.
     pub times: Vec<f64>,
     pub ranges: Vec<Range<usize>>,
+    /// The last expiry that has a bid or an ask.
+    pub last_quoted: usize,
 }
 
 impl<'a> Sorted<'a> {
@@ -27,11 +29,14 @@ impl<'a> Sorted<'a> {
             (numbers.map(|number| number.map(f64::to_bits)), kind)
         });
         let (mut times, mut ranges, mut quoted, mut end) = (Vec::new(), Vec::new(), 0, 0);
+        let mut last_quoted = 0;
         for expiry in quotes.chunk_by(|a, b| a.1.contract.expiry() == b.1.contract.expiry()) {
             times.push(expiry[0].1.contract.expiry());
             ranges.push(end..end + expiry.len());
             end += expiry.len();
-            quoted += usize::from(expiry.iter().any(|(_, q)| q.bid.or(q.ask).is_some()));
+            if expiry.iter().any(|(_, q)| q.bid.or(q.ask).is_some()) {
+                (quoted, last_quoted) = (quoted + 1, times.len() - 1);
+            }
         }
         if quoted > MAX_QUOTED_EXPIRIES {
             let detail = format!(
@@ -44,20 +49,16 @@ impl<'a> Sorted<'a> {
                           nothing to fit. Check the valuation time.";
             return Err(too_thin(detail.to_owned()));
         }
-        Ok(Self { quotes, times, ranges })
+        Ok(Self { quotes, times, ranges, last_quoted })
     }
 
     pub fn expiry_of(&self, place: usize) -> usize {
         self.ranges.partition_point(|range| range.end <= place)
     }
 
-    /// The places of the quotes at each strike of each expiry.
-    pub fn strikes(&self) -> impl Iterator<Item = Range<usize>> {
-        let terms = |quote: &Quote| (quote.contract.expiry(), quote.contract.strike());
-        self.quotes.chunk_by(move |a, b| terms(a.1) == terms(b.1)).scan(0, |end, same| {
-            *end += same.len();
-            Some(*end - same.len()..*end)
-        })
+    /// In order of strike.
+    pub fn of_expiry(&self, at: usize) -> impl Iterator<Item = &'a Quote> {
+        self.quotes[self.ranges[at].clone()].iter().map(|quote| quote.1)
     }
 }
 

@@ -9,6 +9,14 @@ const LEAST_SCATTER: f64 = 0.6;
 /// At about this width, Cauchy's weights double the variance of a mean of normal values.
 const NARROW_WIDTH: f64 = 0.3;
 
+/// Two estimates this many errors apart cannot both be within their bids and asks.
+const CONTRADICTION: f64 = 2.5;
+
+/// Rounds to so many digits, which keeps a saved market short.
+pub(super) fn significant_digits(value: f64, digits: i32) -> f64 {
+    format!("{value:.*e}", digits as usize - 1).parse().unwrap_or(value)
+}
+
 /// The value with half the weight on either side, from `(value, weight)` pairs.
 pub(super) fn weighted_median(values: impl IntoIterator<Item = (f64, f64)>) -> Option<f64> {
     let mut values: Vec<_> = values.into_iter().collect();
@@ -46,15 +54,21 @@ impl Estimate {
     }
 
     /// The same with Cauchy's weights, which halve at `width` errors from the result, starting
-    /// from the weighted median. No estimate counts as more precise than the second best, so that
-    /// one tight and wrong quote cannot outvote the rest. The error follows the scatter.
+    /// from the weighted median. A tight estimate outweighs wide ones that allow it. If most of the
+    /// others contradict it, it counts as no more precise than they are. The error follows the scatter.
     pub fn robust(estimates: &[Self], width: f64) -> Option<Self> {
-        let mut errors: Vec<_> = estimates.iter().map(|each| each.error).collect();
-        errors.sort_by(f64::total_cmp);
-        let least = *errors.get(1).or(errors.first())?;
-        let capped = estimates.iter().map(|each| Self { error: each.error.max(least), ..*each });
+        let typical = median(estimates.iter().map(|each| each.error))?;
+        let weighed = |own: &Self| {
+            let apart = |other: &&Self| {
+                (own.value - other.value).abs() > CONTRADICTION * own.error.hypot(other.error)
+            };
+            let outvoted = 2 * estimates.iter().filter(apart).count() > estimates.len();
+            Self { error: if outvoted { own.error.max(typical) } else { own.error }, ..*own }
+        };
+        let capped: Vec<_> = estimates.iter().map(weighed).collect();
+        let capped = capped.iter().copied();
         let mut value =
-            weighted_median(capped.clone().map(|each| (each.value, each.error.recip())))?;
+            weighted_median(capped.clone().map(|each| (each.value, each.error.powi(-2))))?;
         let distance = |each: &Self, from: f64| (each.value - from).abs() / each.error;
         for _ in 0..REWEIGHTINGS {
             let weighted = capped.clone().map(|each| Self {
@@ -73,6 +87,13 @@ impl Estimate {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_tight_estimate_outweighs_wide_ones_that_allow_it() {
+        let estimates = [(11.5, 1.0), (11.6, 1.0), (11.4, 1.1), (9.7, 0.05)];
+        let estimates = estimates.map(|(value, error)| Estimate { value, error });
+        assert!((Estimate::robust(&estimates, 0.15).unwrap().value - 9.7).abs() < 0.01);
+    }
 
     #[test]
     fn one_tight_outlier_does_not_move_the_estimate() {

@@ -7,6 +7,7 @@
 
 use std::sync::Arc;
 
+use crate::math::black;
 use crate::math::spline::Spline;
 use crate::{Error, Fault, FaultKind, Input};
 
@@ -40,6 +41,9 @@ pub struct Smile {
     pub log_moneyness: Vec<f64>,
     /// The volatility at each knot, without events.
     pub volatility: Vec<f64>,
+    /// Whether Black's prices are interpolated from the smile before, in place of variances. That is
+    /// for the rare two whose variances would mix to a butterfly arbitrage.
+    pub mixes_prices: bool,
 }
 
 /// All that a [`Surface`] holds, as it is saved.
@@ -148,7 +152,17 @@ impl Surface {
         if let Some((last, _, smile)) = nodes.last().filter(|_| next == nodes.len()) {
             return smile.at(k) + smile.at(0.0) * (trading_time / last - 1.0);
         }
-        linear(|at| (nodes[at].0, nodes[at].2.at(k)), nodes.len(), next, trading_time)
+        let variance =
+            |k| linear(|at| (nodes[at].0, nodes[at].2.at(k)), nodes.len(), next, trading_time);
+        if next == 0 || nodes[next].0 == trading_time || !self.data().smiles[next].mixes_prices {
+            return variance(k);
+        }
+        // The weight is the one that keeps the variance at the money linear.
+        let prices =
+            |k| [next - 1, next].map(|at| black::time_value(k, nodes[at].2.at(k).max(0.0)));
+        let ([start, end], [early, late]) = (prices(0.0), prices(k));
+        let weight = (black::time_value(0.0, variance(0.0).max(0.0)) - start) / (end - start);
+        black::variance(k, early + weight * (late - early)).unwrap_or_else(|| variance(k))
     }
 }
 

@@ -107,6 +107,26 @@ impl TradingDays {
         from.1 + (to.1 - from.1) * (time - from.0) / (to.0 - from.0)
     }
 
+    /// The closes at which the pace of trading time changes, to the first one after `horizon`, each
+    /// with the trading time from valuation.
+    pub(crate) fn turns(&self, horizon: f64) -> impl Iterator<Item = (f64, f64)> {
+        let (closes, now) = (&self.0.closes, self.trading_time_to(0.0));
+        let last = closes.partition_point(|close| close.0 < horizon).min(closes.len() - 1);
+        let pace = |from: &(f64, f64), to: &(f64, f64)| (to.1 - from.1) / (to.0 - from.0);
+        let turns = closes[..=last].array_windows().filter_map(move |[before, at, after]| {
+            ((pace(before, at) / pace(at, after) - 1.0).abs() > 1e-6).then_some(at)
+        });
+        let to_come = turns.chain([&closes[last]]).filter(|close| close.0 > ROUNDING);
+        to_come.map(move |&(close, trading_time)| (close, trading_time - now))
+    }
+
+    /// When a trade on the last trading day up to `time` settles.
+    pub(crate) fn settlement(&self, time: f64) -> Option<f64> {
+        let sessions = &self.0.sessions;
+        let next = sessions.partition_point(|day| day.start <= time + ROUNDING);
+        Some(sessions[next.checked_sub(1).filter(|_| time <= self.horizon())?].settlement)
+    }
+
     /// The trading days of an option, from the next cut-off to its last. If that has passed, it is
     /// the only one.
     pub(crate) fn until(&self, expiry: f64) -> Result<&[Session], Error> {

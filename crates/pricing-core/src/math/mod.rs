@@ -1,5 +1,6 @@
 //! Numerical tools that know nothing of options.
 
+pub(crate) mod black;
 pub(crate) mod chebyshev;
 pub(crate) mod convolve;
 pub(crate) mod linear;

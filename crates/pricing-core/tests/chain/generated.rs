@@ -2,8 +2,8 @@
 
 use pricing_core::chain::{Chain, Fit, Quote};
 use pricing_core::{
-    Contract, Curve, Dividend, DividendModel, Market, MarketBuilder, OneThread, OptionType, Pricer,
-    Style,
+    Contract, Curve, Day, Dividend, DividendModel, Event, ExerciseTimes, Market, MarketBuilder,
+    OneThread, OptionType, Pricer, Style, TradingDays,
 };
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -19,12 +19,20 @@ pub struct Truth {
     pub dividend: f64,
     pub style: Style,
     pub expiries: Vec<f64>,
+    pub events: Vec<Event>,
 }
 
 impl Default for Truth {
     fn default() -> Self {
         let expiries = vec![0.02, 0.08, 0.16, 0.3, 0.55, 1.0, 1.6];
-        Self { volatility: 0.28, borrow: 0.01, dividend: 0.0, style: Style::American, expiries }
+        Self {
+            volatility: 0.28,
+            borrow: 0.01,
+            dividend: 0.0,
+            style: Style::American,
+            expiries,
+            events: Vec::new(),
+        }
     }
 }
 
@@ -34,6 +42,7 @@ impl Truth {
         let dates = (0..8).map(|n| 0.13 + 0.25 * f64::from(n)).filter(|_| self.dividend > 0.0);
         Market::builder(SPOT, 0.0, Curve::flat(RATE).unwrap())
             .dividends(dates.map(|time| Dividend::cash(time, self.dividend)))
+            .events(self.events.iter().copied())
             .dividend_model(DividendModel::Spot)
     }
 
@@ -83,6 +92,22 @@ impl Truth {
 
 pub fn fit(market: &Market, quotes: &[Quote]) -> Fit {
     Chain::new(&Pricer::new(), market).fit(quotes, &OneThread).unwrap()
+}
+
+/// Four years from the close of a Friday. Trades settle on the next weekday.
+pub fn weekdays() -> TradingDays {
+    let days = (0..1500).map(|day: u32| {
+        let (close, trades) = (f64::from(day) / 365.0, !matches!(day % 7, 1 | 2));
+        let settlement = close + if day.is_multiple_of(7) { 3.0 } else { 1.0 } / 365.0;
+        let exercise = trades.then_some(ExerciseTimes { cut_off: close + 0.1 / 365.0, settlement });
+        Day { start: close - 0.5 / 365.0, close, weight: if trades { 1.0 } else { 0.05 }, exercise }
+    });
+    TradingDays::new(days).unwrap()
+}
+
+/// With the trading days of [`weekdays`].
+pub fn dated_fit(market: &Market, quotes: &[Quote]) -> Fit {
+    Chain::new(&Pricer::new(), market).calendar(&weekdays()).fit(quotes, &OneThread).unwrap()
 }
 
 /// Moves one quote in 25, of those worth over a dollar, by 30% and more. Gives their places.

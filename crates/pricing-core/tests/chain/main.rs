@@ -1,11 +1,12 @@
 //! The chain's fit, on quotes generated from a known market.
 
+mod forwards;
 mod generated;
+mod surface;
 
-use generated::{RATE, SPOT, Truth, fit, spoil};
+use generated::{RATE, SPOT, Truth, dated_fit, fit, spoil};
 use pricing_core::OptionType::{Call, Put};
 use pricing_core::chain::{Chain, Fit, Quote, QuoteFit, Status};
-use pricing_core::portfolio::Action;
 use pricing_core::{
     Cancel, Contract, Curve, Decision, Dividend, Error, Event, Input, Market, OneThread, Pricer,
     Style, WarningKind, Workers,
@@ -104,10 +105,10 @@ fn noisy_chains_with_stale_quotes_give_back_their_borrow_and_smile() {
 }
 
 #[test]
-fn each_volatility_gives_back_its_price_and_each_action_is_the_single_options() {
+fn each_volatility_gives_back_its_price_and_the_calls_to_exercise_are_the_single_options() {
     let truth = Truth { dividend: 1.2, expiries: vec![0.16, 0.55], ..Truth::default() };
     let (quotes, pricer) = (truth.quotes(5), Pricer::new());
-    let fit = truth.fit(&quotes);
+    let fit = dated_fit(&truth.market().build().unwrap(), &quotes);
     let (mut implied, mut highest) = (0, [None; 2]);
     for (quote, result) in quotes.iter().zip(results(&fit)) {
         let market = market_of(&fit, result);
@@ -115,8 +116,6 @@ fn each_volatility_gives_back_its_price_and_each_action_is_the_single_options() 
             pricer.prepare(&quote.contract, &market).unwrap().early_exercise().unwrap().value;
         assert!((single.price - result.price).abs() < 2e-4);
         let across = single.next_ex_date.is_some_and(|next| next.decision == Decision::Exercise);
-        assert_eq!(result.advice.is_some(), across || single.exercise_now, "{quote:?}");
-        assert!(result.advice.is_none_or(|advice| advice.action != Action::ExpectAssignment));
         highest[result.expiry] = across.then(|| quote.contract.strike()).or(highest[result.expiry]);
         let sides = [(quote.bid, result.bid_volatility), (quote.ask, result.ask_volatility)];
         for (price, volatility) in sides.into_iter().filter_map(|(price, sigma)| price.zip(sigma)) {
@@ -126,7 +125,12 @@ fn each_volatility_gives_back_its_price_and_each_action_is_the_single_options() 
         }
     }
     assert!(implied > quotes.len() && highest[0].is_some());
-    assert_eq!(fit.expiries.iter().map(|e| e.exercise_calls_up_to).collect::<Vec<_>>(), highest);
+    // Daily and continuous exercise can differ on the one strike at the boundary.
+    for (expiry, continuous) in fit.expiries.iter().zip(highest) {
+        let strikes_apart = (expiry.exercise_calls_up_to.unwrap() / continuous.unwrap()).ln()
+            / (0.22 * truth.volatility * expiry.time.sqrt());
+        assert!(strikes_apart.abs() < 1.5, "{expiry:?}");
+    }
 }
 
 #[test]
@@ -210,23 +214,23 @@ fn a_thin_expiry_leans_on_its_neighbours() {
 
 #[test]
 fn variance_between_expiries_follows_trading_time_and_events() {
-    let truth = Truth { expiries: vec![0.1, 0.3], style: Style::European, ..Truth::default() };
+    // From one Friday to the next, by way of the Sunday.
+    let [friday, sunday, next] = [35.0, 37.0, 42.0].map(|days| days / 365.0);
+    let truth = Truth { expiries: vec![friday, next], style: Style::European, ..Truth::default() };
     let mut quotes = truth.quotes(9);
-    quotes.push(Quote::unquoted(truth.contract(Call, SPOT, 0.2)));
-    let (pricer, market) = (Pricer::new(), truth.market().build().unwrap());
+    quotes.push(Quote::unquoted(truth.contract(Call, SPOT, sunday)));
+    let market = truth.market().build().unwrap();
     let variances = |fit: &Fit| {
         [0, 1, 2].map(|at| fit.expiries[at].atm_volatility.powi(2) * fit.expiries[at].time)
     };
-    let closed = |time: f64| time - (time - 0.1).clamp(0.0, 0.1);
-    let chain = Chain::new(&pricer, &market).trading_time(&closed);
-    let [early, between, late] = variances(&chain.fit(&quotes, &OneThread).unwrap());
-    assert!((0.0..0.02).contains(&((between - early) / (late - early))));
+    let [early, between, late] = variances(&dated_fit(&market, &quotes));
+    assert!(((between - early) / (late - early) - 0.1 / 5.1).abs() < 1e-6);
 
     // The event takes its variance out of the last expiry's volatility, and none out of the others'.
-    let market = truth.market().events([Event::new(0.25, 0.1)]).build().unwrap();
+    let market = truth.market().events([Event::new(40.0 / 365.0, 0.02)]).build().unwrap();
     let [first, between, last] = variances(&fit(&market, &quotes));
-    assert!((first - early).abs() < 1e-5 && (last + 0.01 - late).abs() < 1e-5);
-    assert!((between - 0.5 * (first + last)).abs() < 1e-6);
+    assert!((first - early).abs() < 1e-5 && (last + 0.0004 - late).abs() < 1e-5);
+    assert!((between - first - 2.0 / 7.0 * (last - first)).abs() < 1e-6);
 }
 
 #[test]
@@ -294,6 +298,53 @@ fn a_chain_that_is_too_thin_is_refused_with_what_it_lacks() {
     }
     let known = chain.borrow_is_known(true).fit(&calls, &OneThread).unwrap();
     assert!(worst_miss(&truth, &calls, &known) < 0.01);
+}
+
+#[test]
+fn the_market_alone_is_the_same_market() {
+    let truth = Truth { dividend: 0.8, ..Truth::default() };
+    let (mut quotes, market) = (truth.quotes(15), truth.market().build().unwrap());
+    spoil(&mut quotes, 15);
+    let alone =
+        Chain::new(&Pricer::new(), &market).market_only(true).fit(&quotes, &OneThread).unwrap();
+    let whole = truth.fit(&quotes);
+    assert_eq!(
+        (&alone.market, &alone.summary, alone.quotes.len()),
+        (&whole.market, &whole.summary, 0)
+    );
+}
+
+#[test]
+fn an_expiry_within_the_hour_keeps_its_smile() {
+    let truth = Truth {
+        expiries: vec![1e-4, 0.5, 3.0],
+        volatility: 0.9,
+        style: Style::European,
+        ..Truth::default()
+    };
+    let quotes = truth.quotes(16);
+    let first = &truth.fit(&quotes).expiries[0];
+    assert!(first.quotes > 20 && first.inside == first.quotes, "{first:?}");
+}
+
+#[test]
+fn an_earnings_move_is_implied_before_or_between_expiries() {
+    let expiries = [7.0, 14.0, 21.0, 28.0, 42.0, 63.0].map(|days| days / 365.0).to_vec();
+    for day in [3.0, 18.0] {
+        let events = vec![Event::new(day / 365.0, 0.06)];
+        let quotes = Truth { expiries: expiries.clone(), events, ..Truth::default() }.quotes(18);
+        let (pricer, market) = (Pricer::new(), Truth::default().market().build().unwrap());
+        let times = [day / 365.0, 1.0];
+        let fit =
+            Chain::new(&pricer, &market).unknown_events(&times).fit(&quotes, &OneThread).unwrap();
+        assert!((fit.implied_moves[0].unwrap() - 0.06).abs() < 0.002, "{:?}", fit.implied_moves);
+        assert_eq!((fit.implied_moves[1], kinds(&fit)), (None, vec![WarningKind::EventNotImplied]));
+        assert!(
+            fit.expiries
+                .iter()
+                .all(|e| (e.atm_volatility - 0.28).abs() < 0.01 && e.inside == e.quotes)
+        );
+    }
 }
 
 #[test]

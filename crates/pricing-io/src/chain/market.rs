@@ -1,5 +1,6 @@
 //! The fields that hold for a whole chain: read once, and repeated in the answer.
 
+use pricing_core::chain::Fit;
 use pricing_core::{Market, Pricer};
 use serde_json::{Map, Value, json};
 
@@ -72,8 +73,9 @@ impl ChainMarket {
         }
     }
 
-    /// The fields that give this market, with `spread` added to its rates.
-    pub fn funded(&self, spread: f64) -> Value {
+    /// The fields that give the fit's market.
+    pub fn fitted(&self, fit: &Fit) -> Value {
+        let spread = fit.funding_spread;
         let add = |rate: &mut Value| {
             // Twelve decimals hide the rounding of the sum.
             let sum =
@@ -85,7 +87,16 @@ impl ChainMarket {
             Value::Array(nodes) => nodes.iter_mut().filter_map(|n| n.get_mut("rate")).for_each(add),
             flat => add(flat),
         }
+        if fit.spot_offset != 0.0 {
+            fields["spot"] = json!(self.quoted_spot(fit));
+        }
         fields
+    }
+
+    /// The fit's spot, with any dividend that the quoted one still holds.
+    pub fn quoted_spot(&self, fit: &Fit) -> f64 {
+        // Ten decimals hide the rounding of the sum.
+        ((self.spot.quoted + fit.spot_offset / self.spot.kept()) * 1e10).round() / 1e10
     }
 }
 

@@ -4,18 +4,17 @@ pub mod answer;
 mod market;
 mod quote;
 mod source;
-mod trading_time;
 mod write;
 
-use pricing_core::chain::Chain;
+use pricing_core::chain::{CALENDAR_BEYOND, Chain};
 
 use crate::listed::{Context, Reply, in_parallel};
 use crate::request::Route;
+use crate::trading_days::{Delivery, trading_days};
 use crate::{Code, Refusal};
 use market::ChainMarket;
 use quote::Quotes;
 use source::Source;
-use trading_time::TradingTime;
 
 pub use market::is_market_field;
 
@@ -51,9 +50,9 @@ pub fn answer(body: Vec<u8>, context: &Context) -> Result<Reply, Refusal> {
 
     let pricer = market.pricer.clone().cancel_on(context.cancel.clone());
     let longest = quotes.iter().map(|quote| quote.contract.expiry()).fold(0.0, f64::max);
-    let trading = TradingTime::new(&market.clock, longest);
-    let trading_time = |years| trading.as_ref().map_or(years, |trading| trading.within(years));
-    let chain = Chain::new(&pricer, &market.market).trading_time(&trading_time);
+    let calendar = trading_days(&market.clock, Delivery::Shares, longest + CALENDAR_BEYOND);
+    let chain = Chain::new(&pricer, &market.market);
+    let chain = calendar.as_ref().map_or(chain, |calendar| chain.calendar(calendar));
     let fit = chain.borrow_is_known(market.has_borrow).fit(&quotes, context);
     let fit = fit.map_err(|error| refusal(context.problem(&error), failed))?;
     write::reply(&reader, &market, &fit, &sent, context)

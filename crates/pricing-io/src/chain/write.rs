@@ -1,7 +1,7 @@
 //! A fitted chain as JSON, NDJSON, CSV or a workbook.
 
+use pricing_core::advice::Action;
 use pricing_core::chain::{Fit, QuoteFit};
-use pricing_core::portfolio::Action;
 use serde_json::json;
 
 use super::answer::{ChainExpiry, ChainQuote, ChainSummary};
@@ -9,9 +9,9 @@ use super::market::ChainMarket;
 use super::quote::Quotes;
 use crate::formats::{Table, TableFormat};
 use crate::listed::{
-    Context, Counts, Reply, When, action_by, finish_json, in_parallel, table_rows, write_cells,
-    write_json,
+    Context, Counts, Reply, When, finish_json, in_parallel, table_rows, write_cells, write_json,
 };
+use crate::trading_days::cut_off_moment;
 use crate::{Refusal, Warning};
 
 /// A table's columns: those that repeat a JSON row, a quote's results, and those of its expiry.
@@ -141,7 +141,7 @@ fn summary(
     }));
     warnings.extend(fit.warnings.iter().cloned().map(Warning::from));
     ChainSummary {
-        market: market.funded(fit.funding_spread),
+        market: market.fitted(fit),
         funding_spread: fit.funding_spread,
         expiries: expiries.collect(),
         warnings,
@@ -176,9 +176,10 @@ impl ChainQuote {
         let kept = market.spot.kept();
         (self.delta, self.gamma) = (Some(kept * fitted.delta), Some(kept * kept * fitted.gamma));
         (self.vega, self.theta) = (Some(fitted.vega), Some(fitted.theta));
-        self.action = Some(fitted.advice.map_or(Action::Hold, |advice| advice.action).name());
-        self.action_by = fitted.advice.and_then(|advice| action_by(&market.clock, advice.deadline));
-        self.action_gain = Some(fitted.advice.map_or(0.0, |advice| advice.gain));
+        self.action = fitted.advice.map(|advice| advice.action.name());
+        let acting = fitted.advice.filter(|advice| advice.action != Action::Hold);
+        self.action_by = acting.and_then(|advice| cut_off_moment(&market.clock, advice.cut_off));
+        self.action_gain = fitted.advice.map(|advice| advice.gain);
         self.warnings.extend(fitted.warnings.iter().cloned().map(Warning::from));
     }
 }

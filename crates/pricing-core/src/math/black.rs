@@ -6,7 +6,7 @@ use crate::math::{normal, roots};
 const LOG_DEVIATIONS: (f64, f64) = (-20.0, 3.0);
 
 /// The price of the option that is out of the money, which is also the other one's time value.
-pub(super) fn time_value(k: f64, variance: f64) -> f64 {
+pub fn time_value(k: f64, variance: f64) -> f64 {
     let deviation = variance.sqrt();
     let d1 = normal::standardized(-k.abs(), deviation) + 0.5 * deviation;
     let call = normal::cdf(d1) - k.abs().exp() * normal::cdf(d1 - deviation);
@@ -14,16 +14,16 @@ pub(super) fn time_value(k: f64, variance: f64) -> f64 {
 }
 
 /// What a call pays if the share ends at its forward.
-pub(super) fn intrinsic(k: f64) -> f64 {
+pub fn intrinsic(k: f64) -> f64 {
     (-k.exp_m1()).max(0.0)
 }
 
-pub(super) fn call(k: f64, variance: f64) -> f64 {
+pub fn call(k: f64, variance: f64) -> f64 {
     intrinsic(k) + time_value(k, variance)
 }
 
 /// The total variance that gives this time value, if one does.
-pub(super) fn variance(k: f64, value: f64) -> Option<f64> {
+pub fn variance(k: f64, value: f64) -> Option<f64> {
     let most = k.min(0.0).exp();
     if !(value > 0.0 && value < most) {
         return None;

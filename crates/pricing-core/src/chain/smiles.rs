@@ -8,10 +8,11 @@
 use std::ops::RangeInclusive;
 
 use super::bands::Band;
-use super::black;
-use super::calibrate::{Limit, Prior};
+use super::calibrate::{ARBITRAGE_COST, Limit, Prior};
 use super::slice::Slice;
-use super::smile::Smile;
+use super::smile::BlackSmile;
+use super::sorted::too_thin;
+use crate::math::black;
 use crate::workers::try_map;
 use crate::{Error, Workers};
 
@@ -29,32 +30,30 @@ const CALENDAR_POINTS: u32 = 3;
 /// Smiles are kept apart by this fraction of the variance at the money times the relative time
 /// between them, which leaves room for any expiry in between.
 const CALENDAR_GAP: f64 = 0.01;
-/// The cost of crossing a settled smile, which no quote can pay, and of crossing one not yet
-/// settled where that has quotes and this has none.
-const SETTLED_COST: f64 = 1e6;
+/// The cost of crossing a smile not yet settled, where that has quotes and this has none.
 const UNSETTLED_COST: f64 = 300.0;
+/// A floor is dropped where the option that sets it is worth less than this fraction of the forward.
+const NO_PRICE: f64 = 1e-10;
 /// The expiries on each side whose quotes a wing keeps clear of.
 const NEIGHBOURS: usize = 30;
 
 /// When an expiry is, for the purpose of sharing out variance.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Age {
-    /// Years of trading from valuation; above zero.
+    /// Trading time from valuation; above zero.
     pub trading: f64,
     /// The variance of the events up to then.
     pub events: f64,
 }
 
-pub(super) struct Surface {
+pub(super) struct Smiles {
     /// In time order, each with its expiry's place in the chain.
-    smiles: Vec<(usize, Smile)>,
+    smiles: Vec<(usize, BlackSmile)>,
     /// Of every expiry, with or without a smile.
     ages: Vec<Age>,
-    /// For each smile, whether variance can be linear from the one before.
-    linear: Vec<bool>,
 }
 
-impl Surface {
+impl Smiles {
     /// Fits `slices`, which are in time order and of which at least one has a two-sided quote.
     pub fn fit(
         slices: &mut Vec<Slice>,
@@ -80,59 +79,37 @@ impl Surface {
             }
             Ok(slice)
         })?;
-        let mut surface = Self { smiles: Vec::new(), ages, linear: Vec::new() };
+        let mut settled = Self { smiles: Vec::new(), ages };
         for at in order {
-            let settling = Settling { surface: &surface, slices, quoted: &quoted, at };
-            let settled = try_map(workers, 1, |_| proceed().map(|()| settling.settled(&reach)))?;
-            slices.splice(at..=at, settled);
-            let place = surface.place(at);
+            let settling = Settling { settled: &settled, slices, quoted: &quoted, at };
+            let slice = try_map(workers, 1, |_| proceed().map(|()| settling.settled(&reach)))?;
+            slices.splice(at..=at, slice);
+            let place = settled.place(at);
             let smile = slices[at].smile.clone().map(|smile| (at, smile));
-            surface.smiles.splice(place..place, smile);
+            settled.smiles.splice(place..place, smile);
         }
-        // A smile scaled down toward valuation has no arbitrage, since g is concave in the scale.
-        surface.linear = try_map(workers, surface.smiles.len(), |place| {
-            Ok(place == 0 || surface.smiles[place - 1].1.mixes_with(&surface.smiles[place].1))
-        })?;
-        Ok(surface)
+        if settled.smiles.is_empty() {
+            return Err(too_thin("No smile without arbitrage could be fitted to any expiry. Check the spot, and that the quotes are per share.".to_owned()));
+        }
+        Ok(settled)
     }
 
-    /// The total variance of the chain's expiry `at`.
-    ///
-    /// Between two smiles the variance, events aside, is linear in trading time. In the rare case
-    /// that this would make a butterfly arbitrage, call prices are interpolated instead, with the
-    /// weight that gives the same variance at the money.
+    /// The smile of the chain's expiry `at` if it has one, and whether variance can be linear from the
+    /// one before. Toward valuation it can, since Durrleman's g is concave in the smile's scale.
+    pub fn own(&self, at: usize) -> Option<(&BlackSmile, bool)> {
+        let (before, rest) = self.smiles.split_at(self.place(at));
+        let (_, smile) = rest.first().filter(|own| own.0 == at)?;
+        Some((smile, before.last().is_none_or(|(_, early)| early.mixes_with(smile))))
+    }
+
+    /// The total variance of the chain's expiry `at`. Between two smiles it is linear in trading time,
+    /// events aside.
     pub fn variance(&self, at: usize, k: f64) -> f64 {
-        let (place, age) = (self.place(at), self.ages[at]);
-        // The fit imposes the calendar condition at points. Taking the greatest variance so far
-        // makes it hold everywhere, and the greatest of convex prices is convex.
-        let greatest = self.smiles[..place].iter().map(|(_, smile)| smile.variance(k));
-        let early = greatest.fold(0.0, f64::max);
-        let Some((next, smile)) = self.smiles.get(place) else {
-            return early + self.beyond_last(age);
-        };
-        let late = smile.variance(k).max(early);
-        if *next == at {
-            return late;
-        }
-        let ([start, end], weight) = self.between(place, age);
-        let linear = early + weight * (late - early);
-        if self.linear[place] || end <= start {
-            return linear;
-        }
-        let price = |variance| black::time_value(0.0, variance);
-        let weight =
-            (price(start + weight * (end - start)) - price(start)) / (price(end) - price(start));
-        let value =
-            (1.0 - weight) * black::time_value(k, early) + weight * black::time_value(k, late);
-        black::variance(k, value).map_or(linear, |variance| variance.max(early).min(late))
-    }
-
-    /// The same, linear in the variances of the two nearest smiles: smoother, and enough to lean on.
-    fn rough_variance(&self, at: usize, k: f64) -> f64 {
         let (place, age) = (self.place(at), self.ages[at]);
         let early = place.checked_sub(1).map_or(0.0, |before| self.smiles[before].1.variance(k));
         match self.smiles.get(place) {
-            Some((_, late)) => early + self.between(place, age).1 * (late.variance(k) - early),
+            Some((own, smile)) if *own == at => smile.variance(k),
+            Some((_, late)) => early + self.between(place, age) * (late.variance(k) - early),
             None => early + self.beyond_last(age),
         }
     }
@@ -142,9 +119,8 @@ impl Surface {
         self.smiles.partition_point(|smile| smile.0 < at)
     }
 
-    /// The variances at the money of the smiles before and at `place`, and the fraction of the
-    /// rise from one to the other that has come by `age`.
-    fn between(&self, place: usize, age: Age) -> ([f64; 2], f64) {
+    /// The fraction of the rise from the smile before `place` to the one at it that has come by `age`.
+    fn between(&self, place: usize, age: Age) -> f64 {
         let node =
             |place: usize| (self.ages[self.smiles[place].0], self.smiles[place].1.variance(0.0));
         let now = (Age { trading: 0.0, events: 0.0 }, 0.0);
@@ -153,7 +129,7 @@ impl Surface {
         let elapsed = (age.trading - from.trading) / (to.trading - from.trading);
         let risen = elapsed * diffusion + age.events - from.events;
         let weight = risen / (diffusion + to.events - from.events);
-        ([start, end], if weight.is_finite() { weight.clamp(0.0, 1.0) } else { 0.0 })
+        if weight.is_finite() { weight.clamp(0.0, 1.0) } else { 0.0 }
     }
 
     /// The variance added at every strike after the last smile, whose volatility carries on.
@@ -166,9 +142,9 @@ impl Surface {
     }
 }
 
-/// One expiry about to join the surface.
+/// One expiry about to join the settled ones.
 struct Settling<'a> {
-    surface: &'a Surface,
+    settled: &'a Smiles,
     slices: &'a [Slice],
     quoted: &'a [RangeInclusive<f64>],
     at: usize,
@@ -177,8 +153,9 @@ struct Settling<'a> {
 impl Settling<'_> {
     fn settled(&self, reach: &RangeInclusive<f64>) -> Slice {
         let mut slice = self.slices[self.at].clone();
-        let leaning = |k| self.surface.rough_variance(self.at, k);
-        let level = slice.level().unwrap_or_else(|| leaning(0.0));
+        let level = slice.level().unwrap_or_else(|| self.settled.variance(self.at, 0.0));
+        let alone = self.settled.smiles.is_empty();
+        let leaning = |k| if alone { level } else { self.settled.variance(self.at, k) };
         let flat = |_| level;
         let (smile, prior) = match slice.smile.clone() {
             Some(smile) => (smile, Prior { variance: &flat, error: ERROR_ALONE }),
@@ -196,23 +173,29 @@ impl Settling<'_> {
     }
 
     /// The nearest settled expiry before this one, which is a floor (+1), and after it, a cap (−1).
-    fn neighbours(&self) -> impl Iterator<Item = (&(usize, Smile), f64)> {
-        let (before, after) = self.surface.smiles.split_at(self.surface.place(self.at));
+    fn neighbours(&self) -> impl Iterator<Item = (&(usize, BlackSmile), f64)> {
+        let (before, after) = self.settled.smiles.split_at(self.settled.place(self.at));
         [(before.last(), 1.0), (after.first(), -1.0)].into_iter().filter_map(|(n, s)| Some((n?, s)))
     }
 
-    fn limits(&self, smile: &Smile) -> Vec<Limit> {
+    fn limits(&self, smile: &BlackSmile) -> Vec<Limit> {
         let (at, mut limits) = (self.at, Vec::new());
-        for k in smile.grid(CALENDAR_POINTS).into_iter().map(|z| smile.k(z)) {
+        let knots =
+            |other: &BlackSmile| other.grid(2).into_iter().map(|z| other.k(z)).collect::<Vec<_>>();
+        let theirs = self.neighbours().flat_map(|((_, other), _)| knots(other));
+        let (first, last) =
+            (smile.k(smile.knots()[0]), smile.k(smile.knots()[smile.knots().len() - 1]));
+        let theirs = theirs.filter(|k| (first..last).contains(k));
+        for k in smile.grid(CALENDAR_POINTS).into_iter().map(|z| smile.k(z)).chain(theirs) {
             for ((place, other), sign) in self.neighbours() {
                 let (own, theirs) =
-                    (self.surface.ages[at].trading, self.surface.ages[*place].trading);
+                    (self.settled.ages[at].trading, self.settled.ages[*place].trading);
                 let gap = CALENDAR_GAP * other.variance(0.0) * (own - theirs) / own.max(theirs);
                 limits.push(Limit {
                     k,
                     variance: other.variance(k) + gap,
                     sign,
-                    cost: SETTLED_COST,
+                    cost: ARBITRAGE_COST,
                 });
             }
             if self.quoted[at].contains(&k) {
@@ -233,7 +216,10 @@ impl Settling<'_> {
                 }));
             }
         }
-        limits.retain(|limit| limit.variance > 0.0);
+        let matters = |limit: &Limit| {
+            limit.sign < 0.0 || black::time_value(limit.k, limit.variance) > NO_PRICE
+        };
+        limits.retain(|limit| limit.variance > 0.0 && matters(limit));
         limits
     }
 
