@@ -60,7 +60,6 @@ def option(draw: random.Random) -> Json:
     if draw.random() < 0.6:
         amount = round(spot * draw.uniform(0.003, 0.06) / 4, 2)
         row["dividends"] = [{"ex_date": day(d), "amount": amount} for d in range(draw.randint(1, 91), days + 1, 91)]
-        row["dividend_model"] = "spot"
     return row
 
 

@@ -77,7 +77,7 @@ class Option:
             ql.FdmSchemeDesc.Douglas(),
             False,
             -ql.nullDouble(),
-            grid.Spot if request.get("dividend_model") == "spot" else grid.Escrowed,
+            grid.Escrowed if request.get("dividend_model") == "escrowed" else grid.Spot,
         )
 
     def price(self) -> float:

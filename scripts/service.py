@@ -25,6 +25,7 @@ WHALEY: dict[str, Any] = {
     "volatility": 0.2,
     "rate": 0.04,
     "dividends": [{"ex_date": 1, "amount": 5}],
+    "dividend_model": "escrowed",
 }
 WHALEY_PRICE = 12.1113101253
 

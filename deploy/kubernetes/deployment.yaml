@@ -42,7 +42,7 @@ spec:
               app.kubernetes.io/name: pricing-api
       containers:
         - name: pricing-api
-          image: pricing-api:0.1.0
+          image: pricing-api:0.2.0
           ports:
             - name: http
               containerPort: 8080

@@ -16,7 +16,7 @@ pub const PATIENCE: Duration = Duration::from_secs(120);
 /// Whaley's (1981) example: 12.1113, with S* = 123.582.
 pub fn whaley() -> Value {
     json!({"type": "call", "spot": 100, "strike": 100, "expiry": 2, "volatility": 0.2, "rate": 0.04,
-           "dividends": [{"ex_date": 1, "amount": 5}]})
+           "dividends": [{"ex_date": 1, "amount": 5}], "dividend_model": "escrowed"})
 }
 
 /// Whaley's example with these fields set. `null` takes a field away.
@@ -268,6 +268,18 @@ pub fn warnings(answer: &Value) -> Vec<&str> {
         .iter()
         .map(|warning| warning["code"].as_str().unwrap())
         .collect()
+}
+
+#[track_caller]
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+/// The first object with the fields of the second.
+pub fn with(base: &Value, more: Value) -> Value {
+    let mut all = base.clone();
+    all.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    all
 }
 
 #[track_caller]

@@ -2,7 +2,9 @@
 
 mod answers;
 mod batch;
+mod books;
 mod chain;
+mod contracts;
 mod harness;
 mod keys;
 mod limits;
@@ -12,8 +14,10 @@ mod observability;
 mod overload;
 mod portfolio;
 mod program;
+mod properties;
 mod reference;
 mod refusals;
+mod risk;
 mod run;
 mod spec;
 mod times;

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Reply, Service, assert_near, warnings};
+use crate::harness::{Reply, Service, assert_near, number, warnings};
 
 const SHEET: &str = include_str!("../../examples/positions.csv");
 const QUERY: &str = "rate=0.04&underlyings.XYZ.dividends=0.6@2027-02-08|0.6@2027-05-10";
@@ -15,10 +15,6 @@ fn book(positions: Value) -> Value {
 
 fn column<'a>(answer: &'a Value, name: &str) -> Vec<&'a Value> {
     answer["positions"].as_array().unwrap().iter().map(|position| &position[name]).collect()
-}
-
-fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
 
 #[test]
@@ -73,13 +69,21 @@ fn own_fields_come_before_the_underlying_s_the_defaults_and_the_query() {
 }
 
 #[test]
-fn only_a_default_spot_is_doubted_for_several_underlyings() {
+fn a_default_spot_serves_only_one_share() {
+    let service = Service::start();
     let option = |symbol| json!({"symbol": symbol, "quantity": 1, "volatility": 0.2});
-    let request = book(json!(["XYZ270716C00125000", "ABC270716C00125000"].map(option)));
-    let answer = Service::start().answer("/portfolio?spot=100", &request);
+    let failed = |symbols: &[&'static str]| {
+        let request = book(symbols.iter().copied().map(option).collect());
+        let answer = service.answer("/portfolio?spot=100", &request);
+        column(&answer, "error")
+            .into_iter()
+            .map(|error| error["errors"][0]["pointer"] == "/spot")
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(failed(&["XYZ270716C00125000", "ABC270716C00125000"]), [false, false]);
     assert_eq!(
-        [0, 1].map(|at| warnings(&answer["positions"][at])),
-        [vec![], vec!["mixed_underlyings"]]
+        failed(&["XYZ270716C00125000", "ABC270716C00125000", "DEF270716C00125000"]),
+        [false, true, true]
     );
 }
 
@@ -92,9 +96,12 @@ fn a_sheet_and_a_rate_give_the_marks_value_and_the_actions() {
     );
     assert_near(&answer["total"]["value"], 221_680.0, 0.1);
     assert_eq!(answer["total"]["scenarios"].as_array().unwrap().len(), 10);
-    assert_eq!(answer["ignored"], json!([{"line": 11, "text": "Cash"}]));
+    assert_eq!(answer["ignored"], json!([{"line": 11, "text": "Cash", "reason": "cash"}]));
     let (call, put) = (&answer["positions"][3], &answer["positions"][8]);
-    assert_eq!((&call["action"], &call["action_by"]), (&json!("exercise"), &json!("2027-02-05")));
+    assert_eq!(
+        (&call["action"], &call["next_ex_date"]["action_by"]),
+        (&json!("hold"), &json!("2027-02-05"))
+    );
     assert_eq!(
         (&put["action"], &put["action_by"]),
         (&json!("expect_assignment"), &json!("2027-01-15"))
@@ -228,6 +235,6 @@ fn tables_hold_the_same_numbers_and_keep_text_as_text() {
     assert_eq!((column(&actions, "id"), &actions["total"]), (vec![&json!("=1+1")], &json["total"]));
     let refusal =
         service.post_bytes("/portfolio?sheet=9", workbook).problem(422, "invalid_request");
-    let sheets = r#""positions", "underlyings", "scenarios", "actions""#;
+    let sheets = r#""summary", "positions", "underlyings", "scenarios", "actions""#;
     assert!(refusal["detail"].as_str().unwrap().contains(sheets), "{refusal}");
 }

@@ -13,7 +13,8 @@ fn dated(service: &Service, valuation: &str, expiry: &str, more: Value) -> Value
 #[test]
 fn dates_give_the_price_of_the_same_years() {
     let service = Service::start();
-    let dividends = json!({"dividends": [{"ex_date": "2026-01-01", "amount": 5}]});
+    let dividends =
+        json!({"dividends": [{"ex_date": "2026-01-01", "amount": 5}], "calendar": "none"});
     let answer = dated(&service, "2025-01-01", "2027-01-01", dividends);
     assert_eq!(answer["price"], service.answer("/price", &whaley())["price"]);
     assert_eq!(answer["valuation_time"], "2025-01-01");
@@ -31,7 +32,7 @@ fn from_a_timestamp_an_expiry_date_is_four_in_the_afternoon_in_the_zone() {
     let service = Service::start();
     let hours = |more| {
         json!(
-            dated(&service, "2027-06-18T13:30:00Z", "2027-06-18", more)["expiry_years"]
+            dated(&service, "2027-06-17T13:30:00Z", "2027-06-17", more)["expiry_years"]
                 .as_f64()
                 .unwrap()
                 * 8760.0
@@ -59,15 +60,21 @@ fn from_a_timestamp_an_ex_date_is_midnight_in_the_zone() {
 
 #[test]
 fn expiry_on_the_valuation_date_is_intrinsic_with_a_warning() {
-    let answer = dated(&Service::start(), "2027-06-18", "2027-06-18", json!({"spot": 103}));
+    let answer = dated(&Service::start(), "2027-06-17", "2027-06-17", json!({"spot": 103}));
     assert_eq!((&answer["price"], warnings(&answer)), (&json!(3.0), vec!["expires_today"]));
 }
 
 #[test]
-fn after_the_close_on_its_last_day_an_option_has_expired() {
-    let request =
-        whaley_with(json!({"valuation_time": "2027-06-18T16:00:01-04:00", "expiry": "2027-06-18"}));
-    assert_eq!(Service::start().post("/price", &request).faults(), ["expired /expiry"]);
+fn on_the_evening_of_its_last_day_an_option_is_worth_its_payoff() {
+    let service = Service::start();
+    let at =
+        |time| whaley_with(json!({"valuation_time": time, "expiry": "2027-06-17", "spot": 103}));
+    let evening = service.answer("/delta", &at("2027-06-17T23:59:00-04:00"));
+    assert_eq!([&evening["price"], &evening["delta"]], [3.0, 1.0]);
+    assert_eq!(
+        service.post("/price", &at("2027-06-18T00:00:01-04:00")).faults(),
+        ["expired /expiry"]
+    );
 }
 
 #[test]
@@ -85,9 +92,9 @@ fn the_present_is_reported_when_a_date_needs_it_and_reproduces_the_answer() {
 fn a_curve_node_on_the_expiry_date_gives_its_rate_to_expiry() {
     let service = Service::start();
     let price = |rate| {
-        dated(&service, "2027-01-04T15:00:00Z", "2027-06-18", json!({"rate": rate}))["price"]
+        dated(&service, "2027-01-04T15:00:00Z", "2027-06-17", json!({"rate": rate}))["price"]
             .clone()
     };
-    let curve = json!([{"time": "2028-01-21", "rate": 0.09}, {"time": "2027-06-18", "rate": "4%"}, {"time": 0.1, "rate": 0.02}]);
+    let curve = json!([{"time": "2028-01-21", "rate": 0.09}, {"time": "2027-06-17", "rate": "4%"}, {"time": 0.1, "rate": 0.02}]);
     assert_near(&price(curve), price(json!(0.04)).as_f64().unwrap(), 1e-12);
 }

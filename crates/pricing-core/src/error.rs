@@ -13,6 +13,9 @@ pub enum Error {
     /// The [`Cancel`](crate::Cancel) flag was raised.
     #[error("the computation was cancelled")]
     Cancelled,
+    /// The line of a book is no [`Entry::Position`](crate::portfolio::Entry).
+    #[error("the line describes no position that can be valued")]
+    NotDescribed,
 }
 
 impl Error {
@@ -20,7 +23,7 @@ impl Error {
     pub fn faults(&self) -> &[Fault] {
         match self {
             Self::Invalid(faults) => faults,
-            Self::Cancelled => &[],
+            Self::Cancelled | Self::NotDescribed => &[],
         }
     }
 }

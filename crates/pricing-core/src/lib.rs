@@ -51,8 +51,9 @@ mod workers;
 pub use cancel::Cancel;
 pub use error::{Error, Fault, FaultKind};
 pub use inputs::{
-    Contract, Curve, Dividend, DividendModel, Event, Input, KornRogers, MAX_CURVE_NODES,
-    MAX_DIVIDENDS, MAX_EVENTS, Market, MarketBuilder, OptionType, RateModel, Style,
+    Contract, Curve, Deliverable, Dividend, DividendModel, Event, Input, KornRogers,
+    MAX_CURVE_NODES, MAX_DIVIDENDS, MAX_EVENTS, Market, MarketBuilder, OptionType, RateModel,
+    Style,
 };
 pub use inputs::{
     Day, ExerciseTimes, MAX_KNOTS, MAX_SMILES, Smile, Surface, SurfaceData, TradingDays,

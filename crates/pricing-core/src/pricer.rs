@@ -98,7 +98,7 @@ impl Pricer {
 
     /// The market's dividend model. If it has none: spot, unless something named is defined in the
     /// escrowed model.
-    pub(crate) fn dividend_model(&self, market: &Market) -> DividendModel {
+    pub fn dividend_model(&self, market: &Market) -> DividendModel {
         use Method::{BlackApproximation, LiuLiu, RollGeskeWhaley};
         let escrowed = matches!(self.method, Some(RollGeskeWhaley | BlackApproximation | LiuLiu))
             || matches!(market.rate_model, Some(RateModel::LiuLiu { .. }))

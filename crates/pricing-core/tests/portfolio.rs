@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use pricing_core::OptionType::{Call, Put};
-use pricing_core::portfolio::{Action, Portfolio, Position, Report, Scenarios, Volatility};
+use pricing_core::portfolio::{
+    Action, Portfolio, Position, Report, Scenario, Scenarios, Volatility, VolatilitySource,
+};
 use pricing_core::{
-    Cancel, Contract, Curve, Dividend, DividendModel, Error, Event, Input, Market, MarketBuilder,
-    OneThread, OptionType, Pricer, Style, WarningKind, Workers,
+    Cancel, Contract, Curve, Dividend, DividendModel, Error, Event, FaultKind, Input, Market,
+    MarketBuilder, OneThread, OptionType, Pricer, Style, Workers,
 };
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -94,11 +96,9 @@ fn a_scenario_shifts_each_node_of_a_curve_and_passes_events() {
     let curve = |shift: f64| share(&[]).volatility_curve([(0.1, 0.3 + shift), (1.0, 0.2 + shift)]);
     let shifted = worth(option(&curve(0.0), Call, 100.0, 200.0, 1.0), 0.0, 0.05, 0.0);
     assert!((shifted - price(curve(0.05), Call, 100.0, 200.0)).abs() < 1e-9);
-    // Total variance would fall from the first node to the second, so it stays level.
-    let floored = worth(option(&curve(0.0), Call, 100.0, 365.0, 1.0), 0.0, -0.2, 0.0);
-    assert!(
-        (floored - price(share(&[]).volatility(0.001_f64.sqrt()), Call, 100.0, 365.0)).abs() < 1e-9
-    );
+    // Total variance would fall from the first node to the second, so the curve is scaled.
+    let floored = worth(option(&curve(0.0), Call, 100.0, 365.0, 1.0), 0.0, -0.15, 0.0);
+    assert!((floored - price(share(&[]).volatility(0.05), Call, 100.0, 365.0)).abs() < 1e-9);
 
     let earnings = share(&[]).events([Event::new(3.0 * DAY, 0.08)]);
     let after = worth(option(&earnings, Call, 100.0, 30.0, 1.0), 0.0, 0.0, 5.0);
@@ -106,62 +106,79 @@ fn a_scenario_shifts_each_node_of_a_curve_and_passes_events() {
 }
 
 #[test]
-fn actions_have_their_deadlines_and_gains() {
-    let (paying, plain) = (share(&[3.0]), share(&[]));
+fn without_a_calendar_exercise_is_open_each_day() {
+    let (paying, plain) = (share(&[0.5]), share(&[]));
     let mut with_bid = option(&paying, Call, 80.0, 29.0, 3.0);
     with_bid.bid = Some(20.1);
-    let positions = [
-        option(&paying, Call, 80.0, 29.0, 3.0),
-        option(&paying, Call, 80.0, 29.0, -3.0),
-        with_bid,
-        option(&plain, Put, 150.0, 29.0, 3.0),
-        option(&paying, Call, 105.0, 29.0, 3.0),
-        option(&paying, Put, 150.0, 29.0, 3.0),
-        option(&plain, Call, 50.0, 29.0, 3.0),
-    ];
-    let across = 20.0 - price(plain.spot(98.0), Call, 80.0, 26.0);
-    let expected = [
-        Some((Action::Exercise, 3.0 * DAY, across)),
-        Some((Action::ExpectAssignment, 3.0 * DAY, across)),
-        Some((Action::Sell, 3.0 * DAY, across + 0.1)),
-        Some((Action::Exercise, 0.0, 150.0 * (1.0 - (-0.04 * DAY).exp()))),
-        None,
-        None,
-        None,
-    ];
-    for (risk, expected) in value(&positions, &Scenarios::default()).positions.iter().zip(expected)
-    {
-        let advice = risk.as_ref().unwrap().advice;
-        assert_eq!(advice.map(|a| (a.action, a.deadline)), expected.map(|e| (e.0, e.1)));
-        assert!(advice.zip(expected).is_none_or(|(a, e)| (a.gain - 300.0 * e.2).abs() < 1e-6));
+    // What is held on is a call on 98 that is all but sure to be exercised.
+    let across = 20.0 - price(plain.clone().spot(98.0), Call, 80.0, 29.0);
+    for (position, action, gain, delivered) in [
+        (option(&paying, Call, 80.0, 29.0, 3.0), Action::Exercise, across, 300.0),
+        (option(&paying, Call, 80.0, 29.0, -3.0), Action::ExpectAssignment, across, -300.0),
+        (with_bid, Action::Sell, across + 0.1, 0.0),
+        (
+            option(&plain, Put, 150.0, 29.0, 3.0),
+            Action::Exercise,
+            150.0 * (1.0 - (-0.04 * DAY).exp()),
+            -300.0,
+        ),
+        (option(&share(&[3.0]), Call, 80.0, 29.0, 3.0), Action::Hold, 0.0, 0.0),
+        (option(&paying, Put, 150.0, 29.0, 3.0), Action::Hold, 0.0, 0.0),
+    ] {
+        let risk = value(&[position], &Scenarios::default()).positions.remove(0).unwrap();
+        let advice = risk.advice.unwrap();
+        assert_eq!((advice.action, risk.measures.shares_delivered), (action, delivered));
+        assert!((advice.gain / 300.0 - gain).abs() < 1e-3, "{action} {}", advice.gain);
     }
 }
 
 #[test]
-fn a_mark_that_implies_no_volatility_falls_back_in_order() {
+fn a_mark_that_implies_no_volatility_never_takes_another_positions() {
     let market = share(&[]);
-    let marked = |name: &str, strike, days, price, or_market| {
-        let mut position = option(&market, Call, strike, days, 1.0);
-        position.underlying = name.to_owned();
+    let marked = |strike, price, or_market| {
+        let mut position = option(&market, Put, strike, 90.0, 1.0);
         position.volatility = Volatility::Implied { price, or_market };
         position
     };
-    let at =
-        |volatility, strike, days| price(market.clone().volatility(volatility), Call, strike, days);
+    let sound = price(market.clone().volatility(0.35), Put, 95.0, 90.0);
     let positions = [
-        marked("A", 50.0, 90.0, 49.0, true),
-        marked("A", 50.0, 90.0, 49.0, false),
-        marked("B", 50.0, 90.0, 49.0, false),
-        marked("A", 95.0, 80.0, at(0.35, 95.0, 80.0), false),
-        marked("A", 110.0, 80.0, at(0.25, 110.0, 80.0), false),
-        marked("A", 90.0, 300.0, at(0.45, 90.0, 300.0), false),
+        marked(95.0, sound, false),
+        marked(150.0, 49.0, true),
+        marked(150.0, 49.8, false),
+        marked(150.0, 49.0, false),
     ];
     let report = value(&positions, &Scenarios::default());
-    for (place, expected) in [0.2, 0.35, 0.0, 0.35, 0.25, 0.45].into_iter().enumerate() {
-        let risk = report.positions[place].as_ref().unwrap();
-        assert!((risk.volatility.unwrap() - expected).abs() < 1e-6, "{place}");
-        let warned = risk.warnings.iter().any(|w| w.kind == WarningKind::NoImpliedVolatility);
-        assert_eq!(warned, place < 3);
+    let sources = [
+        (0.35, VolatilitySource::Mark),
+        (0.2, VolatilitySource::Underlying),
+        (0.0, VolatilitySource::NoTimeValue),
+    ];
+    for (risk, (volatility, source)) in report.positions.iter().flatten().zip(sources) {
+        assert!(
+            (risk.volatility.unwrap() - volatility).abs() < 1e-5
+                && risk.volatility_source == Some(source)
+        );
+    }
+    assert_eq!(report.totals[0].sums.failed, 1);
+    assert_eq!(
+        report.positions[3].as_ref().unwrap_err().faults()[0].kind,
+        FaultKind::PriceBelowMinimum
+    );
+}
+
+#[test]
+fn value_at_risk_is_the_kth_worst_loss() {
+    let falls = (1..=100).map(|percent| {
+        let mut scenario = Scenario::default();
+        scenario.spot = -f64::from(percent) / 100.0;
+        scenario
+    });
+    let shares = Position::shares("A", &Arc::new(share(&[]).build().unwrap()), 1.0);
+    let report = value(&[shares], &Scenarios::list(falls.collect()).unwrap());
+    for (level, loss, shortfall) in [(0.95, 96.0, 98.0), (0.99, 100.0, 100.0), (0.975, 98.0, 99.0)]
+    {
+        let found = report.totals[0].sums.value_at_risk(level).unwrap();
+        assert!((found.loss - loss).abs() + (found.shortfall - shortfall).abs() < 1e-9, "{level}");
     }
 }
 
@@ -201,7 +218,9 @@ fn sums_do_not_depend_on_the_workers_and_are_never_silently_short() {
     positions.push(option(&share(&[]), Call, 100.0, 90.0, f64::NAN));
     let broken = value(&positions, &scenarios);
     assert_eq!(broken.positions[5000].as_ref().unwrap_err().faults()[0].input, Input::Quantity);
-    assert!(!broken.is_complete() && broken.totals == whole.totals);
+    assert!(
+        !broken.is_complete() && broken.totals[0].sums.measures == whole.totals[0].sums.measures
+    );
 }
 
 #[test]
@@ -219,6 +238,7 @@ fn currencies_are_never_added() {
     };
     assert_eq!(totals(&[Some("USD"), None, Some("USD")]), [300.0]);
     assert_eq!(totals(&[Some("USD"), Some("EUR"), None, Some("USD")]), [100.0, 100.0, 200.0]);
+    assert_eq!(totals(&[Some("CAD"), None, None]), [200.0, 100.0]);
 }
 
 #[test]

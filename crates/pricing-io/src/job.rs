@@ -4,11 +4,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use jiff::Timestamp;
-use pricing_core::{Cancel, Contract, DividendModel, Error, Market, Pricer, Valuation};
+use pricing_core::advice::decide;
+use pricing_core::{Cancel, Contract, Decision, Error, Market, Pricer, Valuation};
 
-use crate::answer::{Answer, Context, ErrorEstimates, Values};
+use crate::answer::{Answer, Context, EarlyExercise, ErrorEstimates, Today, Values};
 use crate::refusal::{Code, Fault, FaultCode, Refusal};
-use crate::request::{Endpoint, Fields, Include, Moment, Reading, Spot, TermStructure};
+use crate::request::{
+    Clock, Doubts, Endpoint, Fields, Include, Moment, Reading, Spot, TermStructure, Time,
+};
+use crate::trading_days::{self, Delivery, cut_off_moment};
 use crate::warning::Warning;
 
 /// Stands in for a volatility that is to be implied.
@@ -27,9 +31,12 @@ pub struct Job {
     contract: Contract,
     market: Market,
     pricer: Pricer,
-    /// The option's price, for an implied volatility.
+    /// The price of the option on one share, for an implied volatility.
     quote: f64,
-    dividend_model: DividendModel,
+    /// The options on one share that a unit of the quoted price is for.
+    shares: f64,
+    /// For the advice of `/early-exercise`, where the expiry is on the calendar.
+    calendar: Option<(Clock, Delivery)>,
     valuation_time: Option<Moment>,
     spot: Spot,
     days_per_year: u16,
@@ -51,18 +58,19 @@ impl Job {
         layers: &'a [&'a Fields<'a>],
         now: Timestamp,
     ) -> Result<Self, Refusal> {
-        Self::read_and(endpoint, layers, now, |_| ())
+        Self::read_row(endpoint, layers, now, None)
     }
 
-    /// As [`Self::read`], and `last` may add warnings once the fields are read.
-    pub(crate) fn read_and<'a>(
+    /// As [`Self::read`], with the doubts of a file's row.
+    pub(crate) fn read_row<'a>(
         endpoint: Endpoint,
         layers: &'a [&'a Fields<'a>],
         now: Timestamp,
-        last: impl FnOnce(&mut Reading),
+        doubts: Option<&'a Doubts<'a>>,
     ) -> Result<Self, Refusal> {
         let mut reading = Reading::unstarted(endpoint.route(), layers);
-        reading.start(endpoint.route(), now);
+        reading.start(now);
+        doubts.into_iter().for_each(|doubts| reading.heed(doubts));
         let id = reading.id();
         let listed = reading.contract();
         let (volatility, quote) = volatility_or_quote(&mut reading, endpoint);
@@ -73,22 +81,27 @@ impl Job {
                 format_args!("only /greeks gives `second_order`, and this is /{}", endpoint.name());
             reading.reader.refuse::<()>(reading.request.include, rule);
         }
-        last(&mut reading);
+        let contract = listed.as_ref().and_then(|listed| reading.per_share(listed));
 
-        let (Some(listed), Some(market)) = (listed, market) else {
+        let (Some(listed), Some(contract), Some(market)) = (listed, contract, market) else {
             return Err(Refusal::invalid(reading.reader.faults));
         };
         let clock = reading.clock.as_ref();
         let job = Job {
             endpoint,
             id,
-            contract: listed.contract,
+            contract,
             market,
             pricer: pricer
                 .error_estimates(include.error_estimates)
                 .second_order(include.second_order),
-            quote,
-            dividend_model: reading.dividend_model,
+            quote: quote / listed.shares_per_unit(),
+            shares: listed.shares_per_unit(),
+            calendar: clock
+                .filter(|_| {
+                    endpoint == Endpoint::EarlyExercise && matches!(listed.expiry, Time::At(_))
+                })
+                .map(|clock| (clock.clone(), Delivery::of(&listed))),
             days_per_year: clock.map_or(365, |clock| clock.days_per_year),
             valuation_time: clock.filter(|_| reading.dated).map(|clock| clock.valuation),
             spot: reading.spot,
@@ -187,26 +200,46 @@ impl Prepared<'_> {
 
 impl Job {
     fn run(&self, valuation: &Valuation) -> Result<Answer, Error> {
-        match self.endpoint {
-            Endpoint::Price => self.answer(valuation.price()),
-            Endpoint::Delta => self.answer(valuation.delta()),
-            Endpoint::Greeks => self.answer(valuation.greeks()),
-            Endpoint::CriticalPrice => self.answer(valuation.critical_price()),
-            Endpoint::EarlyExercise => self.answer(valuation.early_exercise()),
-            Endpoint::ImpliedVolatility => self.answer(valuation.implied_volatility(self.quote)),
-        }
+        let answer = |result| self.answer(valuation, result);
+        Ok(match self.endpoint {
+            Endpoint::Price => answer(values(valuation.price()?)),
+            Endpoint::Delta => answer(values(valuation.delta()?)),
+            Endpoint::Greeks => answer(values(valuation.greeks()?)),
+            Endpoint::CriticalPrice => answer(values(valuation.critical_price()?)),
+            Endpoint::EarlyExercise => {
+                let mut result = values(valuation.early_exercise()?);
+                if let Values::EarlyExercise(EarlyExercise { today, .. }) = &mut result.values {
+                    *today = self.today(valuation)?;
+                }
+                answer(result)
+            }
+            Endpoint::ImpliedVolatility => {
+                answer(values(valuation.implied_volatility(self.quote)?))
+            }
+        })
     }
 
-    fn answer<T: Into<Values>>(
-        &self,
-        result: Result<pricing_core::Answer<T>, Error>,
-    ) -> Result<Answer, Error> {
-        let result = result?;
+    fn today(&self, valuation: &Valuation) -> Result<Option<Today>, Error> {
+        let Some((clock, delivery)) = &self.calendar else { return Ok(None) };
+        let Some(days) = trading_days::shared(clock, *delivery, self.contract.expiry()) else {
+            return Ok(None);
+        };
+        let today = decide(valuation, &days)?;
+        Ok(Some(Today {
+            action: if today.exercise { Decision::Exercise } else { Decision::Hold }.name(),
+            action_by: cut_off_moment(clock, today.cut_off),
+            gain: today.gain,
+            critical_price: today.critical_price,
+            cut_off: today.cut_off,
+        }))
+    }
+
+    fn answer(&self, valuation: &Valuation, result: Priced) -> Answer {
         let mut warnings = self.warnings.clone();
         warnings.extend(result.warnings.into_iter().map(Warning::from));
         let context = Context {
             method: result.method.name(),
-            dividend_model: self.dividend_model.name(),
+            dividend_model: valuation.dividend_model().name(),
             expiry_years: self.contract.expiry(),
             valuation_time: self.valuation_time,
             id: self.id.clone(),
@@ -216,13 +249,26 @@ impl Job {
                 Some(Box::new(ErrorEstimates::new(*bounds, self.spot.net(), self.days_per_year)))
             }),
         };
-        if self.spot.past_cut_off.is_empty() {
-            return Ok(Answer { values: result.value.into(), context });
+        let mut answer = Answer { values: result.values, context };
+        if !self.spot.deducted.is_empty() || self.shares != 1.0 {
+            answer.refer_to_quoted(&self.spot, self.contract.strike(), self.shares);
         }
-        let mut answer = Answer { values: result.value.into(), context };
-        answer.refer_to_quoted(&self.spot);
-        Ok(answer)
+        answer
     }
+}
+
+/// The pricer's answer, with its result in the form that is sent.
+struct Priced {
+    values: Values,
+    method: pricing_core::Method,
+    warnings: Vec<pricing_core::Warning>,
+    error_estimates: Option<Box<pricing_core::ErrorEstimates>>,
+}
+
+#[inline]
+fn values(answer: pricing_core::Answer<impl Into<Values>>) -> Priced {
+    let pricing_core::Answer { value, method, warnings, error_estimates, .. } = answer;
+    Priced { values: value.into(), method, warnings, error_estimates }
 }
 
 /// Calls the pricer so that a panic in it costs one answer, in a batch too.

@@ -86,6 +86,7 @@ pub enum FaultCode {
     PriceAboveMaximum,
     VolatilityNotUnique,
     NotAnOption,
+    UnsupportedContract,
 }
 
 /// One thing that is wrong with a request.
@@ -101,11 +102,16 @@ pub struct Fault {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub bound: Option<f64>,
+    /// For `volatility_not_unique`, those that give the quote. A 0 stands for a range that starts there.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub volatilities: Vec<f64>,
 }
 
 impl Fault {
     pub fn new(code: FaultCode, pointer: impl Into<String>, detail: impl Into<String>) -> Self {
-        Self { code, pointer: pointer.into(), detail: detail.into(), bound: None }
+        let (pointer, detail) = (pointer.into(), detail.into());
+        Self { code, pointer, detail, bound: None, volatilities: Vec::new() }
     }
 }
 

@@ -104,7 +104,8 @@ fn scalar(kind: Kind) -> ObjectBuilder {
         Kind::Whole(input) => number(input).schema_type(Type::Integer),
         Kind::Keyword(names) => text().enum_values(Some(names.iter().copied())),
         Kind::Method => text().enum_values(Some(fields::method_names())),
-        Kind::Moment => moment(),
+        Kind::Moment => text().pattern(Some(r"^(\d{4}-\d{2}-\d{2}([Tt ].+)?|now)$")),
+        Kind::Flag => ObjectBuilder::new().schema_type(Type::Boolean),
         _ => text(),
     }
 }
@@ -153,7 +154,7 @@ impl IntoParams for QuoteQueryFields {
 
 /// The fields that a route takes, as the parameters of its query.
 pub fn query_fields(route: Route) -> Vec<Parameter> {
-    let examples = json!({"type": "call", "spot": 100, "strike": 100, "expiry": "2", "volatility": 0.2, "price": 12.1113, "rate": "0.04", "dividends": "5@1"});
+    let examples = json!({"type": "call", "spot": 100, "strike": 100, "expiry": "2", "volatility": 0.2, "price": 12.3886, "rate": "0.04", "dividends": "5@1"});
     let parameter = |(name, field): (&str, &Field)| {
         let required = field.required && name == field.name;
         ParameterBuilder::new()
@@ -199,8 +200,9 @@ pub fn sheet_parameters() -> Vec<Parameter> {
             None,
         ),
         setting("percent", "For a sheet: columns whose numbers are percentages, joined by commas.", None),
+        setting("fraction", "For a sheet: columns whose numbers are fractions however large, joined by commas.", None),
         setting("expiry_unit", "For a sheet: what an expiry that is a number counts.", Some(&["years", "days"])),
-        setting("sheet", "For a workbook: the sheet's name or number. Default: the first that has options.", None),
+        setting("sheet", "For a workbook: the sheet's name or number. Default: the first that has options, and for a portfolio every visible one.", None),
         ParameterBuilder::from(setting("strike_scale", "For a sheet: what the strikes are divided by, such as 1000.", None))
             .schema(Some(scalar(Kind::Between(1e-9, 1e9))))
             .build(),

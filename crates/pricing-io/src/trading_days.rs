@@ -5,12 +5,12 @@
 //! trades to 16:15 too, and has five minutes more (Cboe Rule 6.20). Shares settle on the next trading
 //! day, or on the second before 28 May 2024 (SEC Rule 15c6-1), and an index's cash on the next.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use jiff::civil::{Date, Weekday, date};
 use pricing_core::{Day, ExerciseTimes, TradingDays};
 
-use crate::request::{Calendar, Clock, Hour, Moment, calendar};
+use crate::request::{Calendar, Clock, Hour, Listed, Moment, calendar};
 
 /// The trading time of a closed day. SPY's variance from Friday to Monday is about 1.1 weekdays'.
 const CLOSED_DAY: f64 = 0.05;
@@ -32,15 +32,40 @@ pub enum Delivery {
     Cash,
 }
 
+impl Delivery {
+    pub fn of(listed: &Listed) -> Self {
+        if listed.cash_settled { Self::Cash } else { Self::Shares }
+    }
+}
+
+fn is_open(clock: &Clock, day: Date) -> bool {
+    match clock.calendar {
+        Calendar::Us => calendar::is_trading_day(day),
+        Calendar::None => !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday),
+    }
+}
+
+/// Years to the close of the first trading day after today.
+pub fn next_close(clock: &Clock) -> Option<f64> {
+    let mut day = clock.date_of(clock.valuation)?.tomorrow().ok()?;
+    while !is_open(clock, day) {
+        day = day.tomorrow().ok()?;
+    }
+    clock.years_to(Moment::Date(day), Hour::Close)
+}
+
+/// [`trading_days`] to `years` or beyond, from the few schedules that all requests share.
+pub fn shared(clock: &Clock, delivery: Delivery, years: f64) -> Option<TradingDays> {
+    static SCHEDULES: LazyLock<Schedules> = LazyLock::new(Schedules::default);
+    SCHEDULES.get(clock, delivery, years)
+}
+
 /// The days from valuation to `years` on. `None` at the very ends of the calendar.
 ///
 /// Without a calendar the trading days are the weekdays, with the same hours in the request's zone.
 pub fn trading_days(clock: &Clock, delivery: Delivery, years: f64) -> Option<TradingDays> {
     let (today, year) = (clock.date_of(clock.valuation)?, f64::from(clock.days_per_year));
-    let trades = |day: &Date| match clock.calendar {
-        Calendar::Us => calendar::is_trading_day(*day),
-        Calendar::None => !matches!(day.weekday(), Weekday::Saturday | Weekday::Sunday),
-    };
+    let trades = |day: &Date| is_open(clock, *day);
     let from = |day: Date| std::iter::successors(Some(day), |day| day.tomorrow().ok());
     let whole_days = |day: Date| day.duration_since(today).as_hours() as f64 / 24.0 / year;
     let to_cut_off = if delivery == Delivery::Cash { 20.0 } else { 90.0 } / MINUTES_PER_DAY / year;

@@ -11,24 +11,31 @@ pub struct Warning {
     #[schema(example = "dividend_ignored")]
     pub code: &'static str,
     pub detail: String,
+    /// For `accuracy_not_met`, the results concerned.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub results: Vec<&'static str>,
+    /// Among a book's warnings, how many of its positions have this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub positions: Option<usize>,
 }
 
 impl Warning {
-    pub const ADJUSTED_CONTRACT: &str = "adjusted_contract";
-    pub const DIVIDEND_NOT_APPLIED: &str = "dividend_not_applied";
+    pub const DIVIDENDS_PROJECTED: &str = "dividends_projected";
+    pub const EXPIRED: &str = "expired";
     pub const EXPIRES_TODAY: &str = "expires_today";
-    pub const LOOKS_LIKE_DAYS: &str = "looks_like_days";
     pub const LOOKS_LIKE_PERCENT: &str = "looks_like_percent";
-    pub const LOOKS_LIKE_SCALED_STRIKE: &str = "looks_like_scaled_strike";
-    pub const MIXED_UNDERLYINGS: &str = "mixed_underlyings";
-    pub const MODEL_DOES_NOT_FIT: &str = "model_does_not_fit";
     pub const PAST_EXERCISE_CUT_OFF: &str = "past_exercise_cut_off";
     pub const SHEET_NOT_READ: &str = "sheet_not_read";
-    pub const VALUED_NOW: &str = "valued_now";
+
+    pub fn new(code: &'static str, detail: impl Into<String>) -> Self {
+        Self { code, detail: detail.into(), results: Vec::new(), positions: None }
+    }
 }
 
 impl From<pricing_core::Warning> for Warning {
     fn from(warning: pricing_core::Warning) -> Self {
-        Self { code: warning.kind.name(), detail: warning.detail }
+        Self { results: warning.results, ..Self::new(warning.kind.name(), warning.detail) }
     }
 }

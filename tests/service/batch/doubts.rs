@@ -22,13 +22,13 @@ fn following_a_hint_gives_the_right_answer() {
     let right = service.answer("/price", &right)["price"].clone();
     let query = "price?spot=84.2&rate=0.04";
     for (sheet, code) in [
-        ("type,strike,expiry,vol\ncall,85000,0.2,0.3", "looks_like_scaled_strike"),
+        ("type,strike,expiry,vol\ncall,85000,0.2,0.3", "invalid_value"),
         ("type,strike,expiry,vol\ncall,85,73,0.3", "out_of_range"),
         ("type,strike,expiry,Impl Vol\ncall,85,0.2,30", "out_of_range"),
         ("type,strike,expiry,vol,Method\ncall,85,0.2,0.3,FIFO", "invalid_value"),
     ] {
         let row = &results(batch(&service, query, CSV, sheet))[0];
-        let doubt = row["error"]["errors"].get(0).unwrap_or(&row["warnings"][0]);
+        let doubt = &row["error"]["errors"][0];
         assert_eq!(doubt["code"], code, "{row}");
         let settled =
             results(batch(&service, &format!("{query}&{}", hint(&doubt["detail"])), CSV, sheet));
@@ -60,34 +60,44 @@ fn a_column_that_was_overruled_is_named_when_its_field_is_missed() {
 }
 
 #[test]
-fn each_doubt_has_its_warning_and_the_query_can_settle_it() {
+fn each_doubt_fails_its_row_and_the_query_can_settle_it() {
     let service = Service::start();
-    let dated = "Trade Date,Symbol\n1/15/2027,QRVX600116C00085000";
-    let mixed = "Symbol\nQRVX600116C00085000\nZUMB600116C00085000";
-    let paying =
-        "Symbol,Qty,Last Dividend,Ex-Date\nQRVX,200,0.44,2026-12-08\nQRVX600116C00085000,-2,,";
-    for (sheet, code, settled) in [
-        ("type,strike,expiry\ncall,85,30", "looks_like_days", Some("expiry_unit=years")),
-        ("Symbol\nQRVX600116C85000", "looks_like_scaled_strike", Some("strike_scale=1000")),
-        (dated, "valued_now", Some("valuation_time=2027-01-15")),
-        (paying, "dividend_not_applied", Some("yield=0.02")),
-        (mixed, "mixed_underlyings", None),
+    let dated = "Date,Symbol\n1/15/2027,QRVX600116C00085000";
+    let paying = "Symbol,Qty,Ex-Date\nQRVX,200,2026-12-08\nQRVX600116C00085000,-2,";
+    let terms = |column: &str, cells: [&str; 2]| {
+        format!("type,strike,{column}\ncall,85,{}\ncall,85,{}", cells[0], cells[1])
+    };
+    for (sheet, pointer, settled) in [
+        (&*terms("expiry", ["30", "2"]), "/expiry", "expiry_unit=days"),
+        (&terms("expiry,yield", ["1,1.4", "1,0.2"]), "/yield", "percent=yield"),
+        (&terms("expiry,borrow", ["1,1.4", "1,0.2"]), "/borrow", "fraction=borrow"),
+        ("Symbol\nQRVX600116C85000", "/strike", "strike_scale=1000"),
+        (dated, "/valuation_time", "valuation_time=now"),
+        (paying, "/dividends", "yield=0.02"),
     ] {
         let last = |query: &str| results(batch(&service, query, CSV, sheet)).pop().unwrap();
-        assert_eq!(warnings(&last(MARKET)), [code]);
-        if let Some(settled) = settled {
-            assert_eq!(last(&format!("{MARKET}&{settled}"))["warnings"], json!([]), "{code}");
-        }
+        assert_eq!(last(MARKET)["error"]["errors"][0]["pointer"], pointer, "{sheet}");
+        assert_eq!(warnings(&last(&format!("{MARKET}&{settled}"))), [""; 0], "{sheet}");
     }
-    let list =
-        |other: &str| json!([{"symbol": "SPX600116C00085000"}, {"symbol": other}]).to_string();
+    let first = |other: &str| {
+        let list = json!([{"symbol": "SPX600116C00085000"}, {"symbol": other}]).to_string();
+        results(batch(&service, MARKET, JSON, list)).remove(0)
+    };
+    assert_eq!(first("XYZ600116C85")["error"]["errors"][0]["pointer"], "/spot");
+    assert!(first("SPXW600116C85")["price"].is_number());
+}
+
+#[test]
+fn one_slip_among_fractions_costs_only_its_own_row() {
+    let rows = results(batch(
+        &Service::start(),
+        "price?spot=84.2&rate=0.04&type=call&expiry=1",
+        CSV,
+        "strike,vol\n85,0.3\n85,30\n85,0.2",
+    ));
     assert_eq!(
-        warnings(&results(batch(&service, MARKET, JSON, list("XYZ600116C85")))[0]),
-        ["mixed_underlyings"]
-    );
-    assert_eq!(
-        warnings(&results(batch(&service, MARKET, JSON, list("SPXW600116C85")))[0]),
-        [""; 0]
+        rows.iter().map(|row| row["price"].is_number()).collect::<Vec<_>>(),
+        [true, false, true]
     );
 }
 

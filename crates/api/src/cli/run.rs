@@ -76,7 +76,11 @@ impl Run {
             Ok(out.finish().map(|()| counts)?)
         };
         match answer().map_err(|error| error.downcast::<io::Error>()) {
-            Ok(Counts { failed: 0, .. }) => Ok(()),
+            Ok(Counts { failed: 0, unread: 0, .. }) => Ok(()),
+            Ok(Counts { failed: 0, unread, .. }) => Err(format!(
+                "the book is not complete: {unread} of the entries in `ignored` may be positions"
+            )
+            .into()),
             Ok(Counts { failed, all, .. }) => {
                 Err(format!("{failed} of {all} rows failed; each has its error in the answer")
                     .into())

@@ -109,6 +109,7 @@ fn cors(settings: &Settings) -> Option<CorsLayer> {
             header::RETRY_AFTER,
             batch::BATCH_ROWS,
             whole::BATCH_COLUMNS,
+            whole::PORTFOLIO_COMPLETE,
         ])
         .max_age(PREFLIGHT_LIFE);
     Some(layer)

@@ -148,11 +148,11 @@ impl IntoResponses for Refusals {
     }
 }
 
-/// The `Batch-Columns` header.
-pub fn columns_header() -> Header {
+/// A header of an answer.
+pub fn header(description: &str) -> Header {
     HeaderBuilder::new()
         .schema(Some(ObjectBuilder::new().schema_type(Type::String)))
-        .description(Some("For a sheet, which column was read as which field"))
+        .description(Some(description))
         .build()
 }
 

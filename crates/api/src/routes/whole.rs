@@ -25,6 +25,9 @@ use crate::telemetry::RowCounts;
 /// Which column was read as which field.
 pub const BATCH_COLUMNS: HeaderName = HeaderName::from_static("batch-columns");
 
+/// `complete`, for an answer in any format.
+pub const PORTFOLIO_COMPLETE: HeaderName = HeaderName::from_static("portfolio-complete");
+
 /// What makes the answer from the inflated file.
 pub type Job = fn(Vec<u8>, &Context) -> Result<Reply, Refusal>;
 
@@ -70,7 +73,9 @@ pub async fn answer(
     let Counts { all, late, .. } = reply.counts;
     head.tally.add(RowCounts { all, late });
     reply.bytes.shrink_to_fit();
-    let headers = headers(reply.format, reply.columns, gzip);
+    let mut headers = headers(reply.format, reply.columns, gzip);
+    let complete = reply.complete.map(|whole| if whole { "true" } else { "false" });
+    headers.extend(complete.map(|text| (PORTFOLIO_COMPLETE, HeaderValue::from_static(text))));
     Ok((headers, Body::from(claim.attach(reply.bytes))).into_response())
 }
 

@@ -2,6 +2,7 @@
 
 mod contract;
 mod curve;
+mod deliverable;
 mod dividends;
 mod market;
 mod ranges;
@@ -12,6 +13,7 @@ mod trading_days;
 
 pub use contract::{Contract, OptionType, Style};
 pub use curve::{Curve, MAX_CURVE_NODES};
+pub use deliverable::Deliverable;
 pub(crate) use dividends::Payment;
 pub use dividends::{Dividend, DividendModel, KornRogers, MAX_DIVIDENDS};
 pub use market::{Market, MarketBuilder};

@@ -106,6 +106,20 @@ pub enum Input {
     VolatilityMove(usize),
     /// The days that pass in a scenario.
     Days(usize),
+    /// The number of scenarios in a list.
+    ScenarioList,
+    /// What a scenario adds to the rates.
+    RateMove(usize),
+    /// A scenario's relative move in the cash dividends.
+    DividendMove(usize),
+    /// What a scenario's common move in the spot is multiplied by.
+    Beta,
+    /// The level of a value at risk.
+    Level,
+    /// The shares that an adjusted contract delivers.
+    DeliveredShares,
+    /// The cash that it delivers.
+    DeliveredCash,
 }
 
 impl Input {
@@ -146,6 +160,13 @@ impl Input {
             Self::SpotMove(_) => -1.0..=10.0,
             Self::VolatilityMove(_) => -10.0..=10.0,
             Self::Days(_) => 0.0..=20_000.0,
+            Self::ScenarioList => 0.0..=5000.0,
+            Self::RateMove(_) => -0.5..=0.5,
+            Self::DividendMove(_) => -1.0..=10.0,
+            Self::Beta => -100.0..=100.0,
+            Self::Level => 0.5..=0.9999,
+            Self::DeliveredShares => 1e-8..=1e12,
+            Self::DeliveredCash => 0.0..=1e12,
             Self::RateModel | Self::Method | Self::Price | Self::Quotes => f64::MIN..=f64::MAX,
         }
     }
@@ -215,12 +236,22 @@ impl Input {
                 | EventMove(_)
                 | SpotMove(_)
                 | VolatilityMove(_)
+                | RateMove(_)
+                | DividendMove(_)
+                | Level
         )
     }
 
     fn label(self) -> &'static str {
         match self {
             Self::Spot => "spot",
+            Self::ScenarioList => "number of scenarios",
+            Self::RateMove(_) => "move in the rates",
+            Self::DividendMove(_) => "move in the dividends",
+            Self::Beta => "beta",
+            Self::Level => "level of the value at risk",
+            Self::DeliveredShares => "number of shares delivered",
+            Self::DeliveredCash => "cash delivered",
             Self::Strike => "strike",
             Self::Expiry => "time to expiry",
             Self::Volatility => "volatility",

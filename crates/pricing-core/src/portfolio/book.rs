@@ -2,16 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::position::Valued;
-use super::{Position, PositionRisk, Report, Scenarios, Sums, Total, Underlying};
+use super::risk::Valued;
+use super::{Position, PositionRisk, Report, Scenarios, Sums, Total, Underlying, VEGA_BUCKETS};
 use crate::workers::map;
-use crate::{Contract, Error, Fault, FaultKind, Input, Pricer, WarningKind, Workers};
+use crate::{Error, Fault, FaultKind, Input, Pricer, Workers};
 
 /// The most that the number of underlyings times the number of scenarios can be.
 pub const MAX_UNDERLYING_SCENARIOS: usize = 2_000_000;
+/// The same for the positions, where each keeps its own profits.
+pub const MAX_POSITION_SCENARIOS: usize = 2_500_000;
 
-/// The positions valued between two rounds of adding up. It bounds the profits held at once.
-const WAVE: usize = 2048;
+/// The most positions, and the most profits, that are held between two rounds of adding up.
+const WAVE_POSITIONS: usize = 2048;
+const WAVE_PROFITS: usize = 1 << 20;
 
 /// How to value a book.
 #[derive(Debug, Clone, Copy)]
@@ -19,149 +22,247 @@ const WAVE: usize = 2048;
 pub struct Portfolio<'a> {
     pricer: &'a Pricer,
     scenarios: &'a Scenarios,
+    position_scenarios: bool,
+}
+
+/// One line of a book, for [`Portfolio::value_each`].
+#[derive(Debug, Clone)]
+pub enum Entry {
+    /// One to value.
+    Position(Box<Position>),
+    /// A position that the caller could not describe in full. It counts as failed.
+    Incomplete {
+        /// `None` if even that is unknown.
+        underlying: Option<String>,
+        /// That of its mark.
+        currency: Option<String>,
+        /// Its value at its mark.
+        mark_value: Option<f64>,
+    },
+    /// No position, such as a sheet's line of totals.
+    Nothing,
 }
 
 /// An underlying's name and currency.
 type Key = (String, Option<String>);
 
-/// The options on one underlying that have a volatility of their own: expiry, strike, volatility.
-type Known = Vec<[f64; 3]>;
-
 /// The results so far.
 struct Tally {
     positions: Vec<Result<PositionRisk, Error>>,
-    sums: BTreeMap<Key, Sums>,
-    known: BTreeMap<String, Known>,
-    /// The positions that wait for the nearest one's volatility.
-    waiting: Vec<usize>,
+    /// With the spots of the positions, least and greatest.
+    sums: BTreeMap<Key, (Sums, [f64; 2])>,
+    unplaced: usize,
+    scenarios: usize,
 }
 
 impl<'a> Portfolio<'a> {
     /// `pricer` serves the positions that have none of their own.
     pub fn new(pricer: &'a Pricer, scenarios: &'a Scenarios) -> Self {
-        Self { pricer, scenarios }
+        Self { pricer, scenarios, position_scenarios: false }
+    }
+
+    /// Whether each position keeps its [`PositionRisk::profits`]; not by default.
+    pub fn position_scenarios(self, position_scenarios: bool) -> Self {
+        Self { position_scenarios, ..self }
     }
 
     /// A position that fails, or is not reached before the work is cancelled, gets an error of its
     /// own and is missing from the sums: see [`Report::is_complete`].
     ///
     /// # Errors
-    /// There are more than [`MAX_UNDERLYING_SCENARIOS`] profits to report.
+    /// There are more profits to report than [`MAX_UNDERLYING_SCENARIOS`] or
+    /// [`MAX_POSITION_SCENARIOS`]. That is found before any position is valued.
     pub fn value(&self, positions: &[Position], workers: &dyn Workers) -> Result<Report, Error> {
-        self.value_each(positions.len(), &|place| Ok(positions[place].clone()), workers)
+        let read = |place: usize| Entry::Position(Box::new(positions[place].clone()));
+        self.value_each(positions.len(), &read, workers)
     }
 
-    /// The same for `count` positions that are made as they are needed, so that a large book need
-    /// not be held at once. `read` may be asked for a position twice.
+    /// The same for `count` lines that are made as they are needed, so that a large book need not be
+    /// held at once. `read` may be asked for a line twice.
     ///
     /// # Errors
     /// Those of [`Self::value`].
     pub fn value_each(
         &self,
         count: usize,
-        read: &(dyn Fn(usize) -> Result<Position, Error> + Sync),
+        read: &(dyn Fn(usize) -> Entry + Sync),
         workers: &dyn Workers,
     ) -> Result<Report, Error> {
-        let mut tally = Tally {
-            positions: vec![Err(Error::Cancelled); count],
-            sums: BTreeMap::new(),
-            known: BTreeMap::new(),
-            waiting: Vec::new(),
-        };
-        self.add(&mut tally, &(0..count).collect::<Vec<_>>(), None, read, workers)?;
-        let (mut known, waiting) =
-            (std::mem::take(&mut tally.known), std::mem::take(&mut tally.waiting));
-        for options in known.values_mut().filter(|_| !waiting.is_empty()) {
-            options.sort_by_key(|option| option.map(f64::to_bits));
+        self.check_size(count, read, workers)?;
+        let scenarios = self.scenarios.len();
+        let positions = Vec::with_capacity(count);
+        let mut tally = Tally { positions, sums: BTreeMap::new(), unplaced: 0, scenarios };
+        let wave = WAVE_POSITIONS.min(WAVE_PROFITS / scenarios.max(1));
+        for first in (0..count).step_by(wave) {
+            let lines = map(workers, wave.min(count - first), |place| {
+                self.pricer.proceed().ok()?;
+                let entry = read(first + place);
+                let valued = match &entry {
+                    Entry::Position(position) => position.value(self.pricer),
+                    _ => Err(Error::NotDescribed),
+                };
+                Some((entry, valued))
+            });
+            let mut lines: Vec<_> = lines.map(Option::flatten).collect();
+            self.add_profits(&mut lines, workers);
+            lines.into_iter().for_each(|line| self.add(&mut tally, line));
         }
-        self.add(&mut tally, &waiting, Some(&known), read, workers)?;
-        Ok(tally.report(self.scenarios.len()))
+        Ok(tally.report())
     }
 
-    fn add(
+    fn check_size(
         &self,
-        tally: &mut Tally,
-        places: &[usize],
-        known: Option<&BTreeMap<String, Known>>,
-        read: &(dyn Fn(usize) -> Result<Position, Error> + Sync),
+        count: usize,
+        read: &(dyn Fn(usize) -> Entry + Sync),
         workers: &dyn Workers,
-    ) -> Result<(), Error> {
-        for wave in places.chunks(WAVE) {
-            let results = map(workers, wave.len(), |place| {
-                self.pricer.proceed()?;
-                let position = read(wave[place])?;
-                let nearest = known.map(|known| {
-                    nearest(known.get(&position.underlying)?, position.contract.as_ref()?)
-                });
-                let valued = position.value(self.pricer, self.scenarios, nearest)?;
-                Ok(((position.underlying, position.currency), position.contract, valued))
-            });
-            for (&place, result) in wave.iter().zip(results) {
-                match result.unwrap_or(Err(Error::Cancelled)) {
-                    Ok((key, contract, Some(valued))) => tally.add(place, key, contract, valued),
-                    Ok((.., None)) => tally.waiting.push(place),
-                    Err(error) => tally.positions[place] = Err(error),
-                }
-            }
-            let (underlyings, scenarios) = (tally.sums.len(), self.scenarios.len());
-            if underlyings * scenarios > MAX_UNDERLYING_SCENARIOS {
-                let detail = format!(
-                    "{scenarios} scenarios for each of {underlyings} or more underlyings are over \
-                     the limit of {MAX_UNDERLYING_SCENARIOS} in all. Ask for fewer, or split the book."
-                );
-                return Err(Fault::new(FaultKind::OutOfRange, Input::Scenarios, detail).into());
+    ) -> Result<(), Fault> {
+        let scenarios = self.scenarios.len();
+        let refuse = |each: String, limit: usize| {
+            let detail = format!(
+                "{scenarios} scenarios for each of {each} are over the limit of {limit} in all. Ask \
+                 for fewer, or split the book."
+            );
+            Err(Fault::new(FaultKind::OutOfRange, Input::Scenarios, detail))
+        };
+        if self.position_scenarios && count * scenarios > MAX_POSITION_SCENARIOS {
+            return refuse(format!("{count} positions"), MAX_POSITION_SCENARIOS);
+        } else if count * scenarios <= MAX_UNDERLYING_SCENARIOS {
+            return Ok(());
+        }
+        let mut keys = BTreeSet::new();
+        for first in (0..count).step_by(WAVE_POSITIONS) {
+            let key = |place| self.pricer.proceed().ok().and_then(|()| read(first + place).key());
+            keys.extend(map(workers, WAVE_POSITIONS.min(count - first), key).flatten().flatten());
+            if keys.len() * scenarios > MAX_UNDERLYING_SCENARIOS {
+                let each = format!("{} or more underlyings", keys.len());
+                return refuse(each, MAX_UNDERLYING_SCENARIOS);
             }
         }
         Ok(())
     }
+
+    /// Each task is one position under a few scenarios.
+    fn add_profits(&self, lines: &mut [Option<Line>], workers: &dyn Workers) {
+        let tasks: Vec<_> = self.scenarios.tasks().collect();
+        let results = map(workers, lines.len() * tasks.len(), |task| {
+            let Some((Entry::Position(position), Ok(valued))) = &lines[task / tasks.len()] else {
+                return Err(Error::NotDescribed);
+            };
+            self.pricer.proceed()?;
+            position.profits(self.pricer, valued, (self.scenarios, tasks[task % tasks.len()]))
+        });
+        for (task, result) in results.collect::<Vec<_>>().into_iter().enumerate() {
+            let Some((_, outcome)) = &mut lines[task / tasks.len()] else { continue };
+            let Ok(Valued { risk, .. }) = outcome else { continue };
+            match result.unwrap_or(Err(Error::Cancelled)) {
+                Err(error) => *outcome = Err(error),
+                Ok((profits, missed)) => {
+                    risk.profits.resize(self.scenarios.len(), 0.0);
+                    let places = tasks[task % tasks.len()].iter();
+                    places.zip(profits).for_each(|(&place, profit)| risk.profits[place] = profit);
+                    let is_new = |new: &_| risk.warnings.iter().all(|old| old.kind != *new);
+                    let missed = missed.filter(|warning| is_new(&warning.kind));
+                    risk.warnings.extend(missed);
+                }
+            }
+        }
+    }
+
+    fn add(&self, tally: &mut Tally, line: Option<Line>) {
+        let Some((entry, valued)) = line else {
+            tally.unplaced += 1;
+            return tally.positions.push(Err(Error::Cancelled));
+        };
+        let mut result = valued.map(|valued| valued.risk);
+        if let Some(key) = entry.key() {
+            let zero = || (Sums::zero(tally.scenarios), [f64::MAX, 0.0]);
+            let (sums, [least, greatest]) = tally.sums.entry(key).or_insert_with(zero);
+            sums.add_mark(entry.mark_value());
+            sums.unmarked += usize::from(entry.mark_value().is_none());
+            sums.failed += usize::from(result.is_err());
+            match result.as_ref().map(|risk| &risk.explain) {
+                Ok(Some(Ok(explain))) => sums.explain.add(1.0, explain),
+                _ => sums.unexplained += 1,
+            }
+            if let (Entry::Position(position), Ok(risk)) = (&entry, &mut result) {
+                let spot = position.quoted().spot;
+                (*least, *greatest) = (least.min(spot), greatest.max(spot));
+                sums.measures.add(1.0, &risk.measures);
+                sums.vega_by_expiry[self.bucket(position)] += risk.measures.vega_per_point;
+                sums.add_profits(&risk.profits);
+                if !self.position_scenarios {
+                    risk.profits = Vec::new();
+                }
+            }
+        } else if !matches!(entry, Entry::Nothing) {
+            tally.unplaced += 1;
+        }
+        tally.positions.push(result);
+    }
+
+    /// By the nearest whole number of days to expiry.
+    fn bucket(&self, position: &Position) -> usize {
+        let year = position.pricer.as_ref().unwrap_or(self.pricer).year_in_days();
+        let days = position.contract.map_or(0.0, |contract| (contract.expiry() * year).round());
+        VEGA_BUCKETS.partition_point(|&last| f64::from(last) < days)
+    }
 }
 
-/// The volatility at the nearest strike of the nearest expiry. `known` is sorted.
-fn nearest(known: &[[f64; 3]], contract: &Contract) -> Option<f64> {
-    let closest = |options: &[[f64; 3]], by: usize, target: f64| {
-        let place = options.partition_point(|option| option[by] < target);
-        let around = options[place.saturating_sub(1)..].iter().take(2).copied();
-        around.min_by(|a, b| (a[by] - target).abs().total_cmp(&(b[by] - target).abs()))
-    };
-    let [expiry, ..] = closest(known, 0, contract.expiry())?;
-    let from = known.partition_point(|option| option[0] < expiry);
-    let same_expiry = &known[from..known.partition_point(|option| option[0] <= expiry)];
-    closest(same_expiry, 1, contract.strike()).map(|[.., volatility]| volatility)
+/// A line that was read, and its valuation.
+type Line = (Entry, Result<Valued, Error>);
+
+impl Entry {
+    fn key(&self) -> Option<Key> {
+        match self {
+            Self::Position(it) => Some((it.underlying.clone(), it.currency.clone())),
+            Self::Incomplete { underlying, currency, .. } => {
+                Some((underlying.clone()?, currency.clone()))
+            }
+            Self::Nothing => None,
+        }
+    }
+
+    fn mark_value(&self) -> Option<f64> {
+        let value = match self {
+            Self::Position(position) => position.mark.map(|mark| mark * position.size()),
+            Self::Incomplete { mark_value, .. } => *mark_value,
+            Self::Nothing => None,
+        };
+        value.filter(|value| value.is_finite())
+    }
 }
 
 impl Tally {
-    fn add(&mut self, place: usize, key: Key, contract: Option<Contract>, (risk, profits): Valued) {
-        let borrowed = risk.warnings.iter().any(|w| w.kind == WarningKind::NoImpliedVolatility);
-        if let (Some(contract), Some(volatility), false) = (contract, risk.volatility, borrowed) {
-            let known = self.known.entry(key.0.clone()).or_default();
-            known.push([contract.expiry(), contract.strike(), volatility]);
-        }
-        let sums = self.sums.entry(key).or_insert_with(|| Sums::zero(profits.len()));
-        sums.add(&risk.measures, &profits);
-        self.positions[place] = Ok(risk);
-    }
-
-    fn report(self, scenarios: usize) -> Report {
+    fn report(self) -> Report {
         let named: BTreeSet<_> = self.sums.keys().filter_map(|key| key.1.clone()).collect();
-        let only = named.first().filter(|_| named.len() == 1);
-        let mut underlyings: Vec<Underlying> = Vec::with_capacity(self.sums.len());
-        let mut totals = BTreeMap::new();
-        for ((name, currency), sums) in self.sums {
-            let currency = currency.or(only.cloned());
-            let total = totals.entry(currency.clone()).or_insert_with(|| Sums::zero(scenarios));
-            total.add(&sums.measures, &sums.profits);
-            (total.measures.delta, total.measures.gamma_per_percent) = (0.0, 0.0);
-            match underlyings.last_mut() {
-                Some(same) if same.name == name && same.currency == currency => {
-                    same.sums.add(&sums.measures, &sums.profits);
-                }
-                _ => underlyings.push(Underlying { name, currency, sums }),
+        let dollars = named.first().filter(|only| named.len() == 1 && *only == "USD");
+        let mut merged: BTreeMap<Key, (Sums, [f64; 2])> = BTreeMap::new();
+        for ((name, currency), (sums, spots)) in self.sums {
+            let key = (name, currency.or(dollars.cloned()));
+            if let Some((same, [least, greatest])) = merged.get_mut(&key) {
+                same.add(&sums);
+                (*least, *greatest) = (least.min(spots[0]), greatest.max(spots[1]));
+            } else {
+                merged.insert(key, (sums, spots));
             }
         }
-        if totals.is_empty() {
-            totals.insert(None, Sums::zero(scenarios));
+        let zero =
+            |currency| Total { currency, sums: Sums::zero(self.scenarios), stress_loss: 0.0 };
+        let (mut underlyings, mut totals) = (Vec::new(), BTreeMap::new());
+        for ((name, currency), (sums, [least, greatest])) in merged {
+            let total = totals.entry(currency.clone()).or_insert_with(|| zero(currency.clone()));
+            total.sums.add(&sums);
+            total.stress_loss -= sums.profits.iter().fold(0.0, |worst, &each| each.min(worst));
+            let all = &mut total.sums.measures;
+            [all.delta, all.gamma_per_percent, all.shares_delivered, all.vanna, all.charm] =
+                [0.0; 5];
+            let spot = (least == greatest).then_some(least);
+            underlyings.push(Underlying { name, currency, spot, sums });
         }
-        let totals = totals.into_iter().map(|(currency, sums)| Total { currency, sums }).collect();
-        Report { positions: self.positions, underlyings, totals }
+        let mut totals: Vec<_> = totals.into_values().collect();
+        if totals.is_empty() {
+            totals.push(zero(None));
+        }
+        Report { positions: self.positions, underlyings, totals, unplaced: self.unplaced }
     }
 }

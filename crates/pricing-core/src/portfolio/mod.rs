@@ -20,16 +20,20 @@
 //! # Ok::<(), pricing_core::Error>(())
 //! ```
 
-mod advice;
 mod book;
+mod explain;
 mod position;
 mod report;
 mod revalue;
+mod risk;
 mod scenarios;
+mod volatility;
 
-pub(crate) use advice::payoff;
-pub use advice::{Action, Advice};
-pub use book::{MAX_UNDERLYING_SCENARIOS, Portfolio};
-pub use position::{CumDividend, Position, Volatility};
-pub use report::{Measures, PositionRisk, Report, Sums, Total, Underlying};
-pub use scenarios::{Scenario, Scenarios};
+pub use crate::advice::{Action, Advice};
+pub use book::{Entry, MAX_POSITION_SCENARIOS, MAX_UNDERLYING_SCENARIOS, Portfolio};
+pub use position::{CumDividend, Position, Previous, Volatility};
+pub use report::{
+    Explain, Measures, PositionRisk, Report, Sums, Total, Underlying, VEGA_BUCKETS, ValueAtRisk,
+    VolatilitySource,
+};
+pub use scenarios::{Moves, Scenario, Scenarios, underlying_key};

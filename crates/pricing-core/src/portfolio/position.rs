@@ -1,27 +1,25 @@
-//! One holding, and its results.
+//! One holding, as the caller describes it.
 
 use std::sync::Arc;
 
-use super::revalue::{option_values, share_values};
-use super::{Action, Advice, Measures, PositionRisk, Scenarios};
-use crate::analytics::implied_volatility_near;
 use crate::error::Faults;
-use crate::{Contract, Error, FaultKind, Input, Market, Pricer, Warning, WarningKind};
+use crate::{Contract, Error, Input, Market, Pricer, TradingDays};
 
 /// The shares that one listed US equity option delivers.
 const LISTED_MULTIPLIER: f64 = 100.0;
 
-/// Where an option's volatility comes from.
+/// Where an option's volatility comes from. It never comes from another position.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Volatility {
-    /// The market's own, flat or a curve.
+    /// The market's, flat or a curve, which is that of the underlying.
     Market,
+    /// The market's, which was made for this position alone.
+    Own,
     /// This one.
     Flat(f64),
-    /// The one that a price implies. If it implies none, as is usual deep in the money, the
-    /// position gets [`WarningKind::NoImpliedVolatility`] and the market's volatility, or else that
-    /// of the nearest option on the same underlying, or else zero.
+    /// The one that a price implies. If it implies none, as is usual deep in the money, it is the
+    /// market's, or else zero for a price at or just under the least. Any other price fails.
     Implied {
         /// Per share.
         price: f64,
@@ -43,6 +41,15 @@ pub struct CumDividend {
     pub kept: f64,
 }
 
+/// The same holding on an earlier day, from which its profit is explained.
+#[derive(Debug, Clone)]
+pub struct Previous {
+    /// With that day's market, and its times counted from then.
+    pub position: Box<Position>,
+    /// Years from then to valuation.
+    pub elapsed: f64,
+}
+
 /// Some options or shares.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -55,22 +62,37 @@ pub struct Position {
     pub market: Arc<Market>,
     /// `None` if the market's spot is the quoted one.
     pub cum_dividend: Option<CumDividend>,
+    /// A special dividend to come, which has been taken off both the spot and the strike.
+    pub special_dividend: f64,
     /// `None` for shares.
     pub contract: Option<Contract>,
+    /// Whether exercise pays cash and delivers no shares, as on an index.
+    pub cash_settled: bool,
     /// Negative for a short position.
     pub quantity: f64,
     /// Shares per unit of quantity.
     pub multiplier: f64,
     /// The market's by default.
     pub volatility: Volatility,
-    /// What the option can be sold for, per share, for [`Action::Sell`].
+    /// Its price in the market per share, for [`Sums::mark_value`](super::Sums::mark_value).
+    pub mark: Option<f64>,
+    /// What the option can be sold for, per share.
     pub bid: Option<f64>,
+    /// What it can be bought for.
+    pub ask: Option<f64>,
+    /// What a scenario's common move in the spot is multiplied by; 1 by default.
+    pub beta: f64,
+    /// The days on which it can be exercised. By default every day, from now.
+    pub trading_days: Option<TradingDays>,
+    /// Whether the days that pass use up variance by the trading time of those days.
+    pub by_trading_time: bool,
+    /// Years to the next trading day's close, for its decay. By default one day.
+    pub next_close: Option<f64>,
+    /// For [`Explain`](super::Explain).
+    pub previous: Option<Previous>,
     /// Its own way to price, in place of the portfolio's.
     pub pricer: Option<Pricer>,
 }
-
-/// A position's results and its profit in each scenario.
-pub(super) type Valued = (PositionRisk, Vec<f64>);
 
 impl Position {
     /// Some shares.
@@ -80,11 +102,20 @@ impl Position {
             currency: None,
             market: Arc::clone(market),
             cum_dividend: None,
+            special_dividend: 0.0,
             contract: None,
+            cash_settled: false,
             quantity,
             multiplier: 1.0,
             volatility: Volatility::Market,
+            mark: None,
             bid: None,
+            ask: None,
+            beta: 1.0,
+            trading_days: None,
+            by_trading_time: false,
+            next_close: None,
+            previous: None,
             pricer: None,
         }
     }
@@ -100,117 +131,28 @@ impl Position {
         Self { contract: Some(contract), multiplier: LISTED_MULTIPLIER, ..shares }
     }
 
-    /// `None` if it needs the nearest position's volatility, and `nearest` does not give it yet.
-    /// `Some(None)` there says that no other position has one.
-    pub(super) fn value(
-        &self,
-        pricer: &Pricer,
-        scenarios: &Scenarios,
-        nearest: Option<Option<f64>>,
-    ) -> Result<Option<Valued>, Error> {
-        let pricer = self.pricer.as_ref().unwrap_or(pricer);
-        self.check()?;
-        let Some(contract) = &self.contract else {
-            return Ok(Some(self.value_shares(pricer, scenarios)));
-        };
-        let (volatility, warning) = match self.volatility {
-            Volatility::Market => (None, None),
-            Volatility::Flat(volatility) => (Some(volatility), None),
-            Volatility::Implied { price, or_market } => {
-                let option = pricer.prepare(contract, &self.market)?;
-                match implied_volatility_near(&option, price, None) {
-                    Ok(implied) => (Some(implied), None),
-                    Err(error) if !implies_none(&error) => return Err(error),
-                    Err(error) => {
-                        let (volatility, source) = match (or_market, nearest) {
-                            (true, _) => (None, "the volatility given for its underlying"),
-                            (false, None) => return Ok(None),
-                            (false, Some(None)) => (Some(0.0), "a volatility of zero"),
-                            (false, Some(near)) => (near, "the nearest position's volatility"),
-                        };
-                        let detail = format!("{error} It is valued at {source}.");
-                        (volatility, Some(Warning::new(WarningKind::NoImpliedVolatility, detail)))
-                    }
-                }
-            }
-        };
-        let own = volatility.map(|flat| self.market.to_builder().volatility(flat).build());
-        let own = own.transpose()?;
-        let market = own.as_ref().unwrap_or(&self.market);
-        let (mut risk, profits) = self.value_option(pricer, contract, market, scenarios)?;
-        risk.warnings.extend(warning);
-        Ok(Some((risk, profits)))
-    }
-
-    fn check(&self) -> Result<(), Error> {
+    pub(super) fn check(&self) -> Result<(), Error> {
         let mut faults = Faults::default();
         faults.check(Input::Quantity, self.quantity);
         faults.check(Input::Multiplier, self.multiplier);
+        faults.check(Input::Beta, self.beta);
         self.bid.into_iter().for_each(|bid| faults.check(Input::Bid, bid));
+        self.ask.into_iter().for_each(|ask| faults.check(Input::Ask, ask));
         faults.finish()
     }
 
-    fn quoted(&self) -> CumDividend {
+    /// In shares.
+    pub(super) fn size(&self) -> f64 {
+        self.quantity * self.multiplier
+    }
+
+    pub(super) fn quoted(&self) -> CumDividend {
         self.cum_dividend.unwrap_or(CumDividend { spot: self.market.spot, kept: 1.0 })
     }
 
-    fn value_shares(&self, pricer: &Pricer, scenarios: &Scenarios) -> Valued {
-        let spot = self.quoted().spot;
-        let each = Measures { value: spot, delta: 1.0, cash_delta: spot, ..Measures::default() };
-        self.sized(&each, share_values(&self.market, spot, scenarios, pricer.year_in_days()))
-    }
-
-    fn value_option(
-        &self,
-        pricer: &Pricer,
-        contract: &Contract,
-        market: &Market,
-        scenarios: &Scenarios,
-    ) -> Result<Valued, Error> {
-        let option = pricer.prepare(contract, market)?;
-        let answer = option.greeks()?;
-        let (greeks, mut warnings) = (answer.value, answer.warnings);
+    /// The fall in the spot from cash dividends whose last moment for exercise has passed.
+    pub(super) fn cash_past_cut_off(&self) -> f64 {
         let CumDividend { spot, kept } = self.quoted();
-        let moved = |size: f64| market.spot + kept * spot * size;
-        let (values, missed) =
-            option_values(pricer, contract, &option, greeks.price, scenarios, moved)?;
-        warnings.extend(missed);
-        // An underlying's dividends run past the expiry of most of its options.
-        warnings.retain(|warning| warning.kind != WarningKind::DividendIgnored);
-        warnings.shrink_to_fit();
-        let each = Measures {
-            value: greeks.price,
-            delta: kept * greeks.delta,
-            gamma_per_percent: kept * kept * greeks.gamma * spot / 100.0,
-            cash_delta: kept * greeks.delta * spot,
-            vega_per_point: greeks.desk.vega_per_point,
-            rho_per_point: greeks.desk.rho_per_point,
-            theta_per_day: greeks.desk.theta_per_day,
-        };
-        let (risk, profits) = self.sized(&each, values);
-        let volatility = Some(option.problem.diffusion_volatility());
-        let long = self.quantity > 0.0;
-        let advice = Advice::for_holder(&option, greeks.price, self.bid.filter(|_| long))?;
-        let advice = advice.filter(|_| self.quantity != 0.0).map(|advice| Advice {
-            action: if long { advice.action } else { Action::ExpectAssignment },
-            gain: advice.gain * self.quantity.abs() * self.multiplier,
-            ..advice
-        });
-        Ok((PositionRisk { volatility, advice, warnings, ..risk }, profits))
+        kept * spot - self.special_dividend - self.market.spot
     }
-
-    /// From the measures and the scenarios' values for one share.
-    fn sized(&self, each: &Measures, mut values: Vec<f64>) -> Valued {
-        let (size, mut measures) = (self.quantity * self.multiplier, Measures::default());
-        measures.add(size, each);
-        values.iter_mut().for_each(|value| *value = size * (*value - each.value));
-        let (price, warnings) = (each.value, Vec::new());
-        (PositionRisk { volatility: None, price, measures, advice: None, warnings }, values)
-    }
-}
-
-fn implies_none(error: &Error) -> bool {
-    use FaultKind::{PriceAboveMaximum, PriceBelowMinimum, VolatilityNotUnique};
-    let kind = error.faults().first().map(|fault| fault.kind);
-    matches!(kind, Some(PriceBelowMinimum | PriceAboveMaximum | VolatilityNotUnique))
 }

@@ -9,7 +9,7 @@ use super::{Problem, Stretch};
 use crate::inputs::VolatilityCurve;
 use crate::math::normal;
 use crate::numerics::differences::Stencil;
-use crate::{Market, Warning, WarningKind};
+use crate::{Curve, Market, Warning, WarningKind};
 
 /// A forward variance this far below zero is rounding, and is read as zero.
 const FORWARD_VARIANCE_ROUNDING: f64 = 1e-12;
@@ -235,6 +235,19 @@ impl Problem {
         let mut replaced = self.clone();
         replaced.set_volatility(volatility);
         replaced
+    }
+
+    /// The same option with every implied volatility multiplied by `factor`. The events stay.
+    pub fn volatility_scaled(&self, factor: f64) -> Self {
+        let Some(Varying { curve, events }) = self.variance.varying() else {
+            return self.with_volatility(factor * self.volatility());
+        };
+        let times = |factor: f64, curve: &Curve| Curve::unchecked_flat(0.0).plus(factor, curve);
+        let curve = VolatilityCurve {
+            variance: times(factor * factor, &curve.variance),
+            volatility: times(factor, &curve.volatility),
+        };
+        Self { variance: Variance::new(curve, events.clone(), self.expiry), ..self.clone() }
     }
 
     /// The same option with `shift` added to every implied volatility. `None` if that would take

@@ -1,7 +1,7 @@
 //! An answer's scalars, as the columns of a table.
 
 use super::{Answer, ErrorEstimates, Values};
-use crate::request::{Endpoint, Include};
+use crate::request::{Endpoint, Include, Moment};
 
 /// One scalar of an answer.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -10,6 +10,7 @@ pub enum Cell {
     Number(f64),
     Bool(bool),
     Text(&'static str),
+    Moment(Moment),
 }
 
 impl From<f64> for Cell {
@@ -84,6 +85,10 @@ values! {
         "next_ex_date.hold_value" it.next_ex_date.as_ref().map(|next| next.hold_value),
         "correlation_limit" it.correlation_limit,
         "stochastic_rate_effect" it.stochastic_rate_effect,
+        "today.action" it.today.as_ref().map_or(Cell::Empty, |today| Cell::Text(today.action)),
+        "today.action_by" it.today.as_ref().and_then(|today| today.action_by).map_or(Cell::Empty, Cell::Moment),
+        "today.gain" it.today.as_ref().map(|today| today.gain),
+        "today.critical_price" it.today.as_ref().and_then(|today| today.critical_price),
     }
     ImpliedVolatility |it| {
         "volatility" it.volatility,

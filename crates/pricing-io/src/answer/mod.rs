@@ -3,6 +3,7 @@
 
 mod columns;
 mod estimates;
+mod quoted;
 mod results;
 
 use serde::Serialize;
@@ -12,7 +13,7 @@ pub use columns::Cell;
 pub use estimates::ErrorEstimates;
 pub use results::*;
 
-use crate::request::{Moment, Spot};
+use crate::request::Moment;
 pub use crate::warning::Warning;
 
 /// One flat object.
@@ -31,7 +32,7 @@ pub struct Context {
     #[schema(example = "roll_geske_whaley")]
     pub method: &'static str,
     /// The dividend model in force.
-    #[schema(example = "escrowed")]
+    #[schema(example = "spot")]
     pub dividend_model: &'static str,
     /// Years from valuation to expiry.
     pub expiry_years: f64,
@@ -56,39 +57,5 @@ impl Answer {
         // Writing to memory cannot fail.
         let _ = serde_json::to_writer(&mut json, self);
         json
-    }
-
-    /// Turns Greeks in the spot less dividends into Greeks in the quoted spot and those dividends,
-    /// by the chain rule. Error bounds stay valid, since no Greek grows.
-    #[cold]
-    pub(crate) fn refer_to_quoted(&mut self, spot: &Spot) {
-        let kept = spot.kept();
-        match &mut self.values {
-            Values::Delta(it) => (it.delta, it.gamma) = (it.delta * kept, it.gamma * kept * kept),
-            Values::Greeks(it) => {
-                let mut bounds = self.context.error_estimates.as_mut().and_then(Option::as_mut);
-                for dividend in &spot.past_cut_off {
-                    let fall = match dividend.proportion {
-                        0.0 => spot.drop_ratio,
-                        proportion => spot.quoted * kept / (1.0 - proportion),
-                    };
-                    let place = dividend.index.min(it.dividend_delta.len());
-                    it.dividend_delta.insert(place, -it.delta * fall);
-                    if let Some(bounds) = &mut bounds {
-                        let place = place.min(bounds.dividend_delta.len());
-                        bounds.dividend_delta.insert(place, bounds.delta.map(|bound| bound * fall));
-                    }
-                }
-                (it.delta, it.gamma) = (it.delta * kept, it.gamma * kept * kept);
-                (it.vanna, it.charm) = (it.vanna.map(|x| x * kept), it.charm.map(|x| x * kept));
-                it.desk.gamma_per_percent = it.gamma * spot.quoted / 100.0;
-                if let Some(bounds) = bounds
-                    && let Some(desk) = &mut bounds.desk
-                {
-                    desk.gamma_per_percent = bounds.gamma.map(|bound| bound * spot.quoted / 100.0);
-                }
-            }
-            _ => {}
-        }
     }
 }

@@ -4,6 +4,8 @@ use pricing_core as core;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::request::Moment;
+
 /// The part of an answer that depends on the endpoint.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
@@ -53,18 +55,20 @@ impl From<core::ImpliedVolatility> for Values {
 }
 
 /// Declares the answer's copy of one of the pricer's results, whose fields have the same names.
-/// `=` gives the conversion of a field that needs one.
+/// `=` gives the conversion of a field that needs one. A field after the braces is the answer's own.
 macro_rules! mirror {
-    ($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty $(= $convert:expr)?,)* }) => {
+    ($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty $(= $convert:expr)?,)* }
+     $($(#[$own_meta:meta])* $own:ident: $own_type:ty)?) => {
         $(#[$meta])*
         #[derive(Clone, Debug, Serialize, ToSchema)]
         pub struct $name {
             $($(#[$field_meta])* pub $field: $type,)*
+            $($(#[$own_meta])* pub $own: $own_type,)?
         }
 
         impl From<core::$name> for $name {
             fn from(result: core::$name) -> Self {
-                Self { $($field: mirror!(@convert result.$field $(, $convert)?),)* }
+                Self { $($field: mirror!(@convert result.$field $(, $convert)?),)* $($own: None)? }
             }
         }
     };
@@ -254,7 +258,30 @@ mirror!(EarlyExercise {
     /// Under a rate model, `price` less the price with deterministic rates.
     #[schema(required)]
     stochastic_rate_effect: Option<f64>,
-});
+}
+    /// `null` where the expiry is given in years.
+    #[schema(required)]
+    today: Option<Today>
+);
+
+/// The decision at today's cut-off, with exercise once on each trading day.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Today {
+    /// `exercise` or `hold`.
+    #[schema(example = "hold")]
+    pub action: &'static str,
+    /// That cut-off: a timestamp, or from a valuation date its day.
+    #[schema(value_type = Option<String>, required)]
+    pub action_by: Option<Moment>,
+    /// Per share, over holding to the next cut-off and then acting as well as can be; 0 for `hold`.
+    pub gain: f64,
+    /// The share price beyond which to exercise then; `null` if it pays at none.
+    #[schema(required)]
+    pub critical_price: Option<f64>,
+    /// In years from valuation.
+    #[serde(skip)]
+    pub cut_off: f64,
+}
 
 mirror!(
     /// Whether to exercise a call just before the next ex-date, if the share is still at today's spot.

@@ -15,7 +15,7 @@ pub use output::{Failure, Output};
 
 use crate::envelope::Envelope;
 use crate::listed::{Context, Counts};
-use crate::rows::{Row, Rows};
+use crate::rows::{DefaultSpot, Row, Rows};
 use crate::table::LineKind;
 use crate::table::settings::SETTINGS;
 use crate::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Refusal};
@@ -23,6 +23,7 @@ use crate::{Answer, Code, Endpoint, Fault, FaultCode, Fields, Job, Refusal};
 pub struct Batch {
     endpoint: Endpoint,
     rows: Rows,
+    spot: DefaultSpot,
     now: Timestamp,
     pub output: Output,
 }
@@ -62,7 +63,13 @@ impl Batch {
         let rows = Rows::read(endpoint.route(), body, envelope)?;
         refuse_unknown(endpoint, &rows.defaults, "/defaults", now)?;
         refuse_unknown(endpoint, rows.query(), "", now)?;
-        Ok(Batch { endpoint, output: Output::new(endpoint, &rows), rows, now })
+        Ok(Batch {
+            endpoint,
+            output: Output::new(endpoint, &rows),
+            spot: rows.default_spot(|_| false),
+            rows,
+            now,
+        })
     }
 
     pub fn rows(&self) -> usize {
@@ -147,7 +154,7 @@ impl Batch {
         allowance: &mut Allowance,
         take: impl FnOnce(&Answer),
     ) -> Result<Result<(), Refusal>, TooCostly> {
-        let line = match row.read() {
+        let mut line = match row.read() {
             Ok(line) => line,
             Err(problem) => return Ok(Err(problem)),
         };
@@ -155,16 +162,21 @@ impl Batch {
             // Past the deadline a row is not even checked, so that the rest of the answer comes at once.
             LineKind::Option if allowance.cancel.is_cancelled() => unfinished(),
             LineKind::Option => {
+                line.give_way_to(&[&self.rows.defaults, self.rows.query()]);
+                if line.fields.get("spot").is_none() {
+                    line.doubts.faults.extend(self.spot.fault(None));
+                }
                 let layers = [&line.fields, &self.rows.defaults, self.rows.query(), &line.inferred];
-                match Job::read_and(self.endpoint, &layers, self.now, |reading| line.warn(reading))
-                {
+                match Job::read_row(self.endpoint, &layers, self.now, Some(&line.doubts)) {
                     Ok(ref job) => return run(job, allowance, take),
                     Err(problem) => problem,
                 }
             }
             LineKind::Share => not_an_option("It is a share's line."),
-            LineKind::Other => not_an_option("Cash, a total, a heading or a footer is not priced."),
-            LineKind::Unsupported => not_an_option("A bond, a future or the like is not priced."),
+            LineKind::Other(_) => {
+                not_an_option("Cash, a total, a heading or a footer is not priced.")
+            }
+            LineKind::Unsupported => Refusal::invalid(line.doubts.faults),
         };
         Ok(Err(problem))
     }

@@ -105,6 +105,7 @@ impl Output {
             Cell::Number(number) => cells.number(number),
             Cell::Bool(truth) => cells.boolean(truth),
             Cell::Text(word) => cells.text(word),
+            Cell::Moment(moment) => cells.text(&moment.to_string()),
         };
         answer.values.cells(&mut write);
         self.include.cells(self.endpoint, answer, write);

@@ -11,7 +11,8 @@ use crate::{FaultCode, Fields, Raw, Refusal, Rows, Warning};
 
 /// The fields that only a single quote can have, and those that are its terms.
 const OF_A_QUOTE: [&str; 6] = ["id", "symbol", "volatility", "price", "bid", "ask"];
-const TERMS: [&str; 5] = ["type", "style", "strike", "expiry", "underlying"];
+const TERMS: [&str; 8] =
+    ["type", "style", "strike", "expiry", "underlying", "settles_at", "multiplier", "deliverable"];
 
 /// Whether a field is one of the market or the method, which all the quotes of a chain share.
 pub fn is_market_field(name: &str) -> bool {
@@ -25,6 +26,8 @@ pub struct ChainMarket {
     pub clock: Clock,
     pub spot: Spot,
     pub has_borrow: bool,
+    /// Whether nothing gave the valuation time, so that it is now.
+    pub is_undated: bool,
     pub warnings: Vec<Warning>,
     /// The same as a request's fields.
     fields: Map<String, Value>,
@@ -34,7 +37,14 @@ impl ChainMarket {
     /// `row` is the one whose own market fields stand for all the rows'.
     pub fn read(rows: &Rows, row: Option<usize>, context: &Context) -> Result<Self, Refusal> {
         let row = row.map(|row| rows.row(row));
-        let line = row.as_ref().and_then(|row| row.read().ok());
+        let mut line = row.as_ref().and_then(|row| row.read().ok());
+        if let Some(line) = &mut line {
+            line.give_way_to(&[&rows.members, &rows.defaults, rows.query()]);
+            // What is wrong with that row alone is its own to report.
+            line.doubts
+                .faults
+                .retain(|fault| is_market_field(fault.pointer.trim_start_matches('/')));
+        }
         let [own, inferred] =
             [line.as_ref().map(|l| &l.fields), line.as_ref().map(|l| &l.inferred)].map(|fields| {
                 let mut shared = Fields::default();
@@ -52,16 +62,20 @@ impl ChainMarket {
             let detail = format_args!("`{name}` is not a field of a chain as a whole.");
             reading.reader.fault::<()>(FaultCode::UnknownField, Some(name), detail);
         }
+        reading.dated = true;
+        if let Some(line) = &line {
+            reading.heed(&line.doubts);
+            if let Some(Raw::Text(symbol)) = line.fields.get("symbol") {
+                reading.follow_symbol(symbol);
+            }
+        }
         let (market, pricer) = (reading.market(TermStructure::Flat(0.0)), reading.pricer());
         reading.reader.keyword(reading.request.style, pricing_core::Style::ALL);
-        reading.dated = true;
-        line.iter().for_each(|line| line.warn(&mut reading));
-        let mut warnings = std::mem::take(&mut reading.reader.warnings);
-        // The rows on other underlyings are left out, so none has the wrong spot.
-        warnings.retain(|warning| warning.code != Warning::MIXED_UNDERLYINGS);
+        let warnings = std::mem::take(&mut reading.reader.warnings);
         match (market, reading.clock.clone()) {
             (Some(market), Some(clock)) if reading.reader.faults.is_empty() => Ok(Self {
                 fields: repeated(&mut reading, &layers, &clock),
+                is_undated: reading.request.valuation_time.raw.is_none(),
                 has_borrow: reading.request.borrow.raw.is_some(),
                 spot: reading.spot,
                 market,
@@ -83,6 +97,7 @@ impl ChainMarket {
             sum.into_iter().for_each(|sum| *rate = json!(sum / 1e12));
         };
         let mut fields = Value::Object(self.fields.clone());
+        fields["dividend_model"] = json!(self.pricer.dividend_model(&self.market).name());
         match &mut fields["rate"] {
             Value::Array(nodes) => nodes.iter_mut().filter_map(|n| n.get_mut("rate")).for_each(add),
             flat => add(flat),
@@ -100,7 +115,7 @@ impl ChainMarket {
     }
 }
 
-/// The fields that were sent, but the borrow cost, with the defaults that `/price` does not share.
+/// The fields that were sent, but the borrow cost, with the calendar and the time that were used.
 fn repeated(reading: &mut Reading, layers: &[&Fields], clock: &Clock) -> Map<String, Value> {
     let shared = |field: &&Field| {
         field.name == "style" || (is_market_field(field.name) && field.name != "borrow")
@@ -108,8 +123,13 @@ fn repeated(reading: &mut Reading, layers: &[&Fields], clock: &Clock) -> Map<Str
     let mut fields = object(reading, Request::FIELDS.iter().filter(shared), layers);
     let calendar = if clock.calendar == Calendar::Us { "us" } else { "none" };
     fields.insert("calendar".to_owned(), json!(calendar));
-    fields.insert("dividend_model".to_owned(), json!(reading.dividend_model.name()));
-    fields.entry("valuation_time").or_insert_with(|| json!(clock.valuation));
+    if fields
+        .get("valuation_time")
+        .and_then(Value::as_str)
+        .is_none_or(|time| time.eq_ignore_ascii_case("now"))
+    {
+        fields.insert("valuation_time".to_owned(), json!(clock.valuation));
+    }
     fields
 }
 
@@ -129,6 +149,7 @@ fn object(
                     given.filter_map(|raw| if let Raw::Object(it) = raw { Some(it) } else { None });
                 object(reading, fields.iter(), &nested.collect::<Vec<_>>()).into()
             }
+            Kind::Flag => reading.reader.flag(slot)?.into(),
             Kind::Keyword(_) | Kind::Method => text.to_ascii_lowercase().into(),
             Kind::Whole(_) => (reading.reader.number(slot)? as u64).into(),
             Kind::Curve(..) if let Some(flat) = reading.reader.number(slot) => flat.into(),

@@ -42,6 +42,7 @@ impl Quotes<'_> {
         let layers = [&line.fields, &rows.members, &rows.defaults, rows.query(), &line.inferred];
         let mut reading = Reading::new(Route::Chain, &layers, self.now);
         reading.clock = Some(self.clock.clone());
+        reading.heed(&line.doubts);
         echo.terms = Terms::named(&mut reading);
         let listed = echo.terms.contract(&mut reading);
         let Reading { mut reader, request, .. } = reading;
@@ -54,13 +55,15 @@ impl Quotes<'_> {
         }
         reader.faults.extend(self.source.stranger(line));
         echo.warnings = reader.warnings;
+        let is_adjusted = |fault: &Fault| fault.pointer == "/deliverable";
+        let adjusted = matches!(&reader.faults[..], [only] if is_adjusted(only));
         match listed.filter(|_| reader.faults.is_empty()) {
-            None => Err(Refusal::invalid(reader.faults)),
-            Some(listed) if listed.adjusted => {
+            _ if adjusted || listed.is_some_and(|listed| listed.deliverable.is_some()) => {
                 echo.status = "adjusted";
                 echo.warnings.clear();
                 Ok(None)
             }
+            None => Err(Refusal::invalid(reader.faults)),
             Some(listed) => {
                 Ok(Some(Quote { contract: listed.contract, bid: echo.bid, ask: echo.ask }))
             }

@@ -14,6 +14,8 @@ const DATE_LENGTH: usize = "2027-07-16".len();
 pub struct Source {
     underlying: Option<String>,
     day: Option<String>,
+    /// How many rows are on that underlying and day.
+    pub quotes: usize,
     /// The row whose market fields stand for all.
     pub row: Option<usize>,
     /// Whether other rows give other values for those fields.
@@ -35,6 +37,7 @@ struct Said {
 
 impl Source {
     pub fn find(rows: &Rows, context: &Context) -> Result<Self, Refusal> {
+        (context.claim)(rows.len() * size_of::<Said>())?;
         let mut said = Vec::with_capacity(rows.len());
         let read = |index, _: &mut Vec<u8>| {
             let row = rows.row(index);
@@ -49,7 +52,7 @@ impl Source {
         said.retain(|row| row.underlying.is_none() || row.underlying == underlying);
         let day = commonest(said.iter().map(|row| &row.day));
         said.retain(|row| row.day.is_none() || row.day == day);
-        let has_spreads = said.iter().any(|row| row.has_spread);
+        let (quotes, has_spreads) = (said.len(), said.iter().any(|row| row.has_spread));
 
         // Of the markets that are equally common, the one with the middle spot.
         let markets = counts(said.iter().map(|row| row.market));
@@ -57,7 +60,7 @@ impl Source {
         said.retain(|row| markets.get(&row.market) == most);
         said.sort_by(|a, b| a.spot.total_cmp(&b.spot).then(a.market.cmp(&b.market)));
         let row = said.get(said.len() / 2).map(|middle| middle.row);
-        Ok(Self { underlying, day, row, mixed: markets.len() > 1, has_spreads })
+        Ok(Self { underlying, day, quotes, row, mixed: markets.len() > 1, has_spreads })
     }
 
     /// Why a row is no part of this chain, if it is not.

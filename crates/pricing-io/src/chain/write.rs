@@ -125,19 +125,17 @@ fn summary(
     });
     let mut warnings = market.warnings.clone();
     warnings.extend(quotes.source.mixed.then(|| {
-        Warning {
-            code: "mixed_markets",
-            detail:
-                "The rows give different values for the spot, the valuation time or another field \
-                 of the market. A chain has one market, so the commonest was used: see `market`."
-                    .to_owned(),
-        }
+        let detail = "The rows give different values for the spot, the valuation time or another field of the \
+                      market. A chain has one market, so the commonest was used: see `market`.";
+        Warning::new("mixed_markets", detail)
     }));
     // Only a forward that the quotes fix has an error.
     let is_implied = fit.expiries.iter().any(|expiry| expiry.forward_error > 0.0);
-    warnings.extend((market.has_borrow && is_implied).then(|| Warning {
-        code: "borrow_ignored",
-        detail: "The calls and puts fix the borrow cost, so the `borrow` that is given was not used.".to_owned(),
+    warnings.extend((market.has_borrow && is_implied).then(|| {
+        Warning::new(
+            "borrow_ignored",
+            "The calls and puts fix the borrow cost, so the `borrow` that is given was not used.",
+        )
     }));
     warnings.extend(fit.warnings.iter().cloned().map(Warning::from));
     ChainSummary {

@@ -24,13 +24,11 @@ pub struct Document {
     text: String,
     rows: Vec<Range<usize>>,
     lines: Lines,
-    /// Two shares whose options have no spot of their own.
-    mixed_shares: Option<[String; 2]>,
 }
 
 impl Document {
     fn new(text: String, rows: Vec<Range<usize>>) -> Self {
-        Self { text, rows, lines: Lines::default(), mixed_shares: None }
+        Self { text, rows, lines: Lines::default() }
     }
 
     pub fn len(&self) -> usize {
@@ -45,10 +43,6 @@ impl Document {
         self.lines.place(&self.text, self.rows[index].start)
     }
 
-    pub fn mixed_shares(&self) -> Option<[&str; 2]> {
-        self.mixed_shares.as_ref().map(|[one, other]| [one.as_str(), other])
-    }
-
     /// The fields of the rows that may have this one, and can be read.
     fn rows_naming(&self, name: &str) -> impl Iterator<Item = Fields<'_>> {
         let name = memmem::Finder::new(name).into_owned();
@@ -57,19 +51,18 @@ impl Document {
             .filter_map(|text| serde_json::from_str(text).ok())
     }
 
-    /// Looks at the symbols of the rows that have no spot.
-    pub fn find_mixed_shares(&mut self) {
-        let mut shares = self.rows_naming("symbol").filter_map(|fields| {
+    /// The share of each row that has an option's symbol and no spot.
+    pub fn shares_without_spot(&self) -> impl Iterator<Item = String> {
+        self.rows_naming("symbol").filter_map(|fields| {
             let (None, Some(Raw::Text(text))) = (fields.get("spot"), fields.get("symbol")) else {
                 return None;
             };
-            Some(roots::underlying(symbol::parse(text).ok()??.root?).to_owned())
-        });
-        let mixed = shares.next().and_then(|first| {
-            shares.find(|share| !share.eq_ignore_ascii_case(&first)).map(|other| [first, other])
-        });
-        drop(shares);
-        self.mixed_shares = mixed;
+            let root = roots::underlying(symbol::parse(text).ok()??.root?);
+            Some(
+                if let Some(Raw::Text(name)) = fields.get("underlying") { name } else { root }
+                    .to_owned(),
+            )
+        })
     }
 
     /// All that any row's `include` asks for, or that of the defaults.
@@ -115,14 +108,16 @@ pub fn lines(text: String, max_rows: usize) -> Result<Document, Refusal> {
 pub struct Rest {
     pub defaults: Option<Fields<'static>>,
     pub members: Fields<'static>,
-    /// The length of their text.
+    /// The text of a book's list of scenarios, which may be far larger than they are.
+    pub scenarios: Option<String>,
+    /// The length of the text of the others.
     length: usize,
 }
 
 impl Rest {
     /// A bound on the memory that this holds.
     pub fn memory(&self) -> usize {
-        self.length * BYTES_PER_BYTE
+        self.length * BYTES_PER_BYTE + self.scenarios.as_ref().map_or(0, String::len)
     }
 
     /// Adds the members of a request that came apart from its rows.
@@ -159,6 +154,14 @@ impl Rest {
     fn add(&mut self, name: String, value: &str, text: &str, route: Route) -> Result<(), Refusal> {
         let list = list_of(route);
         let too_large = |detail: String| Err(Refusal::new(Code::TooLarge, detail));
+        if route == Route::Portfolio
+            && name == "scenarios"
+            && value.starts_with('[')
+            && self.scenarios.is_none()
+        {
+            self.scenarios = Some(value.to_owned());
+            return Ok(());
+        }
         self.length += name.len() + value.len();
         if name == "defaults" && self.defaults.is_none() {
             if value.len() > MIB {
@@ -180,7 +183,12 @@ impl Rest {
 pub fn document(text: String, route: Route, max_rows: usize) -> Result<(Document, Rest), Refusal> {
     let (mut rest, list) = (Rest::default(), list_of(route));
     let rows = rest.read(&text, route, max_rows)?.ok_or_else(|| {
-        let detail = format!("`{list}`, the list of rows, is missing.");
+        let advice = match (rest.members.get("quotes"), rest.members.get("positions")) {
+            (Some(_), _) => " A chain's `quotes` go to /chain.",
+            (_, Some(_)) => " A book's `positions` go to /portfolio.",
+            _ => "",
+        };
+        let detail = format!("`{list}`, the list of rows, is missing.{advice}");
         Fault::new(FaultCode::MissingField, format!("/{list}"), detail)
     })?;
     Ok((Document::new(text, rows), rest))
@@ -323,9 +331,8 @@ mod tests {
     fn a_spot_of_null_is_none_and_a_name_inside_a_text_is_no_field() {
         let text = r#"[{"symbol": "ABC270716C00100000", "spot": null, "id": "include"},
             {"id": "spot", "symbol": "XYZ270716C00100000", "note": "second_order"}]"#;
-        let (mut document, _) = document(text).unwrap();
-        document.find_mixed_shares();
-        assert_eq!(document.mixed_shares(), Some(["ABC", "XYZ"]));
+        let (document, _) = document(text).unwrap();
+        assert!(document.shares_without_spot().eq(["ABC", "XYZ"]));
         assert!(!document.includes(&Fields::default()).second_order);
     }
 

@@ -1,6 +1,5 @@
 //! What a chain and a portfolio share: both read a whole file of listed options, and answer at once.
 
-mod deadline;
 mod lines;
 mod terms;
 
@@ -9,7 +8,6 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use jiff::Timestamp;
 use pricing_core::{Cancel, Error, Workers};
 
-pub(crate) use deadline::action_by;
 pub(crate) use lines::{finish_json, in_parallel, table_rows, write_cells, write_json};
 pub(crate) use terms::underlying_of;
 pub use terms::{Terms, When};
@@ -36,6 +34,8 @@ pub struct Reply {
     pub format: Format,
     pub columns: Option<Columns>,
     pub counts: Counts,
+    /// For a book, whether its sums hold every position.
+    pub complete: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,6 +44,8 @@ pub struct Counts {
     /// Those with an error, the late ones among them.
     pub failed: usize,
     pub late: usize,
+    /// The lines and tables of a book that were left out, and may be positions.
+    pub unread: usize,
 }
 
 impl Counts {
@@ -56,7 +58,7 @@ impl Counts {
 
 impl Reply {
     pub(crate) fn new(rows: &Rows, bytes: Vec<u8>, counts: Counts) -> Self {
-        Self { bytes, format: rows.format, columns: rows.columns(), counts }
+        Self { bytes, format: rows.format, columns: rows.columns(), counts, complete: None }
     }
 }
 

@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::FaultCode;
 use crate::request::fields::MAX_ID_BYTES;
 use crate::request::symbol::{self, roots};
 use crate::request::{Fields, Listed, Moment, Raw, Reading, Time};
@@ -20,6 +21,10 @@ pub enum When {
 pub struct Terms {
     /// As sent.
     pub id: Option<String>,
+    /// Its worksheet, where a workbook has several.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub sheet: Option<String>,
     /// Its line in a sheet.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -48,9 +53,15 @@ impl Terms {
     }
 
     /// Reads the contract. Its terms are repeated if none is at fault.
-    pub(crate) fn contract<'a>(&mut self, reading: &mut Reading<'a>) -> Option<Listed<'a>> {
+    pub(crate) fn contract(&mut self, reading: &mut Reading) -> Option<Listed> {
         let faults = reading.reader.faults.len();
-        let listed = reading.contract().filter(|_| reading.reader.faults.len() == faults)?;
+        let listed = reading.contract()?;
+        if reading.reader.faults[faults..]
+            .iter()
+            .any(|fault| fault.code != FaultCode::UnsupportedContract)
+        {
+            return None;
+        }
         self.kind = Some(listed.contract.option_type().name());
         self.strike = Some(listed.contract.strike());
         self.expiry = Some(match (listed.expiry, text(reading.request.expiry.raw)) {
@@ -72,12 +83,11 @@ fn text<'a>(raw: Option<&'a Raw>) -> Option<&'a str> {
 
 /// The underlying that these fields name, or that their symbol is on.
 pub fn underlying_of<'a>(fields: &'a Fields) -> Option<&'a str> {
-    let index = |name| roots::terms(name).index.unwrap_or(name);
     text(fields.get("underlying")).or_else(|| {
         let symbol = text(fields.get("symbol"))?;
         match symbol::parse(symbol).ok()? {
             Some(option) => option.root.map(roots::underlying),
-            None => Some(index(symbol)),
+            None => Some(roots::index_or(symbol)),
         }
     })
 }

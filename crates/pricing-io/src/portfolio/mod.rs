@@ -2,13 +2,16 @@
 
 pub mod answer;
 mod position;
+mod previous;
 mod request;
+mod scenario_sheet;
+mod scenarios;
 mod summary;
 mod tables;
 mod write;
 
-use pricing_core::portfolio::Portfolio;
-use pricing_core::{Error, Pricer};
+use pricing_core::Pricer;
+use pricing_core::portfolio::{MAX_POSITION_SCENARIOS, MAX_UNDERLYING_SCENARIOS, Portfolio};
 
 use crate::Refusal;
 use crate::listed::{Context, Reply};
@@ -16,22 +19,24 @@ use crate::request::Route;
 use position::Positions;
 use request::Shared;
 
-pub use request::{SCENARIO_LISTS, is_of_an_underlying};
+pub use request::{INCLUDES, MAX_LEVELS, is_of_an_underlying};
+pub use scenarios::{MOVES, SCENARIO_LISTS};
 
 /// What the library holds for each position: its results, and perhaps a warning.
-const BYTES_PER_POSITION: usize = 400;
+const BYTES_PER_POSITION: usize = 600;
 
 /// Values the book in `body`.
 pub fn answer(body: Vec<u8>, context: &Context) -> Result<Reply, Refusal> {
     let rows = context.rows(Route::Portfolio, body)?;
-    let shared = Shared::read(&rows, context.now)?;
-    let profits = (rows.len() * shared.scenarios.len()).min(request::MOST_PROFITS);
+    let shared = Shared::read(&rows, context)?;
+    let most_profits = MAX_UNDERLYING_SCENARIOS + MAX_POSITION_SCENARIOS;
+    let profits = (2 * rows.len() * shared.scenarios.len()).min(most_profits);
     (context.claim)(rows.len() * BYTES_PER_POSITION + profits * size_of::<f64>())?;
     let positions = Positions::new(&rows, &shared, context);
     let pricer = Pricer::new().cancel_on(context.cancel.clone());
-    // A row that is no position is read again when its line of the answer is written.
-    let read = |row| positions.position(row).ok_or(Error::Cancelled);
-    let report = Portfolio::new(&pricer, &shared.scenarios).value_each(rows.len(), &read, context);
+    let portfolio =
+        Portfolio::new(&pricer, &shared.scenarios).position_scenarios(shared.position_scenarios);
+    let report = portfolio.value_each(rows.len(), &|row| positions.entry(row), context);
     let report = report.map_err(|error| context.problem(&error).under("/scenarios"))?;
     write::reply(&positions, &report, context)
 }

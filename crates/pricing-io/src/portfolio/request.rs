@@ -2,35 +2,30 @@
 
 use std::collections::BTreeMap;
 
-use jiff::Timestamp;
-use pricing_core::portfolio::{MAX_UNDERLYING_SCENARIOS, Scenarios};
-use pricing_core::{Error, Input};
+use pricing_core::Input;
+use pricing_core::portfolio::{Scenarios, underlying_key};
 
-use crate::request::fields::{Field, Request, flat_fields};
-use crate::request::{Reader, Reading, Route, nearest};
+use super::scenarios;
+use crate::listed::Context;
+use crate::request::fields::{Field, Kind, Request, Slot, flat_fields};
+use crate::request::{Reader, Route, nearest};
 use crate::{Fault, FaultCode, Fields, MAX_FAULTS, Raw, Refusal, Rows, pointer_to, shortened};
 
-/// The most profits that the library holds at once: those of the underlyings, and as many again for
-/// the positions that are being added up.
-pub const MOST_PROFITS: usize = 2 * MAX_UNDERLYING_SCENARIOS;
+pub const INCLUDES: [&str; 2] = ["second_order", "position_scenarios"];
+/// The most levels in `var`.
+pub const MAX_LEVELS: usize = 20;
 
-/// The lists in `scenarios`, with the input that bounds their items and what those mean.
-pub const SCENARIO_LISTS: [(&str, Input, &str); 3] = [
-    ("spot", Input::SpotMove(0), "Relative moves of every spot: -0.1 is a fall of 10%."),
-    ("volatility", Input::VolatilityMove(0), "What is added to every volatility, down to zero."),
-    ("days", Input::Days(0), "Calendar days that pass."),
-];
-
-const MEMBERS: [&str; 4] = ["defaults", "underlyings", "positions", "scenarios"];
+const MEMBERS: [&str; 7] =
+    ["defaults", "underlyings", "positions", "scenarios", "var", "include", "previous"];
 
 /// Whether an underlying can give this field to its positions. Its `price` would be taken for each
 /// option's.
 pub fn is_of_an_underlying(field: &Field) -> bool {
-    let own = ["id", "symbol", "underlying", "quantity", "price", "bid", "ask"];
+    let own = ["id", "symbol", "underlying", "quantity", "price", "bid", "ask", "previous"];
     Route::Portfolio.takes(field) && !own.contains(&field.name)
 }
 
-/// Each underlying's name as given and its fields, by its name in capitals.
+/// Each underlying's name as given and its fields, by the key of its name.
 type Underlyings<'r> = BTreeMap<String, (&'r str, Fields<'r>)>;
 
 pub struct Shared<'r> {
@@ -39,58 +34,152 @@ pub struct Shared<'r> {
     /// The rest of the query.
     pub query: Fields<'r>,
     pub scenarios: Scenarios,
+    /// The levels of value at risk.
+    pub levels: Vec<f64>,
+    pub second_order: bool,
+    pub position_scenarios: bool,
+    pub previous: Option<Earlier<'r>>,
+}
+
+/// The previous day's defaults and underlyings.
+pub struct Earlier<'r> {
+    pub defaults: Fields<'r>,
+    underlyings: Underlyings<'r>,
+}
+
+impl<'r> Earlier<'r> {
+    fn read(given: &'r Fields<'r>, faults: &mut Vec<Fault>) -> Self {
+        let mut own = unknown_members(given, &MEMBERS[..2]);
+        let defaults = object(given, "defaults", &mut own).cloned().unwrap_or_default();
+        own.extend(check_names(&defaults, "/defaults"));
+        let underlyings = in_body(object(given, "underlyings", &mut own), &mut own);
+        check_underlyings(underlyings.values(), &mut own);
+        faults.extend(Refusal::invalid(own).under("/previous").errors);
+        Self { defaults, underlyings }
+    }
+
+    pub fn underlying(&self, name: &str) -> Option<&Fields<'r>> {
+        self.underlyings.get(&underlying_key(name)).map(|(_, fields)| fields)
+    }
 }
 
 impl<'r> Shared<'r> {
-    pub fn read(rows: &'r Rows, now: Timestamp) -> Result<Self, Refusal> {
-        let (members, mut faults) = (&rows.members, unknown_members(&rows.members));
+    pub fn read(rows: &'r Rows, context: &Context) -> Result<Self, Refusal> {
+        let (members, mut faults) = (&rows.members, unknown_members(&rows.members, &MEMBERS));
         let mut query: Fields = rows.query().clone();
-        query.remove("underlyings");
-        query.remove("scenarios");
-        for (fields, pointer) in [(&rows.defaults, "/defaults"), (&query, "")] {
-            let faults_here = Reading::new(Route::Portfolio, &[fields], now).reader.faults;
-            let unknown = faults_here.into_iter().filter(|f| f.code == FaultCode::UnknownField);
-            faults.extend(Refusal::invalid(unknown.collect()).under(pointer).errors);
-        }
+        ["underlyings", "scenarios", "var", "include"]
+            .into_iter()
+            .for_each(|name| drop(query.remove(name)));
+        faults.extend(
+            check_names(&rows.defaults, "/defaults").into_iter().chain(check_names(&query, "")),
+        );
         let in_body = in_body(object(members, "underlyings", &mut faults), &mut faults);
         let in_query = in_query(object(rows.query(), "underlyings", &mut faults));
-        for (name, fields) in in_body.values().chain(in_query.values()) {
-            if faults.len() < MAX_FAULTS {
-                faults.extend(check_underlying(name, fields));
-            }
+        check_underlyings(in_body.values().chain(in_query.values()), &mut faults);
+        let previous =
+            object(members, "previous", &mut faults).map(|it| Earlier::read(it, &mut faults));
+        let either = |name: &str| members.get(name).or(rows.query().get(name));
+        let levels = either("var").map_or(Vec::new(), |raw| levels(raw, &mut faults));
+        let [second_order, position_scenarios] = included(either("include"), &mut faults);
+        if !faults.is_empty() {
+            return Err(Refusal::invalid(faults));
         }
-        let layers = [members, rows.query()].map(|fields| object(fields, "scenarios", &mut faults));
-        match scenarios(&layers.into_iter().flatten().collect::<Vec<_>>(), &mut faults) {
-            Some(scenarios) if faults.is_empty() => {
-                Ok(Self { in_body, in_query, query, scenarios })
-            }
-            _ => Err(Refusal::invalid(faults)),
-        }
+        let scenarios = scenarios::read(rows, context)?;
+        Ok(Self {
+            in_body,
+            in_query,
+            query,
+            scenarios,
+            levels,
+            second_order,
+            position_scenarios,
+            previous,
+        })
     }
 
     /// An underlying's fields in the body and in the query.
     pub fn underlying(&self, name: &str) -> [Option<&Fields<'r>>; 2] {
-        let name = name.to_uppercase();
-        [&self.in_body, &self.in_query].map(|all| all.get(&name).map(|(_, fields)| fields))
+        let key = underlying_key(name);
+        [&self.in_body, &self.in_query].map(|all| all.get(&key).map(|(_, fields)| fields))
     }
 
-    /// The names of the underlyings that were given.
+    /// Whether an underlying has a spot by its name that no default comes before.
+    pub fn has_own_spot(&self, name: &str) -> bool {
+        self.underlying(name).into_iter().flatten().any(|fields| fields.get("spot").is_some())
+    }
+
+    /// The name under which a position is summed: `BRK.B` for the root `BRKB`, if the request has that.
+    pub fn spelling<'a>(&'a self, name: &'a str) -> &'a str {
+        let key = underlying_key(name);
+        let given =
+            self.in_body.get(&key).or(self.in_query.get(&key)).map(|(given, _)| given.trim());
+        given.filter(|given| !given.eq_ignore_ascii_case(name)).unwrap_or(name)
+    }
+
+    /// The names of the underlyings that were given, a scenario's too.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.in_body.values().chain(self.in_query.values()).map(|(name, _)| *name)
+        let moved = self
+            .scenarios
+            .iter()
+            .flat_map(|it| it.underlyings.iter().map(|(name, _)| name.as_str()));
+        self.in_body.values().chain(self.in_query.values()).map(|(name, _)| *name).chain(moved)
     }
 }
 
-fn unknown_members(members: &Fields) -> Vec<Fault> {
+/// Only the names are checked here. A value at fault fails the positions that use it.
+fn check_names(fields: &Fields, pointer: &str) -> Vec<Fault> {
+    let mut reader = Reader::new(Route::Portfolio);
+    let _: Request = reader.slots(&[fields]);
+    reader.faults.retain(|fault| fault.code == FaultCode::UnknownField);
+    Refusal::invalid(reader.faults).under(pointer).errors
+}
+
+fn check_underlyings<'a>(
+    all: impl Iterator<Item = &'a (&'a str, Fields<'a>)>,
+    faults: &mut Vec<Fault>,
+) {
+    for (name, fields) in all {
+        if faults.len() < MAX_FAULTS {
+            faults.extend(check_underlying(name, fields));
+        }
+    }
+}
+
+fn levels(raw: &Raw, faults: &mut Vec<Fault>) -> Vec<f64> {
+    let levels = scenarios::numbers(raw, true).filter(|levels| levels.len() <= MAX_LEVELS);
+    let detail = format!(
+        "`var` must be a list of up to {MAX_LEVELS} levels, such as [0.95, 0.99], or in a query 0.95|0.99."
+    );
+    faults.extend(levels.is_none().then(|| Fault::new(FaultCode::InvalidValue, "/var", detail)));
+    for (index, &level) in levels.iter().flatten().enumerate() {
+        let fault = Input::Level.check(level).err();
+        faults
+            .extend(fault.map(|it| Fault::new(it.kind.into(), format!("/var/{index}"), it.detail)));
+    }
+    levels.unwrap_or_default()
+}
+
+/// For each of [`INCLUDES`], whether it is asked for.
+fn included(raw: Option<&Raw>, faults: &mut Vec<Fault>) -> [bool; 2] {
+    const INCLUDE: Field =
+        Field { name: "include", kind: Kind::Keywords(&INCLUDES), ..Field::PLAIN };
+    let mut reader = Reader::new(Route::Portfolio);
+    let asked = reader.keywords(Slot { field: &INCLUDE, raw, layer: 0 });
+    faults.extend(reader.faults);
+    asked
+}
+
+fn unknown_members(members: &Fields, known: &[&'static str]) -> Vec<Fault> {
     let mut seen = Vec::new();
     let faults = members.iter().filter_map(|(name, _)| {
         let shown = shortened(name);
         let (code, detail) = if seen.contains(&name) {
             (FaultCode::InvalidValue, format!("`{shown}` is given more than once; keep one."))
-        } else if MEMBERS.contains(&name) {
+        } else if known.contains(&name) {
             seen.push(name);
             return None;
         } else {
-            let advice = match nearest(name, MEMBERS) {
+            let advice = match nearest(name, known.iter().copied()) {
                 Some(near) => format!("Did you mean `{near}`?"),
                 None => "A field for every position goes in `defaults`.".to_owned(),
             };
@@ -101,7 +190,11 @@ fn unknown_members(members: &Fields) -> Vec<Fault> {
     faults.take(MAX_FAULTS).collect()
 }
 
-fn object<'r>(fields: &'r Fields, name: &str, faults: &mut Vec<Fault>) -> Option<&'r Fields<'r>> {
+pub(super) fn object<'r>(
+    fields: &'r Fields,
+    name: &str,
+    faults: &mut Vec<Fault>,
+) -> Option<&'r Fields<'r>> {
     let raw = fields.get(name)?;
     let Raw::Object(object) = raw else {
         let detail = format!(
@@ -121,7 +214,7 @@ fn in_body<'r>(given: Option<&'r Fields<'r>>, faults: &mut Vec<Fault>) -> Underl
         let rule = match raw {
             Raw::Null => continue,
             Raw::Object(fields) => {
-                match underlyings.insert(name.trim().to_uppercase(), (name, fields.clone())) {
+                match underlyings.insert(underlying_key(name), (name, fields.clone())) {
                     None => continue,
                     Some(_) => "is given more than once; keep one",
                 }
@@ -145,19 +238,18 @@ fn in_query<'r>(given: Option<&'r Fields<'r>>) -> Underlyings<'r> {
             parameter.match_indices('.').map(|(at, _)| (&parameter[..at], &parameter[at + 1..]));
         let known = splits.find(|(_, field)| flat_fields().any(|(known, _)| known == *field));
         let (name, field) = known.or(parameter.rsplit_once('.')).unwrap_or((parameter, ""));
-        let entry =
-            underlyings.entry(name.trim().to_uppercase()).or_insert((name, Fields::default()));
+        let entry = underlyings.entry(underlying_key(name)).or_insert((name, Fields::default()));
         entry.1.push_dotted(field, value.clone());
     }
     underlyings
 }
 
-/// Only the names are checked here. A value at fault fails the positions that use it.
 fn check_underlying(name: &str, fields: &Fields) -> Vec<Fault> {
     let mut reader = Reader::new(Route::Portfolio);
     let _: Request = reader.slots(&[fields]);
-    let own = flat_fields()
-        .filter(|(_, field)| Route::Portfolio.takes(field) && !is_of_an_underlying(field));
+    let own = flat_fields().filter(|(name, field)| {
+        !name.contains('.') && Route::Portfolio.takes(field) && !is_of_an_underlying(field)
+    });
     for (own, _) in own.filter(|(own, _)| fields.get(own).is_some()) {
         let detail =
             format_args!("`{own}` is not a field of an underlying, whose price is `spot`.");
@@ -167,73 +259,4 @@ fn check_underlying(name: &str, fields: &Fields) -> Vec<Fault> {
         return Vec::new();
     }
     Refusal::invalid(reader.faults).under(&format!("/underlyings{}", pointer_to(name))).errors
-}
-
-/// `layers` are the `scenarios` of the body and of the query, if they have any.
-fn scenarios(layers: &[&Fields], faults: &mut Vec<Fault>) -> Option<Scenarios> {
-    let names = || SCENARIO_LISTS.into_iter().map(|(name, ..)| name);
-    let mut refuse = |code, name: &str, detail: String| {
-        faults.push(Fault::new(code, format!("/scenarios{}", pointer_to(name)), detail));
-    };
-    for layer in layers {
-        for (place, (name, _)) in layer.iter().enumerate().take(MAX_FAULTS) {
-            if !names().any(|known| known == name) {
-                let detail = format!(
-                    "`{}` is not a list of scenarios. They are spot, volatility and days.",
-                    shortened(name)
-                );
-                refuse(FaultCode::UnknownField, name, detail);
-            } else if layer.iter().take(place).any(|(earlier, _)| earlier == name) {
-                let detail =
-                    format!("`{name}` is given more than once; in a query, join its moves by |.");
-                refuse(FaultCode::InvalidValue, name, detail);
-            }
-        }
-    }
-    let given =
-        SCENARIO_LISTS.map(|(name, ..)| (name, layers.iter().find_map(|layer| layer.get(name))));
-    if given.iter().all(|(_, raw)| raw.is_none()) {
-        return Some(Scenarios::default());
-    }
-    let [spots, volatilities, days] = given.map(|(name, raw)| {
-        let Some(raw) = raw else { return Some(vec![0.0]) };
-        moves(raw, name != "days").or_else(|| {
-            let detail =
-                format!("`{name}` must be a list of numbers, such as [0, 1], or in a query 0|1.");
-            refuse(FaultCode::InvalidValue, name, detail);
-            None
-        })
-    });
-    let scenarios = Scenarios::new(&spots?, &volatilities?, &days?);
-    let refused = scenarios.as_ref().err().into_iter().flat_map(Error::faults).map(|fault| {
-        let place = match fault.input {
-            Input::SpotMove(index) => format!("/spot/{index}"),
-            Input::VolatilityMove(index) => format!("/volatility/{index}"),
-            Input::Days(index) => format!("/days/{index}"),
-            _ => String::new(),
-        };
-        Fault::new(fault.kind.into(), format!("/scenarios{place}"), &fault.detail)
-    });
-    faults.extend(refused);
-    scenarios.ok()
-}
-
-/// A list of numbers, or text such as `-10%|0|0.1`.
-fn moves(raw: &Raw, takes_percent: bool) -> Option<Vec<f64>> {
-    let number = |text: &str| match text.trim().strip_suffix('%') {
-        Some(percent) if takes_percent => format!("{}e-2", percent.trim_end()).parse().ok(),
-        _ => text.trim().parse().ok(),
-    };
-    let item = |raw: &Raw| match raw {
-        Raw::Number(size) => Some(*size),
-        Raw::Text(text) => number(text),
-        _ => None,
-    };
-    match raw {
-        Raw::List(items) => items.iter().map(item).collect(),
-        Raw::Text(text) => {
-            text.split(['|', ';', ' ']).filter(|w| !w.is_empty()).map(number).collect()
-        }
-        _ => None,
-    }
 }

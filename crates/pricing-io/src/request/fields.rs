@@ -13,12 +13,30 @@ pub const AUTO: &str = "auto";
 pub const DAY_COUNTS: [&str; 2] = ["act_365", "act_360"];
 pub const RATE_MODELS: [&str; 2] = ["hull_white", "liu_liu"];
 pub const CALENDARS: [&str; 2] = ["none", "us"];
+pub const SETTLEMENTS: [&str; 2] = ["open", "close"];
 pub const INCLUDES: [&str; 2] = ["error_estimates", "second_order"];
 
 /// As large as the largest spot or strike.
 const LARGEST: f64 = 1e12;
 const QUOTED: &[Route] = &[Route::Chain, Route::Portfolio];
 const HELD: &[Route] = &[Route::Portfolio];
+/// For a field that every route knows, but whose name in a sheet counts only if the cells fit.
+const ANY: &[Route] = &[Route::Pricing, Route::ImpliedVolatility, Route::Chain, Route::Portfolio];
+
+/// The size above which a number without `%` was probably meant as a percentage.
+pub fn plausible(input: Input) -> f64 {
+    match input {
+        Input::Volatility | Input::VolatilityValue(_) => 3.0,
+        // Shares that are hard to borrow do cost tens of percent.
+        Input::Borrow | Input::BorrowRate(_) | Input::EventMove(_) => 1.0,
+        _ => 0.25,
+    }
+}
+
+/// The value of a list's item without the `!` that marks a special dividend, and whether it had one.
+pub fn without_special(value: &str) -> (&str, bool) {
+    value.strip_suffix('!').map_or((value, false), |amount| (amount, true))
+}
 
 /// The names that `method` takes.
 pub fn method_names() -> impl Iterator<Item = &'static str> + Clone {
@@ -64,8 +82,8 @@ shape!(Request {
     events "events" OPTIONAL Kind::List(EVENTS), "Earnings and the like, whose moves come on top of `volatility`.";
     drop_ratio "drop_ratio" OPTIONAL Kind::Fraction(Input::DropRatio), "The share of a cash dividend by which the price falls. Default: 1.";
     dividend_model "dividend_model" OPTIONAL Kind::Keyword(DividendModel::NAMES),
-        "What is lognormal: the share less its cash dividends (`escrowed`), or the share itself (`spot`). Default: `escrowed`, but `spot` \
-         for a chain or a portfolio.",
+        "What is lognormal: the share less its cash dividends (`escrowed`), or the share itself (`spot`). Default: `spot`, but `escrowed` \
+         with `korn_rogers`, Liu–Liu, and the methods `roll_geske_whaley` and `black_approximation`.",
         aliases: "divmodel";
     korn_rogers "korn_rogers" OPTIONAL Kind::Object { schema: "KornRogers", fields: KornRogers::FIELDS },
         "Stochastic dividends, which follow the known ones.";
@@ -78,41 +96,63 @@ shape!(Request {
     include "include" OPTIONAL Kind::Keywords(&INCLUDES),
         "Further results: `error_estimates`, and on `/greeks` `second_order`. A query or a cell joins them by `|`.",
         only: &[Route::Pricing, Route::ImpliedVolatility];
-    valuation_time "valuation_time" OPTIONAL Kind::Moment, "A date, from which dates count in whole days, or a timestamp. Default: now.",
+    valuation_time "valuation_time" OPTIONAL Kind::Moment, "A date, from which dates count in whole days, a timestamp, or `now`, which is the default.",
         aliases: "valuationdate valdate pricingdate asof asofdate";
     time_zone "time_zone" OPTIONAL Kind::Text,
-        "The IANA zone in which an expiry date means 16:00 and an ex-date 00:00. Default: `America/New_York`.",
+        "The IANA zone of a timestamp without an offset, and of a contract that is listed outside the US. Default: `America/New_York`.",
         aliases: "tz";
     calendar "calendar" OPTIONAL Kind::Keyword(&CALENDARS),
-        "`us` follows the US option exchanges' holidays, short days and exercise cut-off. Default: `none`, but `us` for a chain or a portfolio.";
+        "`us` follows the US option exchanges' holidays, short days and exercise cut-off. Default: `us`, but `none` for a contract that is listed elsewhere.";
     day_count "day_count" OPTIONAL Kind::Keyword(&DAY_COUNTS), "How days become years. Default: `act_365`.",
         aliases: "daycountconvention";
     symbol "symbol" OPTIONAL Kind::Text,
         "An option's symbol, as the OCC or a broker writes it. It supplies `type`, `strike`, `expiry` and the contract's terms.",
         aliases: "optionsymbol occ occsymbol osisymbol contractsymbol contract ticker optionticker",
         others: "optioncode contractname localsymbol optionroot osi osikey symbolcusip securitysymbol tickersymbol sym code contractid";
+    settles_at "settles_at" OPTIONAL Kind::Keyword(&SETTLEMENTS), "When an expiry date ends: at the `open` or the `close`. Default: `close`, or the root's.",
+        only: ANY, others: "amsettlement settlementtype settletype settlementtime expirytod";
+    deliverable "deliverable" OPTIONAL Kind::Object { schema: "Deliverable", fields: Deliverable::FIELDS },
+        "What one adjusted contract delivers, for the strike times the multiplier.";
     bid "bid" OPTIONAL Kind::Between(0.0, LARGEST), "The option's best bid, per share.",
         only: QUOTED, others: "bidprice bidpx bidpx00 bestbid pxbid optionbid closebid bideod bidxsize";
     ask "ask" OPTIONAL Kind::Between(0.0, LARGEST), "The option's best offer, per share.",
         only: QUOTED, others: "askprice askpx askpx00 bestask bestoffer offer offerprice pxask optionask closeask askeod askxsize";
     quantity "quantity" REQUIRED Kind::Between(-LARGEST, LARGEST), "The number of contracts or shares, negative for a short position.",
         only: HELD, others: "qty position pos contracts netquantity netqty netposition openquantity quantityheld shares units holding";
-    multiplier "multiplier" OPTIONAL Kind::Between(1e-8, LARGEST), "Shares for each contract. Default: 100, and 1 for a share.",
-        only: HELD, others: "mult contractmultiplier contractsize sharespercontract";
+    multiplier "multiplier" OPTIONAL Kind::Between(1e-8, LARGEST), "What the price and the strike are multiplied by, for one contract. Default: 100 or the root's, and 1 for a share.",
+        only: ANY, others: "mult contractmultiplier contractsize sharespercontract";
     underlying "underlying" OPTIONAL Kind::Text, "The share's ticker. Default: that in the symbol.",
-        only: QUOTED, others: "underlyingsymbol underlyingticker undsymbol underlier basesymbol actsymbol stocksymbol root rootsymbol stock";
-    currency "currency" OPTIONAL Kind::Text, "The currency of the position's prices. Amounts in different currencies are never added.",
-        only: HELD, others: "ccy currencyprimary currencycode curr";
+        only: QUOTED, others: "underlyingsymbol underlyingticker undsymbol underlier basesymbol actsymbol stocksymbol stock";
+    currency "currency" OPTIONAL Kind::Text, "That of the prices. Any but `USD` means a contract that is listed outside the US.",
+        only: ANY, others: "ccy currencyprimary currencycode curr";
+    beta "beta" OPTIONAL Kind::Number(Input::Beta), "What a scenario's common move in the spot is multiplied by. Default: 1.",
+        only: HELD;
+    previous "previous" OPTIONAL Kind::Object { schema: "PreviousMark", fields: Previous::FIELDS },
+        "The position's mark or volatility on the previous day.", only: HELD;
 });
 
 pub const DIVIDENDS: List =
     List { schema: "Dividend", fields: Dividend::FIELDS, count: Input::Dividends };
 shape!(Dividend {
     ex_date "ex_date" REQUIRED Kind::Time(Input::ExDate(0)), "When the share goes ex: years from valuation, a date or a timestamp.",
-        aliases: "exdate exdiv exdivdate exdividend exdividenddate dividenddate divdate dividendexdate divexdate nextexdate";
+        aliases: "exdate exdiv exdivdate exdividend exdividenddate divdate dividendexdate divexdate";
     amount "amount" OPTIONAL Kind::Number(Input::Amount(0)), "Cash per share. Give this or `proportion`.",
-        aliases: "dividend div dividendamount divamount divamt cashdividend nextdividend";
+        aliases: "dividend div dividendamount divamount divamt cashdividend";
     proportion "proportion" OPTIONAL Kind::Fraction(Input::Proportion(0)), "The part of the share price that is paid: 0.01 is 1%.";
+    special "special" OPTIONAL Kind::Flag, "Whether the strike is lowered by the amount on the ex-date, as the OCC does for a special dividend.";
+});
+
+shape!(Deliverable {
+    shares "shares" REQUIRED Kind::Number(Input::DeliveredShares), "The shares that one contract delivers.";
+    cash "cash" OPTIONAL Kind::Number(Input::DeliveredCash), "The cash that it delivers with them. Default: 0.";
+});
+
+shape!(Previous {
+    price "price" OPTIONAL Kind::Between(0.0, LARGEST), "Its price then, per share.", only: HELD, others: "previousmark prevmark prevprice";
+    bid "bid" OPTIONAL Kind::Between(0.0, LARGEST), "Its bid then.", only: HELD;
+    ask "ask" OPTIONAL Kind::Between(0.0, LARGEST), "Its ask then.", only: HELD;
+    volatility "volatility" OPTIONAL Kind::Between(0.0, 10.0), "Its own volatility then.", only: HELD;
+    spot "spot" OPTIONAL Kind::Between(1e-8, LARGEST), "The share's price then, in place of its underlying's.", only: HELD;
 });
 
 const EVENTS: List = List { schema: "Event", fields: Event::FIELDS, count: Input::Events };

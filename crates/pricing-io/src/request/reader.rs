@@ -21,7 +21,7 @@ const MOST_SUGGESTIONS: usize = 8;
 pub struct Reader {
     pub faults: Vec<Fault>,
     pub warnings: Vec<Warning>,
-    route: Route,
+    pub route: Route,
     /// The fields, and the places in their lists, that lead to the object being read.
     path: Vec<(&'static str, Option<usize>)>,
 }
@@ -29,7 +29,12 @@ pub struct Reader {
 impl From<&pricing_core::Fault> for Fault {
     fn from(fault: &pricing_core::Fault) -> Self {
         let pointer = fields::pointer(fault.input);
-        Self { bound: fault.bound, ..Self::new(fault.kind.into(), pointer, &fault.detail) }
+        let volatilities = fault.volatilities.clone();
+        Self {
+            bound: fault.bound,
+            volatilities,
+            ..Self::new(fault.kind.into(), pointer, &fault.detail)
+        }
     }
 }
 
@@ -55,7 +60,7 @@ impl Reader {
     }
 
     pub fn warn(&mut self, code: &'static str, detail: impl Into<String>) {
-        self.warnings.push(Warning { code, detail: detail.into() });
+        self.warnings.push(Warning::new(code, detail));
     }
 
     /// Notes a fault in a field of the object being read, or in that object if there is no name.
@@ -158,6 +163,15 @@ impl Reader {
         match self.given(slot)? {
             Raw::Text(text) => Some(text),
             _ => self.refuse(slot, "it must be text, in quotes"),
+        }
+    }
+
+    /// `false` if it is absent.
+    pub fn flag(&mut self, slot: Slot) -> Option<bool> {
+        match slot.raw {
+            None => Some(false),
+            Some(Raw::Bool(truth)) => Some(*truth),
+            Some(_) => self.refuse(slot, "it must be true or false"),
         }
     }
 
@@ -270,11 +284,11 @@ impl Reader {
         }
     }
 
-    /// A number, with a warning if it is over `plausible` in size and was not sent with `%`.
+    /// A number, with a warning if it is implausibly large and was not sent with `%`.
     #[inline]
-    pub fn fraction(&mut self, slot: Slot, plausible: f64) -> Option<f64> {
+    pub fn fraction(&mut self, slot: Slot) -> Option<f64> {
         let number = self.number(slot)?;
-        if number.abs() > plausible
+        if number.abs() > fields::plausible(slot.field.kind.input()?)
             && !matches!(slot.raw, Some(Raw::Text(text)) if text.contains('%'))
         {
             self.warn_of_percent(slot, number);
@@ -299,7 +313,7 @@ impl Reader {
             "{pointer} is {number}, which was priced as {percent}%{period}. Send \"{number}%\" if you meant that, or \
              \"{percent}%\" to confirm."
         );
-        self.warnings.push(Warning { code: Warning::LOOKS_LIKE_PERCENT, detail });
+        self.warnings.push(Warning::new(Warning::LOOKS_LIKE_PERCENT, detail));
     }
 
     /// A date or a timestamp. `zone` is the request's own, if it names one.

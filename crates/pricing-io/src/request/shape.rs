@@ -34,7 +34,7 @@ impl Field {
     };
 }
 
-/// The kinds of route, which differ in the fields that they take and in two defaults.
+/// The kinds of route, which differ in the fields that they take.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Route {
     /// The endpoints that take a volatility.
@@ -61,7 +61,7 @@ impl Route {
             }
     }
 
-    /// Whether `calendar` defaults to `us` and `dividend_model` to `spot`.
+    /// Whether it answers a whole file at once.
     pub fn is_for_listed_options(self) -> bool {
         matches!(self, Self::Chain | Self::Portfolio)
     }
@@ -71,6 +71,8 @@ impl Route {
 #[derive(Clone, Copy)]
 pub enum Kind {
     Text,
+    /// `true` or `false`.
+    Flag,
     Keyword(&'static [&'static str]),
     /// Any of these keywords, as a list or joined by `|`.
     Keywords(&'static [&'static str]),

@@ -43,6 +43,8 @@ pub enum Hour {
     Close,
     /// The last moment to exercise for a dividend with this ex-date: 00:00 without a calendar.
     CutOff,
+    /// When they start: 09:30.
+    Open,
     /// This time on the exchanges' own clock.
     NewYork(WallTime),
 }
@@ -92,6 +94,10 @@ impl Moment {
                 return Ok(Self::Instant(instant));
             }
             if let Ok(wall_time) = text.parse::<DateTime>() {
+                // Pandas writes a date so.
+                if zone.is_none() && wall_time.time() == WallTime::midnight() {
+                    return Ok(Self::Date(date));
+                }
                 let zone = zone.ok_or("a timestamp needs its offset from UTC, such as Z or -04:00, or else a `time_zone`")?;
                 let instant = zone.to_ambiguous_timestamp(wall_time).unambiguous();
                 return instant
@@ -155,6 +161,15 @@ fn nearest_zone(name: &str) -> Option<&'static str> {
     })
 }
 
+/// Whether an IANA zone is one of the US.
+pub fn is_in_the_us(zone: &TimeZone) -> bool {
+    const CITIES: &str = "New_York Chicago Denver Los_Angeles Phoenix Anchorage Honolulu Detroit Boise Indianapolis \
+        Louisville Menominee Juneau Sitka Nome Adak Yakutat Metlakatla EST5EDT CST6CDT MST7MDT PST8PDT EST MST HST \
+        US Indiana Kentucky North_Dakota";
+    let mut parts = zone.iana_name().unwrap_or_default().split('/');
+    parts.any(|part| CITIES.split(' ').any(|city| city == part))
+}
+
 /// The exchanges' zone, which is also the default.
 pub fn new_york() -> Option<&'static TimeZone> {
     static ZONE: LazyLock<Option<TimeZone>> = LazyLock::new(|| TimeZone::get(DEFAULT_ZONE).ok());
@@ -191,6 +206,14 @@ impl Clock {
         }
     }
 
+    /// The date of an expiry that was written as its midnight, by its own offset or in the request's zone.
+    pub fn date_at_midnight(&self, instant: Timestamp, written: &str) -> Option<Date> {
+        let as_written = written.trim_end_matches(['Z', 'z']).parse::<DateTime>().ok();
+        let mut times =
+            as_written.into_iter().chain(self.zone().map(|zone| zone.to_datetime(instant)));
+        times.find(|time| time.time() == WallTime::midnight()).map(|time| time.date())
+    }
+
     /// The instant that lies this many years from valuation, to the second.
     pub fn after(&self, years: f64) -> Option<Timestamp> {
         let seconds = (years * f64::from(self.days_per_year) * SECONDS_PER_DAY).round();
@@ -211,6 +234,8 @@ impl Clock {
                 return self.instant(eve, Hour::Close)?.checked_add(CLOSE_TO_CUT_OFF).ok();
             }
             (Hour::Midnight | Hour::CutOff, _) => (self.zone(), WallTime::midnight()),
+            (Hour::Open, Calendar::None) => (self.zone(), calendar::OPEN),
+            (Hour::Open, Calendar::Us) => (new_york(), calendar::OPEN),
             (Hour::Close, Calendar::None) => (self.zone(), calendar::CLOSE),
             (Hour::Close, Calendar::Us) => (new_york(), calendar::close(date)),
             (Hour::NewYork(time), _) => (new_york(), time),

@@ -2,12 +2,14 @@
 
 mod row;
 mod sheets;
+mod spot;
 
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
 pub use row::{Placed, Row};
+pub use spot::DefaultSpot;
 
 use crate::envelope::Envelope;
 use crate::formats::dialect::Dialect;
@@ -16,6 +18,7 @@ use crate::formats::{Format, TableFormat, text, workbook};
 use crate::refusal::Refusal;
 use crate::request::{Fields, Include, Route};
 use crate::table::Sheet;
+use crate::table::left_out::LeftOut;
 use crate::table::settings::Settings;
 
 enum Source {
@@ -36,6 +39,8 @@ pub struct Rows {
     pub defaults: Fields<'static>,
     /// That object's other members, beside its list of rows. A batch may have none.
     pub members: Fields<'static>,
+    /// The text of a book's `scenarios`, if that is a list.
+    pub scenarios: Option<String>,
 }
 
 /// Which column was read as which field, in the order of the columns.
@@ -55,6 +60,7 @@ impl Rows {
         if envelope.any_length {
             settings.max_rows = usize::MAX;
         }
+        settings.has_request = envelope.request.is_some();
         let (max_rows, settings, size) = (settings.max_rows, Arc::new(settings), body.len());
         let mut rest = json::Rest::default();
         let (source, input, dialect) = if workbook::is_workbook(&body) {
@@ -93,7 +99,7 @@ impl Rows {
             rest.add_request(request, route)?;
         }
         let text = if let Source::Sheet(sheet) = &source { sheet.bytes() } else { size };
-        let mut rows = Rows {
+        Ok(Rows {
             source,
             settings,
             dialect,
@@ -101,15 +107,8 @@ impl Rows {
             bytes: text + rest.memory(),
             defaults: rest.defaults.unwrap_or_default(),
             members: rest.members,
-        };
-        let has_one_spot = rows.defaults.get("spot").is_some() || rows.settings.gives("spot");
-        if let Source::Json(document) = &mut rows.source
-            && has_one_spot
-            && route != Route::Chain
-        {
-            document.find_mixed_shares();
-        }
-        Ok(rows)
+            scenarios: rest.scenarios,
+        })
     }
 
     /// A line with a call and a put counts twice.
@@ -178,6 +177,11 @@ impl Rows {
         };
         include.add_named_in(self.settings.text("include").unwrap_or_default());
         include
+    }
+
+    /// The tables and worksheets of a book that do not count.
+    pub fn left_out(&self) -> &[LeftOut] {
+        self.sheet().map_or(&[], |sheet| &sheet.left_out)
     }
 
     fn sheet(&self) -> Option<&Sheet> {

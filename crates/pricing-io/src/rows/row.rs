@@ -9,6 +9,7 @@ use crate::formats::tables::JOINT;
 use crate::limits::MIB;
 use crate::refusal::{Code, Refusal};
 use crate::request::{Fields, Raw};
+use crate::table::left_out::label;
 use crate::table::{Line, LineKind, SheetRow};
 
 /// A row may be as long as a single request.
@@ -36,7 +37,7 @@ impl Rows {
     pub fn row(&self, index: usize) -> Row<'_> {
         Row(match &self.source {
             Source::Json(document) => Inner::Json(document, index),
-            Source::Sheet(sheet) if sheet.size(index) > MAX_ROW_BYTES => {
+            Source::Sheet(sheet) if sheet.length(index) > MAX_ROW_BYTES => {
                 Inner::TooLarge(sheet.line_number(index), sheet.names().len())
             }
             Source::Sheet(sheet) => Inner::Sheet(sheet.row(index)),
@@ -52,10 +53,7 @@ impl Row<'_> {
             Inner::Json(document, index) if document.row(*index).len() <= MAX_ROW_BYTES => {
                 let fields: Fields = json::row(document.row(*index))?;
                 let is_share = matches!(fields.get("type"), Some(Raw::Text(text)) if text.trim().eq_ignore_ascii_case("share"));
-                let mut line =
-                    Line::new(if is_share { LineKind::Share } else { LineKind::Option }, fields);
-                line.doubts.mixed = document.mixed_shares();
-                Ok(line)
+                Ok(Line::new(if is_share { LineKind::Share } else { LineKind::Option }, fields))
             }
             _ => Err(Refusal::new(
                 Code::TooLarge,
@@ -88,10 +86,12 @@ impl Row<'_> {
     /// The first few words of a sheet's row, to say which line was passed over.
     pub fn label(&self) -> String {
         let Inner::Sheet(row) = &self.0 else { return String::new() };
-        let texts = row
-            .inputs()
-            .filter_map(|(cell, _)| Some(cell?.text.trim()).filter(|text| !text.is_empty()));
-        crate::shortened(&texts.take(3).map(crate::shortened).collect::<Vec<_>>().join(", ")).into()
+        label(row.inputs().filter_map(|(cell, _)| Some(&*cell?.text)))
+    }
+
+    /// The name of its worksheet, where several were read.
+    pub fn tab(&self) -> Option<&str> {
+        if let Inner::Sheet(row) = &self.0 { row.tab() } else { None }
     }
 
     /// `call` or `put`, where the line has both.

@@ -4,7 +4,11 @@ use std::sync::Arc;
 
 use crate::formats::csv;
 use crate::formats::workbook::{self, Tab, Workbook};
+use crate::limits::MAX_BYTES;
 use crate::refusal::{Code, Fault, FaultCode, Refusal, shortened};
+use crate::request::Route;
+use crate::table::grid::Grid;
+use crate::table::left_out::{LeftOut, Reason};
 use crate::table::settings::Settings;
 use crate::table::{Sheet, Tables};
 use crate::warning::Warning;
@@ -33,12 +37,56 @@ pub fn from_csv(text: String, settings: Arc<Settings>) -> Result<Sheet, Refusal>
     tables.ok_or_else(|| Refusal::new(Code::Malformed, no_header).at(1, 1))?.read(settings)
 }
 
-/// Reads the sheet that the query names, or else the first visible one that has options.
+/// Reads the sheet that the query names. Without one, a book is all the visible sheets, and any other
+/// file the first of them that has options.
 pub fn from_workbook(bytes: &[u8], settings: Arc<Settings>) -> Result<Sheet, Refusal> {
+    if settings.route == Route::Portfolio && settings.sheet.is_none() {
+        let (tables, hidden) = workbook::with(bytes, |workbook| all_visible(workbook, &settings))?;
+        let mut sheet = tables.read(settings)?;
+        sheet.left_out.extend(hidden);
+        return Ok(sheet);
+    }
     let (tables, warning) = workbook::with(bytes, |workbook| choose(workbook, &settings))?;
     let mut sheet = tables.read(settings)?;
     sheet.warning = warning;
     Ok(sheet)
+}
+
+/// The visible sheets one after the other, and the hidden ones as left out.
+fn all_visible(
+    workbook: &mut dyn Workbook,
+    settings: &Settings,
+) -> Result<(Tables, Vec<LeftOut>), Refusal> {
+    let tabs = workbook.tabs();
+    let (mut grid, mut starts, mut hidden) = (Grid::default(), Vec::new(), Vec::new());
+    for (place, (name, is_hidden)) in tabs.iter().enumerate() {
+        let name = shortened(name).into_owned();
+        if *is_hidden {
+            hidden.push(LeftOut {
+                sheet: Some(name.clone()),
+                line: 1,
+                text: name,
+                reason: Reason::HiddenSheet,
+            });
+            continue;
+        }
+        starts.push((grid.bytes() as u32, Some(name).filter(|_| tabs.len() > 1)));
+        let sheet = workbook.sheet(place)?;
+        if grid.bytes() + sheet.bytes() > MAX_BYTES {
+            return Err(Refusal::new(
+                Code::TooLarge,
+                "The workbook's sheets together are over the limit of 64 MiB.",
+            ));
+        }
+        for record in sheet.records() {
+            sheet.visit(record, &mut |cell| {
+                grid.push(&cell.text, cell.of);
+                true
+            });
+            grid.end_row(sheet.line(record));
+        }
+    }
+    Ok((Tables::find_in(grid, starts, settings)?.ok_or_else(|| no_header(&tabs))?, hidden))
 }
 
 fn choose(
@@ -63,7 +111,7 @@ fn choose(
                 let detail = format!(
                     "Only the sheet {read:?} was read, and {other:?} has options too. Add sheet=NAME to the query to choose one."
                 );
-                return Ok((first, Some(Warning { code: Warning::SHEET_NOT_READ, detail })));
+                return Ok((first, Some(Warning::new(Warning::SHEET_NOT_READ, detail))));
             }
             (Some(better), earlier) if earlier.is_none() || better.has_options() => {
                 best = Some((better, place));
@@ -71,14 +119,16 @@ fn choose(
             (_, earlier) => best = earlier,
         }
     }
-    best.map(|(tables, ..)| (tables, None)).ok_or_else(|| {
-        let detail = format!(
-            "No header was found. A row above the options must name the columns, such as type, spot, strike and expiry. \
-             The sheets are {}, and sheet=NAME in the query chooses one.",
-            listed(&tabs)
-        );
-        Refusal::new(Code::Malformed, detail).at(1, 1)
-    })
+    best.map(|(tables, ..)| (tables, None)).ok_or_else(|| no_header(&tabs))
+}
+
+fn no_header(tabs: &[Tab]) -> Refusal {
+    let detail = format!(
+        "No header was found. A row above the options must name the columns, such as type, spot, strike and expiry. \
+         The sheets are {}, and sheet=NAME in the query chooses one.",
+        listed(tabs)
+    );
+    Refusal::new(Code::Malformed, detail).at(1, 1)
 }
 
 /// A sheet by its name, or else by its number from 1.

@@ -1,40 +1,49 @@
 //! What a file as a whole says of its rows: their date, their shares' prices, and their headings.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use super::grid::{Cell, Record, content, rough_number, text_at};
-use super::kinds::{LineKind, as_ticker};
-use super::layout::View;
+use super::dividend::Dividend;
+use super::grid::{Cell, Record, content, text_at};
+use super::kinds::{Identity, LineKind, as_ticker};
+use super::layout::{Layout, View};
+use super::market_value::{MarketValue, Rates};
 use super::names::{Side, key};
-use super::sections::{SEARCH_RECORDS, Section};
-use super::{Entry, Sheet, titles};
-use crate::refusal::{Refusal, shortened};
-
-/// A file's footer is looked for in this many rows at its end.
-const FOOTER_RECORDS: usize = 12;
+use super::spots::{Place, Spots};
+use super::{Entry, Sheet, currency, titles};
+use crate::refusal::shortened;
 
 #[derive(Default)]
 pub struct Facts {
-    /// The valuation time that a title gives, as the API takes it.
-    pub valuation_time: Option<String>,
-    /// A date in a title that was not taken for the valuation time.
-    pub unclear_date: Option<String>,
-    pub spot: Option<f64>,
     /// By the keys of their tickers.
     pub shares: HashMap<String, Share>,
-    /// The first two shares whose options have no spot on their own lines.
-    pub without_spot: Vec<String>,
+    pub spots: Spots,
+    pub rates: Rates,
+    /// By their keys, the shares that have options, and whether any of those has no spot on its own line.
+    pub optioned: BTreeMap<String, (String, bool)>,
+    /// Whether a spot in a title could be that of more than one of those.
+    pub has_rival_shares: bool,
+    /// The first and the last of the times that the rows give themselves.
+    pub times: Option<[String; 2]>,
     /// In the order of the file.
     headings: Vec<Heading>,
 }
 
-/// What a share's own line says.
-#[derive(Default)]
+/// What a share's own lines say.
 pub struct Share {
-    /// As that line spells it.
+    /// As they spell it.
     pub ticker: String,
-    pub spot: Option<f64>,
-    pub shows_dividend: bool,
+    pub dividend: Option<Dividend>,
+}
+
+/// A line that gives a share's price.
+struct Priced {
+    share: String,
+    record: Record,
+    currency: Option<&'static str>,
+    time: String,
+    spot: f64,
+    /// With its quantity.
+    value: Option<(MarketValue, f64)>,
 }
 
 /// What the lines above a row say of it.
@@ -44,6 +53,9 @@ pub struct Heading {
     pub underlying: Option<String>,
     pub expiry: Option<String>,
     pub side: Option<Side>,
+    pub currency: Option<&'static str>,
+    /// A later table's own date, as it is written.
+    pub date: Option<String>,
 }
 
 impl Facts {
@@ -51,18 +63,15 @@ impl Facts {
         self.headings[..self.headings.partition_point(|it| it.start <= record.start)].last()
     }
 
-    fn note_without_spot(&mut self, ticker: String) {
-        match &self.without_spot[..] {
-            [first] if *first == ticker || key(first) == key(&ticker) => {}
-            [] | [_] => self.without_spot.push(ticker),
-            _ => {}
-        }
-    }
-
     fn note_heading(&mut self, record: Record, text: &str, is_within: bool) {
         let mut heading =
             Heading { start: record.start, ..self.headings.last().cloned().unwrap_or_default() };
-        if let Some(expiry) = titles::expiry(text, is_within) {
+        let (currency, date) = (currency::named_in(text), titles::date(&[text.to_owned()]));
+        let date = date.filter(|date| date.doubt == 0 && !is_within).map(|date| date.text);
+        if currency.is_some() || date.is_some() {
+            (heading.currency, heading.date) =
+                (currency.or(heading.currency), date.or(heading.date));
+        } else if let Some(expiry) = titles::expiry(text, is_within) {
             heading.expiry = Some(shortened(expiry).into());
         } else if let Some(side) = titles::side(text) {
             heading.side = Some(side);
@@ -77,72 +86,7 @@ impl Facts {
     }
 }
 
-/// Whether a row shows a dividend that is not applied.
-pub fn shows_dividend(view: &View, cells: &[Cell]) -> bool {
-    let mut shown = view.shown_dividends.iter().filter_map(|&at| text_at(cells, Some(at)));
-    shown.any(|text| text.contains(|c: char| c.is_ascii_digit()) && rough_number(text) != Some(0.0))
-}
-
 impl Sheet {
-    /// Reads the lines above the first table that counts, small tables of one row, and the footer.
-    pub(super) fn read_titles(&self, sections: &[Section], chosen: &[usize]) -> Facts {
-        let texts = |record: Record| -> Vec<String> {
-            let cells = self.grid.cells(record);
-            cells
-                .iter()
-                .filter_map(|cell| Some(content(&cell.text)?.chars().take(300).collect()))
-                .take(12)
-                .collect()
-        };
-        let first = chosen.first().map_or(0, |&at| sections[at].header.start);
-        let mut lines = Vec::new();
-        for record in self.grid.records().take(SEARCH_RECORDS).take_while(|it| it.start < first) {
-            let section = sections.iter().find(|it| {
-                it.header == record
-                    || it.rows.binary_search_by_key(&record.start, |row| row.start).is_ok()
-            });
-            match section {
-                Some(section) if section.is_trades() || section.header == record => {}
-                Some(section)
-                    if section.rows[0] == record
-                        && section.names.get(1).is_none_or(|it| it != "Header") =>
-                {
-                    let cells = self.grid.cells(record);
-                    lines.extend(
-                        section
-                            .names
-                            .iter()
-                            .zip(cells)
-                            .map(|(name, cell)| vec![name.clone(), shortened(&cell.text).into()]),
-                    );
-                }
-                Some(section) if section.rows.len() > FOOTER_RECORDS => {}
-                _ => lines.push(texts(record)),
-            }
-        }
-        let spot = lines.iter().find_map(|line| self.value(&Cell::text(titles::spot(line)?)));
-        let last = sections.iter().max_by_key(|section| section.rows.last().map(|row| row.start));
-        let footer =
-            last.into_iter().flat_map(|section| section.rows.iter().rev().take(FOOTER_RECORDS));
-        let is_note = |line: &Vec<String>| {
-            line.len() <= 2
-                && line.first().is_some_and(|text| text.contains(' '))
-                && titles::expiry(&line[0], true).is_none()
-        };
-        let footer = footer.map(|record| texts(*record)).filter(is_note);
-        let is_contract = |line: &Vec<String>| {
-            line.iter().any(|text| crate::request::symbol::parse(text) != Ok(None))
-        };
-        let lines = lines.into_iter().chain(footer).filter(|line| !is_contract(line));
-        let dated = lines.filter_map(|line| titles::date(&line)).min_by_key(|dated| dated.doubt);
-
-        let is_trades = self.layouts.iter().all(|layout| layout.is_trades);
-        let clear = dated.as_ref().filter(|dated| dated.doubt < 2 && !is_trades);
-        let valuation_time = clear.and_then(|dated| self.instant(&dated.text).ok()?);
-        let unclear_date = dated.map(|dated| dated.text).filter(|_| valuation_time.is_none());
-        Facts { valuation_time, unclear_date, spot, ..Facts::default() }
-    }
-
     /// Whether any row needs something from another.
     pub(super) fn rows_depend_on_others(&self) -> bool {
         self.layouts.iter().any(|layout| {
@@ -163,20 +107,19 @@ impl Sheet {
     }
 
     /// Goes through the rows once, for the shares' own lines and the headings.
-    pub(super) fn read_rows(
-        &self,
-        mut facts: Facts,
-        mut titles: &[Record],
-    ) -> Result<Facts, Refusal> {
-        let mut cells = Vec::new();
+    pub(super) fn read_rows(&self, mut titles: &[Record]) -> Facts {
+        let (mut facts, mut cells) = (Facts::default(), Vec::new());
+        let (mut priced, mut ratios, mut tab) = (Vec::new(), Vec::new(), None);
         for &Entry { record, layout, view } in &self.entries {
+            let start = self.tab(record).start;
+            if tab.replace(start) != Some(start) {
+                let currency = self.tab(record).name.as_deref().and_then(currency::named_in);
+                facts.headings.push(Heading { start, currency, ..Heading::default() });
+            }
             while let Some(title) = titles.first().filter(|title| title.start < record.start) {
                 self.grid.read(*title, super::grid::MAX_COLUMNS, &mut cells);
-                facts.note_heading(
-                    *title,
-                    cells.iter().find_map(|cell| content(&cell.text)).unwrap_or(""),
-                    false,
-                );
+                let text = cells.iter().find_map(|cell| content(&cell.text));
+                facts.note_heading(*title, text.unwrap_or(""), false);
                 titles = &titles[1..];
             }
             let layout = &self.layouts[usize::from(layout)];
@@ -184,40 +127,120 @@ impl Sheet {
             self.grid.read(record, layout.columns.len(), &mut cells);
             let identity = layout.identify(view, &cells, self.has_terms);
             let mut texts = cells.iter().filter_map(|cell| content(&cell.text));
-            if let (LineKind::Other, Some(first)) = (identity.kind, texts.next())
+            let first = texts.next();
+            if let (LineKind::Other(_), Some(first)) = (identity.kind, first)
                 && (texts.next().is_none() || layout.is_grouped)
             {
                 facts.note_heading(record, first, true);
             }
             let above = || facts.heading(record)?.underlying.clone();
             let ticker = identity.underlying.map(str::to_owned).or_else(above);
-            match (identity.kind, ticker) {
-                (LineKind::Option, Some(ticker)) if text_at(&cells, view.spot).is_none() => {
-                    facts.note_without_spot(ticker)
+            let time = self.own_time((layout, view), &cells).and_then(Result::ok);
+            if let Some(time) = &time {
+                let [first, last] =
+                    facts.times.get_or_insert_with(|| [time.to_string(), time.to_string()]);
+                if **time < **first || **time > **last {
+                    *(if **time < **first { first } else { last }) = time.to_string();
                 }
-                // A line with a ticker and a price but no quantity gives a spot too.
-                (kind, Some(ticker))
-                    if kind == LineKind::Share
-                        || (kind == LineKind::Other
-                            && (identity.underlying.is_some() || layout.is_grouped)) =>
-                {
-                    let own = view.spot.and_then(|at| self.value(cells.get(at)?));
-                    let is_own_line = kind == LineKind::Share
-                        || key(&ticker)
-                            == key(cells.iter().find_map(|cell| content(&cell.text)).unwrap_or(""));
-                    let quoted = || {
-                        self.quote(view, &cells).filter(|_| !layout.is_trades && is_own_line)?.ok()
-                    };
-                    let share = facts
-                        .shares
-                        .entry(key(&ticker))
-                        .or_insert_with(|| Share { ticker, ..Share::default() });
-                    share.spot = share.spot.or(own).or_else(quoted).filter(|spot| *spot > 0.0);
-                    share.shows_dividend |= shows_dividend(view, &cells);
+            }
+            let is_a_share = identity.kind == LineKind::Share;
+            let currency = self.own_currency((layout, view), &cells, identity);
+            let held = (is_a_share || identity.kind == LineKind::Option) && !view.values.is_empty();
+            let value = held
+                .then(|| self.sized_value((layout, view), &cells, identity, currency))
+                .flatten();
+            let quote = || self.quote((layout, view), &cells, identity)?.ok();
+            if let Some(ratio) =
+                value.as_ref().and_then(|(value, size)| value.ratio(*size, quote()?))
+            {
+                ratios.push((record, currency, ratio, is_a_share));
+            }
+            let Some(ticker) = ticker else { continue };
+            // A line with a ticker and a price but no quantity gives a spot too.
+            let names_a_share = matches!(identity.kind, LineKind::Other(_))
+                && (identity.underlying.is_some() || layout.is_grouped);
+            if identity.kind == LineKind::Option {
+                let (_, lacks_spot) = facts.optioned.entry(key(&ticker)).or_insert((ticker, false));
+                *lacks_spot |= text_at(&cells, view.spot).is_none();
+            } else if is_a_share || names_a_share {
+                let share = key(&ticker);
+                let is_own_line = is_a_share || share == key(first.unwrap_or(""));
+                let own = view.spot.and_then(|at| self.value(cells.get(at)?));
+                let spot = own.or_else(|| quote().filter(|_| !layout.is_trades && is_own_line));
+                let dividend = self.dividend(layout, view, &cells, spot);
+                let known = facts
+                    .shares
+                    .entry(share.clone())
+                    .or_insert(Share { ticker: ticker.clone(), dividend: None });
+                known.ticker = ticker.min(std::mem::take(&mut known.ticker));
+                known.dividend =
+                    known.dividend.take().into_iter().chain(dividend).reduce(Dividend::with);
+                if let Some(spot) = spot.filter(|spot| *spot > 0.0) {
+                    let (time, value) =
+                        (time.unwrap_or_default().into_owned(), value.filter(|_| own.is_none()));
+                    priced.push(Priced { share, record, currency, time, spot, value });
                 }
-                _ => {}
             }
         }
-        Ok(facts)
+        self.settle(facts, priced, ratios)
+    }
+
+    /// What needs all the rows to have been seen.
+    fn settle(
+        &self,
+        mut facts: Facts,
+        priced: Vec<Priced>,
+        ratios: Vec<(Record, Option<&'static str>, f64, bool)>,
+    ) -> Facts {
+        // One title's currency may be that of the totals. Several part the book.
+        let mut named = facts.headings.iter().filter_map(|heading| heading.currency);
+        if named.next().is_some_and(|first| named.all(|other| other == first)) {
+            facts.headings.iter_mut().for_each(|heading| heading.currency = None);
+        }
+        let currency = |facts: &Facts, own: Option<&'static str>, record| {
+            own.or_else(|| facts.heading(record)?.currency).unwrap_or_default()
+        };
+        let ratios = ratios.into_iter().map(|(record, own, ratio, is_a_share)| {
+            (currency(&facts, own, record).to_owned(), ratio, is_a_share)
+        });
+        let mut names =
+            self.layouts.iter().flat_map(|layout| &layout.columns).map(|it| key(&it.name));
+        facts.rates = Rates::new(
+            ratios.collect(),
+            names.any(|name| name.starts_with("fx") || name == "exchangerate"),
+        );
+        for Priced { share, record, currency: own, time, spot, value } in priced {
+            let currency = currency(&facts, own, record);
+            let is_sound = value.is_none_or(|(mut value, size)| {
+                value.rate = facts.rates.get(currency);
+                value.check(size, spot).is_ok()
+            });
+            let titled = || self.titled_time(&facts, record)?.ok();
+            let time =
+                Some(time).filter(|time| !time.is_empty()).or_else(titled).unwrap_or_default();
+            if is_sound {
+                facts.spots.add(Place { share: &share, currency, time: &time }, spot);
+            }
+        }
+        let lacking = facts
+            .optioned
+            .iter()
+            .filter(|(share, (_, lacks))| *lacks && !facts.shares.contains_key(*share));
+        facts.has_rival_shares = lacking.count() > 1;
+        facts
+    }
+
+    /// The line's value in the file, and its quantity times its multiplier.
+    fn sized_value(
+        &self,
+        (layout, view): (&Layout, &View),
+        cells: &[Cell],
+        identity: Identity,
+        currency: Option<&str>,
+    ) -> Option<(MarketValue, f64)> {
+        let is_a_share = identity.kind == LineKind::Share;
+        let value =
+            self.market_value((layout, view), cells, currency.unwrap_or_default(), is_a_share)?;
+        Some((value, self.size(view, cells, identity)?))
     }
 }

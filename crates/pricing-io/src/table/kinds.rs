@@ -1,7 +1,9 @@
 //! Telling an option's line from a share's, and both from cash, totals and notes.
 
+use super::currency;
 use super::grid::{Cell, content, rough_number, text_at};
 use super::layout::{Layout, View};
+use super::left_out::Reason;
 use super::names::{Side, key, lists};
 use crate::request::symbol::{self, Symbol, roots};
 
@@ -10,8 +12,8 @@ use crate::request::symbol::{self, Symbol, roots};
 pub enum LineKind {
     Option,
     Share,
-    /// Cash, a total, a heading, a note, or a lot of a position that is listed whole.
-    Other,
+    /// Cash, a total, a note and the like.
+    Other(Reason),
     /// A holding that is not priced here, such as a bond or a future.
     Unsupported,
 }
@@ -35,7 +37,7 @@ impl Class {
         let has = |words: &[&str]| words.iter().any(|word| name.contains(word));
         Some(match () {
             // As in `Stocks / Options`, which says neither.
-            () if text.contains('/') && has(&["option"]) => return None,
+            () if text.contains('/') && has(&["option"]) && !has(&["future"]) => return None,
             () if has(&[
                 "future",
                 "bond",
@@ -62,14 +64,21 @@ impl Class {
     }
 }
 
-const SHORT: &str = "short sell sold s sld sto stc selltoopen selltoclose sellshort";
+const SHORT: &str = "short sell sold s sh ss sld sto stc selltoopen selltoclose sellshort shortsell written writer write";
+const LONG: &str = "long buy bought l b bot bto btc buytoopen buytoclose held holder owned";
 
 pub fn is_direction(text: &str) -> bool {
-    is_short(text) || lists("long buy l b", &text.to_ascii_lowercase())
+    is_short(text) || (text.len() < 20 && lists(LONG, &key(text)))
 }
 
 pub fn is_short(text: &str) -> bool {
     text.len() < 20 && lists(SHORT, &key(text))
+}
+
+/// Whether the text says that an option is on a future, as `Options On Futures` and `FOP` do.
+pub fn says_future(text: &str) -> bool {
+    let name = key(text.get(..text.len().min(40)).unwrap_or_default());
+    (name.contains("future") && name.contains("opt")) || name == "fop"
 }
 
 /// A ticker without Bloomberg's words after it.
@@ -96,6 +105,9 @@ pub struct Identity<'a> {
     pub symbol: Option<Symbol<'a>>,
     /// The share's ticker, where the row itself gives it.
     pub underlying: Option<&'a str>,
+    /// The option's root, or what stands for it, from whichever column has one.
+    pub root: Option<&'a str>,
+    pub is_on_a_future: bool,
 }
 
 /// The cells of these columns that are not empty.
@@ -122,21 +134,51 @@ impl Layout {
                 .filter(in_capitals)
                 .find_map(|(_, text)| as_ticker(text))
         };
-        let root =
-            text_at(cells, view.underlying).and_then(as_ticker).or(symbol.and_then(|it| it.root));
-        let underlying = root
-            .map(roots::underlying)
-            .or_else(|| texts(cells, &view.symbols).find_map(|(_, text)| as_ticker(text)))
+        let ticker = texts(cells, &view.symbols).find_map(|(_, text)| as_ticker(text));
+        let in_a_column =
+            texts(cells, &view.roots).find_map(|(_, text)| match symbol::parse(text) {
+                Ok(Some(symbol)) => symbol.root,
+                _ => as_ticker(text),
+            });
+        let root = in_a_column.or(symbol.and_then(|it| it.root));
+        let share = text_at(cells, view.underlying).and_then(as_ticker);
+        let underlying = (share.map(roots::index_or))
+            .or(symbol.and_then(|it| it.root).map(roots::underlying))
+            .or(ticker.map(roots::index_or))
+            .or(root.map(roots::underlying))
             .or_else(|| named.is_none().then(described).flatten());
+        // An underlying's name may be anything, such as U1, but XYZ1 there is a root.
+        let root = root.or(ticker).or(share.filter(|name| name.len() > 2));
         let symbol_column = spelt.map(|(at, _)| at).or(named.map(|(at, _)| at));
-        let mut identity = Identity { kind: LineKind::Option, symbol_column, symbol, underlying };
+        let kind = LineKind::Option;
+        let mut identity =
+            Identity { kind, symbol_column, symbol, underlying, root, is_on_a_future: false };
 
         let has_type =
             view.side.is_none() && text_at(cells, view.option_type).and_then(Side::named).is_some();
         if text_at(cells, view.detail).is_some_and(|text| text.eq_ignore_ascii_case("lot")) {
-            identity.kind = LineKind::Other;
+            identity.kind = LineKind::Other(Reason::Lot);
         } else if spelt.is_none() && !has_type {
             identity.kind = self.kind_without_contract(view, cells, has_terms, &mut identity);
+        }
+        let is_held = view.quantities().any(|at| text_at(cells, Some(at)).is_some());
+        if identity.kind == LineKind::Option || (identity.kind == LineKind::Unsupported && is_held)
+        {
+            let kinds = || texts(cells, &view.classes).chain(texts(cells, &view.kinds));
+            let is_a_future = |text: &str| {
+                Class::named(text) == Some(Class::Unsupported) && key(text).starts_with("fut")
+            };
+            let mut names =
+                texts(cells, &view.symbols).map(|it| it.1).chain(text_at(cells, view.underlying));
+            identity.is_on_a_future = kinds().any(|(_, text)| says_future(text))
+                || (identity.kind == LineKind::Option
+                    && (names.any(symbol::is_of_a_future)
+                        || kinds().any(|(_, text)| is_a_future(text))));
+        }
+        // An option's ticker that ends in a digit is its root.
+        if let (LineKind::Option, None, Some(ticker)) = (identity.kind, share, ticker) {
+            identity.underlying =
+                Some(roots::underlying(symbol.and_then(|it| it.root).unwrap_or(ticker)));
         }
         identity
     }
@@ -150,8 +192,9 @@ impl Layout {
         has_terms: bool,
         identity: &mut Identity,
     ) -> LineKind {
-        let [option_type, strike, quantity] =
-            [view.option_type, view.strike, view.quantity].map(|at| text_at(cells, at));
+        let [option_type, strike] = [view.option_type, view.strike].map(|at| text_at(cells, at));
+        let quantity = view.quantities().find_map(|at| text_at(cells, Some(at)));
+        let has_quantities = view.quantities().next().is_some();
         let is_alone =
             self.columns.len() > 1 && cells.iter().filter(|cell| !cell.is_blank()).count() == 1;
         let is_a_note = |text: &str| is_alone && text.contains(' ') && rough_number(text).is_none();
@@ -160,10 +203,10 @@ impl Layout {
         let typed = option_type.and_then(Class::named);
         // A list with no strikes or quantities has no place for a share.
         let is_plain_list =
-            !self.has_symbols && (has_terms || (view.strike.is_none() && view.quantity.is_none()));
+            !self.has_symbols && (has_terms || (view.strike.is_none() && !has_quantities));
         let is_a_holding = identity.underlying.is_some() && quantity.is_some();
         if is_total(cells, is_a_holding, has_strike || (is_plain_list && has_terms)) {
-            return LineKind::Other;
+            return LineKind::Other(Reason::Total);
         } else if has_strike && typed.is_none_or(|class| class == Class::Option) {
             return LineKind::Option;
         }
@@ -174,33 +217,30 @@ impl Layout {
         let words = || texts(cells, &view.symbols).chain(texts(cells, &view.descriptions));
         let damaged =
             words().find(|(_, text)| class != Some(Class::Share) && looks_like_option(text));
-        let lacks_quantity = view.quantity.is_some() && quantity.is_none();
+        let lacks_quantity = has_quantities && quantity.is_none();
         let has_own_terms =
             (option_type.is_some() && typed.is_none()) || text_at(cells, view.expiry).is_some();
-        // A share may be called CASH, or be held in a cash account, but it does not cost 1.
-        let is_cash = || {
-            let price = [view.price, view.last]
-                .into_iter()
-                .find_map(|at| rough_number(text_at(cells, at)?));
-            (class == Some(Class::Cash) || words().any(|(_, text)| says_cash(text)))
-                && price.is_none_or(|price| price == 1.0)
-        };
+        let says_cash = matches!(class, Some(Class::Cash | Class::MoneyMarket))
+            || words().any(|(_, text)| says_cash(text));
+        let ticker = identity.underlying;
+        let is_cash = || is_cash(view, cells, ticker, class, says_cash);
         let volatility =
             || view.reads.iter().find(|read| read.name == "volatility").map(|read| read.column);
         match class {
-            Some(Class::MoneyMarket) => LineKind::Other,
-            Some(Class::Unsupported) if lacks_quantity => LineKind::Other,
+            Some(Class::MoneyMarket) if is_cash() => LineKind::Other(Reason::Cash),
+            Some(Class::Unsupported) if lacks_quantity => LineKind::Other(Reason::Text),
             Some(Class::Unsupported) => LineKind::Unsupported,
             _ if let Some((at, _)) = damaged => {
                 identity.symbol_column = Some(at);
                 LineKind::Option
             }
             _ if is_alone && (!is_plain_list || cells.iter().any(|cell| is_a_note(&cell.text))) => {
-                LineKind::Other
+                LineKind::Other(if says_cash { Reason::Cash } else { Reason::Text })
             }
             Some(Class::Option) if !lacks_quantity => LineKind::Option,
             None if is_plain_list || has_own_terms => LineKind::Option,
-            _ if lacks_quantity || is_cash() => LineKind::Other,
+            _ if is_cash() => LineKind::Other(Reason::Cash),
+            _ if lacks_quantity => LineKind::Other(Reason::Text),
             _ if identity.underlying.is_some() || (self.is_grouped && quantity.is_some()) => {
                 LineKind::Share
             }
@@ -209,7 +249,42 @@ impl Layout {
             }
             _ if quantity.is_some() => LineKind::Unsupported,
             None if view.side.is_none() => LineKind::Option,
-            _ => LineKind::Other,
+            _ => LineKind::Other(Reason::Text),
+        }
+    }
+}
+
+/// Cash costs 1. A share may be called CASH, have the word in its name, or be held in a cash account,
+/// so a line with an ordinary ticker is cash only if it has no quantity, or costs 1 and is in that class.
+fn is_cash(
+    view: &View,
+    cells: &[Cell],
+    ticker: Option<&str>,
+    class: Option<Class>,
+    says_cash: bool,
+) -> bool {
+    /// No currency is worth more, and the fund whose ticker is USD is.
+    const DEAREST_CURRENCY: f64 = 4.0;
+    let number = |at: usize| rough_number(text_at(cells, Some(at))?);
+    let quantity = view.quantities().find_map(number);
+    let by_value =
+        || Some(view.values.iter().copied().find_map(number)? / quantity.filter(|it| *it != 0.0)?);
+    let price = [view.price, view.last].into_iter().flatten().find_map(number).or_else(by_value);
+    let is_unheld = quantity.is_none() && view.quantities().next().is_some();
+    let (costs_one, may_cost_one) = (price == Some(1.0), price.is_none_or(|price| price == 1.0));
+    let is_a_share = class == Some(Class::Share);
+    match ticker {
+        None if class == Some(Class::Cash) && quantity.is_some() => costs_one,
+        None => says_cash && may_cost_one,
+        // The tickers of money funds end in XX.
+        Some(fund) if fund.len() == 5 && fund.ends_with("XX") => may_cost_one,
+        Some(name) if currency::code(name).is_some() && !is_a_share => {
+            price.is_none_or(|price| price < DEAREST_CURRENCY)
+        }
+        Some(name) if name.eq_ignore_ascii_case("cash") && !is_a_share => may_cost_one,
+        Some(_) => {
+            says_cash
+                && ((is_unheld && may_cost_one) || (costs_one && class == Some(Class::MoneyMarket)))
         }
     }
 }
@@ -238,9 +313,12 @@ fn is_total(cells: &[Cell], is_a_holding: bool, could_be_priced: bool) -> bool {
 
 fn says_cash(text: &str) -> bool {
     let name = key(text.get(..text.len().min(80)).unwrap_or_default());
+    let mut words = text.split(|c: char| !c.is_alphabetic());
     text.ends_with("**")
-        || lists("usd eur gbp cad chf jpy aud hkd usdollar", &name)
-        || ["cash", "moneymarket", "moneyfund", "sweep", "deposit", "pendingactivity"]
+        || words.any(|word| {
+            ["cash", "sweep", "deposit", "deposits"].iter().any(|it| it.eq_ignore_ascii_case(word))
+        })
+        || ["moneymarket", "moneyfund", "pendingactivity", "usdollar"]
             .iter()
             .any(|word| name.contains(word))
 }

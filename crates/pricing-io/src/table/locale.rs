@@ -12,6 +12,7 @@ use super::dates::{Order, Written};
 use super::grid::{Cell, content, text_at, without_size};
 use super::layout::View;
 use super::numbers::{Mark, Number};
+use super::units::Votes;
 use super::{Entry, Sheet};
 use crate::refusal::Refusal;
 use crate::request::fields::Kind;
@@ -27,6 +28,10 @@ pub struct Locale {
     order: Evidence<Order>,
     /// The mark of the first cell to show one.
     first_mark: Option<Mark>,
+    /// Whether a symbol has a date that can only have its month first.
+    has_us_symbol: bool,
+    /// By table and column.
+    pub votes: Vec<Vec<Votes>>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -112,6 +117,13 @@ impl Locale {
             .filter_map(text)
             .for_each(|text| self.add_time(text));
 
+        if !self.has_us_symbol
+            && let Some(text) = text_at(cells, view.spelt).filter(|text| text.contains('/'))
+            && let Ok(Some(symbol)) = symbol::parse(text)
+        {
+            let date = format!("{}/{}/", symbol.expiry.month(), symbol.expiry.day());
+            self.has_us_symbol = symbol.expiry.day() > 12 && text.contains(&date);
+        }
         // A symbol shows the order of the expiry beside it.
         if self.order == Evidence::Silent
             && let Some(named) =
@@ -267,9 +279,11 @@ impl Sheet {
             .map(|it| it.columns.iter().rposition(is_named).map_or(0, |last| last + 1))
             .collect();
         let (mut locale, mut cells) = (Locale::default(), Vec::new());
+        locale.votes =
+            self.layouts.iter().map(|it| vec![Votes::default(); it.columns.len()]).collect();
         for &Entry { record, layout, view } in &self.entries {
-            let (width, layout) =
-                (&mut widths[usize::from(layout)], &self.layouts[usize::from(layout)]);
+            let table = usize::from(layout);
+            let (width, layout) = (&mut widths[table], &self.layouts[table]);
             let view = &layout.views[usize::from(view)];
             self.grid.read(record, layout.columns.len() + 1, &mut cells);
             // A row longer than the header is refused, and must not widen it.
@@ -282,10 +296,14 @@ impl Sheet {
             if (record.end - record.start) as usize <= crate::MIB {
                 let gives_spots = view.spot.is_none() && !self.settings.gives("spot");
                 locale.add_row(view, &cells, self.settings.route != Route::Pricing || gives_spots);
+                for read in &view.reads {
+                    locale.votes[table][read.column].add(read, &cells, &self.settings);
+                }
             }
         }
         if locale.order == Evidence::Silent {
-            locale.order.add(self.layouts.iter().find_map(|layout| layout.vendor?.date_order));
+            let of_vendor = self.layouts.iter().find_map(|layout| layout.vendor?.date_order);
+            locale.order.add(of_vendor.or(locale.has_us_symbol.then_some(Order::Mdy)));
         }
         self.locale = locale;
         Ok(widths)

@@ -4,20 +4,28 @@
 //! meanings (`layout`), the file settles its decimal mark and order of dates (`locale`) and what its
 //! rows share (`facts`), and then each row becomes the fields of its single request (`row`).
 
+mod cells;
+pub mod currency;
 mod dates;
+mod dividend;
 mod facts;
 pub mod grid;
 mod kinds;
 mod layout;
+pub mod left_out;
 mod line;
 mod locale;
+mod market_value;
 mod names;
 pub mod numbers;
 mod row;
 mod sections;
 pub mod settings;
 mod slips;
+mod spots;
+mod tabs;
 mod titles;
+mod units;
 mod vendors;
 
 use std::collections::{HashMap, HashSet};
@@ -25,7 +33,7 @@ use std::sync::Arc;
 
 pub use kinds::LineKind;
 pub use line::Line;
-pub use names::key;
+pub use names::{key, split_unit};
 pub use row::SheetRow;
 pub use sections::likeliest_header;
 
@@ -36,9 +44,11 @@ use crate::warning::Warning;
 use facts::Facts;
 use grid::{Grid, Record};
 use layout::Layout;
+use left_out::LeftOut;
 use locale::Locale;
 use sections::Section;
 use settings::Settings;
+use tabs::Tab;
 
 /// One result's row, and the table and the side of it that it is read by.
 #[derive(Clone, Copy)]
@@ -58,6 +68,9 @@ pub struct Sheet {
     entries: Vec<Entry>,
     locale: Locale,
     facts: Facts,
+    tabs: Vec<Tab>,
+    /// The tables and worksheets of a book that do not count.
+    pub left_out: Vec<LeftOut>,
     /// The names of the input's columns in the answer.
     names: Vec<String>,
     /// For each layout, the column that goes under each of those names.
@@ -72,6 +85,8 @@ pub struct Tables {
     sections: Vec<Section>,
     layouts: Vec<Layout>,
     chosen: Vec<usize>,
+    /// Each worksheet, and its rows.
+    tabs: Vec<(Tab, Vec<Record>)>,
 }
 
 impl Sheet {
@@ -84,7 +99,26 @@ impl Sheet {
 impl Tables {
     /// `None` if the grid has no header.
     pub fn find(grid: Grid, settings: &Settings) -> Result<Option<Self>, Refusal> {
-        let sections = sections::split(&grid, settings)?;
+        Self::find_in(grid, vec![(0, None)], settings)
+    }
+
+    /// The same for several worksheets in one grid, each with where it starts and its name.
+    pub fn find_in(
+        grid: Grid,
+        sheets: Vec<(u32, Option<String>)>,
+        settings: &Settings,
+    ) -> Result<Option<Self>, Refusal> {
+        let tabs = sheets
+            .into_iter()
+            .map(|(start, name)| (Tab { start, name, ..Tab::default() }, Vec::new()));
+        let (mut tabs, mut sections): (Vec<_>, _) = (tabs.collect(), Vec::new());
+        for record in grid.records() {
+            let tab = tabs.partition_point(|(tab, _)| tab.start <= record.start);
+            tabs[tab - 1].1.push(record);
+        }
+        for (tab, (_, records)) in tabs.iter().enumerate() {
+            sections::split(&grid, (tab, records), settings, &mut sections)?;
+        }
         let mut layouts = Vec::new();
         for section in &sections {
             layouts.push(Layout::new(&grid, section, settings));
@@ -96,7 +130,7 @@ impl Tables {
                 && section.names.iter().any(|name| numbers::Number::parse(name).is_some())
         };
         let found = chosen.first().is_some_and(|&at| !is_run_together(&sections[at]));
-        Ok(found.then_some(Tables { grid, sections, layouts, chosen }))
+        Ok(found.then_some(Tables { grid, sections, layouts, chosen, tabs }))
     }
 
     /// Whether a table that counts names any contract.
@@ -104,11 +138,46 @@ impl Tables {
         self.chosen.iter().any(|&at| self.layouts[at].has_options)
     }
 
+    /// What a book leaves out, beside single lines.
+    fn left_out(&self) -> Vec<LeftOut> {
+        let mut found = Vec::new();
+        for (place, (tab, records)) in self.tabs.iter().enumerate() {
+            let (grid, name) = (&self.grid, tab.name.as_ref());
+            let tables = || (0..self.sections.len()).filter(|&at| self.sections[at].tab == place);
+            let first = tables().next().map_or(u32::MAX, |at| self.sections[at].header.start);
+            let above = &records[..records.partition_point(|record| record.start < first)];
+            let whole = || {
+                records
+                    .first()
+                    .filter(|_| first == u32::MAX)
+                    .map(|it| LeftOut::text(grid, *it, name))
+            };
+            found.extend(LeftOut::above_tables(grid, above, name).or_else(whole));
+            let in_a_statement = tables()
+                .any(|at| self.chosen.contains(&at) && self.sections[at].is_open_positions());
+            for at in tables()
+                .filter(|at| !self.chosen.contains(at) && !self.sections[*at].rows.is_empty())
+            {
+                found.push(LeftOut::table(
+                    grid,
+                    (&self.sections[at], &self.layouts[at]),
+                    name,
+                    in_a_statement,
+                ));
+            }
+        }
+        found
+    }
+
     pub fn read(self, settings: Arc<Settings>) -> Result<Sheet, Refusal> {
-        let Tables { grid, sections, layouts, chosen } = self;
+        let left_out =
+            if settings.route == Route::Portfolio { self.left_out() } else { Vec::new() };
+        let Tables { grid, sections, layouts, chosen, tabs } = self;
+        let (tabs, records): (Vec<_>, Vec<_>) = tabs.into_iter().unzip();
         let layouts: Vec<Layout> =
             (0..).zip(layouts).filter(|(at, _)| chosen.contains(at)).map(|(_, it)| it).collect();
         refuse_unfound(&layouts, &settings)?;
+        refuse_other_kind(&layouts, &settings)?;
         let (mut entries, mut titles) = (Vec::new(), Vec::new());
         for (place, (layout, section)) in
             (0..).zip(layouts.iter().zip(chosen.iter().map(|&at| &sections[at])))
@@ -137,16 +206,26 @@ impl Tables {
             entries,
             locale: Locale::default(),
             facts: Facts::default(),
+            tabs,
+            left_out,
             names: Vec::new(),
             places: Vec::new(),
             warning: None,
         };
         let widths = sheet.survey()?;
-        let mut facts = sheet.read_titles(&sections, &chosen);
-        if sheet.rows_depend_on_others() {
-            facts = sheet.read_rows(facts, &titles)?;
+        for (tab, records) in records.iter().enumerate() {
+            let own: Vec<&Section> = sections.iter().filter(|section| section.tab == tab).collect();
+            let first = chosen.iter().map(|&at| &sections[at]).find(|section| section.tab == tab);
+            sheet.read_titles(
+                tab,
+                records,
+                &own,
+                first.map_or(u32::MAX, |section| section.header.start),
+            );
         }
-        sheet.facts = facts;
+        if sheet.rows_depend_on_others() {
+            sheet.facts = sheet.read_rows(&titles);
+        }
         sheet.list_rows(&widths);
         Ok(sheet)
     }
@@ -160,6 +239,11 @@ impl Sheet {
     /// The names of the input's columns in the answer: those of all its tables, each once.
     pub fn names(&self) -> &[String] {
         &self.names
+    }
+
+    /// The shares that have an option with no spot on its own line.
+    pub fn shares_without_spot(&self) -> impl Iterator<Item = &str> {
+        self.facts.optioned.values().filter(|(_, lacks)| *lacks).map(|(ticker, _)| ticker.as_str())
     }
 
     /// Whether any line has a call and a put.
@@ -199,6 +283,33 @@ impl Sheet {
         self.names.truncate(grid::MAX_COLUMNS);
         self.places.iter_mut().for_each(|places| places.resize(self.names.len(), None));
     }
+}
+
+/// A chain that was sent as a book, or the reverse.
+fn refuse_other_kind(layouts: &[Layout], settings: &Settings) -> Result<(), Fault> {
+    let is_a_chain = |layout: &Layout| layout.is_market_data && layout.has_options;
+    let is_a_book =
+        |layout: &Layout| layout.has_quantities() && !layout.has(names::ASK) && !layout.is_trades;
+    let (pointer, detail) = match settings.route {
+        Route::Portfolio
+            if layouts.iter().all(is_a_chain)
+                && !settings.gives("quantity")
+                && !settings.has_request =>
+        {
+            (
+                "/quantity",
+                "The file has quotes and no quantities, as a chain does: send it to /chain. If it is a book, name \
+             its quantities with columns.quantity=NAME.",
+            )
+        }
+        Route::Chain if layouts.iter().all(is_a_book) => (
+            "/quotes",
+            "The file has quantities and no bids and asks, as a book does: send it to /portfolio. If it is a \
+             chain, name its quantities in keep=NAME.",
+        ),
+        _ => return Ok(()),
+    };
+    Err(Fault::new(FaultCode::MissingField, pointer, detail))
 }
 
 /// A column that the query names must be there.

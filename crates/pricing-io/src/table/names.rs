@@ -53,8 +53,27 @@ pub enum Hint {
     QuoteTime,
     /// A date that is the prices' in a table of market data, and may be anything elsewhere.
     Date,
-    /// A date that is not the prices'.
+    /// A date that may be that of the prices, or not.
     OtherDate,
+    /// When a line was traded, which dates the prices of a list of trades and not those of a book.
+    TradeDate,
+    /// A day and a month, whose year is in a heading.
+    DayOfExpiry,
+    /// The option's root, alone or in a symbol.
+    Root,
+    /// Says whether the contract is a standard one.
+    Adjusted,
+    /// The level of an index, beside a column of its forwards.
+    IndexLevel,
+    /// The two columns of a book that keeps long and short quantities apart.
+    Long,
+    Short,
+    /// The position's value in the market.
+    Value,
+    /// Another of the day's prices, from which that value may be.
+    OtherPrice,
+    /// Has no known name, but may say that an option is on a future.
+    Kind,
     /// Text that may spell out the contract.
     Description,
     /// Says whether the line is a share, an option or cash.
@@ -67,17 +86,45 @@ pub enum Hint {
     Activity,
     /// Marks a list of trades.
     Trade,
-    /// A dividend that is shown and not applied.
-    ShownDividend,
+    /// Something about a share's dividends, but not an option's own schedule.
+    Dividend(Part),
     /// A common name that only helps to tell a header from a row.
     Heading,
 }
 
-const HINTS: [(Hint, &str); 15] = [
+/// What a column shows of a share's dividends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    /// A list of amounts at dates.
+    Schedule,
+    ExDate,
+    Amount,
+    /// The amount for a whole year.
+    Annual,
+    Yield,
+    Frequency,
+    /// Only that there are some, as a pay date does.
+    Other,
+}
+
+const HINTS: [(Hint, &str); 24] = [
+    (Hint::Root, "root rootsymbol optionclass tradingclass"),
+    (
+        Hint::Adjusted,
+        "ssflag nonstandard isnonstandard adjusted isadjusted deliverable deliverables",
+    ),
+    (Hint::Long, "longquantity longqty quantitylong qtylong longposition long"),
+    (Hint::Short, "shortquantity shortqty quantityshort qtyshort shortposition short"),
+    (Hint::TradeDate, "tradedate activitydate transactiondate"),
+    (Hint::Dividend(Part::ExDate), "nextexdate lastexdate"),
+    (Hint::Dividend(Part::Amount), "nextdividend lastdividend"),
+    (Hint::Dividend(Part::Frequency), "dividendfrequency divfrequency divfreq paymentfrequency"),
+    // Yahoo's is the day of payment.
+    (Hint::Dividend(Part::Other), "dividenddate"),
     (
         Hint::Last,
         "last lastprice lastsale lasttrade lasttradeprice lastpx pxlast latest ltp trdprc1 trade close closeprice \
-        closingprice closepx settle settleprice settlementprice",
+        closingprice closing closepx settle settleprice settlementprice",
     ),
     (Hint::TradePrice, "tradeprice tprice fillprice execprice executionprice"),
     (Hint::UnderlyingBid, "underlyingbid underlyingbidprice underlyingbideod undbid stockbid"),
@@ -90,10 +137,7 @@ const HINTS: [(Hint, &str); 15] = [
     ),
     (Hint::QuoteTime, "quotetime"),
     (Hint::Date, "datetime timestamp date tdate"),
-    (
-        Hint::OtherDate,
-        "tradedate lasttradedate lasttradetime time windowstart activitydate rundate transactiondate updated",
-    ),
+    (Hint::OtherDate, "lasttradedate lasttradetime time windowstart rundate"),
     (
         Hint::Description,
         "description instrument financialinstrument security securitydescription securityname optiondescription \
@@ -115,10 +159,10 @@ const HINTS: [(Hint, &str); 15] = [
 const HEADINGS: &str = "account accountnumber amount balance value marketvalue markvalue costbasis cost change netchng open high \
     low delta gamma theta vega status fees commissions plopen plday ref spread";
 
-const VENDORS_OBJECTS: &str = "details lastquote quote day greeks option contract";
+const VENDORS_OBJECTS: &str = "details lastquote quote day greeks option contract instrument";
 
 /// Units in a name that leave its cells as they are.
-const NEUTRAL_UNITS: &str = "usd eur gbp chf jpy cad years year yrs yr y decimal annual annualized annualised pa \
+const NEUTRAL_UNITS: &str = "years year yrs yr y decimal annual annualized annualised pa \
     cash cp pc callput putcall s k t r q buy sell";
 const PERCENT_UNITS: &str = "pct percent";
 
@@ -247,6 +291,7 @@ pub fn meaning(name: &str) -> Option<Meaning> {
         name if unit.contains('%') || lists(PERCENT_UNITS, name) => Unit::Percent,
         "days" if meaning.role == EXPIRY => Unit::Days,
         name if name.is_empty() || name.contains("yy") || lists(NEUTRAL_UNITS, name) => Unit::Plain,
+        name if super::currency::code(name).is_some() => Unit::Plain,
         _ => Unit::Unknown,
     };
     let is_foreign = match unit {

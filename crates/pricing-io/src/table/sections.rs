@@ -6,7 +6,7 @@
 use super::dates::Written;
 use super::grid::{Cell, Grid, MAX_COLUMNS, Record, content};
 use super::layout::Layout;
-use super::names::{self, Hint, QUANTITY, Role, key};
+use super::names::{self, Hint, QUANTITY, Role, key, lists};
 use super::numbers::Number;
 use super::settings::Settings;
 use crate::limits::too_many_rows;
@@ -22,16 +22,9 @@ const MAX_TABLES: usize = 100;
 /// Rows that a file may have beside those that count: its titles and its other tables' headers.
 const SPARE_RECORDS: usize = 1000;
 
-const TRADE_WORDS: [&str; 8] = [
-    "trade",
-    "transaction",
-    "order",
-    "history",
-    "transfer",
-    "closed",
-    "exercises",
-    "corporateaction",
-];
+/// Words that make a title that of a list of trades. `Exchange Traded Funds` has none.
+const TRADE_WORDS: &str =
+    "trades transactions orders history transfers exercises actions activity realized";
 
 /// The rows under all the headers that are alike.
 pub struct Section {
@@ -42,8 +35,10 @@ pub struct Section {
     pub rows: Vec<Record>,
     /// The lines that stand alone above its headers.
     pub titles: Vec<Record>,
-    /// The statement's own name for the table, in lower-case letters.
+    /// The statement's own name for the table, in lower case.
     label: String,
+    /// The place of its worksheet among those that were read.
+    pub tab: usize,
 }
 
 impl Section {
@@ -51,25 +46,57 @@ impl Section {
         let marks_trades = |name: &String| {
             names::meaning(name).is_some_and(|it| it.role == Role::Hint(Hint::Trade))
         };
-        let is_open =
-            ["position", "holding", "portfolio"].iter().any(|word| self.label.contains(word))
-                && !self.label.contains("closed");
-        !is_open
-            && (TRADE_WORDS.iter().any(|word| self.label.contains(word))
-                || self.names.iter().any(marks_trades))
+        let names_holdings =
+            ["position", "holding", "portfolio"].iter().any(|it| self.label.contains(it));
+        let mut words = self.label.split(|c: char| !c.is_alphabetic());
+        match names_holdings {
+            true => words.any(|word| word == "closed") && !self.label.contains("closed-end"),
+            false => {
+                words.any(|word| lists(TRADE_WORDS, word)) || self.names.iter().any(marks_trades)
+            }
+        }
+    }
+
+    /// Whether it is a statement's own list of all that is held. Interactive Brokers names it in the
+    /// reader's language.
+    pub fn is_open_positions(&self) -> bool {
+        key(&self.label) == "openpositions"
+            || (self.label.contains("posi")
+                && self.names.iter().any(|name| name == "DataDiscriminator"))
+    }
+
+    /// Whether it restates positions that are listed elsewhere, as the other sheets of our own answer do.
+    pub fn is_derived(&self) -> bool {
+        let starts = |names: [&str; 2]| self.names.iter().take(2).eq(names);
+        starts(["action", "action_by"])
+            || (self.names.iter().any(|name| name == "complete")
+                && !self.names.iter().any(|name| name == "quantity"))
+            || (["profit", "performance"].iter().any(|word| self.label.contains(word))
+                && !self
+                    .names
+                    .iter()
+                    .any(|name| names::meaning(name).is_some_and(|it| it.role == QUANTITY)))
     }
 }
 
 /// The row that names the most fields near the top, and how many it names. Failing that, it is the
 /// row above the first option's symbol.
 pub fn likeliest_header(grid: &Grid, settings: &Settings) -> Option<(usize, Record)> {
+    header_among(grid, grid.records(), settings)
+}
+
+fn header_among(
+    grid: &Grid,
+    records: impl Iterator<Item = Record>,
+    settings: &Settings,
+) -> Option<(usize, Record)> {
     let chosen: Vec<String> = settings.choices.iter().map(|choice| key(&choice.column)).collect();
     let names_a_field = |text: &&str| {
         names::meaning(text).is_some_and(|it| is_field(it.role))
             || (!chosen.is_empty() && text.len() > 1 && chosen.contains(&key(text)))
     };
     let (mut best, mut above, mut above_a_symbol) = (None, None, None);
-    for record in grid.records().take(SEARCH_RECORDS) {
+    for record in records.take(SEARCH_RECORDS) {
         let cells = grid.cells(record);
         let values = texts(&cells).filter(|text| is_value(text)).count();
         let fields = texts(&cells).filter(names_a_field).count().saturating_sub(values);
@@ -91,15 +118,19 @@ pub fn likeliest_header(grid: &Grid, settings: &Settings) -> Option<(usize, Reco
     best.or(above_a_symbol)
 }
 
-/// Parts the grid at its headers.
-pub fn split(grid: &Grid, settings: &Settings) -> Result<Vec<Section>, Refusal> {
-    let first = likeliest_header(grid, settings).map(|(_, record)| record);
-    let (mut sections, mut current): (Vec<Section>, Option<usize>) = (Vec::new(), None);
-    let (mut above, mut cells) = (None, Vec::new());
-    for (count, record) in grid.records().enumerate() {
-        if count == settings.max_rows.saturating_add(SPARE_RECORDS) {
-            return Err(too_many_rows());
-        }
+/// Parts one worksheet's rows at their headers, and adds its tables to `sections`.
+pub fn split(
+    grid: &Grid,
+    (tab, records): (usize, &[Record]),
+    settings: &Settings,
+    sections: &mut Vec<Section>,
+) -> Result<(), Refusal> {
+    if grid.rows() > settings.max_rows.saturating_add(SPARE_RECORDS) {
+        return Err(too_many_rows());
+    }
+    let first = header_among(grid, records.iter().copied(), settings).map(|(_, record)| record);
+    let (mut current, mut above, mut cells) = (None::<usize>, None, Vec::new());
+    for &record in records {
         let before = above.replace(record);
         if Some(record) != first && !is_header(grid, record, &mut cells) {
             if let Some(current) = current {
@@ -117,8 +148,8 @@ pub fn split(grid: &Grid, settings: &Settings) -> Result<Vec<Section>, Refusal> 
             sections[current].rows.pop_if(|last| last == title);
         }
         let label = match (&names[..], &title) {
-            ([label, second, ..], _) if second == "Header" => key(label),
-            (_, Some((_, title))) => key(title),
+            ([label, second, ..], _) if second == "Header" => label.to_lowercase(),
+            (_, Some((_, title))) => title.to_lowercase(),
             _ => String::new(),
         };
         let section = Section {
@@ -128,9 +159,10 @@ pub fn split(grid: &Grid, settings: &Settings) -> Result<Vec<Section>, Refusal> 
             rows: Vec::new(),
             titles: Vec::new(),
             label,
+            tab,
         };
         let alike = |other: &Section| {
-            other.names == section.names
+            (&other.names, other.tab) == (&section.names, tab)
                 && (other.label == section.label || other.is_trades() == section.is_trades())
         };
         let place = sections.iter().position(alike).unwrap_or(sections.len());
@@ -144,7 +176,7 @@ pub fn split(grid: &Grid, settings: &Settings) -> Result<Vec<Section>, Refusal> 
         sections[place].titles.extend(title.map(|(record, _)| record));
         current = Some(place);
     }
-    Ok(sections)
+    Ok(())
 }
 
 /// The places of the sections that count, in order, from their layouts.
@@ -153,20 +185,30 @@ pub fn choose(sections: &[Section], layouts: &[Layout]) -> Vec<usize> {
         (0..sections.len()).filter(|&at| wanted(&sections[at], &layouts[at])).collect()
     };
     let holds = |section: &Section, layout: &Layout| {
-        !section.is_trades() && layout.has(QUANTITY) && layout.names_instruments()
+        !section.is_trades()
+            && !section.is_derived()
+            && layout.has_quantities()
+            && layout.names_instruments()
     };
-    let lists_options =
-        |section: &Section, layout: &Layout| !section.is_trades() && layout.has_options;
+    let lists_options = |section: &Section, layout: &Layout| {
+        !section.is_trades() && !section.is_derived() && layout.has_options
+    };
+    // A statement's other tables repeat what its open positions hold.
+    let is_statement = |tab: usize| {
+        let mut tables = sections.iter().zip(layouts);
+        tables.any(|(it, layout)| it.tab == tab && it.is_open_positions() && holds(it, layout))
+    };
+    let counts = |section: &Section| section.is_open_positions() || !is_statement(section.tab);
     let mut choices = [
-        those(&|section, layout| holds(section, layout) && section.label == "openpositions"),
-        those(&holds),
+        those(&|section, layout| holds(section, layout) && counts(section)),
         those(&lists_options),
         those(&|_, layout| layout.has_options),
     ];
     // Shares in one table do not hide options in another that has no quantities.
-    if !choices[1].iter().any(|&at| layouts[at].has_options) {
-        choices[1] =
-            those(&|section, layout| holds(section, layout) || lists_options(section, layout));
+    if !choices[0].iter().any(|&at| layouts[at].has_options) {
+        choices[0] = those(&|section, layout| {
+            (holds(section, layout) || lists_options(section, layout)) && counts(section)
+        });
     }
     choices.into_iter().find(|choice| !choice.is_empty()).unwrap_or_else(|| {
         let fields =
@@ -180,7 +222,7 @@ fn texts<'a>(cells: &'a [Cell]) -> impl Iterator<Item = &'a str> {
 }
 
 fn is_field(role: Role) -> bool {
-    !matches!(role, Role::Hint(hint) if !matches!(hint, Hint::Last | Hint::Description))
+    !matches!(role, Role::Hint(hint) if !matches!(hint, Hint::Last | Hint::Description | Hint::Root))
 }
 
 /// Whether the text is a number, a date or an option's symbol, which no column is named.

@@ -1,15 +1,32 @@
 //! A file's query: the parameters that say how to read a sheet, and defaults for every row.
 
 use super::dates::Order;
-use super::names::{LAST, Role, Side, key};
+use super::names::{Hint, LAST, Role, Side, key};
 use super::numbers::Mark;
 use crate::refusal::{Fault, FaultCode, Refusal, pointer_to, shortened};
 use crate::request::fields::flat_fields;
 use crate::request::{Fields, Raw, Route, nearest};
 
 /// The parameters that are not fields of an option.
-pub const SETTINGS: [&str; 8] =
-    ["columns", "date_order", "decimal", "expiry_unit", "keep", "percent", "sheet", "strike_scale"];
+pub const SETTINGS: [&str; 9] = [
+    "columns",
+    "date_order",
+    "decimal",
+    "expiry_unit",
+    "fraction",
+    "keep",
+    "percent",
+    "sheet",
+    "strike_scale",
+];
+/// What `columns.` can name beside the fields.
+const OTHER_COLUMNS: [(&str, Role); 5] = [
+    ("last", LAST),
+    ("side", Role::Hint(Hint::Direction)),
+    ("value", Role::Hint(Hint::Value)),
+    ("dividend", Role::Amount(0)),
+    ("ex_date", Role::ExDate(0)),
+];
 /// The most names in `keep` or `percent`: one for each column that a sheet may have.
 const MOST_NAMES: usize = super::grid::MAX_COLUMNS;
 /// The longest name of a column that the query can choose.
@@ -28,12 +45,16 @@ pub struct Settings {
     pub route: Route,
     /// The most rows that the file may have.
     pub max_rows: usize,
+    /// Whether more defaults come beside the file.
+    pub has_request: bool,
     pub decimal: Option<Mark>,
     pub date_order: Option<Order>,
     /// Columns that pass through unread, by their keys.
     pub keep: Vec<String>,
     /// Columns whose cells are percentages, by their keys.
     pub percent: Vec<String>,
+    /// Columns whose cells are fractions, however large.
+    pub fraction: Vec<String>,
     /// Each `percent` as it was written.
     pub percent_lists: Vec<String>,
     pub choices: Vec<Choice>,
@@ -87,6 +108,7 @@ impl Settings {
                 }
                 "sheet" => parameter.set(&mut settings.sheet, Some(text.clone()), "")?,
                 "keep" => parameter.add_names(&mut settings.keep),
+                "fraction" => parameter.add_names(&mut settings.fraction),
                 "percent" => {
                     parameter.add_names(&mut settings.percent);
                     settings.percent_lists.extend(Some(text).filter(|text| !text.is_empty()));
@@ -129,10 +151,11 @@ impl Settings {
         let name = parameter.name.trim_start_matches("columns.");
         let sided = name.split_once('.').and_then(|(side, rest)| Some((Side::named(side)?, rest)));
         let (side, name) = sided.map_or((None, name), |(side, rest)| (Some(side), rest));
-        let fields = || flat_fields().map(|(name, _)| name).chain(["last"]);
-        let role = match fields().find(|known| *known == name) {
-            Some("last") => LAST,
-            Some(field) => Role::Field(field),
+        let roles =
+            || flat_fields().map(|(name, _)| (name, Role::Field(name))).chain(OTHER_COLUMNS);
+        let fields = || roles().map(|(name, _)| name);
+        let role = match roles().find(|(known, _)| *known == name) {
+            Some((_, role)) => role,
             None => {
                 let near =
                     nearest(name, fields()).map(|near| format!(" Did you mean `columns.{near}`?"));

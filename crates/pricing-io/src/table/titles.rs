@@ -16,6 +16,16 @@ const DATES_SOMETHING_ELSE: &str = "exp expiry expiration expires expiring matur
     earnings inception";
 const SPOT_LABELS: &str = "last lastprice spot spotprice underlyingprice underlyinglast stockprice shareprice underlyingvalue";
 
+/// German months whose names do not start as the English ones do.
+const GERMAN_MONTHS: [(&str, &str); 6] = [
+    ("März", "Mar"),
+    ("Mai", "May"),
+    ("Juni", "Jun"),
+    ("Juli", "Jul"),
+    ("Oktober", "Oct"),
+    ("Dezember", "Dec"),
+];
+
 /// A date in a title.
 pub struct Dated {
     /// The date, and the time of day and zone that go with it, as a cell would have them.
@@ -27,9 +37,10 @@ pub struct Dated {
 /// The last date in a line, as in `since 1/14/27 through 1/15/27`.
 pub fn date(cells: &[String]) -> Option<Dated> {
     let line: String = cells.join(" ").chars().take(LONGEST).collect();
-    let words: Vec<&str> =
-        line.split_whitespace().map(|word| word.trim_matches([',', ';', '(', ')', '"'])).collect();
-    let (start, date) = (0..words.len()).rev().find_map(|start| {
+    let words = line.split_whitespace().map(|word| word.trim_matches([',', ';', '(', ')', '"']));
+    let in_english = |word| GERMAN_MONTHS.iter().find(|it| it.0 == word).map_or(word, |it| it.1);
+    let words: Vec<&str> = words.map(in_english).collect();
+    let found = (0..words.len()).rev().find_map(|start| {
         let spelt = words
             .get(start..start + 3)
             .filter(|three| three.iter().any(|word| month_named(word).is_some()));
@@ -43,12 +54,30 @@ pub fn date(cells: &[String]) -> Option<Dated> {
             start,
             alone.filter(is_date).or_else(|| spelt.map(|three| three.join(" ")).filter(is_date))?,
         ))
-    })?;
+    });
+    // A day, a word and a year are a date in some language.
+    let unread = || {
+        let is_between = |word: &str, most: u32| {
+            word.trim_end_matches('.').parse().is_ok_and(|n| (1..=most).contains(&n))
+        };
+        let start = words.windows(3).rposition(|three| {
+            let is_month =
+                |word: &str| word.chars().count() > 2 && word.chars().all(char::is_alphabetic);
+            (three[2].starts_with("20") && three[2].len() == 4 && is_between(three[2], 2099))
+                && [[0, 1], [1, 0]]
+                    .iter()
+                    .any(|&[day, month]| is_between(three[day], 31) && is_month(three[month]))
+        })?;
+        Some((start, words[start..start + 3].join(" ")))
+    };
+    let (start, date) = found.or_else(unread)?;
     let is_time =
         |word: &&str| word.starts_with(|c: char| c.is_ascii_digit()) && word.contains(':');
     let clock = words.iter().rposition(is_time).filter(|_| !date.contains(':')).map(|at| {
         let is_of_time = |word: &&&str| {
             lists("am pm eastern", &key(word))
+                || word.starts_with("GMT")
+                || word.starts_with("UTC")
                 || ((2..=4).contains(&word.len())
                     && word.ends_with(['T', 'C'])
                     && !word.contains(char::is_lowercase)

@@ -12,13 +12,22 @@ pub struct Vendor {
     pub strike_scale: Option<f64>,
     /// The order of a date in figures, where the file does not show it.
     pub date_order: Option<Order>,
-    /// The time of day of all the prices.
-    pub quote_time: Option<&'static str>,
+    /// The time of day of all the prices, on a full day and on a short one.
+    pub quote_time: Option<[&'static str; 2]>,
+    /// Whether the column of spots holds forwards for an index.
+    pub has_forwards: bool,
 }
 
-const PLAIN: Vendor =
-    Vendor { signature: &[], columns: &[], strike_scale: None, date_order: None, quote_time: None };
+const PLAIN: Vendor = Vendor {
+    signature: &[],
+    columns: &[],
+    strike_scale: None,
+    date_order: None,
+    quote_time: None,
+    has_forwards: false,
+};
 const QUOTE_DATE: Role = Role::Hint(Hint::QuoteDate);
+const INDEX_LEVEL: Role = Role::Hint(Hint::IndexLevel);
 const US: Vendor = Vendor { date_order: Some(Order::Mdy), ..PLAIN };
 
 const VENDORS: [Vendor; 9] = [
@@ -52,18 +61,20 @@ const VENDORS: [Vendor; 9] = [
             ("underlyingbid1545", Role::Hint(Hint::UnderlyingBid)),
             ("underlyingask1545", Role::Hint(Hint::UnderlyingAsk)),
         ],
-        quote_time: Some("15:45 ET"),
+        quote_time: Some(["15:45 ET", "12:45 ET"]),
         ..US
     },
     // ORATS, in its files and its API. `trade_date` is the day of the quotes.
     Vendor {
         signature: &["stkpx", "expirdate"],
-        columns: &[("tradedate", QUOTE_DATE), ("stkpx", SPOT)],
+        columns: &[("tradedate", QUOTE_DATE), ("stkpx", SPOT), ("spotpx", INDEX_LEVEL)],
+        has_forwards: true,
         ..US
     },
     Vendor {
         signature: &["stockprice", "expirdate", "smvvol"],
-        columns: &[("tradedate", QUOTE_DATE), ("stockprice", SPOT)],
+        columns: &[("tradedate", QUOTE_DATE), ("stockprice", SPOT), ("spotprice", INDEX_LEVEL)],
+        has_forwards: true,
         ..US
     },
     // HistoricalOptionData.

@@ -16,7 +16,7 @@ use utoipa::openapi::{
 use utoipa::{IntoResponses, PartialSchema, ToSchema};
 
 use crate::routes::negotiation::{FORM, XLSX};
-use crate::routes::spec::{Refusals, columns_header, form, refusal, workbook};
+use crate::routes::spec::{Refusals, form, header, refusal, workbook};
 
 const DESCRIPTION: &str = "One result for each row, in order, sent as they are ready. Each is the answer to the row's \
 single request, or the row's own error. Query parameters are defaults for every row.
@@ -125,7 +125,7 @@ fn operation(endpoint: Endpoint) -> Operation {
                 .description(Some("How many results will come"))
                 .build(),
         )
-        .header("Batch-Columns", columns_header())
+        .header("Batch-Columns", header("For a sheet, which column was read as which field"))
         .content(
             "application/json",
             Content::new(Some(Ref::from_schema_name(format!("{endpoint:?}Results")))),

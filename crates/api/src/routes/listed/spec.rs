@@ -4,7 +4,7 @@ use pricing_io::MAX_ROWS;
 use pricing_io::chain::answer::{ChainQuote, ChainSummary};
 use pricing_io::chain::{MAX_QUOTES, is_market_field};
 use pricing_io::portfolio::answer::{PortfolioSummary, PositionResult};
-use pricing_io::portfolio::{SCENARIO_LISTS, is_of_an_underlying};
+use pricing_io::portfolio::{INCLUDES, MAX_LEVELS, MOVES, SCENARIO_LISTS, is_of_an_underlying};
 use pricing_io::request::Route;
 use pricing_io::request::fields::{Field, Request, Shape};
 use pricing_io::spec::{property, query_fields, sheet_parameters};
@@ -14,8 +14,8 @@ use utoipa::openapi::path::{
 };
 use utoipa::openapi::request_body::RequestBodyBuilder;
 use utoipa::openapi::schema::{
-    AdditionalProperties, ArrayBuilder, KnownFormat, Object, ObjectBuilder, Schema, SchemaFormat,
-    Type,
+    AdditionalProperties, AnyOfBuilder, ArrayBuilder, KnownFormat, Object, ObjectBuilder, Schema,
+    SchemaFormat, Type,
 };
 use utoipa::openapi::{
     Content, ContentBuilder, OpenApi, Ref, RefOr, Required, ResponseBuilder, ResponsesBuilder,
@@ -23,10 +23,14 @@ use utoipa::openapi::{
 use utoipa::{IntoResponses, ToSchema};
 
 use crate::routes::negotiation::{FORM, XLSX};
-use crate::routes::spec::{Refusals, form, refusal};
+use crate::routes::spec::{Refusals, form, header, refusal};
 
 pub const CHAIN: &str = "/chain";
 pub const PORTFOLIO: &str = "/portfolio";
+
+const LEVELS: &str =
+    "The levels at which to give the value at risk over the scenarios, such as 0.99.";
+const INCLUDE: &str = "Further results: `second_order` and `position_scenarios`.";
 
 type Schemas = Vec<(String, RefOr<Schema>)>;
 
@@ -47,15 +51,20 @@ pub fn describe() -> OpenApi {
              to fit is refused with what it lacks.",
         ));
     let mut query = parameters(Route::Portfolio, |_| true);
-    query.extend(SCENARIO_LISTS.map(|(name, _, meaning)| {
-        ParameterBuilder::new()
-            .name(format!("scenarios.{name}"))
-            .parameter_in(ParameterIn::Query)
-            .required(Required::False)
-            .description(Some(format!("{meaning} They are joined by `|`.")))
-            .schema(Some(ObjectBuilder::new().schema_type(Type::String)))
-            .build()
-    }));
+    let lists = SCENARIO_LISTS.map(|(name, _, meaning)| (format!("scenarios.{name}"), meaning));
+    query.extend(
+        lists.into_iter().chain([("var".to_owned(), LEVELS), ("include".to_owned(), INCLUDE)]).map(
+            |(name, meaning)| {
+                ParameterBuilder::new()
+                    .name(name)
+                    .parameter_in(ParameterIn::Query)
+                    .required(Required::False)
+                    .description(Some(format!("{meaning} They are joined by `|`.")))
+                    .schema(Some(ObjectBuilder::new().schema_type(Type::String)))
+                    .build()
+            },
+        ),
+    );
     let portfolio = operation("Portfolio", portfolio_example(), query)
         .operation_id(Some("portfolio"))
         .summary(Some("A book's value, Greeks, scenarios and exercise actions"))
@@ -96,6 +105,23 @@ fn list(item: &str, most: usize) -> ArrayBuilder {
     ArrayBuilder::new().items(Ref::from_schema_name(item)).max_items(Some(most))
 }
 
+fn number(input: pricing_core::Input) -> ObjectBuilder {
+    let (least, greatest) = input.range().into_inner();
+    ObjectBuilder::new().schema_type(Type::Number).minimum(Some(least)).maximum(Some(greatest))
+}
+
+/// An object of these, under any names.
+fn by_name(item: &str) -> ObjectBuilder {
+    let item = AdditionalProperties::RefOr(Ref::from_schema_name(item).into());
+    ObjectBuilder::new().additional_properties(Some(item))
+}
+
+fn moves() -> ObjectBuilder {
+    MOVES.into_iter().fold(closed(), |object, (name, input, meaning)| {
+        object.property(name, number(input).description(Some(meaning)))
+    })
+}
+
 fn request_schemas() -> Schemas {
     let quote = fields(Route::Chain, |field| !is_market_field(field.name));
     let chain = fields(Route::Chain, |field| is_of_a_chain(field.name))
@@ -106,32 +132,57 @@ fn request_schemas() -> Schemas {
     let position = fields(Route::Portfolio, |_| true).property("type", kind);
     let most = *pricing_core::Input::Scenarios.range().end() as usize;
     let scenarios = SCENARIO_LISTS.into_iter().fold(closed(), |object, (name, input, meaning)| {
-        let (least, greatest) = input.range().into_inner();
-        let size = ObjectBuilder::new()
-            .schema_type(Type::Number)
-            .minimum(Some(least))
-            .maximum(Some(greatest));
         object.property(
             name,
-            ArrayBuilder::new().items(size).max_items(Some(most)).description(Some(meaning)),
+            ArrayBuilder::new()
+                .items(number(input))
+                .max_items(Some(most))
+                .description(Some(meaning)),
         )
     });
     let scenarios = scenarios.description(Some(
         "Every combination, up to 1,000. A list that is left out is [0]. Default: the spot at ±3, 6, 9, 12 and 15%.",
     ));
-    let by_name = AdditionalProperties::RefOr(Ref::from_schema_name("UnderlyingFields").into());
-    let portfolio = closed()
-        .property("defaults", Ref::from_schema_name("PositionRow"))
-        .property("underlyings", ObjectBuilder::new().additional_properties(Some(by_name)))
+    let text = || ObjectBuilder::new().schema_type(Type::String);
+    let named = moves()
+        .property("name", text())
+        .property("days", number(pricing_core::Input::Days(0)))
+        .property("underlyings", by_name("ScenarioMoves"));
+    let most = *pricing_core::Input::ScenarioList.range().end() as usize;
+    let either = AnyOfBuilder::new()
+        .item(Ref::from_schema_name("ScenarioLists"))
+        .item(list("NamedScenario", most));
+    let day = || {
+        closed()
+            .property("defaults", Ref::from_schema_name("PositionRow"))
+            .property("underlyings", by_name("UnderlyingFields"))
+    };
+    let levels =
+        ArrayBuilder::new().items(number(pricing_core::Input::Level)).max_items(Some(MAX_LEVELS));
+    let portfolio = day()
         .property("positions", list("PositionRow", MAX_ROWS))
         .required("positions")
-        .property("scenarios", Ref::from_schema_name("ScenarioLists"));
+        .property("scenarios", Schema::AnyOf(either.build()))
+        .property("var", levels.description(Some(LEVELS)))
+        .property(
+            "include",
+            ArrayBuilder::new()
+                .items(text().enum_values(Some(INCLUDES)))
+                .description(Some(INCLUDE)),
+        )
+        .property("previous", Ref::from_schema_name("PreviousDay"));
     let schemas = [
         ("ChainRow", quote),
         ("ChainRequest", chain),
         ("PositionRow", position),
         ("UnderlyingFields", fields(Route::Portfolio, is_of_an_underlying)),
         ("ScenarioLists", scenarios),
+        ("NamedScenario", named),
+        ("ScenarioMoves", moves()),
+        (
+            "PreviousDay",
+            day().description(Some("An earlier day's market, from which the profit is explained.")),
+        ),
         ("PortfolioRequest", portfolio),
     ];
     schemas.map(|(name, schema)| (name.to_owned(), schema.into())).into()
@@ -190,6 +241,9 @@ fn operation(name: &str, example: Value, parameters: Vec<Parameter>) -> Operatio
             Content::new(Some(text("The input's columns, then each row's results."))),
         )
         .content(XLSX, Content::new(Some(binary("A workbook of the whole answer."))));
+    let complete = header("`complete`, for a format that has no room for it: `true` or `false`");
+    let answer =
+        if name == "Portfolio" { answer.header("Portfolio-Complete", complete) } else { answer };
     let responses = ResponsesBuilder::new()
         .responses_from_iter(Refusals::responses())
         .response("200", answer)

@@ -4,18 +4,11 @@ use pricing_core::{Curve, Dividend, DividendModel, Event, KornRogers, Market, Ra
 
 use super::Reading;
 use crate::refusal::FaultCode;
-use crate::request::fields::{self, Slot};
+use crate::request::fields::{self, Route, Slot};
 use crate::request::raw::{Fields, Raw, Shown};
 use crate::request::reader::Reader;
-use crate::request::times::{Hour, Time};
+use crate::request::times::{Hour, Moment, Time};
 use crate::warning::Warning;
-
-/// Above these, a number sent without `%` was probably meant as a percentage.
-const PLAUSIBLE_VOLATILITY: f64 = 3.0;
-const PLAUSIBLE_RATE: f64 = 0.25;
-/// Shares that are hard to borrow do cost tens of percent.
-const PLAUSIBLE_BORROW: f64 = 1.0;
-const PLAUSIBLE_MOVE: f64 = 1.0;
 
 /// A volatility, a rate, a yield or a borrow cost.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,15 +18,18 @@ pub enum TermStructure {
     Nodes(Vec<(f64, f64)>),
 }
 
-/// A dividend whose exercise cut-off has passed, though the share has not yet gone ex.
+/// A dividend to come that is taken off the spot, because exercise cannot gain from it.
 ///
-/// Exercise no longer gets it, so the option is one on the share without it. It comes off the spot.
+/// Either its last moment for exercise has passed, or it is special and lowers the strike by as much.
+/// The option is then one on the share without it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct PastCutOff {
+pub struct Deducted {
     /// Its place among the dividends sent.
     pub index: usize,
     pub cash: f64,
     pub proportion: f64,
+    /// For a special dividend, the years to its ex-date.
+    pub special: Option<f64>,
 }
 
 /// The spot as it was quoted, and what came off it.
@@ -41,35 +37,48 @@ pub struct PastCutOff {
 pub struct Spot {
     pub quoted: f64,
     pub drop_ratio: f64,
-    pub past_cut_off: Vec<PastCutOff>,
+    pub deducted: Vec<Deducted>,
+    /// Beside a special dividend, the cash of each dividend that stays in the market.
+    pub other_cash: Vec<f64>,
 }
 
 impl Spot {
     /// The part of the quoted spot that proportional dividends leave.
     pub fn kept(&self) -> f64 {
-        self.past_cut_off.iter().map(|dividend| 1.0 - dividend.proportion).product()
+        self.deducted.iter().map(|dividend| 1.0 - dividend.proportion).product()
+    }
+
+    /// The special dividends that have not gone ex before this time.
+    pub fn special_after(&self, years: f64) -> f64 {
+        let later = self.deducted.iter().filter(|it| it.special.is_some_and(|time| time >= years));
+        later.fold(0.0, |sum, dividend| sum + dividend.cash)
+    }
+
+    pub fn special(&self) -> f64 {
+        self.special_after(0.0)
     }
 
     /// The market's spot.
     pub fn net(&self) -> f64 {
-        let cash: f64 = self.past_cut_off.iter().map(|dividend| dividend.cash).sum();
-        self.quoted * self.kept() - self.drop_ratio * cash
+        let ordinary = self.deducted.iter().filter(|dividend| dividend.special.is_none());
+        let cash: f64 = ordinary.map(|dividend| dividend.cash).sum();
+        self.quoted * self.kept() - self.drop_ratio * cash - self.special()
     }
 }
 
 impl<'a> Reading<'a> {
     /// It is a fault if there is none.
     pub fn volatility(&mut self) -> Option<TermStructure> {
-        self.term_structure(self.request.volatility, PLAUSIBLE_VOLATILITY, |reader, node| {
+        self.term_structure(self.request.volatility, |reader, node| {
             let node: fields::VolatilityNode = reader.slots(&[node]);
             [node.time, node.volatility]
         })
     }
 
-    /// Also sets [`Self::spot`] and [`Self::dividend_model`].
+    /// Also sets [`Self::spot`]. Read any contract first, since its expiry says which dividends count.
     pub fn market(&mut self, volatility: TermStructure) -> Option<Market> {
         let spot = self.reader.number(self.request.spot);
-        let curve = self.term_structure(self.request.rate, PLAUSIBLE_RATE, |reader, node| {
+        let curve = self.term_structure(self.request.rate, |reader, node| {
             let node: fields::CurveNode = reader.slots(&[node]);
             [node.time, node.rate]
         });
@@ -79,12 +88,11 @@ impl<'a> Reading<'a> {
                 TermStructure::Nodes(nodes) => Curve::from_zero_rates(nodes),
             })
         });
-        let dividend_yield =
-            self.term_structure(self.request.dividend_yield, PLAUSIBLE_RATE, |reader, node| {
-                let node: fields::YieldNode = reader.slots(&[node]);
-                [node.time, node.rate]
-            });
-        let borrow = self.term_structure(self.request.borrow, PLAUSIBLE_BORROW, |reader, node| {
+        let dividend_yield = self.term_structure(self.request.dividend_yield, |reader, node| {
+            let node: fields::YieldNode = reader.slots(&[node]);
+            [node.time, node.rate]
+        });
+        let borrow = self.term_structure(self.request.borrow, |reader, node| {
             let node: fields::BorrowNode = reader.slots(&[node]);
             [node.time, node.rate]
         });
@@ -93,14 +101,11 @@ impl<'a> Reading<'a> {
         self.spot.drop_ratio = self.reader.number(self.request.drop_ratio).unwrap_or(1.0);
         let korn_rogers = self.object(self.request.korn_rogers, Self::korn_rogers);
         let rate_model = self.object(self.request.rate_model, Self::rate_model);
-        if let Some(model) = self.reader.keyword(self.request.dividend_model, DividendModel::ALL) {
-            self.dividend_model = model;
-        }
+        let dividend_model = self.reader.keyword(self.request.dividend_model, DividendModel::ALL);
+        self.spot.quoted = spot.unwrap_or_default();
+        self.settle_doubts();
 
-        self.spot.quoted = spot?;
-        if self.has_symbol {
-            self.warn_of_scaled_strike();
-        }
+        spot?;
         let mut market = match volatility {
             TermStructure::Flat(volatility) => {
                 Market::builder(self.net_spot()?, volatility, curve?)
@@ -120,10 +125,10 @@ impl<'a> Reading<'a> {
             Some(TermStructure::Nodes(nodes)) => market = market.borrow_curve(nodes),
         }
         if let Some(dividends) = dividends {
-            // Unlike `flatten`, this collects into the list's own memory.
-            #[expect(clippy::filter_map_identity)]
-            let dividends = dividends.into_iter().filter_map(|dividend| dividend);
-            market = market.dividends(dividends);
+            if self.spot.special() > 0.0 {
+                self.spot.other_cash = dividends.iter().flatten().map(|&(_, cash)| cash).collect();
+            }
+            market = market.dividends(dividends.into_iter().filter_map(|it| Some(it?.0)));
         }
         if let Some(events) = events {
             market = market.events(events);
@@ -134,18 +139,22 @@ impl<'a> Reading<'a> {
         if let Some(rate_model) = rate_model {
             market = market.rate_model(rate_model);
         }
-        let market = market.drop_ratio(self.spot.drop_ratio).dividend_model(self.dividend_model);
-        self.checked(market.build())
+        if let Some(model) = dividend_model {
+            market = market.dividend_model(model);
+        }
+        self.checked(market.drop_ratio(self.spot.drop_ratio).build())
     }
 
     fn net_spot(&mut self) -> Option<f64> {
-        if self.spot.past_cut_off.is_empty() {
+        if self.spot.deducted.is_empty() {
             return Some(self.spot.quoted);
         }
         let net = self.spot.net();
         if net <= 0.0 {
             let detail = "The dividends about to go ex are worth the spot or more.";
             return self.reader.fault(FaultCode::DividendsExceedSpot, Some("dividends"), detail);
+        } else if self.spot.deducted.iter().all(|dividend| dividend.special.is_some()) {
+            return Some(net);
         }
         // Eight decimals hide the rounding of the subtraction.
         let detail = format!(
@@ -162,7 +171,7 @@ impl<'a> Reading<'a> {
     fn term_structure(
         &mut self,
         slot: Slot,
-        plausible: f64,
+
         node: for<'n> fn(&mut Reader, &'n Fields<'n>) -> [Slot<'n>; 2],
     ) -> Option<TermStructure> {
         let is_list = match self.reader.given(slot)? {
@@ -170,20 +179,21 @@ impl<'a> Reading<'a> {
             raw => matches!(raw, Raw::List(_) | Raw::Object(_)),
         };
         if !is_list {
-            return self.reader.fraction(slot, plausible).map(TermStructure::Flat);
+            return self.reader.fraction(slot).map(TermStructure::Flat);
         }
         let nodes = self.list(slot, |reading, _, fields| {
             let [time, value] = node(&mut reading.reader, fields);
             // The hour of an expiry, so that a node on the expiry date gives its value to the option.
-            reading.years(time, Hour::Close).zip(reading.reader.fraction(value, plausible))
+            reading.years(time, Hour::Close).zip(reading.reader.fraction(value))
         });
         nodes.map(TermStructure::Nodes)
     }
 
-    /// The inner `None` is a dividend that comes off the spot.
-    fn dividend(&mut self, index: usize, fields: &Fields) -> Option<Option<Dividend>> {
+    /// A dividend and its cash. The inner `None` is one that comes off the spot.
+    fn dividend(&mut self, index: usize, fields: &Fields) -> Option<Option<(Dividend, f64)>> {
         let dividend: fields::Dividend = self.reader.slots(&[fields]);
-        let ex_date = self.ex_date(dividend.ex_date);
+        let ex_date =
+            self.time(dividend.ex_date).and_then(|time| self.ex_date(dividend.ex_date, time));
         let (amount, proportion) =
             (self.reader.number(dividend.amount), self.reader.number(dividend.proportion));
         let (cash, proportion) = match (dividend.amount.raw, dividend.proportion.raw) {
@@ -195,21 +205,29 @@ impl<'a> Reading<'a> {
                 return self.reader.refuse(dividend.proportion, rule);
             }
         };
-        let (years, past_cut_off) = ex_date?;
-        if past_cut_off {
-            self.spot.past_cut_off.push(PastCutOff { index, cash, proportion });
+        let (is_special, (years, past_cut_off)) = (self.reader.flag(dividend.special)?, ex_date?);
+        if is_special && amount.is_none() {
+            return self.reader.refuse(dividend.proportion, "a special dividend has an `amount`");
+        } else if is_special && years > 0.0 && self.reader.route == Route::Chain {
+            let rule = "a chain cannot be fitted across one. Take it off the spot and the strikes, and leave it out";
+            return self.reader.refuse(dividend.special, rule);
+        }
+        let lowers_strike =
+            is_special && years > 0.0 && self.expiry.is_some_and(|end| years <= end);
+        if past_cut_off || lowers_strike {
+            let special = lowers_strike.then_some(years);
+            self.spot.deducted.push(Deducted { index, cash, proportion, special });
             return Some(None);
         }
         Some(Some(match amount {
-            Some(_) => Dividend::cash(years, cash),
-            None => Dividend::proportional(years, proportion),
+            Some(_) => (Dividend::cash(years, cash), cash),
+            None => (Dividend::proportional(years, proportion), 0.0),
         }))
     }
 
     /// Years to an ex-date, and whether its cut-off has passed while its 00:00 is still to come.
     /// In that case the years are those to 00:00.
-    fn ex_date(&mut self, slot: Slot) -> Option<(f64, bool)> {
-        let time = self.time(slot)?;
+    fn ex_date(&mut self, slot: Slot, time: Time) -> Option<(f64, bool)> {
         let mut found = (self.years_to(slot, time, Hour::CutOff)?, false);
         if found.0 <= 0.0 && matches!(time, Time::At(_)) {
             let midnight = self.years_to(slot, time, Hour::Midnight)?;
@@ -220,14 +238,21 @@ impl<'a> Reading<'a> {
 
     fn event(&mut self, _: usize, fields: &Fields) -> Option<Event> {
         let event: fields::Event = self.reader.slots(&[fields]);
-        let (time, size) =
-            (self.ex_date(event.time), self.reader.fraction(event.size, PLAUSIBLE_MOVE));
-        Some(Event::new(time?.0, size?))
+        let (time, size) = (self.time(event.time), self.reader.fraction(event.size));
+        if let (Time::At(Moment::Date(date)), Some(clock)) = (time?, &self.clock)
+            && matches!(clock.valuation, Moment::Instant(_))
+            && clock.date_of(clock.valuation) == Some(date)
+        {
+            let rule = "that is the day of valuation, so give its time of day, to show whether it is still to come";
+            return self.reader.refuse(event.time, rule);
+        }
+        Some(Event::new(self.ex_date(event.time, time?)?.0, size?))
     }
 
     fn korn_rogers(&mut self, layers: &[&Fields]) -> Option<KornRogers> {
         let schedule: fields::KornRogers = self.reader.slots(layers);
-        let first_ex_date = self.ex_date(schedule.first_ex_date);
+        let first = schedule.first_ex_date;
+        let first_ex_date = self.time(first).and_then(|time| self.ex_date(first, time));
         let (interval, growth) =
             (self.reader.number(schedule.interval), self.reader.number(schedule.growth));
         Some(KornRogers::new(first_ex_date?.0, interval?, growth?))
@@ -256,7 +281,7 @@ impl<'a> Reading<'a> {
             }
             _ => self.reader.number(model.mean_reversion),
         };
-        let volatility = self.reader.fraction(model.volatility, PLAUSIBLE_RATE);
+        let volatility = self.reader.fraction(model.volatility);
         let (volatility, correlation) = volatility.zip(self.reader.number(model.correlation))?;
         Some(if reverts? {
             RateModel::HullWhite { mean_reversion: mean_reversion?, volatility, correlation }

@@ -1,25 +1,23 @@
 //! Gives a request's fields their meaning, as the pricer's inputs.
 
 mod contract;
+mod doubts;
+mod expiry;
 mod market;
 mod nested;
 
 use jiff::Timestamp;
-use pricing_core::{Accuracy, DividendModel, Method, Pricer};
+use pricing_core::{Accuracy, Method, Pricer};
 
 pub use contract::Listed;
-pub use market::{PastCutOff, Spot, TermStructure};
+pub use market::{Deducted, Spot, TermStructure};
 
+use super::Doubts;
 use super::fields::{self, MAX_ID_BYTES, Request, Route, Shape, Slot};
-use super::raw::{Fields, Raw, Shown};
+use super::raw::{Fields, Raw};
 use super::reader::Reader;
 use super::times::{self, Calendar, Clock, Hour, Moment, Time};
 use crate::refusal::{Fault, FaultCode};
-use crate::warning::Warning;
-
-/// No listed strike is this many times its spot, or this many times below it.
-const FARTHEST_STRIKE: f64 = 100.0;
-
 /// The results that `include` asks for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Include {
@@ -47,10 +45,14 @@ pub struct Reading<'a> {
     /// Whether the valuation time was sent or used, and so belongs in the answer.
     pub dated: bool,
     pub spot: Spot,
-    pub dividend_model: DividendModel,
+    /// Whether an option that has expired is read as one that expires now, and not refused.
+    pub keeps_expired: bool,
     layers: &'a [&'a Fields<'a>],
-    strike: Option<f64>,
-    has_symbol: bool,
+    doubts: Option<&'a Doubts<'a>>,
+    /// Years to expiry, once the contract has been read.
+    expiry: Option<f64>,
+    /// The strike, if it may be a thousand times too large or too small, and whether it is a symbol's.
+    unsure_strike: Option<(f64, bool)>,
 }
 
 impl<'a> Reading<'a> {
@@ -58,31 +60,31 @@ impl<'a> Reading<'a> {
     /// time if they give none.
     pub fn new(route: Route, layers: &'a [&'a Fields<'a>], now: Timestamp) -> Self {
         let mut reading = Self::unstarted(route, layers);
-        reading.start(route, now);
+        reading.start(now);
         reading
     }
 
     /// With [`Self::start`], this is [`Self::new`] without the copy of a kilobyte that it ends in.
     #[inline(always)]
     pub(crate) fn unstarted(route: Route, layers: &'a [&'a Fields<'a>]) -> Self {
-        let listed = route.is_for_listed_options();
         Self {
             reader: Reader::new(route),
             request: Request::empty(),
             clock: None,
             dated: false,
             spot: Spot::default(),
-            dividend_model: if listed { DividendModel::Spot } else { DividendModel::Escrowed },
+            keeps_expired: false,
             layers,
-            strike: None,
-            has_symbol: false,
+            doubts: None,
+            expiry: None,
+            unsure_strike: None,
         }
     }
 
     /// Sorts the fields into their slots, and reads the clock.
-    pub(crate) fn start(&mut self, route: Route, now: Timestamp) {
+    pub(crate) fn start(&mut self, now: Timestamp) {
         self.reader.fill(&mut self.request, self.layers);
-        self.clock = clock(&mut self.reader, &self.request, route.is_for_listed_options(), now);
+        self.clock = clock(&mut self.reader, &self.request, now);
         self.dated = self.request.valuation_time.raw.is_some();
     }
 
@@ -141,20 +143,9 @@ impl<'a> Reading<'a> {
         pricer
     }
 
-    /// Warns if the strike, read already, is absurdly far from the spot, read already.
-    pub fn warn_of_scaled_strike(&mut self) {
-        let (Some(strike), spot) = (self.strike, self.spot.quoted) else { return };
-        let advice = if spot > 0.0 && strike > spot * FARTHEST_STRIKE {
-            "If a sheet's strikes are in thousandths, add strike_scale=1000 to the query; an OCC symbol's has eight digits."
-        } else if strike * FARTHEST_STRIKE < spot && self.has_symbol {
-            "Eight digits in a symbol are thousandths: 00085000 is 85."
-        } else {
-            return;
-        };
-        let detail =
-            format!("The strike is {} and the spot {}. {advice}", Shown(strike), Shown(spot));
-        self.reader.warn(Warning::LOOKS_LIKE_SCALED_STRIKE, detail);
-        self.strike = None;
+    /// Whether the request gives the contract a currency other than the US dollar.
+    fn is_in_another_currency(&self) -> bool {
+        is_another_currency(self.request.currency)
     }
 
     #[inline(always)]
@@ -195,7 +186,14 @@ impl<'a> Reading<'a> {
     }
 }
 
-fn clock(reader: &mut Reader, request: &Request, listed: bool, now: Timestamp) -> Option<Clock> {
+fn is_another_currency(slot: Slot) -> bool {
+    let is_dollar =
+        |code: &str| ["", "USD", "US$", "$"].iter().any(|it| it.eq_ignore_ascii_case(code));
+    matches!(slot.raw, Some(Raw::Text(code)) if !is_dollar(code.trim()))
+}
+
+/// Unless it is given, the calendar is that of the currency and the zone. A root can still change it.
+fn clock(reader: &mut Reader, request: &Request, now: Timestamp) -> Option<Clock> {
     let faults = reader.faults.len();
     let zone = reader.text(request.time_zone).and_then(|name| match times::zone(name.trim()) {
         Ok(zone) => Some(zone),
@@ -207,11 +205,17 @@ fn clock(reader: &mut Reader, request: &Request, listed: bool, now: Timestamp) -
             )
         }
     });
-    let valuation =
-        reader.moment(request.valuation_time, zone.as_ref()).unwrap_or(Moment::Instant(now));
+    let valuation = match request.valuation_time.raw {
+        Some(Raw::Text(text)) if text.trim().eq_ignore_ascii_case("now") => None,
+        _ => reader.moment(request.valuation_time, zone.as_ref()),
+    };
+    let valuation = valuation.unwrap_or(Moment::Instant(now));
     let sound = reader.faults.len() == faults;
     let days_per_year = reader.keyword(request.day_count, &[365, 360]).unwrap_or(365);
-    let usual = if listed { Calendar::Us } else { Calendar::None };
+    reader.text(request.currency);
+    let abroad =
+        is_another_currency(request.currency) || !zone.as_ref().is_none_or(times::is_in_the_us);
+    let usual = if abroad { Calendar::None } else { Calendar::Us };
     let calendar =
         reader.keyword(request.calendar, &[Calendar::None, Calendar::Us]).unwrap_or(usual);
     sound.then_some(Clock { valuation, zone, calendar, days_per_year })

@@ -2,7 +2,7 @@
 
 use super::Reading;
 use crate::refusal::FaultCode;
-use crate::request::fields::Slot;
+use crate::request::fields::{Slot, without_special};
 use crate::request::raw::{Fields, Raw, shortened};
 
 impl Reading<'_> {
@@ -91,7 +91,10 @@ impl Reading<'_> {
                     self.reader.fault(FaultCode::InvalidValue, None, detail)
                 }
                 Err(item) if let Some((value, time)) = item.split_once('@') => {
-                    let mut fields = Fields::default();
+                    let (mut fields, (value, special)) = (Fields::default(), without_special(value));
+                    if special {
+                        fields.push("special", Raw::Bool(true));
+                    }
                     for (name, text) in list.names(value.ends_with('%')).into_iter().zip([value, time]) {
                         fields.push(name, Raw::Text(text.into()));
                     }

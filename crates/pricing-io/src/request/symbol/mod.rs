@@ -8,6 +8,9 @@ use jiff::civil::Date;
 /// The longest root that brokers write: OCC allows six characters, and share classes add a dot.
 const LONGEST_ROOT: usize = 8;
 
+pub const ON_A_FUTURE: &str =
+    "It is an option on a future, and only those on shares and indexes are priced here.";
+
 /// What a symbol says about its option.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Symbol<'a> {
@@ -60,10 +63,22 @@ fn packed(text: &str, scale: Option<f64>) -> Result<Option<Symbol<'_>>, String> 
     Ok(Some(Symbol { root, option_type, expiry, strike: read_strike(strike, scale)? }))
 }
 
-/// Whether the text could be a root or a share's ticker.
+/// Whether the text could be a root or a share's ticker, such as `XYZ1`, `BRK.B` or `BRK B`.
 pub fn is_root(text: &str) -> bool {
+    let before_class = match text.as_bytes() {
+        [head @ .., b'A'..=b'Z', b' ', b'A'..=b'Z'] => &text[..=head.len()],
+        _ => text,
+    };
     (1..=LONGEST_ROOT).contains(&text.len())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"./-_$^".contains(&byte))
+        && before_class
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"./-_$^".contains(&byte))
+}
+
+/// Whether the text names a future, or an option on one, as brokers and Bloomberg do.
+pub fn is_of_a_future(text: &str) -> bool {
+    let text = text.trim();
+    text.starts_with('/') || text.starts_with("./") || text.ends_with(" Comdty")
 }
 
 /// Eight digits are thousandths, as the OCC writes them. Up to five whole digits are a plain strike.
@@ -131,6 +146,7 @@ mod tests {
             ("XYZ1 03/05/2027 1200 C", Some("XYZ1")),
             ("brk.b270305c1200", Some("brk.b")),
             ("BRK/B 03/05/2027 1200 C", Some("BRK/B")),
+            ("BRK B 05MAR27 1200 C", Some("BRK B")),
             ("MAR 05MAR27 1200 C", Some("MAR")),
             ("P 05MAR27 1200 C", Some("P")),
             ("100 5 MAR 27 1200 CALL", None),

@@ -66,6 +66,11 @@ pub fn parse(text: &str, scale: Option<f64>) -> Option<Symbol<'_>> {
         return None;
     }
     let word = text.split([' ', '\u{a0}', '|', '_']).next()?;
+    // A class of shares, as in `BRK B 19MAR27 500 C`. A C there could be the call.
+    let word = match text.as_bytes()[word.len()..] {
+        [b' ', b'A' | b'B', b' ', ..] => &text[..word.len() + 2],
+        _ => word,
+    };
     let letters = word.split(|c: char| c.is_ascii_digit() || c == '-').next()?;
     let root = if is_root(word) && word.bytes().filter(u8::is_ascii_digit).count() <= 1 {
         word

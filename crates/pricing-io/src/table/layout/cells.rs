@@ -6,9 +6,10 @@ use super::Layout;
 use super::sample::Sample;
 use crate::request::fields::Kind;
 use crate::request::symbol;
+use crate::request::times::month_named;
 use crate::table::dates::Written;
 use crate::table::grid::rough_number;
-use crate::table::kinds::{Class, is_direction};
+use crate::table::kinds::{Class, is_direction, says_future};
 use crate::table::locale::pairs;
 use crate::table::names::*;
 use crate::table::settings::Settings;
@@ -43,8 +44,26 @@ pub fn is_written_as(kind: Kind, text: &str) -> bool {
         Kind::Number(_) | Kind::Between(..) | Kind::Fraction(_) | Kind::Whole(_) => {
             rough_number(text).is_some()
         }
-        Kind::Text | Kind::Method | Kind::Object { .. } => true,
+        Kind::Text | Kind::Flag | Kind::Method | Kind::Object { .. } => true,
     }
+}
+
+/// A keyword in full, where sheets write a letter or a flag.
+pub fn keyword<'a>(field: &str, text: &'a str) -> &'a str {
+    let is = |words: &str| words.split(' ').any(|word| word.eq_ignore_ascii_case(text));
+    match field {
+        "type" => Side::named(text).map_or(text, |side| side.name()),
+        "style" if is("a") => "american",
+        "style" if is("e") => "european",
+        "settles_at" if is("am a.m. a 1 true") => "open",
+        "settles_at" if is("pm p.m. p 0 false") => "close",
+        _ => text,
+    }
+}
+
+/// Such as `Mar 19`.
+fn lacks_a_year(text: &str) -> bool {
+    text.split([' ', '-']).any(|word| month_named(word).is_some()) && Written::parse(text).is_none()
 }
 
 impl Layout {
@@ -63,7 +82,24 @@ impl Layout {
                     }
                     true
                 }
+                EXPIRY if !sample.is_empty(at) && texts.all(lacks_a_year) => {
+                    column.read_as(Role::Hint(Hint::DayOfExpiry));
+                    true
+                }
+                Role::Own
+                    if !column.kept
+                        && texts.any(|text| {
+                            says_future(text) || Class::named(text) == Some(Class::Option)
+                        }) =>
+                {
+                    column.read_as(Role::Hint(Hint::Kind));
+                    true
+                }
                 _ if rank < OTHER => true,
+                Role::Field("settles_at") => {
+                    texts.all(|text| is_written_as(kind, keyword("settles_at", text)))
+                }
+                Role::Hint(Hint::Long | Hint::Short) => texts.all(is_number),
                 TYPE => true,
                 SYMBOL if side.is_some() || lists("code contractid", &column.key) => {
                     sample.has_symbols(at)
@@ -90,7 +126,7 @@ impl Layout {
                     | Hint::UnderlyingBid
                     | Hint::UnderlyingAsk,
                 ) => sample.mostly(at, is_number),
-                Role::Hint(Hint::QuoteDate | Hint::Date | Hint::OtherDate) => {
+                Role::Hint(Hint::QuoteDate | Hint::Date | Hint::OtherDate | Hint::TradeDate) => {
                     texts.any(|text| Written::parse(text).is_some() || column.key == "windowstart")
                 }
                 Role::Hint(Hint::QuoteTime) if texts.any(|text| Written::parse(text).is_some()) => {
@@ -114,9 +150,23 @@ impl Layout {
         let mut spelt = self.all(SYMBOL).any(|at| sample.has_symbols(at));
         for (at, column) in self.columns.iter_mut().enumerate() {
             match column.meaning.role {
+                // Beside complete terms, a contract that is spelt out still has its root to give.
+                DESCRIPTION | Role::Own
+                    if is_complete
+                        && !spelt
+                        && !column.kept
+                        && sample.mostly(at, |text| {
+                            symbol::parse(text).is_ok_and(|it| it.is_some())
+                        })
+                        && !sample.is_empty(at) =>
+                {
+                    column.read_as(Role::Hint(Hint::Root));
+                }
                 DESCRIPTION if is_complete => column.pass_through(),
                 DESCRIPTION => spelt |= sample.has_symbols(at),
-                Role::Own if !is_complete && !spelt && !column.kept && sample.has_symbols(at) => {
+                Role::Own | Role::Hint(Hint::Kind)
+                    if !is_complete && !spelt && !column.kept && sample.has_symbols(at) =>
+                {
                     column.meaning = Meaning::new(DESCRIPTION, BY_CONTENT);
                 }
                 _ => {}
@@ -164,7 +214,7 @@ impl Layout {
     }
 
     /// Finds traded volume under `Vol`, and prices that are not what they are called.
-    pub(super) fn correct_by_cells(&mut self, sample: &Sample, settings: &Settings) {
+    pub(super) fn correct_by_cells(&mut self, sample: &Sample) {
         for at in 0..self.columns.len() {
             let Meaning { role, rank, side, unit } = self.columns[at].meaning;
             let name = key(bare(&self.columns[at].name));
@@ -205,15 +255,6 @@ impl Layout {
             self.best(Role::Hint(Hint::TradePrice)).filter(|_| self.is_trades && !has_quote)
         {
             self.columns[at].meaning.role = LAST;
-        }
-        let is_market_data = (self.has(ASK) || self.has(Role::Hint(Hint::Activity)))
-            && !self.has(QUANTITY)
-            && !self.is_trades;
-        if let Some(at) = self
-            .best(Role::Hint(Hint::Date))
-            .filter(|_| is_market_data && !settings.gives("valuation_time"))
-        {
-            self.columns[at].meaning = Meaning::new(Role::Hint(Hint::QuoteDate), BY_CONTENT);
         }
     }
 

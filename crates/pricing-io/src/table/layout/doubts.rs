@@ -1,8 +1,8 @@
 //! Columns that were probably meant to move the price, and cannot be read as they stand.
 
-use super::Layout;
 use super::cells::is_written_as;
 use super::sample::Sample;
+use super::{Column, Layout};
 use crate::refusal::FaultCode;
 use crate::request::fields::Kind;
 use crate::table::dates::Written;
@@ -11,15 +11,32 @@ use crate::table::names::*;
 use crate::table::settings::Settings;
 use crate::table::slips::slip;
 
-const SHOWN_DIVIDEND: Meaning = Meaning::new(Role::Hint(Hint::ShownDividend), BY_CONTENT);
 /// What brokers call a share's dividend, beside the names that say `dividend`.
-const DIVIDEND_NAMES: &str = "amountpershare distyield estannualincome lastdiv divrate annualdiv";
+const DIVIDEND_NAMES: &str =
+    "amountpershare distyield estannualincome lastdiv divrate annualdiv divshare divpershare";
+
+/// What a column that is about dividends shows of them.
+fn part(column: &Column) -> Part {
+    match column.meaning.role {
+        Role::ExDate(_) => Part::ExDate,
+        Role::Amount(_) => Part::Amount,
+        Role::Field("yield") => Part::Yield,
+        Role::Field("dividends") => Part::Schedule,
+        _ if column.mentions("yield yld") => Part::Yield,
+        _ if column.mentions("freq") => Part::Frequency,
+        _ if column.mentions("date") && column.mentions("ex") => Part::ExDate,
+        _ if column.mentions("date income total received paid") => Part::Other,
+        _ if column.mentions("annual rate forward trailing ttm divshare") => Part::Annual,
+        _ if column.mentions("pershare amount last") => Part::Amount,
+        _ => Part::Other,
+    }
+}
 
 impl Layout {
     pub(super) fn weigh_doubts(&mut self, sample: &Sample, settings: &Settings) {
         let has_other_lines = self.has_options
             && sample.rows.iter().any(|row| row.strike.is_none() && !row.share.is_empty())
-            || (!self.has_options && self.has(QUANTITY) && !settings.gives("strike"));
+            || (!self.has_options && self.has_quantities() && !settings.gives("strike"));
         for at in 0..self.columns.len() {
             let column = &self.columns[at];
             let Meaning { role, rank, unit, .. } = column.meaning;
@@ -33,7 +50,8 @@ impl Layout {
                 role,
                 Role::Amount(_) | Role::ExDate(_) | Role::Field("yield" | "dividends")
             ) || matches!(slip, Some("dividends" | "yield"))
-                || lists(DIVIDEND_NAMES, &column.key);
+                || lists(DIVIDEND_NAMES, &column.key)
+                || (role == Role::Own && column.key == "frequency");
             let is_for_options = sample
                 .options()
                 .filter_map(|(row, _)| row.text(at))
@@ -43,7 +61,9 @@ impl Layout {
                 && !sample.is_empty(at)
                 && (is_dividend || slip.is_some())
             {
-                self.columns[at].meaning = if is_dividend { SHOWN_DIVIDEND } else { Meaning::OWN };
+                let role =
+                    if is_dividend { Role::Hint(Hint::Dividend(part(column))) } else { Role::Own };
+                self.columns[at].meaning = Meaning { unit, ..Meaning::new(role, BY_CONTENT) };
             } else if let Some(field) = slip.filter(|field| {
                 self.could_be(field, at, sample, settings) && (is_for_options || !has_other_lines)
             }) {
@@ -94,10 +114,14 @@ impl Layout {
         for at in 0..self.columns.len() {
             match self.columns[at].meaning.role {
                 Role::ExDate(number) if !self.has(Role::Amount(number)) => {
-                    self.columns[at].meaning = SHOWN_DIVIDEND
+                    self.columns[at].read_as(Role::Hint(Hint::Dividend(Part::ExDate)))
+                }
+                Role::Amount(_) if self.has(Role::Hint(Hint::Dividend(Part::ExDate))) => {
+                    self.columns[at].read_as(Role::Hint(Hint::Dividend(Part::Amount)))
                 }
                 Role::Amount(number) if !self.has(Role::ExDate(number)) && !sample.is_empty(at) => {
-                    let doubt = "needs both an amount and an ex-date column; or write amount@date in one column. Did you mean `dividends`?";
+                    let doubt = "needs both an amount and an ex-date column, which columns.ex_date=NAME can name; or write amount@date in one \
+                                 column. Did you mean `dividends`?";
                     self.faults.push((at, FaultCode::UnknownField, doubt.to_owned()));
                 }
                 _ => {}

@@ -1,15 +1,20 @@
 //! What each column of one table supplies, from its name, the query and a sample of its cells.
 
 mod cells;
+mod dating;
 mod doubts;
+mod holdings;
 mod sample;
 mod sides;
 mod view;
 
+pub use cells::keyword;
 pub use view::{Read, View};
 
 use super::grid::Grid;
-use super::names::{self, CHOSEN, EXPIRY, Hint, Meaning, Role, SYMBOL, UNDERLYING, Unit, key};
+use super::names::{
+    self, CHOSEN, EXPIRY, Hint, Meaning, QUANTITY, Role, SYMBOL, UNDERLYING, Unit, key,
+};
 use super::sections::Section;
 use super::settings::Settings;
 use super::vendors::{self, Vendor};
@@ -34,7 +39,13 @@ pub struct Layout {
     pub views: Vec<View>,
     pub vendor: Option<&'static Vendor>,
     pub strike_scale: Option<f64>,
+    /// The currency in the name of the price's column.
+    pub currency: Option<&'static str>,
     pub is_trades: bool,
+    /// Whether it has quotes or traded volume, and no quantities.
+    pub is_market_data: bool,
+    /// Whether its lines could be positions, were it not read as such.
+    pub may_be_positions: bool,
     /// Whether the sample names any contract, by a strike or a symbol.
     pub has_options: bool,
     pub has_symbols: bool,
@@ -66,7 +77,9 @@ impl Layout {
         sample.find_options(&mut layout);
         let above = section.above.map(|record| grid.cells(record)).unwrap_or_default();
         let sides = layout.find_sides(&sample, &above, settings);
-        layout.correct_by_cells(&sample, settings);
+        layout.find_holdings(&sample, settings);
+        layout.correct_by_cells(&sample);
+        layout.find_date(&sample);
         layout.weigh_doubts(&sample, settings);
         layout.views = sides.into_iter().map(|side| layout.view(side, &sample, settings)).collect();
         layout
@@ -86,10 +99,15 @@ impl Layout {
         self.best(role).is_some()
     }
 
+    pub fn has_quantities(&self) -> bool {
+        self.has(QUANTITY)
+            || (self.has(Role::Hint(Hint::Long)) && self.has(Role::Hint(Hint::Short)))
+    }
+
     /// Whether a column says what each line holds.
     pub fn names_instruments(&self) -> bool {
         self.has_options
-            || [SYMBOL, UNDERLYING, Role::Hint(Hint::Description)]
+            || [SYMBOL, UNDERLYING, Role::Hint(Hint::Description), Role::Hint(Hint::Root)]
                 .iter()
                 .any(|role| self.has(*role))
     }
@@ -169,6 +187,21 @@ impl Column {
             Some(_) => called == self.name.trim(),
             None => called == self.name.trim() || (!self.key.is_empty() && key(called) == self.key),
         }
+    }
+
+    /// Whether nothing has been made of it, and the query leaves it free.
+    fn is_free(&self) -> bool {
+        matches!(self.meaning.role, Role::Own | Role::Hint(Hint::Heading)) && !self.kept
+    }
+
+    /// Whether any of these words is within its name.
+    fn mentions(&self, words: &str) -> bool {
+        words.split_ascii_whitespace().any(|word| self.key.contains(word))
+    }
+
+    /// Gives the column a role that its cells show.
+    fn read_as(&mut self, role: Role) {
+        self.meaning = Meaning::new(role, names::BY_CONTENT);
     }
 
     fn pass_through(&mut self) {

@@ -85,7 +85,10 @@ impl<'a> Sample<'a> {
     pub fn find_options(&mut self, layout: &mut Layout) {
         let spelt: Vec<usize> =
             layout.all(SYMBOL).chain(layout.all(Role::Hint(Hint::Description))).collect();
-        let tickers: Vec<usize> = layout.all(UNDERLYING).chain(layout.all(SYMBOL)).collect();
+        let tickers: Vec<usize> = [UNDERLYING, SYMBOL, Role::Hint(Hint::Root)]
+            .into_iter()
+            .flat_map(|role| layout.all(role))
+            .collect();
         let (strike, scale) = (layout.best(STRIKE), layout.strike_scale);
         for row in &mut self.rows {
             let texts = |columns: &[usize]| -> Vec<&str> {
@@ -96,6 +99,14 @@ impl<'a> Sample<'a> {
                 .filter_map(|text| symbol::parse_scaled(text, scale).ok()?);
             let symbol = symbols.min_by_key(|symbol| symbol.root.is_none());
             let ticker = texts(&tickers).into_iter().find(|text| symbol::is_root(text));
+            let is_ticker =
+                |text: &&str| symbol::is_root(text) && !text.contains(char::is_lowercase);
+            let ticker = ticker.or_else(|| {
+                texts(&spelt)
+                    .into_iter()
+                    .find(is_ticker)
+                    .filter(|_| symbol.is_none() && tickers.is_empty())
+            });
             let share =
                 ticker.or(symbol.and_then(|symbol| symbol.root)).map(symbol::roots::underlying);
             let written = strike.and_then(|at| row.number(at)).filter(|strike| *strike != 0.0);

@@ -33,7 +33,22 @@ pub struct View {
     pub spelt: Option<usize>,
     pub classes: Vec<usize>,
     pub directions: Vec<usize>,
-    pub shown_dividends: Vec<usize>,
+    /// Columns that show something of the share's dividends.
+    pub shown_dividends: Vec<(Part, usize)>,
+    pub roots: Vec<usize>,
+    pub kinds: Vec<usize>,
+    pub adjusted: Vec<usize>,
+    pub values: Vec<usize>,
+    /// Each of the day's prices.
+    pub prices: Vec<usize>,
+    /// Whether `price` may be the last trade, for all that its name says.
+    pub price_may_be_old: bool,
+    pub long_and_short: Option<(usize, usize)>,
+    pub multiplier: Option<usize>,
+    pub currency: Option<usize>,
+    pub valuation_time: Option<usize>,
+    pub index_level: Option<usize>,
+    pub day_of_expiry: Option<usize>,
     pub id: Option<usize>,
     pub option_type: Option<usize>,
     pub strike: Option<usize>,
@@ -54,6 +69,14 @@ pub struct View {
     pub detail: Option<usize>,
 }
 
+impl View {
+    /// The one column of quantities, or the two.
+    pub fn quantities(&self) -> impl Iterator<Item = usize> {
+        let two = self.long_and_short.filter(|_| self.quantity.is_none());
+        self.quantity.into_iter().chain(two.into_iter().flat_map(<[usize; 2]>::from))
+    }
+}
+
 /// Fields that a row's reader works out from more than one column.
 const DERIVED: &str = "id symbol price bid ask quantity underlying";
 
@@ -66,7 +89,12 @@ impl Layout {
     ) -> View {
         let mut view = View { side, ..View::default() };
         for (name, field) in flat_fields().filter(|(name, _)| *name != "symbol") {
-            let (role, is_taken) = (Role::Field(name), settings.route.takes(field));
+            let (role, mut is_taken) = (Role::Field(name), settings.route.takes(field));
+            // One option's price does not depend on its multiplier, unless it has a deliverable.
+            is_taken &= name != "multiplier"
+                || settings.route == Route::Portfolio
+                || settings.gives("deliverable")
+                || self.has(Role::Field("deliverable.shares"));
             let is_quote = matches!(role, BID | ASK) && settings.route != Route::Pricing;
             let Some(column) = self.settle(role, side, is_taken || is_quote, sample) else {
                 continue;
@@ -87,6 +115,9 @@ impl Layout {
                 ASK => view.ask = Some(column),
                 QUANTITY => view.quantity = Some(column),
                 UNDERLYING => view.underlying = Some(column),
+                Role::Field("multiplier") => view.multiplier = Some(column),
+                Role::Field("currency") => view.currency = Some(column),
+                Role::Field("valuation_time") => view.valuation_time = Some(column),
                 _ => {}
             }
         }
@@ -110,16 +141,31 @@ impl Layout {
             .copied()
             .find(|&at| sample.has_symbols(at));
         view.classes = all(Role::Hint(Hint::AssetClass));
-        view.shown_dividends = all(Role::Hint(Hint::ShownDividend));
+        view.shown_dividends = (self.columns.iter().enumerate())
+            .filter_map(|(at, column)| match column.meaning.role {
+                Role::Hint(Hint::Dividend(part)) => Some((part, at)),
+                _ => None,
+            })
+            .collect();
+        [view.roots, view.kinds, view.adjusted] =
+            [Hint::Root, Hint::Kind, Hint::Adjusted].map(|hint| all(Role::Hint(hint)));
+        (view.index_level, view.day_of_expiry) = (hint(Hint::IndexLevel), hint(Hint::DayOfExpiry));
+        view.long_and_short = hint(Hint::Long).zip(hint(Hint::Short));
+        view.price_may_be_old = view.price.is_some_and(|at| {
+            self.columns[at].meaning.rank != CHOSEN && !self.columns[at].mentions("mark mid")
+        });
         if settings.route == Route::Portfolio {
             view.directions = all(Role::Hint(Hint::Direction));
+            view.values = if self.is_trades { Vec::new() } else { all(Role::Hint(Hint::Value)) };
+            view.prices =
+                [PRICE, LAST, Role::Hint(Hint::OtherPrice)].into_iter().flat_map(all).collect();
         }
         view.last = hint(Hint::Last);
         view.underlying_quote = hint(Hint::UnderlyingBid).zip(hint(Hint::UnderlyingAsk));
         if !settings.gives("valuation_time") {
             (view.quote_date, view.quote_time) = (hint(Hint::QuoteDate), hint(Hint::QuoteTime));
         }
-        view.other_date = hint(Hint::Date).or(hint(Hint::OtherDate));
+        view.other_date = hint(Hint::OtherDate);
         view.detail = hint(Hint::Detail)
             .filter(|&at| sample.texts(at).any(|text| !text.eq_ignore_ascii_case("lot")));
         view

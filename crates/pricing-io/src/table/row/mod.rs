@@ -6,14 +6,15 @@ mod values;
 
 use std::borrow::Cow;
 
-use super::grid::{Cell, Record, text_at, without_size};
+use super::grid::{Cell, Record, text_at};
 use super::kinds::{Identity, LineKind, as_ticker};
 use super::layout::{Layout, View};
+use super::left_out::Reason;
 use super::line::Line;
-use super::names::Side;
+use super::names::{Side, key};
 use super::{Entry, Sheet};
-use crate::refusal::{Code, Refusal};
-use crate::request::symbol::roots;
+use crate::refusal::{Code, Fault, FaultCode, Refusal};
+use crate::request::symbol::{ON_A_FUTURE, roots};
 use crate::request::{Fields, Raw};
 use values::Reader;
 
@@ -58,25 +59,9 @@ impl Sheet {
     }
 
     /// The size of a row in its grid, which for a CSV is in bytes.
-    pub fn size(&self, index: usize) -> usize {
+    pub fn length(&self, index: usize) -> usize {
         let Record { start, end } = self.entries[index].record;
         (end - start) as usize
-    }
-
-    /// The line's price: its mark, else the middle of its bid and ask, else its last trade. The
-    /// error is the column of one that is no number.
-    pub(super) fn quote(&self, view: &View, cells: &[Cell]) -> Option<Result<f64, usize>> {
-        let number = |column: Option<usize>| {
-            let (at, text) = (column?, text_at(cells, column)?);
-            Some(self.value(&Cell { text: without_size(text).into(), of: cells[at].of }).ok_or(at))
-        };
-        let middle = || match (number(view.bid)?, number(view.ask)?) {
-            (Ok(bid), Ok(ask)) => (ask > 0.0).then_some(Ok((bid + ask) / 2.0)),
-            (Err(at), _) | (_, Err(at)) => Some(Err(at)),
-        };
-        // Exports write a mark that they do not have as zero.
-        let mark = number(view.price);
-        mark.filter(|mark| *mark != Ok(0.0)).or_else(middle).or_else(|| number(view.last)).or(mark)
     }
 }
 
@@ -88,6 +73,11 @@ impl SheetRow<'_> {
 
     pub fn line_number(&self) -> u32 {
         self.sheet.grid.line(self.entry.record)
+    }
+
+    /// The worksheet's name, where several were read.
+    pub fn tab(&self) -> Option<&str> {
+        self.sheet.tab(self.entry.record).name.as_deref()
     }
 
     /// `call` or `put`, where the line has both.
@@ -106,10 +96,15 @@ impl SheetRow<'_> {
     }
 
     pub fn read(&self) -> Result<Line<'_>, Refusal> {
-        let identity = self.identify();
+        let mut identity = self.identify();
+        if identity.kind == LineKind::Other(Reason::Text) {
+            identity.kind = LineKind::Other(self.reason(identity));
+        }
         let mut line = Line::new(identity.kind, Fields::with_capacity(self.view.reads.len() + 3));
-        if matches!(identity.kind, LineKind::Other | LineKind::Unsupported) {
+        if let LineKind::Other(_) = identity.kind {
             return Ok(line);
+        } else if identity.kind == LineKind::Unsupported || identity.is_on_a_future {
+            return Ok(self.unsupported(line, identity));
         }
         if let Some(index) = self.beyond {
             let advice = self
@@ -127,20 +122,31 @@ impl SheetRow<'_> {
         if identity.kind == LineKind::Share {
             line.fields.push("type", Raw::Text("share".into()));
             reader.columns(&mut line, |read| {
-                matches!(read.name, "spot" | "currency" | "valuation_time" | "time_zone")
+                let names = [
+                    "spot",
+                    "currency",
+                    "valuation_time",
+                    "time_zone",
+                    "beta",
+                    "previous.price",
+                    "previous.spot",
+                ];
+                names.contains(&read.name)
             });
+            reader.price(&mut line.fields, identity);
         } else {
             reader.columns(&mut line, |_| true);
             self.add_symbol(&mut line, identity);
-            reader.quotes(&mut line.fields);
+            reader.quotes(&mut line.fields, identity);
+            self.correct_terms(&mut line, identity);
             if line.fields.is_empty() && line.inferred.is_empty() {
-                return Ok(Line::new(LineKind::Other, Fields::default()));
+                return Ok(Line::new(LineKind::Other(Reason::Text), Fields::default()));
             }
             if let Some(side) = self.side().filter(|_| line.fields.get("type").is_none()) {
                 line.fields.push("type", Raw::Text(side.into()));
             }
         }
-        reader.quantity(&mut line.fields);
+        reader.quantity(&mut line);
         reader.infer(&mut line, identity);
         if let Some(id) = self.id() {
             line.fields.push("id", Raw::Text(id.into()));
@@ -148,24 +154,105 @@ impl SheetRow<'_> {
         if reader.faults.is_empty() { Ok(line) } else { Err(Refusal::invalid(reader.faults)) }
     }
 
-    /// The share's ticker, from the row or from the heading above it.
+    /// Why a line that holds nothing was left out. A ticker with a price may lack only its quantity.
+    fn reason(&self, identity: Identity) -> Reason {
+        let Some(ticker) = identity.underlying.filter(|_| !self.layout.is_grouped) else {
+            return Reason::Text;
+        };
+        let is_above_zero = |at: &usize| {
+            self.cells.get(*at).and_then(|it| self.sheet.value(it)).is_some_and(|it| it != 0.0)
+        };
+        let has_price =
+            [self.view.price, self.view.last, self.view.ask].iter().flatten().any(is_above_zero);
+        let has_options = self.sheet.facts.optioned.contains_key(&key(ticker));
+        match (self.view.values.iter().any(is_above_zero), has_price) {
+            (false, false) => Reason::Text,
+            (false, true) if has_options => Reason::Spot,
+            _ => Reason::NoQuantity,
+        }
+    }
+
+    /// A bond, a future or an option on one, with as much as shows its value.
+    fn unsupported<'a>(&'a self, mut line: Line<'a>, identity: Identity<'a>) -> Line<'a> {
+        let mut reader = Reader { row: self, faults: Vec::new() };
+        line.kind = LineKind::Unsupported;
+        reader.columns(&mut line, |read| matches!(read.name, "currency" | "multiplier"));
+        reader.price(&mut line.fields, identity);
+        reader.quantity(&mut line);
+        reader.infer(&mut line, identity);
+        line.doubts.faults = vec![match identity.is_on_a_future {
+            true => Fault::new(FaultCode::UnsupportedContract, "", ON_A_FUTURE),
+            false => Fault::new(
+                FaultCode::NotAnOption,
+                "",
+                "A bond, a future or the like is not priced here.",
+            ),
+        }];
+        line
+    }
+
+    /// What a vendor's flags, or its way with indexes, change.
+    fn correct_terms(&self, line: &mut Line, identity: Identity) {
+        let says_so = |text: &str| {
+            let mut words = text.split(|c: char| !c.is_alphabetic());
+            words.any(|word| ["adj", "adjusted"].iter().any(|it| it.eq_ignore_ascii_case(word)))
+        };
+        // A list of what is delivered is standard if it is 100 of one thing.
+        let is_flagged = |text: &str| match text.split_whitespace().collect::<Vec<_>>()[..] {
+            ["100"] | ["100", _] | ["100", _, "shares"] | ["100", "shares", ..] => {
+                text.contains(['$', '+'])
+            }
+            _ => !super::names::lists("0 00 false n no standard regular", &key(text)),
+        };
+        let texts = |columns: &'_ [usize]| -> Vec<&str> {
+            columns.iter().filter_map(|&at| text_at(&self.cells, Some(at))).collect()
+        };
+        line.doubts.adjusted = texts(&self.view.adjusted).into_iter().any(is_flagged)
+            || texts(&self.view.descriptions).into_iter().any(says_so);
+        if self.layout.vendor.is_some_and(|vendor| vendor.has_forwards)
+            && identity.root.is_some_and(|root| roots::of_index(root, 0.0).index.is_some())
+        {
+            line.fields.remove("spot");
+            let level = self.view.index_level.and_then(|at| self.sheet.value(self.cells.get(at)?));
+            line.fields
+                .push("spot", level.filter(|level| *level > 0.0).map_or(Raw::Null, Raw::Number));
+        }
+    }
+
+    /// The share's ticker, from the row or from the heading above it. A ticker abroad may end in a digit.
     fn underlying<'a>(&'a self, identity: Identity<'a>) -> Option<&'a str> {
-        identity
-            .underlying
-            .or_else(|| self.sheet.facts.heading(self.entry.record)?.underlying.as_deref())
+        let facts = &self.sheet.facts;
+        let has_own_line =
+            |root: &&str| roots::is_adjusted(root) && facts.shares.contains_key(&key(root));
+        (identity.root.filter(has_own_line))
+            .or(identity.underlying)
+            .or_else(|| facts.heading(self.entry.record)?.underlying.as_deref())
     }
 
     fn add_symbol<'a>(&'a self, line: &mut Line<'a>, identity: Identity<'a>) {
         let text = text_at(&self.cells, identity.symbol_column);
         let underlying = self.underlying(identity);
+        let has_terms = |root: Option<&str>| {
+            root.is_some_and(|root| {
+                roots::is_adjusted(root)
+                    || roots::terms(root, f64::INFINITY) != roots::Terms::default()
+            })
+        };
         let symbol: Option<Cow<str>> = match identity.symbol {
             // Spelt again, with the root or the strike that the rest of the file gives it.
-            Some(symbol) if symbol.root.is_none() || self.layout.strike_scale.is_some() => {
+            Some(symbol)
+                if symbol.root.is_none()
+                    || self.layout.strike_scale.is_some()
+                    || (has_terms(identity.root) && identity.root != symbol.root) =>
+            {
                 let is_weekly =
                     text.is_some_and(|text| text.to_ascii_lowercase().contains("weekly"));
-                let root = symbol
+                let root = identity
                     .root
-                    .or(underlying.map(|it| roots::spelt_out(it, symbol.expiry, is_weekly)));
+                    .filter(|root| has_terms(Some(root)))
+                    .or(symbol.root)
+                    .or(underlying);
+                let root = root.map(|it| roots::spelt_out(it, symbol.expiry, is_weekly));
                 Some(
                     format!(
                         "{} {} ${} {}",
@@ -177,11 +264,12 @@ impl SheetRow<'_> {
                     .into(),
                 )
             }
-            // An index gives its options their style, whichever column names it.
+            // A root brings its terms, whichever column names it.
             None if line.fields.get("strike").is_some()
-                && let Some(index) = underlying.filter(|it| roots::terms(it).european) =>
+                && let Some(root) =
+                    [identity.root, underlying].into_iter().find(|it| has_terms(*it)).flatten() =>
             {
-                Some(index.into())
+                Some(root.into())
             }
             // Beside a strike, a ticker is only a label.
             None if line.fields.get("strike").is_some()

@@ -29,8 +29,17 @@ impl SheetRow<'_> {
             .collect();
 
         let mut errors = std::mem::take(&mut problem.errors);
+        let view = self.view;
+        let lacks_prices = self.sheet.settings.route == Route::Portfolio
+            && view.price.or(view.last).or(view.ask).is_none();
         for (fault, column) in errors.iter_mut().zip(&columns) {
-            if let Some(advice) = self.advice(fault, *column) {
+            let is_from_prices =
+                ["/spot", "/volatility"].contains(&fault.pointer.as_str()) && column.is_none();
+            if lacks_prices && fault.code == FaultCode::MissingField && is_from_prices {
+                fault.detail = "No column was read as the price, from which a share's spot and an option's volatility \
+                                come. Add columns.price=NAME to the query."
+                    .to_owned();
+            } else if let Some(advice) = self.advice(fault, *column) {
                 fault.detail = format!("{} {advice}", fault.detail);
             }
         }
@@ -94,6 +103,9 @@ impl SheetRow<'_> {
             {
                 note.clone()
             }
+            (FaultCode::MissingField, None) if ["valuation_time", "dividends"].contains(&name) => {
+                return None;
+            }
             (FaultCode::MissingField, None)
                 if !name.is_empty() && !name.contains('/') && column.is_none() =>
             {
@@ -149,6 +161,9 @@ impl Sheet {
                 ("ask", if_on(quoted, view.ask)),
                 ("last", if_on(quoted, view.last)),
                 ("quantity", if_on(route == Route::Portfolio, view.quantity)),
+                ("side", view.directions.first().copied()),
+                ("value", view.values.first().copied()),
+                ("root", view.roots.first().copied()),
                 ("underlying", if_on(route.is_for_listed_options(), view.underlying)),
                 ("valuation_time", view.quote_date),
                 ("underlying_bid", if_on(infers_spot, view.underlying_quote.map(|it| it.0))),

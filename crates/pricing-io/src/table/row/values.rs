@@ -2,18 +2,17 @@
 
 use super::SheetRow;
 use crate::refusal::{Fault, FaultCode, MAX_FAULTS, shortened};
-use crate::request::fields::{DIVIDENDS, Kind, List};
+use crate::request::fields::{DIVIDENDS, Kind, List, without_special};
 use crate::request::{Fields, Raw, Route};
-use crate::table::grid::{Cell, content, rough_number, text_at, without_size};
-use crate::table::kinds::{LineKind, is_short};
-use crate::table::layout::Read;
+use crate::table::grid::{Cell, rough_number, text_at, without_size};
+use crate::table::kinds::{Identity, LineKind, is_direction};
+use crate::table::layout::{Read, keyword};
 use crate::table::line::Line;
 use crate::table::locale::{Settled, pairs, split_at_sign};
 use crate::table::names::{Side, Unit};
-use crate::warning::Warning;
 
-/// A whole number of years above this is more often a number of days.
-const LONGEST_WHOLE_YEARS: f64 = 5.0;
+/// A volatility of this or less is a vendor's sign that it has none.
+const NO_VOLATILITY: f64 = 1e-4;
 
 /// Gathers the faults of one row's cells.
 pub struct Reader<'a> {
@@ -29,6 +28,11 @@ impl<'a> Reader<'a> {
             let Some(text) = text_at(&row.cells, Some(read.column)) else { continue };
             let (cell, percent) = (&row.cells[read.column], read.unit == Unit::Percent);
             let pointer = || format!("/{}", read.name.replace('.', "/"));
+            if read.name == "volatility" && self.is_no_volatility(text, percent) {
+                continue;
+            }
+            let votes = sheet.locale.votes[usize::from(row.entry.layout)][read.column];
+            line.doubts.faults.extend(votes.doubt(row.layout, read, &row.cells, &sheet.settings));
             let value = match read.kind {
                 Kind::List(list) if read.name == "dividends" => {
                     self.items(
@@ -47,6 +51,7 @@ impl<'a> Reader<'a> {
                     Raw::List(items)
                 }
                 Kind::Text
+                | Kind::Flag
                 | Kind::Method
                 | Kind::Keyword(_)
                 | Kind::Keywords(_)
@@ -57,7 +62,7 @@ impl<'a> Reader<'a> {
                 }
                 _ => self.settle(text, sheet.scaled(text, cell.is_number(), percent), pointer),
             };
-            let value = self.convert(read, value, line);
+            let value = self.convert(read, value);
             let fields = if read.inferred { &mut line.inferred } else { &mut line.fields };
             fields.push_dotted(read.name, value);
         }
@@ -83,9 +88,17 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Applies the strikes' scale and the expiries' unit, or notes that one is in doubt.
+    /// In a sheet of options to price, with no quotes, a zero is meant.
+    fn is_no_volatility(&self, text: &str, percent: bool) -> bool {
+        let (layout, route) = (self.row.layout, self.row.sheet.settings.route);
+        let least = NO_VOLATILITY * if percent || text.ends_with('%') { 100.0 } else { 1.0 };
+        (route == Route::Portfolio || layout.is_market_data || self.row.view.last.is_some())
+            && rough_number(text).is_some_and(|number| (0.0..=least).contains(&number))
+    }
+
+    /// Applies the strikes' scale and the expiries' unit.
     #[inline(always)]
-    fn convert(&self, read: &Read, value: Raw<'a>, line: &mut Line) -> Raw<'a> {
+    fn convert(&self, read: &Read, value: Raw<'a>) -> Raw<'a> {
         let (row, settings) = (self.row, &self.row.sheet.settings);
         let number = || {
             if let Raw::Text(text) = &value {
@@ -98,7 +111,7 @@ impl<'a> Reader<'a> {
             ("strike", Some(scale)) if let Some(strike) = number() => {
                 return Raw::Number(strike / scale);
             }
-            ("strike", _) => line.doubts.unscaled_strike = true,
+
             ("expiry", _)
                 if read.unit == Unit::Days
                     && let Some(days) = number() =>
@@ -109,17 +122,6 @@ impl<'a> Reader<'a> {
                 return Raw::Number(
                     days / if count.is_some_and(|it| it.ends_with("360")) { 360.0 } else { 365.0 },
                 );
-            }
-            ("expiry", _) if settings.expiry_in_days.is_none() => {
-                if let Some(years) =
-                    number().filter(|years| *years > LONGEST_WHOLE_YEARS && years.fract() == 0.0)
-                {
-                    let detail = format!(
-                        "The expiry is {years}, which was priced as years. Add expiry_unit=days to the query if it counts days, \
-                         or expiry_unit=years to confirm."
-                    );
-                    line.doubts.warnings.push(Warning { code: Warning::LOOKS_LIKE_DAYS, detail });
-                }
             }
             _ => {}
         }
@@ -134,51 +136,69 @@ impl<'a> Reader<'a> {
     }
 
     /// A route that takes a bid and an ask gets those as they are, and not their middle.
-    pub fn quotes(&mut self, fields: &mut Fields<'a>) {
+    pub fn quotes(&mut self, fields: &mut Fields<'a>, identity: Identity) {
         let (row, view, route) = (self.row, self.row.view, self.row.sheet.settings.route);
         if route == Route::Pricing {
             return;
-        }
-        let mut quote = row.sheet.quote(view, &row.cells);
-        if route.is_for_listed_options() {
-            let positive = |at: Option<usize>| {
-                text_at(&row.cells, at).and_then(rough_number).is_some_and(|it| it > 0.0)
-            };
+        } else if route.is_for_listed_options() {
             for (name, column) in [("bid", view.bid), ("ask", view.ask)] {
                 if let Some(value) = self.number(name, column) {
                     fields.push(name, value);
                 }
             }
-            let is_the_middle =
-                !positive(view.price) && positive(view.ask) && fields.get("bid").is_some();
-            quote = quote.filter(|_| !is_the_middle);
+            let has_ask =
+                text_at(&row.cells, view.ask).and_then(rough_number).is_some_and(|it| it > 0.0);
+            if has_ask
+                && fields.get("bid").is_some()
+                && !row.sheet.has_current_price(view, &row.cells)
+            {
+                return;
+            }
         }
-        let price = quote.and_then(|quote| {
-            quote.map_or_else(|at| self.number("price", Some(at)), |it| Some(Raw::Number(it)))
-        });
-        if let Some(price) = price {
-            fields.push("price", price);
-        }
+        self.price(fields, identity);
     }
 
-    pub fn quantity(&mut self, fields: &mut Fields<'a>) {
+    pub fn price(&mut self, fields: &mut Fields<'a>, identity: Identity) {
+        let quote =
+            self.row.sheet.quote((self.row.layout, self.row.view), &self.row.cells, identity);
+        self.push("price", quote, fields);
+    }
+
+    pub fn quantity(&mut self, line: &mut Line<'a>) {
         let row = self.row;
-        let column = row.view.quantity.filter(|_| row.sheet.settings.route == Route::Portfolio);
-        let Some(quantity) = self.number("quantity", column) else { return };
-        let is_short = row
-            .view
-            .directions
-            .iter()
-            .any(|&at| text_at(&row.cells, Some(at)).is_some_and(is_short));
-        fields.push(
-            "quantity",
-            match quantity {
-                Raw::Text(text) if is_short && let Ok(size) = text.parse::<f64>() => {
-                    Raw::Number(-size.abs())
-                }
-                signed => signed,
-            },
-        );
+        if row.sheet.settings.route != Route::Portfolio {
+            return;
+        }
+        let quantity = row.sheet.quantity(row.view, &row.cells);
+        // A side that is not understood may be short, unless the sign says so already.
+        let sides = row.view.directions.iter().filter(|_| matches!(quantity, Some(Ok(1e-9..))));
+        let mut sides = sides.filter_map(|&at| Some((at, text_at(&row.cells, Some(at))?)));
+        if let Some((at, text)) =
+            sides.find(|(_, text)| !is_direction(text) && Side::named(text).is_none())
+        {
+            let detail = format!(
+                "\"{}\" in {} says neither long nor short. Write one of those, or add keep={} to the query if the \
+                 quantities have their signs.",
+                shortened(text),
+                row.layout.describe(at),
+                row.layout.in_a_query(at)
+            );
+            line.doubts.faults.push(Fault::new(FaultCode::InvalidValue, "/quantity", detail));
+        }
+        self.push("quantity", quantity, &mut line.fields);
+    }
+
+    /// A number, or the text of the cell that is none, to be refused with the row's other faults.
+    fn push(
+        &mut self,
+        name: &'static str,
+        number: crate::table::cells::Number,
+        fields: &mut Fields<'a>,
+    ) {
+        let value = number.and_then(|it| {
+            it.map_or_else(|at| self.number(name, Some(at)), |it| Some(Raw::Number(it)))
+        });
+        value.into_iter().for_each(|value| fields.push(name, value));
     }
 
     #[inline(always)]
@@ -237,6 +257,7 @@ impl<'a> Reader<'a> {
         (value, is_number, percent): (&'a str, bool, bool),
         time: &'a str,
     ) -> Raw<'a> {
+        let (value, special) = without_special(value);
         let [value_name, time_name] = list.names(percent || value.bytes().any(|byte| byte == b'%'));
         let sheet = self.row.sheet;
         let mut item = Fields::with_capacity(2);
@@ -245,6 +266,9 @@ impl<'a> Reader<'a> {
         };
         add(time_name, time, sheet.time(time, false));
         add(value_name, value, sheet.scaled(value, is_number, percent));
+        if special {
+            item.push("special", Raw::Bool(true));
+        }
         Raw::Object(item)
     }
 }
@@ -252,14 +276,4 @@ impl<'a> Reader<'a> {
 /// Sheets write a share that pays nothing as a blank or a zero, with no date.
 pub fn is_dividend(amount: &str, ex_date: &str) -> bool {
     !ex_date.is_empty() || !amount.chars().all(|c| "0.,$%".contains(c))
-}
-
-/// A keyword in full, where sheets write a letter.
-fn keyword<'a>(field: &str, text: &'a str) -> &'a str {
-    match (field, content(text)) {
-        ("type", _) => Side::named(text).map_or(text, |side| side.name()),
-        ("style", Some("A" | "a")) => "american",
-        ("style", Some("E" | "e")) => "european",
-        _ => text,
-    }
 }
