@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use crate::harness::{Reply, Service, assert_near, warnings, whaley, whaley_with};
 
-const WHALEY_QUERY: &str = "type=call&spot=100&strike=100&expiry=2&volatility=0.2&rate=0.04";
+const WHALEY_QUERY: &str =
+    "type=call&spot=100&strike=100&expiry=2&volatility=0.2&rate=0.04&dividend_model=escrowed";
 
 fn names(object: &Value) -> String {
     object.as_object().unwrap().keys().cloned().collect::<Vec<_>>().join(" ")

@@ -63,7 +63,7 @@ fn a_table_gets_columns_for_what_any_row_includes() {
     let service = Service::start();
     let single = service
         .answer("/greeks", &whaley_with(json!({"include": ["second_order", "error_estimates"]})));
-    let path = "/batch/greeks?type=call&spot=100&expiry=2&volatility=0.2&rate=0.04&dividends=5@1";
+    let path = "/batch/greeks?type=call&spot=100&expiry=2&volatility=0.2&rate=0.04&dividends=5@1&dividend_model=escrowed";
     let listed =
         json!([{"strike": 90}, {"strike": 100, "include": ["second_order", "error_estimates"]}])
             .to_string();
@@ -99,15 +99,16 @@ fn a_holiday_moves_an_expiry_only_under_the_us_calendar_and_a_saturday_in_any_sy
     let service = Service::start();
     let noon = "2027-06-17T12:00:00-04:00";
     for (changes, hours) in [
-        (json!({"symbol": "XYZ270618C100"}), 28.0),
-        (json!({"symbol": "XYZ270618C100", "calendar": "us"}), 4.0),
-        (json!({"expiry": "2027-06-19"}), 52.0),
-        (json!({"symbol": "XYZ270619C100"}), 4.0),
+        (json!({"symbol": "XYZ270618C100", "calendar": "none"}), 28.0),
+        (json!({"symbol": "XYZ270618C100"}), 4.0),
+        (json!({"expiry": "2027-06-19", "calendar": "none"}), 52.0),
+        (json!({"expiry": "2027-06-19"}), 4.0),
+        (json!({"symbol": "XYZ270619C100", "calendar": "none"}), 4.0),
         (json!({"symbol": "XYZ270619C100", "expiry": "2027-06-17"}), 4.0),
         (json!({"expiry": "2027-06-20", "calendar": "us", "time_zone": "Europe/London"}), 4.0),
-        (json!({"symbol": "NDX270618C100", "expiry": "2027-06-18"}), 21.5),
+        (json!({"symbol": "NDX270618C100", "expiry": "2027-06-18", "calendar": "none"}), 21.5),
         (json!({"symbol": "NDX270618C100", "expiry": "2027-06-18T16:00:00-04:00"}), 28.0),
-        (json!({"symbol": "XSP270618C100"}), 28.0),
+        (json!({"symbol": "XSP270618C100", "calendar": "none"}), 28.0),
     ] {
         let mut changes = changes;
         changes["valuation_time"] = noon.into();
@@ -116,25 +117,32 @@ fn a_holiday_moves_an_expiry_only_under_the_us_calendar_and_a_saturday_in_any_sy
 }
 
 #[test]
-fn a_root_brings_its_style_and_its_warnings() {
+fn a_root_brings_its_style_or_a_refusal() {
     let service = Service::start();
-    let answer = |root: &str, strike: &str| {
+    let send = |root: &str, strike: &str| {
         let request = json!({"symbol": format!("{root}271217P{strike}"), "spot": 100, "volatility": 0.2, "rate": 0.04, "valuation_time": "2027-01-15"});
-        service.answer("/early-exercise", &request)
+        service.post("/early-exercise", &request)
     };
     for (root, is_american) in
         [("XYZ", true), ("OEX", true), ("XEO", false), ("RUTW", false), ("DJX", false)]
     {
         assert_eq!(
-            number(&answer(root, "100")["early_exercise_premium"]) > 0.1,
+            number(&send(root, "100").ok()["early_exercise_premium"]) > 0.1,
             is_american,
             "{root}"
         );
     }
-    assert_eq!(warnings(&answer("VIXW", "100")), ["model_does_not_fit"]);
-    assert_eq!(warnings(&answer("XYZ2", "100")), ["adjusted_contract"]);
-    for strike in ["95000", "00000095"] {
-        assert_eq!(warnings(&answer("XYZ", strike)), ["looks_like_scaled_strike"]);
+    for (root, strike, code) in [
+        ("VIXW", "100", "unsupported_contract"),
+        ("XYZ2", "100", "unsupported_contract"),
+        ("XYZ", "95000", "invalid_value"),
+        ("XYZ", "00000095", "invalid_value"),
+    ] {
+        assert_eq!(
+            send(root, strike).problem(422, "invalid_request")["errors"][0]["code"],
+            code,
+            "{root} {strike}"
+        );
     }
 }
 

@@ -232,7 +232,8 @@ fn tables_hold_the_same_numbers_and_keep_text_as_text() {
         "rate=0.04&valuation_time=2027-01-15&spot=121.4&volatility=0.3&dividends=1.1@2027-01-19";
     let actions =
         service.post_bytes(&format!("/portfolio?{query}&sheet=actions"), workbook.clone()).ok();
-    assert_eq!((column(&actions, "id"), &actions["total"]), (vec![&json!("=1+1")], &json["total"]));
+    assert_eq!(column(&actions, "id"), [&json!("=1+1")]);
+    assert_eq!(actions["underlyings"]["XYZ"], json["underlyings"]["XYZ"]);
     let refusal =
         service.post_bytes("/portfolio?sheet=9", workbook).problem(422, "invalid_request");
     let sheets = r#""summary", "positions", "underlyings", "scenarios", "actions""#;

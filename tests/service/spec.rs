@@ -46,8 +46,10 @@ fn every_example_in_the_spec_is_priced() {
         let Some(parameters) = item["get"]["parameters"].as_array() else { continue };
         let query = parameters.iter().filter_map(pair).collect::<Vec<_>>().join("&");
         let changes = match path.as_str() {
-            "/implied-volatility" => json!({"volatility": null, "price": 12.1113}),
-            _ => json!({}),
+            "/implied-volatility" => {
+                json!({"volatility": null, "price": 12.3886, "dividend_model": null})
+            }
+            _ => json!({"dividend_model": null}),
         };
         let reply = service.get(&format!("{path}?{query}"));
         assert_eq!(reply.ok(), service.answer(path, &whaley_with(changes)));

@@ -154,7 +154,7 @@ fn a_row_outranks_the_bodys_defaults_and_those_the_querys() {
     });
     let rows = results(batch(
         &service,
-        "price?spot=1&expiry=2&rate=4%25&dividends=5@1",
+        "price?spot=1&expiry=2&rate=4%25&dividends=5@1&dividend_model=escrowed",
         JSON,
         body.to_string(),
     ));

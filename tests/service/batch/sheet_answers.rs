@@ -3,7 +3,7 @@
 use super::{CSV, Table, batch};
 use crate::harness::Service;
 
-const WHALEY: &str = "price?type=call&spot=100&expiry=2&volatility=0.2&rate=0.04&dividends=5@1";
+const WHALEY: &str = "price?type=call&spot=100&expiry=2&volatility=0.2&rate=0.04&dividends=5@1&dividend_model=escrowed";
 
 #[test]
 fn the_users_columns_pass_through_and_no_result_overwrites_one() {
@@ -57,11 +57,11 @@ fn a_failed_row_keeps_its_cells_and_names_each_fault_by_line_and_column() {
     let table = Table::of(batch(&Service::start(), WHALEY, CSV, sheet), b',');
     assert_eq!(table.column("book"), ["a", "b", "c"]);
     let errors = table.column("error");
-    assert_eq!((errors[0], table.column("price")[1], errors[2]), ("", "", ""));
+    assert_eq!((errors[0], table.column("price")[1]), ("", ""));
     for fault in
         ["line 5, column B (Strike Price): out_of_range:", "line 5, column C (Vol): invalid_value:"]
     {
         assert!(errors[1].contains(fault), "{}", errors[1]);
     }
-    assert!(table.column("warnings")[2].starts_with("looks_like_percent: "));
+    assert!(errors[2].starts_with("line 6, column C (Vol): invalid_value:"), "{}", errors[2]);
 }

@@ -282,9 +282,10 @@ fn is_cash(
             price.is_none_or(|price| price < DEAREST_CURRENCY)
         }
         Some(name) if name.eq_ignore_ascii_case("cash") && !is_a_share => may_cost_one,
-        Some(_) => {
-            says_cash
-                && ((is_unheld && may_cost_one) || (costs_one && class == Some(Class::MoneyMarket)))
+        Some(name) => {
+            // A number there is the broker's own code.
+            let is_a_fund = class == Some(Class::MoneyMarket) || rough_number(name).is_some();
+            says_cash && ((is_unheld && may_cost_one) || (costs_one && is_a_fund))
         }
     }
 }

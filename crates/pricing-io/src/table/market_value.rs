@@ -112,7 +112,7 @@ impl MarketValue {
             ),
             false => (
                 "/multiplier",
-                "Name the right columns with columns.price, columns.quantity or columns.multiplier, or give `multiplier`.",
+                "Name the right column with columns.price=NAME or likewise that of the quantity, or give `multiplier`.",
             ),
         };
         let detail = format!(

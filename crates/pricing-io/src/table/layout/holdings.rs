@@ -171,9 +171,12 @@ impl Layout {
                         })
                 })
             };
+            let is_a_cost = |at: &usize| self.columns[*at].mentions(OF_A_COST) && is_numeric(*at);
+            let named: Vec<usize> =
+                (0..self.columns.len()).filter(is_a_cost).take(MOST_COLUMNS).collect();
             found.retain(|it| {
-                all.iter()
-                    .any(|cost| cost[0] == it[0] && cost[2] != it[2] && is_gain(it[2], cost[2]))
+                let alike = all.iter().filter(|cost| cost[0] == it[0] && cost[2] != it[2]);
+                alike.map(|cost| &cost[2]).chain(&named).any(|&cost| is_gain(it[2], cost))
             });
         }
         if let Some(&[quantity, price, value]) = found.first()
