@@ -2,10 +2,10 @@
 
 import assert from "node:assert/strict";
 
-import { MARKUP, answered, drop, field, settled, suite, text } from "./harness.js";
+import { MARKUP, cells, download, drop, enter, field, outcome, press, settled, suite, text } from "./harness.js";
 
 const { pageTest, running } = suite();
-const MARKET = { spot: "100", rate: "4%", valuation_time: "2027-01-15", dividends: "2@2027-01-20" };
+const MARKET = { spot: "100", rate: "4%", valuation_time: "2027-01-15", dividends: "2@2027-01-19" };
 const EXPIRIES = ["2027-03-19", "2027-07-16"];
 
 /** Quotes around prices at a volatility of 25% and a borrow cost of 1%. One is crossed, and one cannot be read. */
@@ -15,20 +15,16 @@ async function quotes() {
   const defaults = { ...MARKET, volatility: 0.25, borrow: 0.01, dividend_model: "spot" };
   const { results } = await (await fetch(`${running.service.url}batch/price`, { method: "POST", body: JSON.stringify({ defaults, options }) })).json();
   const lines = options.map(({ type, strike, expiry }, index) => {
-    const half = type === "put" && strike === 95 && expiry === EXPIRIES[0] ? -0.3 : 0.03;
+    const half = type === "put" && strike === 95 && expiry === EXPIRIES[0] ? -0.3 : Math.max(0.03, 0.01 * results[index].price);
     return [index ? `q${index}` : MARKUP, type, strike, expiry, Math.max(0, results[index].price - half).toFixed(2), (results[index].price + half).toFixed(2)];
   });
   return ["id,type,strike,expiry,bid,ask", ...lines, `bad,call,${MARKUP},${EXPIRIES[0]},1,2`].join("\n");
 }
 
 async function fit(page) {
-  for (const [name, value] of Object.entries(MARKET)) await field(page, name).fill(value);
-  await page.keyboard.press("Tab");
+  await enter(page, MARKET);
   await drop(page, "quotes.csv", await quotes());
-  await answered(page, "chain");
 }
-
-const cells = (page, selector) => page.locator(`${selector} td`).allInnerTexts();
 
 pageTest("a dropped chain is fitted, with its stale quote marked and markup as text", async (page) => {
   await fit(page);
@@ -38,7 +34,7 @@ pageTest("a dropped chain is fitted, with its stale quote marked and markup as t
   assert.equal(expiry, EXPIRIES[1]);
   assert.ok(Math.abs(parseFloat(borrow) - 1) < 0.15 && Math.abs(parseFloat(volatility) - 25) < 0.15, `${borrow}, ${volatility}`);
 
-  assert.deepEqual((await cells(page, "#chain-exercise tbody tr:first-child")).slice(0, 3), [EXPIRIES[0], "70 call", MARKUP]);
+  assert.deepEqual((await cells(page, "#chain-exercise tbody tr:first-child")).filter((_, index) => index < 2 || index === 7), [EXPIRIES[0], "70 call", MARKUP]);
   assert.ok((await text(page, "#chain-invalid")).includes(MARKUP));
   assert.equal(await page.locator("#chain-result :is(img, td b)").count(), 0);
   await page.getByText("This expiry's quotes").click();
@@ -55,34 +51,52 @@ pageTest("a quote opens in the single-option view at its fitted price, and Back 
   await page.locator(`${row} a`).click();
   await page.locator("#option-view").waitFor();
   await settled(page);
-  assert.equal(Number(await text(page, "#price")).toFixed(2), fitPrice);
+  assert.ok(Math.abs(await text(page, "#price") - fitPrice) < 0.0056, fitPrice);
 
   await page.goBack();
+  assert.ok(await page.locator("#smile-chart").isVisible());
+}, { hash: "#chain" });
+
+pageTest("a click on a smile opens the quote at that height, whichever side of the strike it is on", async (page) => {
+  // The stale put is far above the call, and its cross is drawn to the right of the strike.
+  await enter(page, MARKET);
+  await drop(page, "quotes.csv", (await quotes()).replace(/(put,95,2027-03-19),.*/, "$1,9.5,9.4"));
   const chart = page.locator("#smile-chart .u-over");
-  await chart.click({ position: { x: (await chart.boundingBox()).width - 2, y: 50 } });
-  await page.locator("#option-view").waitFor();
-  assert.deepEqual([await field(page, "type").inputValue(), await field(page, "strike").inputValue()], ["put", "120"]);
+  const { width, height } = await chart.boundingBox();
+  for (const [x, y, type] of [[width / 2 - 2, 3, "put"], [width / 2 + 2, height / 2, "call"]]) {
+    await chart.click({ position: { x, y } });
+    await page.locator("#option-view").waitFor();
+    assert.deepEqual([await field(page, "type").inputValue(), await field(page, "strike").inputValue()], [type, "95"]);
+    await page.goBack();
+  }
 }, { hash: "#chain" });
 
 pageTest("a chain without a rate is refused at that field, and fitted once it is given", async (page) => {
-  await field(page, "spot").fill(MARKET.spot);
-  await field(page, "valuation_time").fill(MARKET.valuation_time);
-  await page.keyboard.press("Tab");
+  await enter(page, { ...MARKET, rate: "" });
   await drop(page, "quotes.csv", await quotes());
-  await answered(page, "chain");
-  assert.match(await text(page, "#chain-problem"), /rate/);
+  assert.match(await text(page, "#chain-problem"), /^Rate is missing/);
   assert.equal(await field(page, "rate").getAttribute("aria-invalid"), "true");
-  await field(page, "rate").fill("4%");
-  await page.keyboard.press("Tab");
+  await enter(page, { rate: "4%" });
   await page.locator("#smile-chart canvas").waitFor();
 }, { hash: "#chain", refusals: 1 });
 
-pageTest("the invented chain is fitted on a narrow screen, and downloads as a workbook", async (page) => {
+pageTest("the next chain has none of the last one's fields, and quotes that have expired are never lost in silence", async (page) => {
+  await fit(page);
+  await drop(page, "undated.csv", (await quotes()).replaceAll(EXPIRIES[0], "2020-03-20").replaceAll(EXPIRIES[1], `${new Date().getFullYear() + 1}-07-16`));
+  for (const name of ["spot", "dividends", "valuation_time"]) assert.equal(await field(page, name).inputValue(), "", name);
+  await outcome(page, "chain", () => enter(page, { spot: "100" }));
+  assert.equal(await field(page, "valuation_time").getAttribute("aria-invalid"), "true");
+  await outcome(page, "chain", () => enter(page, { valuation_time: "now" }));
+  assert.match(await text(page, "#chain-notes"), /2\d of the 41 quotes are left out: they expire by the valuation time/);
+}, { hash: "#chain", refusals: 2 });
+
+pageTest("the invented chain is fitted on a phone, even after a double click, and marks the invented book", async (page) => {
+  await page.getByRole("link", { name: "A book" }).click();
+  await outcome(page, "book", () => press(page, "Try an invented book"));
   await page.getByRole("link", { name: "A chain" }).click();
-  await page.getByRole("button", { name: "Try an invented chain" }).click();
-  await answered(page, "chain");
+  await outcome(page, "chain", () => page.getByRole("button", { name: "Try an invented chain" }).dblclick());
   assert.equal(await page.locator("#chain-expiries tbody tr").count(), 4);
+  assert.ok(await page.locator("#chain-problem").isHidden());
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 340);
-  const [download] = await Promise.all([page.waitForEvent("download"), page.getByRole("button", { name: "Download workbook" }).click()]);
-  assert.equal(download.suggestedFilename(), "example-chain-fitted.xlsx");
+  assert.equal((await download(page, "Download workbook")).name, "example-chain-fitted.xlsx");
 }, { viewport: { width: 340, height: 700 } });

@@ -2,7 +2,8 @@
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
-import { existsSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { createInterface } from "node:readline";
 import { after, before, test } from "node:test";
@@ -47,7 +48,7 @@ export function startBrowser() {
 }
 
 /** Waits until the page has drawn everything for what the form says. */
-export const settled = (page) => page.locator('#priced[aria-busy="false"]').waitFor({ state: "attached" });
+export const settled = (page) => answered(page, "option");
 
 /** Gives the page its files as they are on disk, so that a change to them needs no build. */
 function serveFromDisk(page) {
@@ -83,7 +84,7 @@ export function suite() {
     const { page, complaints } = await open(running.browser, running.service.url + hash, options);
     await body(page);
     // The browser itself reports each refusal.
-    assert.deepEqual(complaints.map((complaint) => complaint.replace(/.*status of 422.*/, "422")), Array(refusals).fill("422"));
+    assert.deepEqual(complaints.map((complaint) => complaint.replace(/^Failed to load resource.*/, "refused")), Array(refusals).fill("refused"));
     await page.close();
   });
   return { pageTest, running };
@@ -93,8 +94,13 @@ export const text = (page, selector) => page.locator(selector).innerText();
 /** The field of this name in the view that is shown. */
 export const field = (page, name) => page.locator(`main:visible [name="${name}"]`);
 
-/** Drops a file of this text, or these bytes, on the page. */
+/** Drops a file of this text, or these bytes, on the page, and waits for the outcome. */
 export async function drop(page, name, content) {
+  const view = (await page.locator("main:visible form").last().getAttribute("id")).split("-")[0];
+  await outcome(page, view, () => startDrop(page, name, content));
+}
+
+export async function startDrop(page, name, content) {
   const dataTransfer = await page.evaluateHandle(([fileName, base64]) => {
     const transfer = new DataTransfer();
     transfer.items.add(new File([Uint8Array.from(atob(base64), (byte) => byte.charCodeAt(0))], fileName));
@@ -103,5 +109,45 @@ export async function drop(page, name, content) {
   await page.dispatchEvent("body", "drop", { dataTransfer });
 }
 
-/** Waits until the chain or the book view shows the answer to its form. */
+/** Waits until a view shows the answer to its form, or its problem. */
 export const answered = (page, view) => page.locator(`#${view}-result[aria-busy="false"]`).waitFor({ state: "attached" });
+
+/** Does something that sets a view to work, and waits for the outcome. */
+export async function outcome(page, view, act) {
+  await page.locator(`#${view}-result`).evaluate((result) => (result.ariaBusy = null));
+  await act();
+  await page.locator(`#${view}-result[aria-busy="false"]:is(:not([hidden]), .problem:not([hidden]) + *)`).waitFor({ state: "attached" });
+}
+
+/** Types into the fields of the view that is shown. */
+export async function enter(page, fields) {
+  for (const [name, value] of Object.entries(fields)) await field(page, name).fill(value);
+  await page.keyboard.press("Tab");
+}
+
+export const cells = (page, selector) => page.locator(`${selector} :is(th, td)`).allInnerTexts();
+export const press = (page, name) => page.getByRole("button", { name, exact: true }).click();
+
+/** The file that a button downloads. */
+export async function download(page, name) {
+  const [saved] = await Promise.all([page.waitForEvent("download"), press(page, name)]);
+  return { name: saved.suggestedFilename(), bytes: readFileSync(await saved.path()) };
+}
+
+/** Leaves the requests to a route unanswered, until the function that it returns is called. */
+export async function hang(page, route) {
+  await page.route(route, () => {});
+  return () => page.unroute(route);
+}
+
+/** Starts a service that asks for a key, until the test ends. */
+export async function startGuarded(context, key) {
+  const folder = mkdtempSync(join(tmpdir(), "explorer-"));
+  writeFileSync(join(folder, "keys"), key);
+  const service = await startService("--api-keys-file", join(folder, "keys"));
+  context.after(() => {
+    service.stop();
+    rmSync(folder, { recursive: true });
+  });
+  return service;
+}

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 
-import { settled, suite, text } from "./harness.js";
+import { suite, text } from "./harness.js";
 
 const RELEASED = JSON.parse(readFileSync(new URL("links-0.1.json", import.meta.url)));
 
@@ -12,7 +12,6 @@ const fields = (link) => Object.fromEntries(new URLSearchParams(link.split("#")[
 
 for (const { name, link, price } of RELEASED) {
   pageTest(`a released link opens whole, at its price, and then names its model and calendar: ${name}`, async (page) => {
-    await settled(page);
     const shown = await text(page, "#price");
     assert.ok(Math.abs(shown - price) <= 2 * 10 ** -shown.split(".")[1].length, `${shown} for ${price}`);
     assert.deepEqual(fields(page.url()), { dividend_model: "escrowed", calendar: "none", ...fields(link) });

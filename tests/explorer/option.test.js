@@ -1,18 +1,13 @@
-// The single-option view and its batches, in headless Chromium. Every test ends by finding no console error and no outside request.
+// The single-option view, in headless Chromium. Every test ends by finding no console error and no outside request.
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { test } from "node:test";
 
-import { CsvReader } from "../../crates/api/explorer/csv.js";
-import { fixed } from "../../crates/api/explorer/format.js";
 import { PRESETS } from "../../crates/api/explorer/presets.js";
-import { MARKUP, drop, field, open, settled, startService, suite, text } from "./harness.js";
+import { MARKUP, field, hang, open, press, settled, startGuarded, suite, text } from "./harness.js";
 
-const HEADER = "id,type,spot,strike,expiry,vol,rate,dividends\n";
+const NAMED = "&dividend_model=spot&calendar=us";
 
 const { pageTest, running } = suite();
 
@@ -27,10 +22,11 @@ async function faultAt(page, input) {
   return text(page, `#${await input.getAttribute("aria-describedby")}`);
 }
 
-async function chooseBatch(page, csv) {
-  await page.locator("#batch-file").setInputFiles({ name: "desk.csv", mimeType: "text/csv", buffer: Buffer.from(csv) });
-  await page.locator("#batch-download:visible, #batch-problem:visible").waitFor();
-}
+/** The fields in the page's link. */
+const linked = (page) => Object.fromEntries(new URLSearchParams(new URL(page.url()).hash.slice(1)));
+
+/** The answer of `GET /price` to them. */
+const priceOfLink = async (page) => (await fetch(page.url().replace("#", "price?"))).json();
 
 pageTest("it opens on Whaley's example, priced", async (page) => {
   assert.equal(await text(page, "#price"), "12.1113");
@@ -50,13 +46,13 @@ pageTest("a changed input changes the price, and the link brings it back", async
   await shared.page.close();
 });
 
-pageTest("an error appears at its field, takes the price away, and goes when mended", async (page) => {
+pageTest("an error appears at its field, takes every result away, and goes when mended", async (page) => {
   const amount = page.getByLabel("Amount or %");
   await field(page, "strike").fill("-5");
   await type(page, amount, MARKUP);
   assert.match(await faultAt(page, field(page, "strike")), /-5/);
   assert.ok((await faultAt(page, amount)).includes(MARKUP));
-  assert.equal(await text(page, "#price"), "–");
+  assert.ok(await page.locator("#option-result").isHidden());
 
   await field(page, "strike").fill("100");
   await type(page, amount, "5");
@@ -66,20 +62,104 @@ pageTest("an error appears at its field, takes the price away, and goes when men
 
 pageTest("a link with an unknown field is not priced without it", async (page) => {
   await page.evaluate(() => (location.hash += "&yeild=0.05"));
-  await page.locator("#problem", { hasText: "yeild" }).waitFor();
-  assert.equal(await text(page, "#price"), "–");
+  await page.locator("#option-problem", { hasText: "yeild" }).waitFor();
+  assert.ok(await page.locator("#option-result").isHidden());
 });
 
-pageTest("a quoted price sets the volatility", async (page) => {
+pageTest("a quoted price is pinned, in the link too, and one that is refused leaves nothing of the option before", async (page) => {
   const quote = page.getByLabel("imply it from");
   await type(page, quote, "15");
   assert.equal(await text(page, "#price"), "15.0000");
   assert.match(await field(page, "volatility").inputValue(), /^25\.\d+%$/);
+  assert.ok(await page.getByText("The price is pinned").isVisible());
+  assert.deepEqual([linked(page).price, linked(page).volatility], ["15", undefined]);
+
   await type(page, quote, "150");
   assert.match(await faultAt(page, quote), /150/);
+  assert.deepEqual([linked(page).price, await field(page, "volatility").inputValue(), await page.getByText("Copy link").isVisible()], ["150", "", false]);
   await type(page, field(page, "volatility"), "20%");
-  assert.deepEqual([await quote.inputValue(), await text(page, "#price")], ["", "12.1113"]);
+  assert.deepEqual([await quote.inputValue(), await text(page, "#price"), await page.locator("#pinned").isVisible()], ["", "12.1113", false]);
 });
+
+pageTest("an answer that hangs gives way to a sign of work, and one that fails can be tried again", async (page) => {
+  const release = await hang(page, "**/batch/greeks*");
+  await field(page, "spot").fill("80");
+  await page.locator("#option-working").waitFor();
+  await Promise.all(["#price", "#verdict", "#value-chart"].map((old) => page.locator(old).waitFor({ state: "hidden" })));
+  await press(page, "Stop");
+  await release();
+
+  await page.route("**/batch/price*", (route) => route.abort(), { times: 1 });
+  await press(page, "Try again");
+  await page.locator("#option-problem", { hasText: "did not answer" }).waitFor();
+  await press(page, "Try again");
+  await settled(page);
+  assert.match(await text(page, "#price"), /^3\.21[12]/);
+}, { refusals: 1 });
+
+pageTest("a link with dates fixes the valuation time, which is shown, and the form stays at now", async (page) => {
+  await type(page, field(page, "expiry"), `${new Date().getFullYear() + 3}-06-15`);
+  assert.match(await text(page, "#valued"), /^Valued now, at \d{4}-\d\d-\d\d \d\d:\d\d/);
+  const shared = await open(running.browser, page.url());
+  assert.equal(await field(shared.page, "valuation_time").inputValue(), linked(page).valuation_time);
+  assert.equal(await text(shared.page, "#valued"), (await text(page, "#valued")).replace("now, ", ""));
+  assert.ok((await page.locator("#curl").textContent()).includes(linked(page).valuation_time));
+  await shared.page.close();
+  await page.reload();
+  await settled(page);
+  assert.equal(await field(page, "valuation_time").inputValue(), "");
+});
+
+pageTest("a line that is almost flat is drawn", async (page) => {
+  for (const volatility of ["75%", "8", "0"]) {
+    await type(page, field(page, "volatility"), volatility);
+    assert.equal(await page.locator("canvas:visible").count(), 4, volatility);
+  }
+});
+
+pageTest("a symbol, dates and money are taken as people type them, and the link has them as the API does", async (page) => {
+  await page.locator("#option-clear").click();
+  await press(page, "Add a dividend");
+  await page.keyboard.type("$0.90@1/19/2027");
+  const typed = { spot: "91,10", rate: "4,5%", volatility: "25%", valuation_time: "2026-08-21 16:00 ET", symbol: "XYZ 07/16/2027 85.00 P" };
+  for (const [name, value] of Object.entries(typed)) await field(page, name).fill(value);
+  await settled(page);
+  assert.deepEqual(linked(page), {
+    symbol: typed.symbol, type: "put", strike: "85", expiry: "2027-07-16", spot: "91.10", rate: "4.5%", volatility: "25%",
+    valuation_time: "2026-08-21T20:00:00Z", dividends: "0.90@2027-01-19", dividend_model: "spot", calendar: "us",
+  });
+  assert.ok(Math.abs(await text(page, "#price") - (await priceOfLink(page)).price) < 1e-3);
+
+  await type(page, page.getByLabel("Ex-date", { exact: true }), "0.9@3/4/2027");
+  assert.match(await faultAt(page, page.getByLabel("Ex-date", { exact: true })), /2027-04-03 .* 2027-03-04 .*Write the one/);
+  await type(page, field(page, "symbol"), "XYZ");
+  assert.match(await faultAt(page, field(page, "symbol")), /symbol/);
+});
+
+pageTest("a symbol pasted over a preset is priced without the paper's dividend and model", async (page) => {
+  await type(page, field(page, "symbol"), `XYZ 07/16/${new Date().getFullYear() + 2} 85.00 C`);
+  assert.deepEqual([linked(page).strike, linked(page).dividends, linked(page).dividend_model], ["85", undefined, "spot"]);
+  assert.ok(await text(page, "#price") > 15);
+});
+
+pageTest("a link may have a symbol alone, and an index's is European", async (page) => {
+  assert.deepEqual([await field(page, "strike").inputValue(), await text(page, "#verdict")], ["5000", "A European option cannot be exercised before expiry."]);
+}, { hash: `#symbol=SPX270716P05000000&spot=4000&rate=0.04&volatility=0.2&valuation_time=2027-01-15${NAMED}` });
+
+pageTest("a put's advice is to wait for next week's dividend, and then to exercise by the cut-off", async (page) => {
+  assert.match(await text(page, "#verdict"), /^Hold, and wait for the ex-date in 7 days: exercise pays after the drop, with the share below 8/);
+  await type(page, field(page, "valuation_time"), "2027-01-25");
+  assert.match(await text(page, "#verdict"), /^Exercise by 2027-01-25: it pays 40\.0000/);
+}, { hash: `#type=put&spot=60&strike=100&expiry=2027-07-16&valuation_time=2027-01-15&volatility=0.2&rate=0.04&dividends=1@2027-01-22${NAMED}` });
+
+pageTest("Black's approximation takes its own dividend model, and does not say that exercise never pays", async (page) => {
+  await page.getByText("Method and calendar").click();
+  await field(page, "method").selectOption("black_approximation");
+  await settled(page);
+  assert.equal(linked(page).dividend_model, "escrowed");
+  assert.match(await text(page, "#verdict"), /does not say when exercise would pay/);
+  assert.equal(await page.locator("#region-chart").getAttribute("aria-label"), "This method gives no boundary");
+}, { hash: `#type=call&spot=100&strike=100&expiry=2&volatility=0.2&rate=0.04&dividends=5@1${NAMED}` });
 
 pageTest("every preset is priced and charted, against correlation too under a rate model", async (page) => {
   for (const { name, state } of PRESETS) {
@@ -96,14 +176,10 @@ pageTest("a put deep in the money is to be exercised now", async (page) => {
   assert.match(await text(page, "#verdict"), /^Exercise now: it pays 50\.0000/);
 }, { hash: "#type=put&spot=50&strike=100&expiry=1&volatility=0.2&rate=0.05" });
 
-/** The answer of `GET /price` to the query in the page's link. */
-const priceOfLink = async (page, more = "") => (await fetch(page.url().replace("#", "price?") + more)).json();
-
 pageTest("curves and events are priced, and kept in the link", async (page) => {
   const typed = { volatility: "22%@0.5 25%@2", yield: "1%@1 2%@2", borrow: "3%@0.25 1%@2", events: "6%@0.3 6%@0.8" };
   for (const [name, value] of Object.entries(typed)) await type(page, field(page, name), value);
-  const link = new URLSearchParams(new URL(page.url()).hash.slice(1));
-  assert.deepEqual(Object.keys(typed).map((name) => link.get(name)), Object.values(typed));
+  assert.deepEqual(Object.keys(typed).map((name) => linked(page)[name].replace("|", " ")), Object.values(typed));
   assert.ok(Math.abs(await text(page, "#price") - (await priceOfLink(page)).price) < 1e-3);
   await type(page, field(page, "volatility"), "30%@1 10%@2");
   assert.match(await faultAt(page, field(page, "volatility")), /variance/);
@@ -118,23 +194,6 @@ pageTest("a coarse method shows fewer digits, and they are right", async (page) 
   assert.ok(Math.abs(shown - (await priceOfLink(page)).price) <= 10 ** -decimals);
   assert.match(await text(page, "#price-error"), /to within \de-\d/);
 }, { hash: "#type=put&spot=900&strike=900&expiry=1&volatility=0.2&rate=0.05&method=finite_difference&accuracy=fast" });
-
-test("no digit is shown that the error leaves in doubt", () => {
-  const cases = [[6.404112, 4e-5, "6.4041"], [6.404112, 6e-5, "6.404"], [0.000123456, 1e-9, "0.000123"], [-0.000123, 4e-3, "0.00"],
-    [1.23456e-9, 4e-11, "1.2e-9"], [1.23456e-19, 1e-12, "0.0000"], [1234.5, 2.2, "1235 ± 3"], [-0.5, undefined, "−0.5000"]];
-  assert.deepEqual(cases.map(([value, error]) => fixed(value, 4, error)), cases.map(([, , wanted]) => wanted));
-});
-
-pageTest("a workbook is priced, and the answer can be had as one", async (page) => {
-  await chooseBatch(page, `${HEADER}a,C,100,100,2,20%,4%,5@1\n`);
-  const [download] = await Promise.all([page.waitForEvent("download"), page.getByRole("button", { name: "Download workbook" }).click()]);
-  assert.equal(download.suggestedFilename(), "desk-priced.xlsx");
-  await page.reload();
-  await drop(page, "desk.xlsx", readFileSync(await download.path()));
-  await page.locator("#batch-download").waitFor();
-  assert.equal(await text(page, "#batch-status"), "1 of 1 rows, 0 failed");
-  assert.match(await text(page, "#batch-table"), /12\.11131/);
-});
 
 pageTest("the copied curl line runs", async (page) => {
   await page.getByRole("button", { name: "Copy as curl" }).click();
@@ -157,49 +216,12 @@ pageTest("it works by keyboard", async (page) => {
   assert.match(await text(page, "#price"), /^6\.83[89]/);
   await tabTo("#add-dividend");
   await page.keyboard.press("Enter");
+  assert.equal(linked(page).dividends, "5@1");
+  for (const key of ["1", ".", "5", "Tab", "2"]) await page.keyboard.press(key);
   await settled(page);
-  assert.match(page.url(), /dividends=5@1(\||%7C)5@1\.25/);
+  assert.equal(linked(page).dividends, "5@1|2@1.5");
   await tabTo("#batch-file");
 });
-
-pageTest("a book is priced, with markup as text, failed rows marked and a download", async (page) => {
-  await chooseBatch(page, `${HEADER}${MARKUP},C,100,100,2,20%,4%,5@1\nbad,C,100,${MARKUP},2,20%,4%,\n`);
-  assert.equal(await text(page, "#batch-status"), "2 of 2 rows, 1 failed");
-  const first = await page.locator("#batch-table tbody tr").first().locator("td").allInnerTexts();
-  assert.deepEqual(first.slice(0, 2), [MARKUP, "12.111310"]);
-  assert.equal(await page.locator("#batch-table :is(img, b)").count(), 0);
-  assert.match(await text(page, "tr.failed + tr"), /line 3, column D \(strike\)/);
-
-  const [download] = await Promise.all([page.waitForEvent("download"), page.locator("#batch-download").click()]);
-  assert.equal(download.suggestedFilename(), "desk-priced.csv");
-  assert.match(readFileSync(await download.path(), "utf8"), /^id,type,.*,error\n<img.*,12\.1113101/);
-});
-
-pageTest("a dropped book shows its progress as the rows arrive", async (page) => {
-  const slow = "t,P,100,100,2,20%,4%,,binomial,50000\n".repeat(5000);
-  const csv = `${HEADER.trim()},method,steps\na,C,100,100,2,20%,4%,5@1\n${slow}`;
-  await drop(page, "slow.csv", csv);
-  await page.locator("#batch-status", { hasText: /^[1-9]\d* of 5,001 rows/ }).waitFor();
-  assert.match(await text(page, "#batch-table"), /12\.11131/);
-  assert.ok(await page.locator("#batch-download").isHidden());
-});
-
-pageTest("a long book is paged, and can be cut to its failed rows", async (page) => {
-  const rows = Array.from({ length: 250 }, (_, row) => `r${row};C;100;${row === 200 ? "" : "100,5"};2;20%;4%;\n`);
-  await chooseBatch(page, HEADER.replaceAll(",", ";") + rows.join(""));
-  await page.getByRole("button", { name: "Next" }).click();
-  assert.match(await text(page, "#batch-table"), /101 to 200 of 250/);
-  await page.getByLabel("Failed rows only").check();
-  assert.deepEqual(await page.locator("#batch-table tbody tr:not(.reason) td:first-child").allInnerTexts(), ["r200"]);
-});
-
-for (const [colorScheme, background] of [["light", "rgb(243, 245, 248)"], ["dark", "rgb(14, 18, 25)"]]) {
-  pageTest(`a narrow ${colorScheme} screen needs no sideways scrolling`, async (page) => {
-    await chooseBatch(page, `${HEADER}a,C,100,100,2,20%,4%,5@1\nb\n`);
-    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 340);
-    assert.equal(await page.evaluate(() => getComputedStyle(document.body).backgroundColor), background);
-  }, { viewport: { width: 340, height: 700 }, colorScheme });
-}
 
 test("the page is served under a strict content security policy", async () => {
   const policy = (await fetch(running.service.url)).headers.get("content-security-policy");
@@ -208,13 +230,8 @@ test("the page is served under a strict content security policy", async () => {
 });
 
 test("it asks for a key when the service does, and keeps it out of the link and the curl line", async (context) => {
-  const [folder, key] = [mkdtempSync(join(tmpdir(), "explorer-")), "a-key-for-this-test"];
-  writeFileSync(join(folder, "keys"), key);
-  const guarded = await startService("--api-keys-file", join(folder, "keys"));
-  context.after(() => {
-    guarded.stop();
-    rmSync(folder, { recursive: true });
-  });
+  const key = "a-key-for-this-test";
+  const guarded = await startGuarded(context, key);
   const { page, complaints } = await open(running.browser, guarded.url);
   for (const [prompt, typed] of [["asks for a key", "wrong"], ["refused that key", key]]) {
     await page.getByLabel(prompt).fill(typed);
@@ -226,14 +243,4 @@ test("it asks for a key when the service does, and keeps it out of the link and 
   assert.ok(!(page.url() + await page.locator("#curl").textContent()).includes(key));
   // The browser itself reports each 401.
   assert.deepEqual(complaints.filter((complaint) => !complaint.includes("401")), []);
-});
-
-test("the CSV reader gives the same records wherever the answer is cut", () => {
-  const answer = 'id;warnings;error\n"a;""b""\nc";;\nd;"";e\n';
-  for (let cut = 0; cut <= answer.length; cut++) {
-    const reader = new CsvReader();
-    reader.push(answer.slice(0, cut));
-    reader.push(answer.slice(cut));
-    assert.deepEqual(reader.records, [["id", "warnings", "error"], ['a;"b"\nc', "", ""], ["d", "", "e"]], `cut at ${cut}`);
-  }
 });

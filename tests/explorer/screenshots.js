@@ -3,7 +3,11 @@
 import { join } from "node:path";
 
 import { PRESETS } from "../../crates/api/explorer/presets.js";
-import { ROOT, answered, open, settled, startBrowser, startService } from "./harness.js";
+import { ROOT, drop, open, outcome, settled, startBrowser, startService } from "./harness.js";
+
+/** Invented days, on which the volatility rises as the spot falls. */
+const DAYS = Array.from({ length: 250 }, (_, day) => 0.012 * (Math.sin(day) + Math.sin(2.3 * day) + Math.sin(7.1 * day)))
+  .map((move, day) => `day ${day + 1},${move.toFixed(4)},${(-move / 2).toFixed(4)}`);
 
 const [service, browser] = await Promise.all([startService(), startBrowser()]);
 try {
@@ -20,12 +24,17 @@ try {
         await settled(page);
         await page.screenshot({ path: join(ROOT, `target/screenshots/${width}-${colorScheme}-${index}.png`), fullPage: true });
       }
+      const shoot = (name) => page.screenshot({ path: join(ROOT, `target/screenshots/${width}-${colorScheme}-${name}.png`), fullPage: true });
       for (const view of ["chain", "book"]) {
         await page.locator(`#to-${view}`).click();
-        await page.locator(`#${view}-example`).click();
-        await answered(page, view);
-        await page.screenshot({ path: join(ROOT, `target/screenshots/${width}-${colorScheme}-${view}.png`), fullPage: true });
+        await outcome(page, view, () => page.locator(`#${view}-example`).click());
+        await shoot(view);
       }
+      await drop(page, "history.csv", `scenario,spot,volatility\n${DAYS.join("\n")}`);
+      await shoot("scenarios");
+      await drop(page, "unknown.csv", "Symbol,Held,Worth each\nXYZ,100,91.1\nXYZ270716C00090000,-1,6.4\n");
+      await page.locator("#book-columns select").first().waitFor();
+      await shoot("columns");
       complaints.forEach((complaint) => console.error(complaint));
     }
   }

@@ -1,18 +1,20 @@
 // Calls to the public API, with a bearer key once the service has asked for one.
 
 import { byId, find } from "./dom.js";
+import { plain } from "./wording.js";
 
 /** Kept for this tab only, and never put in the URL. */
 const KEY_ITEM = "pricing-api-key";
 
 /** @param {Problem} problem */
-export const explain = (problem) => problem.errors?.map((fault) => fault.detail).join("\n") || problem.detail;
+export const explain = (problem) => [...new Set(problem.errors?.map((fault) => plain(fault.detail)))].join("\n") || plain(problem.detail);
 
 /** A request that the service refused whole. */
 export class Refusal extends Error {
   /** @param {Problem} problem */
   constructor(problem) {
     super(explain(problem));
+    this.status = problem.status;
     this.faults = problem.errors ?? [];
   }
 }
@@ -22,13 +24,14 @@ export class Refusal extends Error {
  * @param {string} path The route, and any query.
  * @param {BodyInit} body
  * @param {Record<string, string>} formats The headers that name them.
- * @param {AbortSignal} signal
+ * @param {AbortSignal} [signal]
  */
 export async function post(path, body, formats, signal) {
   const key = sessionStorage.getItem(KEY_ITEM);
-  const headers = { ...formats, ...(key && { Authorization: `Bearer ${key}` }) };
+  // The service tells a file's format by its bytes better than a browser does by its name.
+  const headers = { ...(body instanceof File && { "Content-Type": "application/octet-stream" }), ...formats, ...(key && { Authorization: `Bearer ${key}` }) };
   const response = await fetch(path, { method: "POST", headers, body, signal }).catch((error) => {
-    throw signal.aborted ? error : new Error("The service did not answer. Is it running?");
+    throw signal?.aborted ? error : new Error(`The service did not answer. Is it running?${typeof body === "string" ? "" : " If the file has changed since, choose it again."}`);
   });
   if (response.ok) return response;
   if (response.status === 401) {
@@ -39,7 +42,8 @@ export async function post(path, body, formats, signal) {
     }
     throw new Error("Enter a key above to get prices.");
   }
-  throw new Refusal(await response.json().catch(() => ({ detail: `The service answered ${response.status}.` })));
+  const { status } = response;
+  throw new Refusal({ detail: `The service answered ${status}.`, ...(await response.json().catch(() => ({}))), status });
 }
 
 /**

@@ -1,11 +1,15 @@
 // Pricing each row of a file: progress as rows arrive, a table with the failed rows marked, and downloads.
 
-import { CsvReader } from "./csv.js";
-import { byId, find } from "./dom.js";
-import { FileForm, save } from "./files.js";
+import { records } from "./csv.js";
+import { byId, find, save } from "./dom.js";
+import { FileForm } from "./files.js";
 import { count, fixed } from "./format.js";
-import { PAGE, showTable } from "./table.js";
+import { Precedence } from "./precedence.js";
+import { PAGE, showNotes, showTable } from "./table.js";
+import { plain } from "./wording.js";
 
+const COLUMNS = ["symbol", "type", "spot", "strike", "expiry", "volatility", "price", "bid", "ask", "last", "rate", "yield", "borrow",
+  "dividends", "dividend", "ex_date", "valuation_time", "style", "id"];
 /** An answer's results start with one of these, and end before `method`. */
 const FIRST_RESULT = /^(result_)*(price|critical_price|volatility)$/;
 const METHOD = /^(result_)*method$/;
@@ -43,23 +47,24 @@ function showRows() {
   });
   showTable("batch-table", columns, failedOnly.checked ? failed : rows, (row) => {
     const [warnings, error] = row.slice(-2);
-    return error ? { kind: "failed", text: `Failed: ${error}` } : warnings ? { kind: "warned", text: warnings } : undefined;
+    const text = (error || warnings).split(" | ").map((part) => plain(part.replace(/(?<=^|: )[a-z]+(_[a-z]+)*: (.*)/, (_, __, detail) => plain(detail)))).join(" ");
+    return error ? { kind: "failed", text: `Failed: ${text}` } : warnings ? { kind: "warned", text } : undefined;
   });
 }
 
-/** @param {Response} response @param {AbortSignal} signal */
-async function receive(response, signal) {
+/** @type {import("./files.js").View["show"]} */
+async function show(response, query, signal) {
   const total = Number(response.headers.get("Batch-Rows"));
-  const [csv, decoder, reader] = [new CsvReader(), new TextDecoder(), response.body?.getReader()];
+  const columns = JSON.parse(response.headers.get("Batch-Columns") ?? "null") ?? undefined;
   answer = { header: [], rows: [], failed: [], bytes: [] };
-  progress.max = total || 1;
-  [download.hidden, byId("batch-result").hidden] = [true, false];
-  for (let piece; (piece = (await reader?.read())?.value);) {
+  [progress.max, download.hidden] = [total || 1, true];
+  showNotes("batch-notes", new Precedence().notes(query, columns));
+  for await (const piece of records(response)) {
     signal.throwIfAborted();
+    batch.job.reveal();
     const before = answer.rows.length;
-    answer.bytes.push(piece);
-    csv.push(decoder.decode(piece, { stream: true }));
-    for (const record of csv.records.splice(0)) {
+    answer.bytes.push(piece.bytes);
+    for (const record of piece.records) {
       if (!answer.header.length) answer.header = record;
       else if (answer.rows.push(record) && record.at(-1)) answer.failed.push(record);
     }
@@ -67,16 +72,19 @@ async function receive(response, signal) {
     byId("batch-status").textContent = `${count(answer.rows.length)} of ${count(total)} rows, ${count(answer.failed.length)} failed`;
     if (before < PAGE) showRows();
   }
-  if (answer.rows.length < total) throw new Error("The answer broke off. Choose the file again to retry.");
+  if (answer.rows.length < total) throw new Error("The answer broke off.");
   download.hidden = false;
   showRows();
+  batch.columns.weigh(columns, answer.failed.slice(0, PAGE).map((row) => row[row.length - 1]));
 }
 
-export const batch = new FileForm("batch", {
-  path: () => `batch/${find("batch-endpoint", HTMLSelectElement).value}`,
-  accept: "text/csv",
-  fixed: () => ({ include: "error_estimates" }),
-}, receive);
+/** @type {import("./files.js").View["request"]} */
+function request(file, query) {
+  if (!query.has("include")) query.set("include", "error_estimates");
+  return { path: `batch/${find("batch-endpoint", HTMLSelectElement).value}`, body: file };
+}
+
+export const batch = new FileForm("batch", { doing: "Sending the file…", accept: "text/csv", columns: COLUMNS, request, show });
 
 failedOnly.addEventListener("change", showRows);
 download.addEventListener("click", () => save(new Blob(answer.bytes, { type: "text/csv" }), batch.fileName("priced", "csv")));

@@ -1,27 +1,38 @@
 // The chain view: a file of quotes, its fitted smiles, its term structures and the calls to exercise.
 
 import { explain } from "./api.js";
-import { byId, find, make } from "./dom.js";
+import { byId, find, make, save } from "./dom.js";
 import { exampleChain } from "./examples.js";
 import { FileForm } from "./files.js";
+import { readFit } from "./fits.js";
 import { count, fixed, moment, percent, short } from "./format.js";
 import { linkTo } from "./link.js";
 import { draw } from "./plot.js";
+import { Precedence } from "./precedence.js";
 import { drawSmile } from "./smile.js";
-import { offer, showFigures, showTable, showWarnings } from "./table.js";
+import { offer, showFigures, showNotes, showTable, showWarnings } from "./table.js";
 
 /** @typedef {import("./table.js").Column<ChainQuote>} QuoteColumn */
 
+const COLUMNS = ["symbol", "type", "strike", "expiry", "bid", "ask", "price", "last", "call.bid", "call.ask", "put.bid", "put.ask",
+  "underlying", "spot", "rate", "valuation_time", "style", "id"];
+/** Fields of a fit's market that one option at its own volatility does without. */
+const NOT_LINKED = { surface: undefined, skew_stickiness: undefined, currency: undefined, multiplier: undefined };
+
+const precedence = new Precedence();
 const expirySelect = find("chain-expiry", HTMLSelectElement);
 /** @type {Chain} */
 let fitted;
+/** The answer as it came, which is what is saved. */
+let text = "";
+let isSaved = false;
 
 const expiryOf = (/** @type {ChainQuote} */ quote) => fitted.expiries.find(({ expiry }) => expiry === quote.expiry);
 
 /** The single-option view of a quote, which gives its fitted price. */
 function link(/** @type {ChainQuote} */ quote) {
   const { symbol, type, strike, expiry, fit_volatility: volatility } = quote;
-  return linkTo({ dividend_model: "spot", calendar: "us", ...fitted.market, surface: undefined, symbol, type, strike, expiry, volatility, borrow: expiryOf(quote)?.borrow });
+  return linkTo({ ...fitted.market, ...NOT_LINKED, symbol, type, strike, expiry, volatility, borrow: expiryOf(quote)?.borrow });
 }
 
 function contract(/** @type {ChainQuote} */ quote) {
@@ -37,7 +48,8 @@ const PRICES = [["Bid", (quote) => quote.bid?.toString()], ["Ask", (quote) => qu
 function showExpiry() {
   const expiry = fitted.expiries.find((candidate) => String(candidate.expiry) === expirySelect.value) ?? fitted.expiries[0];
   const quotes = fitted.quotes.filter((quote) => quote.expiry === expiry.expiry).sort((a, b) => a.strike - b.strike);
-  drawSmile(expiry, quotes, (quote) => (location.hash = link(quote)));
+  byId("chain-smile").hidden = !quotes.length;
+  if (quotes.length) drawSmile(expiry, quotes, (quote) => (location.hash = link(quote)));
   showTable("chain-quotes", [
     ...NAMES,
     ["Status", (quote) => quote.status, "text"],
@@ -70,16 +82,35 @@ function showTerms() {
   ], expiries);
 }
 
-/** @param {Response} response @param {AbortSignal} signal */
-async function show(response, signal) {
-  const answer = await response.json();
+/** @param {URLSearchParams} query */
+function notes(query) {
+  const { market, columns, quotes, spot_offset: offset = 0 } = fitted;
+  const left = (/** @type {string} */ status, /** @type {string} */ why) => {
+    const number = quotes.filter((quote) => quote.status === status).length;
+    return number ? [`${count(number)} of the ${count(quotes.length)} quotes are left out: ${why}.`] : [];
+  };
+  const sent = Number(short(market.spot - offset, 9));
+  return [
+    ...(isSaved ? ["This is a saved fit, shown as it was made."] : precedence.notes(query, columns, { spot: sent, valuation_time: market.valuation_time })),
+    ...(offset ? [`The quotes point to a spot of ${short(market.spot, 7)}, which is used in place of ${short(sent, 7)}.`] : []),
+    ...left("expired", `they expire by the valuation time, ${moment(market.valuation_time)}`),
+    ...left("adjusted", "they are on adjusted contracts"),
+    ...left("invalid", "they are listed at the end"),
+  ];
+}
+
+/** @type {import("./files.js").View["show"]} */
+async function show(response, query, signal) {
+  const answer = await response.text();
   signal.throwIfAborted();
-  fitted = answer;
-  byId("chain-result").hidden = false;
+  [text, fitted] = [answer, { quotes: [], ...JSON.parse(answer) }];
+  chain.job.reveal();
+  if (!isSaved) chain.columns.weigh(fitted.columns, fitted.quotes.flatMap(({ error }) => error?.errors ?? []).map(({ detail }) => detail));
+  showNotes("chain-notes", notes(query));
   const { market, expiries, quotes } = fitted;
   const sum = (/** @type {"inside" | "quotes"} */ name) => expiries.reduce((total, expiry) => total + expiry[name], 0);
   showFigures("chain-figures", [
-    ["Spot", short(market.spot)],
+    ["Spot", short(market.spot, 7)],
     ["Valued at", moment(market.valuation_time)],
     ["Quotes", count(quotes.length)],
     ["Fit inside bid and ask", percent(sum("inside") / sum("quotes"))],
@@ -89,11 +120,12 @@ async function show(response, signal) {
   showWarnings("chain-warnings", fitted.warnings);
 
   const exercised = quotes.filter((quote) => quote.action && quote.action !== "hold");
-  byId("chain-hold").hidden = exercised.length > 0;
+  byId("chain-hold").hidden = exercised.length > 0 || !quotes.length;
   showTable("chain-exercise", [
-    ["Expiry", (quote) => String(quote.expiry), "text"], ...NAMES, ...PRICES,
+    ["Expiry", (quote) => String(quote.expiry), "text"], NAMES[0],
     ["A holder should", (quote) => quote.action, "text result"],
-    ["By", (quote) => moment(quote.action_by), "text"],
+    ["By", (quote) => moment(quote.action_by), "text wrap"],
+    ...PRICES, NAMES[1],
   ], exercised);
 
   const invalid = [...quotes.entries()].filter(([, quote]) => quote.error);
@@ -106,7 +138,30 @@ async function show(response, signal) {
   showTerms();
 }
 
-export const chain = new FileForm("chain", { path: () => "chain", accept: "application/json" }, show);
+/** A saved fit has no quotes to send again, so nothing that is typed applies to it. @param {boolean} saved */
+function setSaved(saved) {
+  isSaved = saved;
+  byId("chain-fields").toggleAttribute("disabled", saved);
+  for (const download of byId("chain-result").querySelectorAll("[data-format]")) download.toggleAttribute("hidden", saved);
+  return saved;
+}
 
+export const chain = new FileForm("chain", {
+  doing: "Fitting the chain…",
+  accept: "application/json",
+  columns: COLUMNS,
+  request: (file) => ({ path: "chain", body: file }),
+  show,
+  holdsAnswer: async (file) => setSaved(Boolean(await readFit(file))),
+  forget: () => {
+    setSaved(false);
+    precedence.forget();
+    expirySelect.replaceChildren();
+  },
+});
+
+export const savedFit = () => new File([text], chain.fileName("fitted", "json"), { type: "application/json" });
+
+byId("chain-save").addEventListener("click", () => save(savedFit(), savedFit().name));
 expirySelect.addEventListener("change", showExpiry);
 byId("chain-example").addEventListener("click", () => chain.tryExample(exampleChain));

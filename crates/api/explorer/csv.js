@@ -26,3 +26,16 @@ export class CsvReader {
     this.#pending = this.#pending.slice(used);
   }
 }
+
+/** Each piece of an answer's bytes, with the records that it completes. Leaving the loop stops the answer. @param {Response} response */
+export async function* records(response) {
+  const [csv, decoder, reader] = [new CsvReader(), new TextDecoder(), response.body?.getReader()];
+  try {
+    for (let bytes; (bytes = (await reader?.read())?.value);) {
+      csv.push(decoder.decode(bytes, { stream: true }));
+      yield { bytes, records: csv.records.splice(0) };
+    }
+  } finally {
+    reader?.cancel().catch(() => {});
+  }
+}

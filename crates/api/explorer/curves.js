@@ -36,7 +36,7 @@ export async function drawAgainstSpot(report, signal) {
   const xs = spots(report);
   const changes = xs.map((spot) => ({ spot }));
   const [american, european] = await Promise.all([
-    ask("delta", { ...request, style: undefined, ...(request.style && { method: undefined, steps: undefined }) }, changes, signal),
+    ask("delta", { ...request, style: "american", ...(request.style === "european" && { method: undefined, steps: undefined }) }, changes, signal),
     ask("delta", { ...request, style: "european", method: undefined, steps: undefined }, changes, signal),
   ]);
   signal.throwIfAborted();

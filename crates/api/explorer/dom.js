@@ -39,3 +39,38 @@ export function say(id, message) {
   byId(id).textContent = message;
   byId(id).hidden = !message;
 }
+
+/** @param {string} name @param {() => void} click */
+export function button(name, click) {
+  const element = make("button", { type: "button" }, name);
+  element.addEventListener("click", click);
+  return element;
+}
+
+/** Has the browser download a file. @param {Blob} blob @param {string} name */
+export function save(blob, name) {
+  const link = make("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  // The browser may still be reading it when the click returns.
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+/** Has a file input show the name of a file that came another way. @param {HTMLInputElement} input @param {File | undefined} file */
+export function showFile(input, file) {
+  const transfer = new DataTransfer();
+  if (file) transfer.items.add(file);
+  input.files = transfer.files;
+}
+
+/** @param {HTMLInputElement} input @param {(file: File) => void} take */
+export function onFile(input, take) {
+  /** @type {File | undefined} */
+  let before;
+  // Emptied first, so that choosing the same file again after editing it is a change.
+  input.addEventListener("click", () => ([before, input.value] = [input.files?.[0], ""]));
+  input.addEventListener("cancel", () => showFile(input, before));
+  input.addEventListener("change", (event) => {
+    event.stopPropagation();
+    if (input.files?.length) take(input.files[0]);
+  });
+}

@@ -1,157 +1,188 @@
-// A form that sends a file to a route whenever the file or a setting changes.
+// A form that sends a file to a route whenever the file or a field changes.
 
 import { post, Refusal } from "./api.js";
-import { byId, find, make, say } from "./dom.js";
+import { Columns } from "./columns.js";
+import { button, byId, find, onFile, save, showFile } from "./dom.js";
+import { Job } from "./job.js";
+import { readTyped } from "./typed.js";
+
+/**
+ * @typedef {object} View
+ * @property {string} doing What the page says while it waits.
+ * @property {string} accept
+ * @property {string[]} columns The fields that a column can be read as.
+ * @property {(file: File, query: URLSearchParams) => { path: string, body: BodyInit }} request It may change the query.
+ * @property {(response: Response, query: URLSearchParams, signal: AbortSignal) => Promise<void>} show
+ * @property {(file: File) => Promise<boolean>} [holdsAnswer] Whether the file is a saved answer, to show as it is.
+ * @property {(file: File) => Promise<boolean>} [attach] Takes a file that goes with the one in hand, and says whether it did.
+ * @property {(wholly: boolean) => void} [forget] Drops what the view keeps of the last file, or else all that it keeps.
+ */
 
 const XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
-
-/** @param {Blob} blob @param {string} name */
-export function save(blob, name) {
-  const link = make("a", { href: URL.createObjectURL(blob), download: name });
-  link.click();
-  // The browser may still be reading it when the click returns.
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-}
+const NARROW = matchMedia("(max-width: 46rem)");
 
 /** Its elements' ids start with its name: `chain-form`, `chain-file`, `chain-result` and so on. */
 export class FileForm {
   /** @type {File | undefined} */
   file;
-  /** @type {Record<string, string>} What the example filled in, while it is the file in hand. */
-  #invented = {};
-  #running = new AbortController();
+  /** @type {{ file: File, fields: Record<string, string> } | undefined} */
+  #example;
+  /** Whether the last answer marked a field. */
+  #lacked = false;
   #name;
-  #route;
-  #show;
+  #view;
+  #input;
 
-  /**
-   * @param {string} name
-   * @param {{ path: () => string, accept: string, fixed?: () => Record<string, string> }} route
-   *   `fixed` is the part of the query that the view needs, unless the settings say otherwise.
-   * @param {(response: Response, signal: AbortSignal) => Promise<void>} show
-   */
-  constructor(name, route, show) {
+  /** @param {string} name @param {View} view */
+  constructor(name, view) {
     this.#name = name;
-    this.#route = route;
-    this.#show = show;
+    this.#view = view;
+    this.job = new Job(name, () => this.send());
+    this.columns = new Columns(name, view.columns, () => this.send());
     this.form = find(`${name}-form`, HTMLFormElement);
-    const input = find(`${name}-file`, HTMLInputElement);
-    // Emptied first, so that choosing the same file again after editing it is a change.
-    input.addEventListener("click", () => (input.value = ""));
+    this.#input = find(`${name}-file`, HTMLInputElement);
+    onFile(this.#input, (file) => this.take(file));
     this.form.addEventListener("submit", (event) => event.preventDefault());
-    this.form.addEventListener("change", (event) => {
-      if (event.target === input && input.files?.length) this.#choose(input.files[0]);
+    this.form.addEventListener("change", () => this.send());
+    this.form.addEventListener("keydown", ({ key, target }) => key === "Enter" && NARROW.matches && target instanceof HTMLInputElement && target.blur());
+    byId(`${name}-clear`).addEventListener("click", () => this.clear());
+    document.getElementById(`${name}-to-fields`)?.addEventListener("click", () => (this.#fields().find((field) => field.ariaInvalid) ?? this.#fields()[0]).focus());
+    for (const download of byId(`${name}-result`).querySelectorAll("button[data-format]")) {
+      download.addEventListener("click", () => this.#download(download));
+    }
+  }
+
+  #fields = () => /** @type {HTMLInputElement[]} */ ([...this.form.querySelectorAll("[name]:not([data-choice])")]);
+
+  /** The fields that the user, and not an example, has filled. */
+  #own = () => this.#fields().filter(({ name, value }) => value.trim() && value !== this.#example?.fields[name]);
+
+  /** Whether the user has brought or typed something that would be lost. */
+  hasWork = () => this.#own().length > 0 || [...this.form.querySelectorAll("input")].some(({ files }) => files?.length && files[0] !== this.#example?.file);
+
+  /** @param {[name: string, value: string][]} values */
+  #fill(values) {
+    const given = new Map(values);
+    for (const field of this.#fields()) field.value = given.get(field.name) ?? field.value;
+  }
+
+  /** @param {boolean} wholly */
+  #forget(wholly) {
+    this.job.clear();
+    this.columns.forget();
+    this.#view.forget?.(wholly);
+    this.mark([]);
+    [this.file, this.#example, byId(`${this.#name}-cleared`).hidden] = [undefined, undefined, true];
+  }
+
+  clear() {
+    this.form.reset();
+    this.#forget(true);
+  }
+
+  /** One file's spot, date or settings are not the next one's. Only the rate stays, and the rest can be put back. */
+  #leave(/** @type {File} */ last) {
+    const own = this.#own();
+    const cleared = own.filter(({ name }) => name !== "rate").map(({ name, value }) => /** @type {[string, string]} */ ([name, value]));
+    for (const field of this.#fields()) if (field.name !== "rate" || !own.includes(field)) field.value = "";
+    this.#forget(false);
+    const note = byId(`${this.#name}-cleared`);
+    note.hidden = !cleared.length;
+    note.replaceChildren(`What was typed for ${last.name} is cleared${own.length > cleared.length ? ", but for the rate" : ""}. `, button("Put it back", () => {
+      note.hidden = true;
+      this.#fill(cleared);
       this.send();
-    });
-    for (const button of byId(`${name}-result`).querySelectorAll("button[data-format]")) {
-      button.addEventListener("click", () => this.#download(button));
+    }));
+  }
+
+  /** @param {File} file */
+  async take(file) {
+    if (!(await this.#view.attach?.(file))) {
+      if (this.file) this.#leave(this.file);
+      this.file = file;
     }
-  }
-
-  #input(/** @type {string} */ name) {
-    return /** @type {HTMLInputElement} */ (this.form.elements.namedItem(name));
-  }
-
-  /** An invented spot or date must not be applied to a real file. */
-  #choose(/** @type {File} */ file) {
-    for (const [name, value] of Object.entries(this.#invented)) {
-      if (this.#input(name)?.value === value) this.#input(name).value = "";
-    }
-    [this.file, this.#invented] = [file, {}];
-  }
-
-  /** @param {File | undefined} file @param {URLSearchParams} [settings] To replace the free settings. */
-  take(file, settings) {
-    if (settings) find(`${this.#name}-query`, HTMLInputElement).value = [...settings].map((pair) => pair.join("=")).join("&");
-    this.form.scrollIntoView({ block: "nearest" });
-    if (!file) return;
-    const transfer = new DataTransfer();
-    this.#choose(file);
-    transfer.items.add(file);
-    find(`${this.#name}-file`, HTMLInputElement).files = transfer.files;
+    showFile(this.#input, this.file);
+    this.#input.scrollIntoView({ block: "nearest" });
     this.send();
   }
 
   /** @param {(signal: AbortSignal) => Promise<{ file: File, fields: Record<string, string> }>} example */
-  async tryExample(example) {
-    try {
-      const { file, fields } = await example(this.#running.signal);
-      this.form.reset();
-      this.#invented = {};
-      for (const [name, value] of Object.entries(fields)) this.#input(name).value = value;
-      this.take(file);
-      this.#invented = fields;
-    } catch (error) {
-      this.#fail(error);
-    }
+  tryExample(example) {
+    if (this.hasWork() && !confirm("Replace your file, and what you typed, with the example?")) return;
+    this.clear();
+    this.job.run("Making the example…", async (signal) => {
+      const made = await example(signal);
+      signal.throwIfAborted();
+      [this.#example, this.file] = [made, made.file];
+      showFile(this.#input, made.file);
+      this.#fill(Object.entries(made.fields));
+      this.send();
+    });
   }
 
-  /** The named fields, over the free settings. Those are typed as they are read: `%` needs no escape. */
-  query() {
-    const query = new URLSearchParams();
-    const free = find(`${this.#name}-query`, HTMLInputElement).value.split("&").map((pair) => pair.split("="));
-    for (const [name, ...parts] of [...free, ...new FormData(this.form)]) {
-      const value = parts.join("=").trim();
-      if (value) query.set(name.trim(), value);
-    }
-    return query;
+  /** The named fields, over the other settings. Those are typed as they are read: `%` needs no escape. */
+  async #query(/** @type {AbortSignal} */ signal) {
+    const typed = new Map([...new FormData(this.form)].map(([name, value]) => [name, String(value).trim()]));
+    const settings = (typed.get("settings") ?? "").split("&").map((pair) => pair.split("=")).map(([name, ...value]) => [name.trim(), value.join("=").trim()]);
+    typed.delete("settings");
+    const given = new Map([...settings, ...typed].filter(([, value]) => value).map(([name, value]) => [name, value]));
+    return this.columns.addTo(await readTyped(new URLSearchParams([...given]), signal));
   }
 
   /** @param {string} suffix @param {string} extension */
   fileName(suffix, extension) {
-    return `${this.file?.name.replace(/(\.\w+)?(\.gz)?$/, "")}-${suffix}.${extension}`;
+    return `${this.file?.name.replace(new RegExp(`(-${suffix})?(\\.\\w+)?(\\.gz)?$`), "")}-${suffix}.${extension}`;
   }
 
-  /** @param {File} file @param {string} accept */
-  #post(file, accept) {
-    const query = new URLSearchParams({ ...this.#route.fixed?.(), ...Object.fromEntries(this.query()) });
-    // The service tells a file's format by its bytes better than a browser does by its name.
-    return post(`${this.#route.path()}?${query}`, file, { "Content-Type": "application/octet-stream", Accept: accept }, this.#running.signal);
+  /** @param {File} file @param {URLSearchParams} typed @param {string} accept @param {AbortSignal} [signal] */
+  #post(file, typed, accept, signal) {
+    const query = new URLSearchParams(typed);
+    const { path, body } = this.#view.request(file, query);
+    return post(`${path}?${query}`, body, { Accept: accept }, signal);
   }
 
   /** Sends the file, if there is one, and stops the run before. */
   async send() {
-    if (!this.file) return;
-    this.#running.abort();
-    const { signal } = (this.#running = new AbortController());
-    const result = byId(`${this.#name}-result`);
-    result.ariaBusy = "true";
-    say(`${this.#name}-problem`, "");
-    this.mark([]);
-    try {
-      await this.#show(await this.#post(this.file, this.#route.accept), signal);
-    } catch (error) {
-      if (signal.aborted) return;
-      // What is shown belongs to other inputs, or is not whole.
-      result.hidden = true;
-      this.#fail(error);
-    }
-    if (!signal.aborted) result.ariaBusy = "false";
+    const [file, lacked] = [this.file, this.#lacked];
+    if (!file) return this.job.clear();
+    await this.job.run(this.#view.doing, async (signal) => {
+      this.mark([]);
+      if (await this.#view.holdsAnswer?.(file)) return this.#view.show(new Response(file), new URLSearchParams(), signal);
+      try {
+        const query = await this.#query(signal);
+        this.columns.offer(file, query);
+        await this.#view.show(await this.#post(file, query, this.#view.accept, signal), query, signal);
+      } catch (error) {
+        if (error instanceof Refusal && error.status < 500) {
+          this.mark(error.faults.map(({ pointer }) => pointer.slice(1).replaceAll("/", ".")));
+          this.columns.weigh(undefined, [error.message, ...error.faults.map(({ detail }) => detail)]);
+        }
+        throw error;
+      }
+      // On a phone the answer is above the fields, so go to it once they lack nothing.
+      if (lacked && !this.#lacked && NARROW.matches) this.#input.scrollIntoView({ block: "center" });
+    });
   }
 
-  /** @param {string[]} names The fields to mark as wrong or missing. */
-  mark(names) {
-    const marked = new Set(names);
-    for (const field of this.form.querySelectorAll("[name]")) field.ariaInvalid = marked.has(field.getAttribute("name") ?? "") ? "true" : null;
-  }
-
-  /** @param {unknown} error */
-  #fail(error) {
-    say(`${this.#name}-problem`, /** @type {Error} */ (error).message);
-    if (error instanceof Refusal) this.mark(error.faults.map((fault) => fault.pointer.split("/")[1]));
+  /** @param {string[]} paths Those of the fields to mark as wrong or missing, or of their parts. */
+  mark(paths) {
+    const marked = [...new Set(paths)];
+    for (const field of this.#fields()) field.ariaInvalid = marked.some((path) => `${path}.`.startsWith(`${field.name}.`)) ? "true" : null;
+    this.#lacked = this.#fields().some((field) => field.ariaInvalid);
   }
 
   /** Asks for the same answer in another format. */
-  async #download(/** @type {Element} */ button) {
-    const [format, { signal }] = [button.getAttribute("data-format") ?? "", this.#running];
-    if (!this.file) return;
-    button.toggleAttribute("disabled", true);
+  async #download(/** @type {Element} */ control) {
+    const format = control.getAttribute("data-format") ?? "";
+    const [file, name] = [this.file, this.fileName(control.getAttribute("data-suffix") ?? "", format)];
+    if (!file) return;
+    control.toggleAttribute("disabled", true);
     try {
-      const response = await this.#post(this.file, format === "xlsx" ? XLSX : "text/csv");
-      save(await response.blob(), this.fileName(button.getAttribute("data-suffix") ?? "", format));
+      const query = await this.#query(new AbortController().signal);
+      save(await (await this.#post(file, query, format === "xlsx" ? XLSX : "text/csv")).blob(), name);
     } catch (error) {
-      if (!signal.aborted) this.#fail(error);
+      this.job.report(error);
     }
-    button.toggleAttribute("disabled", false);
+    control.toggleAttribute("disabled", false);
   }
 }

@@ -1,8 +1,10 @@
-// The option's form: its state as text for the URL, the request it stands for, and faults at their fields.
+// The option's form: its state as a link's fields, the fields that follow others, and faults at their fields.
 
 import { byId, find, make } from "./dom.js";
-import { rightDecimals, short } from "./format.js";
-import { readable, readLink } from "./link.js";
+import { rightDecimals } from "./format.js";
+import { readLink } from "./link.js";
+import { items } from "./typed.js";
+import { plain } from "./wording.js";
 
 /** @typedef {HTMLInputElement | HTMLSelectElement} Control */
 
@@ -11,11 +13,18 @@ const dividendList = byId("dividends");
 const controls = /** @type {Control[]} */ ([...form.querySelectorAll("[name]")]);
 const control = (/** @type {string} */ name) => controls.find((candidate) => candidate.name === name);
 
-const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+/** What is defined only in the escrowed model. */
+const ESCROWED = /^(method=(roll_geske_whaley|black_approximation|liu_liu)|rate_model\.name=liu_liu|korn_rogers\..*=.+)$/;
 /** What a rate model starts from when it is first chosen. */
 const MODEL_START = { volatility: "0.01", correlation: "0", mean_reversion: "0.1" };
 /** The most dividends that the API takes. */
 const MAX_DIVIDENDS = 1000;
+
+/** @param {string} name @param {string} value */
+function set(name, value) {
+  const field = control(name);
+  if (field) field.value = value;
+}
 
 const changed = () => form.dispatchEvent(new Event("input"));
 
@@ -46,19 +55,26 @@ function dividends() {
 /** The controls that apply and are filled in. */
 const filled = () => controls.filter((field) => field.value.trim() && !field.closest("label")?.hidden);
 
-function showModelFields() {
+/** Shows the fields and the notes that the other fields call for. */
+function arrange() {
   const model = control("rate_model.name")?.value ?? "";
   for (const label of form.querySelectorAll("label")) {
     if (label.dataset.models) label.hidden = !label.dataset.models.split(" ").includes(model);
   }
+  byId("pinned").hidden = !control("price")?.value.trim();
+  control("volatility")?.classList.toggle("follows", !byId("pinned").hidden);
+  byId("own-style").textContent = control("symbol")?.value.trim() ? "The symbol's" : "American";
 }
 
-/** The form as the query of `GET /delta`. */
+/** The form's fields as they are typed. A volatility that follows a price is not one of them. */
 export function state() {
   const query = new URLSearchParams(filled().map((field) => [field.name, field.value.trim()]));
-  const schedule = dividends().map(({ exDate, amount }) => `${amount.value.trim()}@${exDate.value.trim()}`);
+  if (query.has("price")) query.delete("volatility");
+  // Either box of a dividend may hold a whole `amount@date`.
+  const schedule = dividends().map(({ exDate, amount }) => [amount.value.trim(), exDate.value.trim()])
+    .map((parts) => parts.join(parts.includes("") && parts.join().includes("@") ? "" : "@"));
   if (schedule.length) query.set("dividends", schedule.join("|"));
-  return readable(query);
+  return query;
 }
 
 /**
@@ -75,39 +91,15 @@ export function restore(text) {
     if (field instanceof HTMLSelectElement && field.value !== value) field.add(new Option(value, value, false, true));
   }
   dividendList.replaceChildren();
-  for (const item of (query.get("dividends") ?? "").split(/[|;]|\s+(?=\S+@)/).filter(Boolean).slice(0, MAX_DIVIDENDS + 1)) {
-    const [amount, ...exDate] = item.split("@");
-    addDividend(exDate.join("@"), amount);
-  }
-  byId("symbol").hidden = !(query.has("symbol") && query.has("strike"));
-  showModelFields();
+  for (const [amount, exDate] of items(query.get("dividends") ?? "").slice(0, MAX_DIVIDENDS + 1)) addDividend(exDate, amount);
+  arrange();
   for (const details of form.querySelectorAll("details")) details.open = filled().some((field) => details.contains(field) && field.value !== "us");
-  return [...query.keys()].filter((name) => (name === "symbol" ? byId("symbol").hidden : name !== "dividends" && !control(name)));
-}
-
-/** A number goes as a number. Anything else goes as typed, for the service to read or refuse. */
-function wire(/** @type {Control} */ field) {
-  const text = field.value.trim();
-  return NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text || undefined;
-}
-
-/** @returns {OptionRequest} */
-export function request() {
-  /** @type {OptionRequest} */
-  const fields = {};
-  for (const field of filled()) {
-    const [name, member] = field.name.split(".");
-    fields[name] = member ? { ...fields[name], [member]: wire(field) } : wire(field);
-  }
-  const schedule = dividends().map(({ exDate, amount }) => (
-    { ex_date: wire(exDate), [amount.value.includes("%") ? "proportion" : "amount"]: wire(amount) }));
-  return schedule.length ? { ...fields, dividends: schedule } : fields;
+  return [...query.keys()].filter((name) => name !== "dividends" && !control(name));
 }
 
 /** @param {string} pointer @returns {HTMLElement | undefined} */
 function fieldAt(pointer) {
   const [, name, member, part] = pointer.split("/");
-  if (name === "price") return byId("quote");
   if (name === "dividends") {
     const row = dividends()[Number(member)];
     return row ? (part === "ex_date" ? row.exDate : row.amount) : byId("add-dividend");
@@ -137,7 +129,7 @@ export function showFaults(faults) {
     const holder = /** @type {HTMLElement} */ (field.closest(".dividend") ?? field.parentElement);
     const next = holder.nextElementSibling;
     const last = next instanceof HTMLElement && next.offsetTop === holder.offsetTop ? next : holder;
-    last.after(make("p", { class: "fault", id }, fault.detail));
+    last.after(make("p", { class: "fault", id }, plain(fault.detail)));
     return false;
   });
 }
@@ -156,31 +148,33 @@ function nudge(/** @type {KeyboardEvent} */ event) {
 
 /** @param {number} volatility @param {Bound} error */
 export function setVolatility(volatility, error) {
-  const field = control("volatility");
   const decimals = Math.max(0, Math.min(6, rightDecimals(error && 100 * error)));
-  if (field) field.value = `${Number((100 * volatility).toFixed(decimals))}%`;
+  set("volatility", `${Number((100 * volatility).toFixed(decimals))}%`);
 }
 
+/** @param {Position} terms Those of the symbol. */
+export function setTerms({ type, strike, expiry }) {
+  for (const [name, value] of Object.entries({ type, strike, expiry })) set(name, String(value));
+}
+
+/** Keeps the other fields in step with one that was changed. @param {Control} field */
+function follow({ name, value }) {
+  if (name === "volatility") set("price", "");
+  else if (control("price")?.value.trim()) set("volatility", "");
+  if (name === "symbol" && value.trim()) for (const term of ["style", "strike", "expiry"]) set(term, "");
+  if (["type", "strike", "expiry"].includes(name)) set("symbol", "");
+  if (ESCROWED.test(`${name}=${value}`)) set("dividend_model", "escrowed");
+  for (const [member, start] of name === "rate_model.name" ? Object.entries(MODEL_START) : []) {
+    set(`rate_model.${member}`, control(`rate_model.${member}`)?.value || start);
+  }
+  arrange();
+}
+
+form.addEventListener("input", (event) => follow(/** @type {Control} */ (event.target)));
 form.addEventListener("keydown", nudge);
 form.addEventListener("submit", (event) => event.preventDefault());
-
-// A quote's link has its symbol, for an hour of expiry and a style that the other fields do not give.
-for (const name of ["type", "style", "strike", "expiry"]) control(name)?.addEventListener("input", () => (byId("symbol").hidden = true));
-
-control("rate_model.name")?.addEventListener("input", () => {
-  for (const [member, value] of Object.entries(MODEL_START)) {
-    const field = control(`rate_model.${member}`);
-    if (field) field.value ||= value;
-  }
-  showModelFields();
-});
-
-// A new dividend repeats the last one a quarter later.
-byId("add-dividend").addEventListener("click", () => {
-  const last = dividends().at(-1);
-  const time = last ? wire(last.exDate) : 0;
-  const date = new Date(Date.parse(String(time)) + 91 * 86_400_000);
-  const exDate = typeof time === "number" ? short(time + 0.25) : date.toJSON()?.slice(0, 10) ?? "";
-  addDividend(exDate, last?.amount.value ?? "1").querySelector("input")?.focus();
+byId("add-dividend").addEventListener("click", () => addDividend("", "").querySelector("input")?.focus());
+byId("unpin").addEventListener("click", () => {
+  set("price", "");
   changed();
 });

@@ -1,6 +1,9 @@
 // Links to the single-option view.
 
 import { short } from "./format.js";
+import { items } from "./typed.js";
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 /** @param {URLSearchParams} query @returns {string} The query with its lists left readable. */
 export const readable = (query) => query.toString().replace(/%40|%7C|%3A|%2F/g, decodeURIComponent);
@@ -16,8 +19,8 @@ export function readLink(link) {
 }
 
 /** A dividend, a curve's node or an event, as `value@time`. */
-function item(/** @type {Record<string, any>} */ { ex_date: exDate, time, proportion, ...rest }) {
-  return `${proportion ? `${short(100 * proportion)}%` : Object.values(rest)[0]}@${exDate ?? time}`;
+function item(/** @type {Record<string, any>} */ { ex_date: exDate, time, proportion, special, ...rest }) {
+  return `${proportion ? `${short(100 * proportion)}%` : Object.values(rest)[0]}${special ? "!" : ""}@${exDate ?? time}`;
 }
 
 /** @param {OptionRequest} request */
@@ -28,4 +31,21 @@ export function linkTo(request) {
     return [[name, typeof value === "number" ? short(value, 10) : value]];
   });
   return `#${readable(new URLSearchParams(pairs))}`;
+}
+
+/** A number goes as a number. Anything else goes as it is, for the service to read or refuse. */
+const wire = (/** @type {string} */ text) => (NUMBER.test(text) && Number.isFinite(Number(text)) ? Number(text) : text || undefined);
+
+/** @param {URLSearchParams} link @returns {OptionRequest} */
+export function requestOf(link) {
+  /** @type {OptionRequest} */
+  const fields = {};
+  for (const [path, text] of link) {
+    const [name, member] = path.split(".");
+    fields[name] = member ? { ...fields[name], [member]: wire(text) } : wire(text);
+  }
+  const dividends = items(link.get("dividends") ?? "").map(([amount, exDate]) => ({
+    ex_date: wire(exDate), [amount.includes("%") ? "proportion" : "amount"]: wire(amount.replace(/!$/, "")), ...(amount.endsWith("!") && { special: true }),
+  }));
+  return dividends.length ? { ...fields, dividends } : fields;
 }

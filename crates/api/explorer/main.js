@@ -3,8 +3,8 @@
 import { onKey } from "./api.js";
 import { batch } from "./batch.js";
 import { book } from "./book.js";
-import { chain } from "./chain.js";
-import { byId } from "./dom.js";
+import { chain, savedFit } from "./chain.js";
+import { byId, showFile } from "./dom.js";
 import { openLink, update } from "./option.js";
 
 /** Each view's form for files. */
@@ -24,24 +24,33 @@ addEventListener("hashchange", () => {
   navigate();
   scrollTo(0, 0);
 });
+// The page stores no file, so the browser asks before it is left.
+addEventListener("beforeunload", (event) => {
+  if (Object.values(FILE_FORMS).some((form) => form.hasWork())) event.preventDefault();
+});
 onKey(() => {
   if (view() === "option") update();
   for (const form of Object.values(FILE_FORMS)) form.send();
 });
 
-byId("book-by-row").addEventListener("click", () => {
-  const defaults = new URLSearchParams([...book.query()].filter(([name]) => !/^(underlyings|scenarios)\./.test(name)));
-  addEventListener("hashchange", () => batch.take(book.file, defaults), { once: true });
-  byId("to-option").click();
+byId("chain-to-book").addEventListener("click", () => {
+  location.hash = "#book";
+  book.take(savedFit());
 });
 
-// A file may be dropped anywhere on the page.
+// A file may be dropped anywhere on the page, or on the box for its kind.
 for (const type of /** @type {const} */ (["dragover", "dragleave", "drop"])) {
-  document.addEventListener(type, (event) => {
+  document.addEventListener(type, async (event) => {
     if (!event.dataTransfer?.types.includes("Files")) return;
     event.preventDefault();
     document.body.classList.toggle("dragging", type === "dragover");
-    if (type === "drop") FILE_FORMS[view()].take(event.dataTransfer.files[0]);
+    if (type !== "drop") return;
+    const files = [...event.dataTransfer.files];
+    const input = event.target instanceof Element && event.target.closest(".drop")?.querySelector("input");
+    if (input && files.length === 1) {
+      showFile(input, files[0]);
+      input.dispatchEvent(new Event("change"));
+    } else for (const file of files) await FILE_FORMS[view()].take(file);
   });
 }
 

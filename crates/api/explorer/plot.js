@@ -28,7 +28,7 @@ import { fixed, short } from "./format.js";
  * @property {[number, number]} [xRange]
  * @property {[number, number]} [yRange]
  * @property {(plot: import("uplot")) => void} [paint] Draws over the rules.
- * @property {(plot: import("uplot"), x: number) => void} [click] Is given the pixels from the left of the plot.
+ * @property {(plot: import("uplot"), x: number, y: number) => void} [click] Is given the pixels from the top left of the plot.
  */
 
 const HEIGHT = 225;
@@ -95,6 +95,15 @@ export function write(ctx, text, x, y) {
   ctx.restore();
 }
 
+/**
+ * The range of an axis. On an almost flat line it must not shrink to the rounding error, where ticks cannot be counted.
+ * @type {import("uplot").Range.Function}
+ */
+function roomy(_, low, high) {
+  const least = Math.max(1e-4, 1e-3 * Math.abs(high ?? 0));
+  return uPlot.rangeNum(low ?? 0, Math.max(high ?? 0, (low ?? 0) + least), 0.1, true);
+}
+
 /** @param {string} id @param {Chart} chart */
 export function draw(id, { description, axis, xs, lines, rules, rest = 0, height = HEIGHT, xRange, yRange, paint, click }) {
   const box = byId(id);
@@ -119,7 +128,7 @@ export function draw(id, { description, axis, xs, lines, rules, rest = 0, height
     legend: { markers: { width: 2, dash: (_, index) => (lines[index - 1]?.dashed ? "dashed" : "solid") } },
     padding: [8, 12, 0, 0],
     cursor: { y: false, drag: { x: false, y: false } },
-    scales: { x: { time: false, range: xRange }, y: yRange ? { range: yRange } : {} },
+    scales: { x: { time: false, range: xRange }, y: { range: yRange ?? roomy } },
     axes: [{ ...style, size: 24 }, { ...style, size: (_, labels) => 14 + 7 * Math.max(3, ...(labels ?? []).map((label) => label.length)) }],
     series: [
       { label: axis, value: legend(xs, (x) => short(x, 5)) },
@@ -150,7 +159,10 @@ export function draw(id, { description, axis, xs, lines, rules, rest = 0, height
   plots.get(box)?.destroy();
   const plot = new uPlot(options, [xs, ...lines.map((line) => line.values)], box);
   plots.set(box, plot);
-  plot.over.addEventListener("click", (event) => click?.(plot, event.clientX - plot.over.getBoundingClientRect().left));
+  plot.over.addEventListener("click", (event) => {
+    const { left, top } = plot.over.getBoundingClientRect();
+    click?.(plot, event.clientX - left, event.clientY - top);
+  });
   box.setAttribute("role", "img");
   box.setAttribute("aria-label", description);
   resizer.observe(box);

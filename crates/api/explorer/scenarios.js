@@ -8,10 +8,10 @@ import { draw } from "./plot.js";
 const DEEPEST = 45;
 
 /** @param {Scenario[]} scenarios @param {"spot" | "volatility"} name */
-const moves = (scenarios, name) => [...new Set(scenarios.map((scenario) => scenario[name]))].sort((a, b) => a - b);
+const moves = (scenarios, name) => [...new Set(scenarios.map((scenario) => scenario[name] ?? 0))].sort((a, b) => a - b);
 
-/** @param {Scenario[]} all */
-export function drawScenarios(all) {
+/** @param {Sums} sums */
+export function drawScenarios({ scenarios: all = [] }) {
   const scenarios = all.filter(({ days }) => days === all[0].days);
   const [spots, volatilities] = [moves(scenarios, "spot"), moves(scenarios, "volatility")];
   const profits = volatilities.map((volatility) => spots.map((spot) => (

@@ -1,7 +1,7 @@
 // The figures above the charts: price, Greeks, warnings and the ex-dates.
 
 import { byId } from "./dom.js";
-import { fixed, percent, short } from "./format.js";
+import { fixed, moment, percent, short } from "./format.js";
 import { showFigures, showTable, showWarnings } from "./table.js";
 import { verdict } from "./verdict.js";
 
@@ -37,16 +37,18 @@ function roundedUp(/** @type {number} */ error) {
 
 /** @param {Report} report */
 export function showSummary(report) {
-  const { request, priced, greeks, exercise, critical } = report;
+  const { request, isNow, isQuoted, priced, greeks, exercise, critical } = report;
   const error = priced.error_estimates?.price;
   byId("price").textContent = figure(priced, "price");
-  byId("price-error").textContent = typeof error !== "number" ? ", with no stated error" : error ? `, computed to within ${roundedUp(error)}` : "";
+  byId("valued").textContent = priced.valuation_time ? `Valued ${isNow ? "now, " : ""}at ${moment(priced.valuation_time)}` : "";
+  byId("price-error").textContent = isQuoted ? ", as quoted" : typeof error !== "number" ? ", with no stated error" : error ? `, computed to within ${roundedUp(error)}` : "";
   byId("method").textContent = `Priced by ${priced.method}, ${priced.dividend_model} dividends. Show the request`;
   showFigures("parts", [
+    ["Implied volatility", isQuoted ? percent(request.volatility, 2) : "–"],
     ["European", figure(exercise, "european_price")],
     ["Early-exercise premium", figure(exercise, "early_exercise_premium")],
     ["Intrinsic", fixed(exercise?.intrinsic_value)],
-    ["Chance of early exercise", percent(exercise?.probability, 1, exercise?.error_estimates?.probability)],
+    ["Chance of early exercise", percent(critical && exercise?.probability, 1, exercise?.error_estimates?.probability)],
     ["From stochastic rates", figure(exercise, "stochastic_rate_effect")],
   ]);
   const desk = greeks && { ...greeks.desk, error_estimates: greeks.error_estimates?.desk };
@@ -69,5 +71,5 @@ export function showSummary(report) {
   byId("verdict").classList.toggle("exercise", advice.exercise);
 
   showWarnings("warnings", [priced, greeks, exercise, critical].flatMap((answer) => answer?.warnings ?? []));
-  showExDates(request.style === "european" ? undefined : exercise ?? critical);
+  showExDates(request.style === "european" || !critical ? undefined : exercise ?? critical);
 }

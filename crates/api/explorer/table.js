@@ -2,12 +2,13 @@
 
 import { byId, make } from "./dom.js";
 import { count, fixed } from "./format.js";
+import { plain } from "./wording.js";
 
 /**
  * @template T
  * @typedef {[name: string, cell: (row: T) => Node | string | null | undefined, style?: string]} Column
  */
-/** @typedef {{ kind: "failed" | "warned", text: string }} Note A line of its own under a row. */
+/** @typedef {{ kind: "failed" | "warned" | "", text: string }} Note A line of its own under a row. */
 
 /** Rows in a table at once. A file may have 250,000. */
 export const PAGE = 100;
@@ -33,7 +34,7 @@ export function showTable(id, columns, rows, note = () => undefined, page = 0) {
     return text ? [line, make("tr", { class: "reason" }, make("td", { colspan: String(used.length) }, make("span", {}, text)))] : [line];
   });
   const table = make("table", {}, make("thead", {}, head), make("tbody", {}, ...body));
-  byId(id).replaceChildren(make("div", { class: "scroll", tabindex: "0" }, table));
+  byId(id).replaceChildren(...(rows.length ? [make("div", { class: "scroll", tabindex: "0" }, table)] : []));
   if (rows.length <= PAGE) return;
 
   const turn = (/** @type {string} */ name, /** @type {number} */ to) => {
@@ -57,11 +58,13 @@ export function showFigures(id, figures) {
   byId(id).replaceChildren(...figures.filter(([, value]) => value !== NONE).map(([name, value]) => make("div", {}, make("dt", {}, name), make("dd", {}, value))));
 }
 
-/** @param {string} id @param {Warning[]} warnings */
-export function showWarnings(id, warnings) {
-  const distinct = new Map(warnings.map(({ code, detail }) => [detail, code]));
-  byId(id).replaceChildren(...[...distinct].map(([detail, code]) => make("li", {}, make("code", {}, code), ` ${detail}`)));
+/** @param {string} id @param {string[]} notes */
+export function showNotes(id, notes) {
+  byId(id).replaceChildren(...[...new Set(notes)].map((note) => make("li", {}, note)));
 }
+
+/** @param {string} id @param {Warning[]} warnings */
+export const showWarnings = (id, warnings) => showNotes(id, warnings.map(({ detail }) => plain(detail)));
 
 /**
  * Fills a list of choices, and keeps the one chosen if it is still among them.

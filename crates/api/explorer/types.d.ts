@@ -4,8 +4,8 @@
 
 type OptionRequest = Record<string, any>;
 
-interface Fault { code: string; pointer: string; detail: string }
-interface Problem { code: string; detail: string; errors?: Fault[] }
+interface Fault { pointer: string; detail: string }
+interface Problem { status: number; detail: string; errors?: Fault[] }
 
 interface Warning { code: string; detail: string }
 
@@ -26,6 +26,7 @@ interface Answer {
   method: string;
   dividend_model: string;
   expiry_years: number;
+  valuation_time?: string;
   warnings: Warning[];
   error_estimates?: ErrorEstimates | null;
 }
@@ -65,6 +66,7 @@ interface EarlyExercise extends Priced {
   early_exercise_premium: number;
   intrinsic_value: number;
   exercise_now: boolean;
+  today: { action: "exercise" | "hold"; action_by: string | null; gain: number; critical_price: number | null } | null;
   correlation_limit: number | null;
   stochastic_rate_effect: number | null;
   probability: number | null;
@@ -87,6 +89,9 @@ type Row<T> = (T & { error?: undefined }) | { error: Problem };
 /** All that the page knows of the option in the form. A method may not give the last three. */
 interface Report {
   request: OptionRequest;
+  /** Whether the form leaves the valuation time open, and whether its volatility follows a price. */
+  isNow: boolean;
+  isQuoted: boolean;
   priced: Priced;
   greeks?: Greeks;
   exercise?: EarlyExercise;
@@ -120,23 +125,47 @@ interface ChainQuote extends Partial<Record<"bid" | "ask" | "bid_volatility" | "
   error?: Problem;
 }
 
-interface Chain { market: OptionRequest; funding_spread: number; expiries: ChainExpiry[]; quotes: ChainQuote[]; warnings: Warning[] }
+interface Chain {
+  underlying?: string | null;
+  market: OptionRequest;
+  funding_spread: number;
+  spot_offset?: number;
+  expiries: ChainExpiry[];
+  quotes: ChainQuote[];
+  warnings: Warning[];
+  columns?: Record<string, string>;
+}
 
-interface Scenario { spot: number; volatility: number; days: number; profit: number }
+/** One of a list has its name, and one of a grid its moves. */
+interface Scenario { name?: string; spot?: number; volatility?: number; days?: number; profit: number }
 
-type Measures = Partial<Record<"value" | "delta" | "cash_delta" | DeskGreek, number | null>>;
+interface VegaBucket { up_to_days: number | null; vega_per_point: number }
 
-interface Sums extends Measures { spot?: number | null; currency?: string | null; scenarios?: Scenario[]; worst?: Scenario | null }
+type Measures = Partial<Record<"value" | "mark_value" | "delta" | "cash_delta" | DeskGreek, number | null>>;
 
-interface Position extends Measures, Partial<Record<"quantity" | "strike" | "volatility" | "price" | "action_gain", number | null>> {
+interface Sums extends Measures {
+  spot?: number | null;
+  currency?: string;
+  complete?: boolean;
+  unmarked?: number;
+  vega_by_expiry?: VegaBucket[];
+  scenarios?: Scenario[];
+  worst?: Scenario | null;
+  var?: { level: number; loss: number; shortfall: number }[];
+}
+
+interface Position extends Measures, Partial<Record<"quantity" | "strike" | "volatility" | "price" | "action_gain" | "shares_delivered", number | null>> {
   id?: string;
+  line?: number;
   symbol?: string;
   underlying?: string;
   currency?: string;
   type?: string;
   expiry?: string | number;
+  volatility_source?: "position" | "surface" | "mark" | "underlying" | "no_time_value" | null;
   action?: Action;
   action_by?: string | null;
+  next_ex_date?: { action_by: string | null; critical_price: number | null; probability: number };
   warnings?: Warning[];
   error?: Problem;
 }
@@ -149,6 +178,7 @@ interface Portfolio {
   currencies?: Record<string, Sums>;
   underlyings: Record<string, Sums>;
   positions: Position[];
-  ignored?: { line: number; text: string }[];
+  ignored?: { sheet?: string; line: number; text: string; reason: string }[];
   warnings: Warning[];
+  columns?: Record<string, string>;
 }

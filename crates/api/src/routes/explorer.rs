@@ -32,9 +32,10 @@ macro_rules! files {
 }
 
 const FILES: &[(&str, &str, &str)] = files! {
-    "text/javascript": "api.js" "batch.js" "book.js" "chain.js" "csv.js" "curves.js" "dom.js" "examples.js" "files.js"
-        "form.js" "format.js" "link.js" "main.js" "option.js" "plot.js" "presets.js" "region.js" "scenarios.js" "smile.js"
-        "summary.js" "table.js" "verdict.js" "vendor/uplot.js";
+    "text/javascript": "actions.js" "api.js" "batch.js" "book.js" "chain.js" "columns.js" "csv.js" "curves.js" "dom.js"
+        "examples.js" "files.js" "fits.js" "form.js" "format.js" "job.js" "link.js" "main.js" "markets.js" "option.js"
+        "plot.js" "precedence.js" "presets.js" "region.js" "risk.js" "scenarios.js" "smile.js" "summary.js" "table.js"
+        "typed.js" "verdict.js" "wording.js" "vendor/uplot.js";
     "text/css": "style.css" "vendor/uplot.css";
     "image/svg+xml": "icon.svg";
     "text/plain": "vendor/uplot.LICENSE";
