@@ -305,3 +305,36 @@ fn a_table_as_the_answer_says_what_is_missing_and_can_be_sent_again() {
     assert_eq!(again["complete"], true, "{again}");
     assert_near(&again["total"]["value"], WORTH + 17_500.0, 0.1);
 }
+
+#[test]
+fn a_heading_makes_its_lines_short_and_a_remark_puts_them_in_doubt() {
+    let service = Service::start();
+    for sheet in [
+        "Symbol,Qty,Mark\nShort Positions\nOptions\nXYZ270319C65,3,2.15\nLong Positions\nXYZ,300,62.5",
+        "Written calls\nSymbol,Qty,Mark\nXYZ270319C65,3,2.15\n\nJoint account\nSymbol,Qty,Mark\nXYZ,300,62.5",
+        "Short-term holdings\nSymbol,Qty,Mark,Strategy\nXYZ,300,62.5,Covered call\nXYZ270319C65,-3,2.15,Covered call",
+    ] {
+        assert_near(&book(&service, "", sheet)["total"]["value"], WORTH, 0.1);
+    }
+    for remark in ["Covered call", "Short call", "Closed"] {
+        let answer = book(
+            &service,
+            "",
+            format!("Symbol,Qty,Mark,Note\nXYZ,300,62.5,\nXYZ270319C65,3,2.15,{remark}"),
+        );
+        assert_eq!(
+            (&answer["total"]["value"], hint(&answer, "").as_str()),
+            (&json!(18750.0), "&keep=Note")
+        );
+    }
+    for (sheet, cause) in [
+        (
+            "Symbol,Qty,Mark,is_short\nXYZ,300,62.5,False\nXYZ270319C65,3,2.15,True",
+            "which positions are short",
+        ),
+        ("Symbol,Qty,Price,Last\nXYZ,300,55,62.5\nXYZ270319C65,-3,2.5,2.15", "what was paid"),
+    ] {
+        let refusal = service.post_bytes(PATH, sheet).problem(422, "invalid_request");
+        assert!(refusal["detail"].as_str().unwrap().contains(cause), "{refusal}");
+    }
+}

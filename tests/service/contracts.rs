@@ -87,7 +87,6 @@ fn a_root_brings_its_terms_from_any_column() {
         ("Underlying", "MXWLD", &evening),
         ("Ticker,am_settlement", "SPX,0", &evening),
         ("Ticker,Description", "SPX,SPXW 03/19/2027 120.00 P", &evening),
-        ("Underlying", "U1", &share),
         ("Ticker,ss_flag", "XYZ,0", &share),
     ] {
         let sheet = format!("{columns},Type,Strike,Expiry\n{cells},put,120,2027-03-19");

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 
 use super::dates::{Order, Written, with_time};
+use super::direction::is_short;
 use super::facts::Facts;
 use super::grid::{Cell, Record, text_at, without_size};
-use super::kinds::{Identity, LineKind, is_short};
+use super::kinds::{Identity, LineKind};
 use super::layout::{Layout, View};
 use super::names::key;
 use super::{Sheet, currency};

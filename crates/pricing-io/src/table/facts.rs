@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::direction::{heading_is_short, is_direction};
 use super::dividend::Dividend;
 use super::grid::{Cell, Record, content, text_at};
 use super::kinds::{Identity, LineKind, as_ticker};
@@ -54,6 +55,7 @@ pub struct Heading {
     pub expiry: Option<String>,
     pub side: Option<Side>,
     pub currency: Option<&'static str>,
+    pub is_short: bool,
     /// A later table's own date, as it is written.
     pub date: Option<String>,
 }
@@ -68,7 +70,14 @@ impl Facts {
             Heading { start: record.start, ..self.headings.last().cloned().unwrap_or_default() };
         let (currency, date) = (currency::named_in(text), titles::date(&[text.to_owned()]));
         let date = date.filter(|date| date.doubt == 0 && !is_within).map(|date| date.text);
-        if currency.is_some() || date.is_some() {
+        let is_short = heading_is_short(text);
+        // `SHORT` is no ticker, and `Short calls` says more than a side.
+        if is_short == Some(true)
+            || (heading.is_short && is_direction(text.split(' ').next().unwrap_or(text)))
+        {
+            heading.is_short = is_short == Some(true);
+            heading.side = titles::side(text).or(heading.side);
+        } else if currency.is_some() || date.is_some() {
             (heading.currency, heading.date) =
                 (currency.or(heading.currency), date.or(heading.date));
         } else if let Some(expiry) = titles::expiry(text, is_within) {
@@ -79,6 +88,8 @@ impl Facts {
             as_ticker(text).filter(|it| is_within && !it.contains(char::is_lowercase))
         {
             heading.underlying = Some(ticker.to_owned());
+        } else if heading.is_short && is_short.is_some() {
+            heading.is_short = false;
         } else {
             return;
         }
@@ -113,8 +124,10 @@ impl Sheet {
         for &Entry { record, layout, view } in &self.entries {
             let start = self.tab(record).start;
             if tab.replace(start) != Some(start) {
-                let currency = self.tab(record).name.as_deref().and_then(currency::named_in);
-                facts.headings.push(Heading { start, currency, ..Heading::default() });
+                let name = self.tab(record).name.as_deref().unwrap_or_default();
+                let (currency, is_short) =
+                    (currency::named_in(name), heading_is_short(name) == Some(true));
+                facts.headings.push(Heading { start, currency, is_short, ..Heading::default() });
             }
             while let Some(title) = titles.first().filter(|title| title.start < record.start) {
                 self.grid.read(*title, super::grid::MAX_COLUMNS, &mut cells);

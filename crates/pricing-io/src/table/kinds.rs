@@ -64,17 +64,6 @@ impl Class {
     }
 }
 
-const SHORT: &str = "short sell sold s sh ss sld sto stc selltoopen selltoclose sellshort shortsell written writer write";
-const LONG: &str = "long buy bought l b bot bto btc buytoopen buytoclose held holder owned";
-
-pub fn is_direction(text: &str) -> bool {
-    is_short(text) || (text.len() < 20 && lists(LONG, &key(text)))
-}
-
-pub fn is_short(text: &str) -> bool {
-    text.len() < 20 && lists(SHORT, &key(text))
-}
-
 /// Whether the text says that an option is on a future, as `Options On Futures` and `FOP` do.
 pub fn says_future(text: &str) -> bool {
     let name = key(text.get(..text.len().min(40)).unwrap_or_default());

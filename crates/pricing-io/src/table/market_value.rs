@@ -20,6 +20,10 @@ const OPTION_TICK: f64 = 0.05;
 /// Ratios within this fraction are one rate of exchange.
 const SAME_RATE: f64 = 0.01;
 
+pub fn slack(mark: f64, is_a_share: bool) -> f64 {
+    if is_a_share { SHARE_MOVE * mark } else { OPTION_MOVE * mark + OPTION_TICK }
+}
+
 /// What one line says of its value.
 pub struct MarketValue {
     /// Each column's value, and whether its name puts it in another currency than the price's.
@@ -85,10 +89,8 @@ impl MarketValue {
         // Values may be rounded to whole dollars.
         let rounding = 0.5 / size.abs();
         let is_a_price = |price: f64| {
-            let slack =
-                if self.is_a_share { SHARE_MOVE * mark } else { OPTION_MOVE * mark + OPTION_TICK };
             let near = rounding + 0.005;
-            (price - mark).abs() <= slack + rounding
+            (price - mark).abs() <= slack(mark, self.is_a_share) + rounding
                 || self.prices.iter().any(|[low, high]| (low - near..=high + near).contains(&price))
         };
         let agrees = |&(value, is_other): &(f64, bool)| {

@@ -7,6 +7,7 @@
 mod cells;
 pub mod currency;
 mod dates;
+mod direction;
 mod dividend;
 mod facts;
 pub mod grid;

@@ -6,8 +6,9 @@ use super::sample::{Sample, Sampled};
 use crate::refusal::FaultCode;
 use crate::request::Route;
 use crate::table::currency;
+use crate::table::direction::{is_direction, is_short};
 use crate::table::grid::rough_number;
-use crate::table::kinds::{is_direction, is_short};
+use crate::table::market_value::slack;
 use crate::table::names::*;
 use crate::table::settings::Settings;
 
@@ -19,6 +20,8 @@ const MULTIPLIER: Role = Role::Field("multiplier");
 /// Words in the name of a cost, and in that of another of the day's prices.
 const OF_A_COST: &str = "cost avg average paid book basis open entry purchase trade";
 const OF_THE_DAY: &str = "close settle prev prior last mark mid bid ask";
+/// The names of a column that gives the sides by a flag or a sign.
+const OF_A_SIGN: &str = "sign isshort islong shortflag drcr crdr dc debitcredit creditdebit";
 /// The most columns and lines over which a quantity and a price are sought.
 const MOST_COLUMNS: usize = 30;
 const MOST_LINES: usize = 20;
@@ -65,6 +68,8 @@ impl Layout {
         if settings.route == Route::Portfolio && !self.is_trades {
             self.find_direction(sample);
             self.find_by_value(sample, is_numeric);
+            self.find_signs(sample, is_numeric);
+            self.doubt_price(sample);
         }
         let price = [PRICE, LAST, ASK].into_iter().find_map(|role| self.best(role));
         self.currency = price.and_then(|at| currency::named_in(&self.columns[at].name));
@@ -131,6 +136,61 @@ impl Layout {
             {
                 column.read_as(DIRECTION);
             }
+        }
+    }
+
+    /// Where no quantity is negative and no column gives the sides, an unread column may do so.
+    fn find_signs(&mut self, sample: &Sample, is_numeric: impl Fn(usize) -> bool) {
+        let is_negative =
+            |at| sample.rows.iter().any(|row| row.number(at).is_some_and(|it| it < 0.0));
+        self.has_signs = self.has(DIRECTION) || self.best(QUANTITY).is_none_or(is_negative);
+        for (at, column) in self.columns.iter().enumerate().filter(|(_, it)| it.is_free()) {
+            if !self.has_signs && !sample.is_empty(at) && lists(OF_A_SIGN, &column.key) {
+                let doubt = "may say which positions are short. Give those a negative quantity, or write Long and Short there.";
+                self.faults.push((at, FaultCode::InvalidValue, doubt.to_owned()));
+            } else if !is_numeric(at) && !column.mentions("term period gain tax rating") {
+                self.remarks.push(at);
+            }
+        }
+    }
+
+    /// Beside a last trade, a plain `Price` may be what was paid. It is in doubt if the two are too far
+    /// apart for one day: on a share's line, or on any if the values are those of the last trades.
+    fn doubt_price(&mut self, sample: &Sample) {
+        let is_plain = |at: &usize| {
+            self.columns[*at].key == "price" && self.columns[*at].meaning.rank != CHOSEN
+        };
+        let is_a_trade = |at: &usize| !self.columns[*at].mentions("close settle prev day");
+        let (Some(price), Some(last), Some(quantity)) = (
+            self.best(PRICE).filter(is_plain),
+            self.all(LAST).find(is_a_trade),
+            self.best(QUANTITY),
+        ) else {
+            return;
+        };
+        let lines: Vec<&Sampled> = sample
+            .rows
+            .iter()
+            .filter(|row| row.strike.is_some() || !row.share.is_empty())
+            .collect();
+        let gives_values =
+            |at| self.all(VALUE).any(|value| self.confirms(&lines, [quantity, at, value]));
+        let by_last = gives_values(last);
+        let is_apart = |row: &&Sampled| {
+            let (both, is_a_share) =
+                (row.number(price).zip(row.number(last)), row.strike.is_none());
+            (is_a_share || by_last)
+                && both.is_some_and(|(price, last)| {
+                    last > 0.0 && (price - last).abs() > slack(last, is_a_share)
+                })
+        };
+        if lines.iter().any(is_apart) && !gives_values(price) {
+            let doubt = format!(
+                "is far from {}, so it may be what was paid. If it is the mark, add columns.price={}.",
+                self.describe(last),
+                self.in_a_query(price)
+            );
+            self.faults.push((price, FaultCode::InvalidValue, doubt));
         }
     }
 

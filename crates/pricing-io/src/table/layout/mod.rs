@@ -49,6 +49,10 @@ pub struct Layout {
     /// Whether the sample names any contract, by a strike or a symbol.
     pub has_options: bool,
     pub has_symbols: bool,
+    /// Whether the sample shows how short positions are told from long ones.
+    pub has_signs: bool,
+    /// The columns of text that nothing reads, and that may yet contradict a quantity.
+    pub remarks: Vec<usize>,
     /// Whether some contracts leave their share to a line above them.
     pub is_grouped: bool,
     /// Why a column was not read as the field that it is named for.

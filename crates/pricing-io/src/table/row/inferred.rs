@@ -34,8 +34,9 @@ impl<'a> Reader<'a> {
         let currency = currency.unwrap_or_default();
         line.value = sheet.market_value(table, &row.cells, currency, line.kind == LineKind::Share);
 
+        let own_time = line.fields.get("valuation_time").cloned();
         self.infer_time(line);
-        let time = match line.fields.get("valuation_time").or(line.inferred.get("valuation_time")) {
+        let time = match own_time.as_ref().or(line.inferred.get("valuation_time")) {
             Some(Raw::Text(time)) => time.as_ref(),
             _ => "",
         };

@@ -4,8 +4,9 @@ use super::SheetRow;
 use crate::refusal::{Fault, FaultCode, MAX_FAULTS, shortened};
 use crate::request::fields::{DIVIDENDS, Kind, List, without_special};
 use crate::request::{Fields, Raw, Route};
+use crate::table::direction::{is_direction, suggests_short};
 use crate::table::grid::{Cell, rough_number, text_at, without_size};
-use crate::table::kinds::{Identity, LineKind, is_direction};
+use crate::table::kinds::{Identity, LineKind};
 use crate::table::layout::{Read, keyword};
 use crate::table::line::Line;
 use crate::table::locale::{Settled, pairs, split_at_sign};
@@ -169,19 +170,40 @@ impl<'a> Reader<'a> {
         if row.sheet.settings.route != Route::Portfolio {
             return;
         }
+        let is_short = row.sheet.facts.heading(row.entry.record).is_some_and(|it| it.is_short);
         let quantity = row.sheet.quantity(row.view, &row.cells);
-        // A side that is not understood may be short, unless the sign says so already.
-        let sides = row.view.directions.iter().filter(|_| matches!(quantity, Some(Ok(1e-9..))));
-        let mut sides = sides.filter_map(|&at| Some((at, text_at(&row.cells, Some(at))?)));
-        if let Some((at, text)) =
-            sides.find(|(_, text)| !is_direction(text) && Side::named(text).is_none())
-        {
+        let quantity = quantity.map(|it| it.map(|size| if is_short { -size.abs() } else { size }));
+        let texts = |columns: &'a [usize]| {
+            columns.iter().filter_map(|&at| Some((at, text_at(&row.cells, Some(at))?)))
+        };
+        let is_long = matches!(quantity, Some(Ok(1e-9..)));
+        let is_unsigned = is_long && !row.layout.has_signs && line.kind == LineKind::Option;
+        let is_unclear = |text: &str| is_long && !is_direction(text) && Side::named(text).is_none();
+        let is_over = |text: &str| {
+            ["closed", "expired", "exercised", "assigned"]
+                .iter()
+                .any(|it| it.eq_ignore_ascii_case(text))
+        };
+        let doubts = [
+            (
+                texts(&row.view.directions).find(|it| is_unclear(it.1)),
+                "says neither long nor short. Write one of those",
+            ),
+            (
+                texts(&row.layout.remarks).find(|it| is_unsigned && suggests_short(it.1)),
+                "suggests a short position. Give it a negative quantity",
+            ),
+            (
+                texts(&row.layout.remarks).find(|it| quantity != Some(Ok(0.0)) && is_over(it.1)),
+                "says that the position is no longer held. Take the line out",
+            ),
+        ];
+        for (found, what) in doubts {
+            let Some((at, text)) = found else { continue };
+            let (text, column, name) =
+                (shortened(text), row.layout.describe(at), row.layout.in_a_query(at));
             let detail = format!(
-                "\"{}\" in {} says neither long nor short. Write one of those, or add keep={} to the query if the \
-                 quantities have their signs.",
-                shortened(text),
-                row.layout.describe(at),
-                row.layout.in_a_query(at)
+                "\"{text}\" in {column} {what}, or add keep={name} to the query if the quantities are right as they stand."
             );
             line.doubts.faults.push(Fault::new(FaultCode::InvalidValue, "/quantity", detail));
         }
