@@ -28,7 +28,7 @@ pub use envelope::Envelope;
 pub use formats::Format;
 pub use formats::workbook::inflated_size;
 pub use job::{Job, Prepared};
-pub use limits::{MAX_BYTES, MAX_LOCAL_BYTES, MAX_ROWS, MEMORY_PER_BYTE, MIB};
+pub use limits::{Claim, MAX_BYTES, MAX_LOCAL_BYTES, MAX_ROWS, MEMORY_PER_BYTE, MIB};
 pub use refusal::{Code, Fault, FaultCode, MAX_FAULTS, Refusal, pointer_to};
 pub use request::{Endpoint, Fields, Raw, nearest, now, shortened};
 pub use rows::{Columns, Placed, Row, Rows};

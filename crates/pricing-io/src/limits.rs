@@ -1,5 +1,6 @@
 //! The limits on a file.
 
+use crate::formats::Format;
 use crate::refusal::{Code, Refusal};
 
 pub const MIB: usize = 1 << 20;
@@ -24,3 +25,16 @@ pub(crate) fn too_large_inflated() -> Refusal {
 
 /// Reading a file takes at most this many times its [inflated size](crate::inflated_size).
 pub const MEMORY_PER_BYTE: usize = 4;
+
+/// Claims this many bytes more, before they are held. It fails if there are none to be had, or if
+/// no one waits for the answer any longer.
+pub type Claim<'a> = &'a (dyn Fn(usize) -> Result<(), Refusal> + Sync);
+
+/// A workbook is built whole in memory, so it has a lower limit than a file.
+pub(crate) fn admit_answer(format: Format, rows: usize, any_length: bool) -> Result<(), Refusal> {
+    if format == Format::Xlsx && rows > 50_000 && !any_length {
+        let detail = "An answer in a workbook may have 50,000 rows. Ask for CSV or JSON.";
+        return Err(Refusal::new(Code::TooLarge, detail));
+    }
+    Ok(())
+}

@@ -184,3 +184,37 @@ fn a_formula_with_no_value_fails_its_row_and_takes_no_default() {
     );
     assert!(rows[1]["price"].is_number(), "{rows:?}");
 }
+
+#[test]
+fn a_workbook_of_too_many_rows_is_refused_before_any_is_priced() {
+    let service = Service::start();
+    let query = "type=put&spot=100&expiry=1&volatility=0.2&rate=0.04&quantity=1&method=binomial&steps=50000";
+    let sheet = "strike,underlying\n".to_owned() + &"100,XYZ\n".repeat(50_001);
+    for path in [
+        format!("/portfolio?{query}"),
+        format!("/batch/price?{}", query.replace("&quantity=1", "")),
+    ] {
+        let request = service.request("POST", &path).header("accept", XLSX).body(sheet.clone());
+        let problem = Reply::to(request).problem(413, "too_large");
+        assert!(problem["detail"].as_str().unwrap().contains("50,000 rows"), "{problem}");
+    }
+}
+
+#[test]
+fn the_dates_of_a_portfolio_s_workbook_are_typed() {
+    let service = Service::start();
+    let path = "/portfolio?rate=0.04&valuation_time=2027-01-15&spot=50&volatility=0.2";
+    let request = service.request("POST", path).header("accept", XLSX);
+    let reply =
+        request.body(r#"[{"symbol": "XYZ270319P00100000", "quantity": 1}]"#).send().unwrap();
+    let mut workbook = Xlsx::new(Cursor::new(reply.bytes().unwrap())).unwrap();
+    let cells = workbook.worksheet_range("positions").unwrap();
+    for (name, day) in [("expiry", 46465.0), ("action_by", 46402.0)] {
+        let column = cells[0].iter().position(|cell| *cell == name).unwrap();
+        let cell = &cells[1][column];
+        assert!(
+            matches!(cell, Data::DateTime(it) if it.as_f64().floor() == day),
+            "{name}: {cell:?}"
+        );
+    }
+}

@@ -12,7 +12,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use pricing_core::Cancel;
 use pricing_io::formats::{gzip, text};
 use pricing_io::listed::{Context, Counts};
-use pricing_io::{Batch, Endpoint, Envelope, Format, MIB, Refusal, Threads, chain, portfolio};
+use pricing_io::{Batch, Endpoint, Envelope, Format, Threads, chain, portfolio};
 use serde_json::{Map, Value};
 
 use super::destination::Destination;
@@ -199,9 +199,5 @@ fn read(path: &Path) -> Outcome<Vec<u8>> {
         File::open(path).and_then(|mut it| take(&mut it))
     }
     .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    if bytes.len() > limit {
-        let detail = format!("The file is over the limit of {} MiB.", limit / MIB);
-        return Err(Refusal::new(pricing_io::Code::TooLarge, detail).into());
-    }
-    Ok(if gzip::is_gzipped(&bytes) { gzip::inflate(&bytes, limit, |_| Ok(()))? } else { bytes })
+    Ok(gzip::open_local(bytes)?)
 }

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use axum::body::Bytes;
 use metrics::{Gauge, gauge};
+use pricing_core::Cancel;
 use pricing_io::{Code, MIB, Refusal};
 
 use super::gauges::lock;
@@ -149,6 +150,35 @@ impl Claim {
 impl Drop for Claim {
     fn drop(&mut self) {
         self.set(0);
+    }
+}
+
+/// A claim that the threads of one job add to. Its first addition replaces what it held before.
+pub struct Claims {
+    claim: Mutex<(Claim, usize)>,
+    /// Raised when the client leaves.
+    left: Cancel,
+}
+
+impl Claims {
+    pub fn new(claim: Claim, left: Cancel) -> Self {
+        Self { claim: Mutex::new((claim, 0)), left }
+    }
+
+    pub fn add(&self, bytes: usize) -> Result<(), Refusal> {
+        if self.left.is_cancelled() {
+            return Err(Refusal::new(Code::DeadlineExceeded, "The client has left."));
+        }
+        let (claim, held) = &mut *lock(&self.claim);
+        *held += bytes;
+        claim.grow_to(*held).map(|()| claim.set(*held))
+    }
+
+    /// The job's answer, which is all that is still held.
+    pub fn attach(self, mut bytes: Vec<u8>) -> Bytes {
+        bytes.shrink_to_fit();
+        let claim = lock(&self.claim).0.another();
+        claim.attach(bytes)
     }
 }
 

@@ -28,8 +28,8 @@ use crate::settings::Settings;
 use crate::telemetry;
 pub use batch::Batch;
 use gauges::{Counted, LaneGauges};
-pub use memory::Claim;
 use memory::Memory;
+pub use memory::{Claim, Claims};
 pub use stop::CancelOnDrop;
 use stop::overrun;
 use turns::Turns;
@@ -102,8 +102,9 @@ impl Compute {
     pub fn inline<T>(
         work: impl FnOnce(&Cancel, Duration) -> Result<Result<T, Duration>, Refusal>,
     ) -> Result<Result<T, Duration>, Refusal> {
-        match work(&overrun(INLINE_LIMIT, None), INLINE_COST) {
-            Err(problem) if problem.code == Code::DeadlineExceeded => Ok(Err(QUICK_COST)),
+        let overran = overrun(INLINE_LIMIT, None);
+        match work(&overran, INLINE_COST) {
+            Err(_) if overran.is_cancelled() => Ok(Err(QUICK_COST)),
             outcome => outcome,
         }
     }
@@ -138,9 +139,11 @@ impl Compute {
         start: Instant,
         work: impl FnOnce(&Cancel) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<Option<T>, Refusal> {
-        let work = move |cancel| match work(&overrun(QUICK_LIMIT, Some(cancel))) {
-            Err(problem) if problem.code == Code::DeadlineExceeded => Ok(None),
-            outcome => outcome.map(Some),
+        let work = move |cancel| {
+            let overran = overrun(QUICK_LIMIT, Some(cancel));
+            work(&overran)
+                .map(Some)
+                .or_else(|refusal| overran.is_cancelled().then_some(None).ok_or(refusal))
         };
         self.run_in(&self.quick, cost, start, work).await
     }

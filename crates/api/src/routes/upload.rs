@@ -22,6 +22,8 @@ const BYTE_COST: Duration = Duration::from_nanos(10);
 /// What gzip usually makes of a book, for estimating the cost of reading one.
 const GZIP_RATIO: usize = 20;
 
+pub type Opened = (Vec<u8>, Envelope, Claim);
+
 pub struct Upload {
     body: Vec<u8>,
     claim: Claim,
@@ -62,24 +64,29 @@ impl Upload {
         BYTE_COST * size.min(MAX_BYTES) as u32
     }
 
-    /// A copy, for an attempt at reading that may be given up.
-    pub fn copy(&self) -> Result<Self, Refusal> {
-        let mut claim = self.claim.another();
-        claim.grow_to(self.body.len())?;
-        Ok(Self { body: self.body.clone(), claim, head: self.head.clone() })
+    /// The inflated file, what came with it, and a claim on the memory that reading it takes.
+    pub fn open(self) -> Result<Opened, Refusal> {
+        self.open_up_to(usize::MAX)
     }
 
-    /// The inflated file, what came with it, and a claim on the memory that reading it takes.
-    /// Reading cannot be stopped, so a file that proves to cost more than `most` is turned away here.
-    pub fn open(self, most: Duration) -> Result<(Vec<u8>, Envelope, Claim), Refusal> {
+    /// The same from a copy, if the file proves to cost no more than this: reading cannot be stopped.
+    /// One that does not open so is left to [`Self::open`].
+    pub fn copy_within(&self, cost: Duration) -> impl FnOnce() -> Option<Opened> + use<> {
+        let (mut claim, head) = (self.claim.another(), self.head.clone());
+        let copy = claim.grow_to(self.body.len()).ok().map(|()| Self {
+            body: self.body.clone(),
+            claim,
+            head,
+        });
+        move || copy?.open_up_to(cost.div_duration_f64(BYTE_COST) as usize).ok()
+    }
+
+    fn open_up_to(self, most: usize) -> Result<Opened, Refusal> {
         let gzipped = self.is_gzipped();
         let Self { mut body, mut claim, head } = self;
         let mut admit = |size: usize| {
-            if BYTE_COST * size as u32 > most {
-                return Err(Refusal::new(
-                    Code::DeadlineExceeded,
-                    "The file is larger than it looked.",
-                ));
+            if size > most {
+                return Err(Refusal::new(Code::TooLarge, "The file is larger than it looked."));
             }
             claim.grow_to(MEMORY_PER_BYTE * size)
         };

@@ -3,8 +3,6 @@
 
 use std::fmt::Write;
 use std::io::Read;
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
 
 use axum::body::Body;
 use axum::extract::Request;
@@ -13,11 +11,11 @@ use axum::response::{IntoResponse, Response};
 use flate2::Compression;
 use flate2::bufread::GzEncoder;
 use pricing_io::listed::{Context, Counts, Reply};
-use pricing_io::{Code, Columns, Format, Refusal};
+use pricing_io::{Columns, Format, Refusal};
 
 use super::negotiation;
 use super::upload::Upload;
-use crate::compute::{CancelOnDrop, Workers};
+use crate::compute::{CancelOnDrop, Claims, Workers};
 use crate::error_response::ErrorResponse;
 use crate::state::AppState;
 use crate::telemetry::RowCounts;
@@ -46,37 +44,26 @@ pub async fn answer(
     let listening = CancelOnDrop::default();
     let (now, left) = (head.now, listening.0.clone());
     let job = move |workers: &Workers| {
-        let (file, envelope, claim) = upload.open(Duration::MAX)?;
-        let more = Mutex::new((claim, 0));
-        let claim_more = |bytes: usize| {
-            if left.is_cancelled() {
-                return Err(Refusal::new(Code::DeadlineExceeded, "The client has left."));
-            }
-            let (claim, held) = &mut *more.lock().unwrap_or_else(PoisonError::into_inner);
-            *held += bytes;
-            // The first call comes once the file is read, and ends the claim for reading it.
-            claim.grow_to(*held).map(|()| claim.set(*held))
-        };
+        let (file, envelope, claim) = upload.open()?;
+        let claims = Claims::new(claim, left);
         let context = Context {
             envelope: &envelope,
             now,
             workers,
             cancel: workers.cancel(),
-            claim: &claim_more,
+            claim: &|bytes| claims.add(bytes),
         };
         let reply = job(file, &context)?;
         let bytes = if gzip { gzipped(&reply.bytes)? } else { reply.bytes };
-        let (claim, _) = more.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok::<_, Refusal>((Reply { bytes, ..reply }, claim))
+        Ok::<_, Refusal>((Reply { bytes, ..reply }, claims))
     };
-    let (mut reply, claim) = batch.run(cost, job).await??;
+    let (reply, claims) = batch.run(cost, job).await??;
     let Counts { all, late, .. } = reply.counts;
     head.tally.add(RowCounts { all, late });
-    reply.bytes.shrink_to_fit();
     let mut headers = headers(reply.format, reply.columns, gzip);
     let complete = reply.complete.map(|whole| if whole { "true" } else { "false" });
     headers.extend(complete.map(|text| (PORTFOLIO_COMPLETE, HeaderValue::from_static(text))));
-    Ok((headers, Body::from(claim.attach(reply.bytes))).into_response())
+    Ok((headers, Body::from(claims.attach(reply.bytes))).into_response())
 }
 
 fn gzipped(bytes: &[u8]) -> Result<Vec<u8>, Refusal> {

@@ -14,6 +14,7 @@ use pricing_core::Cancel;
 pub use output::{Failure, Output};
 
 use crate::envelope::Envelope;
+use crate::limits::admit_answer;
 use crate::listed::{Context, Counts};
 use crate::rows::{DefaultSpot, Row, Rows};
 use crate::table::LineKind;
@@ -61,6 +62,7 @@ impl Batch {
             return Err(Fault::new(FaultCode::UnknownField, "/scenarios", detail).into());
         }
         let rows = Rows::read(endpoint.route(), body, envelope)?;
+        admit_answer(rows.format, rows.len(), envelope.any_length)?;
         refuse_unknown(endpoint, &rows.defaults, "/defaults", now)?;
         refuse_unknown(endpoint, rows.query(), "", now)?;
         Ok(Batch {
@@ -113,13 +115,31 @@ impl Batch {
         done: &(dyn Fn(usize) + Sync),
         mut write: impl FnMut(&[u8]) -> Result<(), E>,
     ) -> Result<Counts, E> {
+        if self.output.is_streamed() {
+            write(&self.output.opening())?;
+            let counts = self.write_rows(context, done, &mut write)?;
+            return write(self.output.closing()).map(|()| counts);
+        }
+        let mut rows = Vec::new();
+        let hold = |bytes: &[u8]| {
+            rows.extend_from_slice(bytes);
+            Ok::<_, E>(())
+        };
+        let counts = self.write_rows(context, done, hold)?;
+        write(&self.output.assemble(&rows, context.claim)?).map(|()| counts)
+    }
+
+    /// The same for the rows alone.
+    pub fn write_rows<E>(
+        &self,
+        context: &Context,
+        done: &(dyn Fn(usize) + Sync),
+        mut write: impl FnMut(&[u8]) -> Result<(), E>,
+    ) -> Result<Counts, E> {
         /// The rows whose results are held at once, and the tasks that they are parted into.
         const WAVE: usize = 1 << 15;
         const TASKS: usize = 1 << 9;
-        let (output, mut counts, mut held) = (&self.output, Counts::default(), Vec::new());
-        if output.is_streamed() {
-            write(&output.opening())?;
-        }
+        let mut counts = Counts::default();
         for first in (0..self.rows()).step_by(WAVE) {
             let end = self.rows().min(first + WAVE);
             let length = (end - first).div_ceil(TASKS);
@@ -127,7 +147,10 @@ impl Batch {
                 (first..end).step_by(length).map(|at| (at, OnceLock::new())).collect();
             context.workers.run(pieces.len(), &|task| {
                 let ((start, piece), mut bytes) = (&pieces[task], Vec::new());
-                let mut allowance = Allowance { cancel: context.cancel, cost: None };
+                // Each row clones its flag, so workers that shared one would contend for its count.
+                let shared = context.cancel.clone();
+                let cancel = &Cancel::when(move || shared.is_cancelled());
+                let mut allowance = Allowance { cancel, cost: None };
                 let rows = *start..end.min(start + length);
                 let outcomes: Vec<_> =
                     rows.flat_map(|row| self.write_row(row, &mut allowance, &mut bytes)).collect();
@@ -139,12 +162,10 @@ impl Batch {
                 for outcome in outcomes {
                     counts.add(if let Outcome::Failed(code) = outcome { Some(code) } else { None });
                 }
-                if output.is_streamed() { write(&bytes)? } else { held.extend(bytes) }
+                write(&bytes)?;
             }
         }
-        let rest =
-            if output.is_streamed() { output.closing().into() } else { output.assemble(&held)? };
-        write(&rest).map(|()| counts)
+        Ok(counts)
     }
 
     /// Lends `take` the row's answer. What is large to move stays where it was made.

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use crate::answer::{Answer, Cell};
 use crate::formats::{Format, Table, TableFormat};
+use crate::limits::Claim;
 use crate::refusal::Refusal;
 use crate::request::{Endpoint, Include};
 use crate::rows::{Columns, Placed, Row, Rows};
@@ -67,11 +68,18 @@ impl Output {
     }
 
     /// The whole answer, from all that the rows wrote, in order.
-    pub fn assemble(&self, rows: &[u8]) -> Result<Vec<u8>, Refusal> {
+    pub fn assemble(&self, rows: &[u8], claim: Claim) -> Result<Vec<u8>, Refusal> {
         match self.table {
-            Some(table) => table.finish(&[Table { name: "results", header: self.opening(), rows }]),
+            Some(table) => {
+                table.finish(&[Table { name: "results", header: self.opening(), rows }], claim)
+            }
             None => Ok([&self.opening(), rows, self.closing()].concat()),
         }
+    }
+
+    /// A table's columns, and how many of them repeat the input.
+    pub fn header(&self) -> (&[String], usize) {
+        (&self.header, self.header.len() - self.results - 1 - usize::from(self.has_type))
     }
 
     /// What goes before the first row.
@@ -105,14 +113,14 @@ impl Output {
             Cell::Number(number) => cells.number(number),
             Cell::Bool(truth) => cells.boolean(truth),
             Cell::Text(word) => cells.text(word),
-            Cell::Moment(moment) => cells.text(&moment.to_string()),
+            Cell::Moment(moment) => cells.date(&moment.to_string()),
         };
         answer.values.cells(&mut write);
         self.include.cells(self.endpoint, answer, write);
         cells.text(context.method);
         cells.text(context.dividend_model);
         cells.number(context.expiry_years);
-        cells.text(&context.valuation_time.map(|time| time.to_string()).unwrap_or_default());
+        cells.date(&context.valuation_time.map(|time| time.to_string()).unwrap_or_default());
         cells.warnings(&context.warnings);
         cells.text("");
     }

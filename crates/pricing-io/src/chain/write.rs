@@ -102,7 +102,7 @@ pub fn reply(
         Table { name: "expiries", header: table.header(&EXPIRY), rows: &expiries },
         Table { name: "chain", header: table.header(&["name", "value"]), rows: &chain },
     ];
-    Ok(Reply::new(rows, table.finish(&tables)?, counts))
+    Ok(Reply::new(rows, table.finish(&tables, context.claim)?, counts))
 }
 
 fn summary(

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use flate2::bufread::MultiGzDecoder;
 
-use crate::limits::MIB;
+use crate::limits::{MAX_LOCAL_BYTES, MIB};
 use crate::refusal::{Code, Refusal};
 
 pub fn is_gzipped(bytes: &[u8]) -> bool {
@@ -29,4 +29,13 @@ pub fn inflate(
         admit(bytes.len())?;
     }
     Ok(bytes)
+}
+
+/// A file of the user's own, inflated if it is gzipped.
+pub fn open_local(bytes: Vec<u8>) -> Result<Vec<u8>, Refusal> {
+    if bytes.len() > MAX_LOCAL_BYTES {
+        let detail = format!("The file is over the limit of {} MiB.", MAX_LOCAL_BYTES / MIB);
+        return Err(Refusal::new(Code::TooLarge, detail));
+    }
+    if is_gzipped(&bytes) { inflate(&bytes, MAX_LOCAL_BYTES, |_| Ok(())) } else { Ok(bytes) }
 }

@@ -1,5 +1,6 @@
 //! The formats of a file: finding its rows or cells, and writing tables.
 
+pub mod cells;
 pub(crate) mod csv;
 pub(crate) mod dialect;
 mod format;

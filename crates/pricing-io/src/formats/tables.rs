@@ -1,8 +1,10 @@
 //! Writing tables, as CSV or as the sheets of a workbook: text stays text, and numbers stay numbers.
 
+use super::cells::{self, Kind};
 use super::dialect::Dialect;
 use super::format::Format;
-use super::xlsx::{self, Look};
+use super::xlsx;
+use crate::limits::Claim;
 use crate::refusal::Refusal;
 use crate::table::grid::{Cell, CellType};
 use crate::table::numbers::Number;
@@ -33,9 +35,6 @@ impl TableFormat {
 
     /// Starts a row, which ends when it is dropped. It needs at least one cell.
     pub fn row(self, out: &mut Vec<u8>) -> RowWriter<'_> {
-        if self.is_workbook {
-            out.extend_from_slice(xlsx::ROW[0]);
-        }
         RowWriter { format: self, out }
     }
 
@@ -44,17 +43,17 @@ impl TableFormat {
         let mark = if self.dialect.byte_order_mark && !self.is_workbook { "\u{feff}" } else { "" };
         let mut out = mark.as_bytes().to_vec();
         let mut row = self.row(&mut out);
-        names.iter().for_each(|name| row.styled(name.as_ref(), Look::Bold));
+        names.iter().for_each(|name| row.styled(name.as_ref(), Kind::Heading));
         drop(row);
         out
     }
 
     /// The whole file. A CSV holds only the first table.
-    pub fn finish(self, tables: &[Table]) -> Result<Vec<u8>, Refusal> {
+    pub fn finish(self, tables: &[Table], claim: Claim) -> Result<Vec<u8>, Refusal> {
         let sheets: Vec<_> =
             tables.iter().map(|table| (table.name, [&table.header[..], table.rows])).collect();
         if self.is_workbook {
-            return xlsx::workbook(&sheets);
+            return xlsx::workbook(&sheets, claim);
         }
         let pieces = sheets.first().map_or([&[][..]; 2], |(_, pieces)| *pieces);
         Ok(pieces.concat())
@@ -77,9 +76,9 @@ pub struct RowWriter<'a> {
 }
 
 impl RowWriter<'_> {
-    fn styled(&mut self, text: &str, look: Look) {
+    fn styled(&mut self, text: &str, kind: Kind) {
         if self.format.is_workbook {
-            xlsx::text(self.out, text, look)
+            cells::text(self.out, kind, text)
         } else {
             self.format.dialect.text(self.out, text)
         }
@@ -87,24 +86,27 @@ impl RowWriter<'_> {
 
     /// Any text, which no spreadsheet will run.
     pub fn text(&mut self, text: &str) {
-        self.styled(text, Look::Plain);
+        self.styled(text, Kind::Text);
     }
 
     /// A number, or an empty cell for `None`.
     pub fn number(&mut self, number: impl Into<Option<f64>>) {
         match number.into() {
             None => self.text(""),
-            Some(number) if self.format.is_workbook => xlsx::number(self.out, number, Look::Plain),
+            Some(number) if self.format.is_workbook => {
+                cells::number(self.out, Kind::Number, number)
+            }
             Some(number) => self.format.dialect.number(self.out, number),
         }
     }
 
     pub fn boolean(&mut self, truth: bool) {
-        if self.format.is_workbook {
-            xlsx::boolean(self.out, truth)
-        } else {
-            self.text(if truth { "true" } else { "false" })
-        }
+        self.styled(if truth { "true" } else { "false" }, Kind::Boolean);
+    }
+
+    /// A date or a timestamp in ISO 8601. Anything else is written as text.
+    pub fn date(&mut self, text: &str) {
+        self.styled(text, Kind::Date);
     }
 
     /// Each as `code: detail`, in one cell.
@@ -118,22 +120,19 @@ impl RowWriter<'_> {
     pub(crate) fn input(&mut self, cell: &Cell) {
         if self.format.is_workbook {
             let text = cell.text.trim();
-            if let Some((number, look)) = self.number_in(text, cell.of) {
-                return xlsx::number(self.out, number, look);
+            if let Some((number, kind)) = self.number_in(text, cell.of) {
+                return cells::number(self.out, kind, number);
             }
-            let is_date = cell.of == CellType::Date
-                || (text.len() == "2027-07-16".len() && text.as_bytes()[4] == b'-');
-            if is_date
-                && let Ok(time) = text.parse::<jiff::civil::DateTime>()
-                && time.year() > 1900
+            if cell.of == CellType::Date
+                || (text.len() == "2027-07-16".len() && text.as_bytes()[4] == b'-')
             {
-                return xlsx::date_time(self.out, time);
+                return self.date(text);
             }
         }
         self.text(&cell.text);
     }
 
-    fn number_in(&self, text: &str, of: CellType) -> Option<(f64, Look)> {
+    fn number_in(&self, text: &str, of: CellType) -> Option<(f64, Kind)> {
         let number = Number::parse(text)?;
         let plain = match of {
             CellType::Number | CellType::NumberOrPercentage => text.into(),
@@ -150,8 +149,8 @@ impl RowWriter<'_> {
             }
         };
         match plain.strip_suffix('%') {
-            Some(percent) => Some((format!("{percent}e-2").parse().ok()?, Look::Percentage)),
-            None => Some((plain.parse().ok()?, Look::Plain)),
+            Some(percent) => Some((format!("{percent}e-2").parse().ok()?, Kind::Percentage)),
+            None => Some((plain.parse().ok()?, Kind::Number)),
         }
     }
 }
@@ -159,7 +158,7 @@ impl RowWriter<'_> {
 impl Drop for RowWriter<'_> {
     fn drop(&mut self) {
         if self.format.is_workbook {
-            self.out.extend_from_slice(xlsx::ROW[1])
+            cells::text(self.out, Kind::EndOfRow, "")
         } else {
             self.format.dialect.end_record(self.out)
         }

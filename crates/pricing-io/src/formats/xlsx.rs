@@ -1,181 +1,104 @@
-//! Workbooks out, in the least of ECMA-376 that Excel, LibreOffice and pandas open.
-//!
-//! A row is a piece of XML that refers to no other, so workers write rows side by side, at about 30
-//! bytes a cell. A library that builds the sheet in memory takes several times that, and the image
-//! has no disk to spill to. Text is only ever written as a string, so none can run as a formula.
+//! Workbooks out. Text is only ever written as a string, so none can run as a formula.
 
-use std::io::{Cursor, Write};
+use std::collections::HashMap;
 
-use jiff::civil::{DateTime, date};
-use zip::ZipWriter;
-use zip::write::SimpleFileOptions;
+use jiff::civil::date;
+use jiff::fmt::temporal::Pieces;
+use rust_xlsxwriter::{DocProperties, ExcelDateTime, Format, Workbook, XlsxError};
 
-use crate::limits::MIB;
-use crate::refusal::Refusal;
+use super::cells::{self, Kind::*};
+use crate::limits::Claim;
+use crate::refusal::{Code, Refusal};
 
-/// Excel's limit on the letters in a cell.
-const LONGEST_TEXT: usize = 32_767;
-const SCHEMAS: &str = "http://schemas.openxmlformats.org";
+/// What the library holds for a cell and its XML, and for each byte of text, which may be escaped.
+const BYTES_PER_CELL: usize = 170;
+const BYTES_PER_BYTE: usize = 8;
+/// Wide enough for a date and a time.
+const COLUMN_WIDTH: u8 = 21;
 
-/// The places of the cell formats in [`STYLES`].
-#[derive(Clone, Copy)]
-pub enum Look {
-    Plain,
-    Bold,
-    Percentage,
-    Date,
-    DateAndTime,
-}
+/// A workbook of these sheets, each a name, its header and its rows.
+pub fn workbook(sheets: &[(&str, [&[u8]; 2])], claim: Claim) -> Result<Vec<u8>, Refusal> {
+    let all = sheets.iter().flat_map(|(_, pieces)| pieces).flat_map(|piece| cells::read(piece));
+    let memory = all.map(|cell| match cell.kind {
+        _ if cell.bytes.is_empty() => 0,
+        Text | Heading => BYTES_PER_CELL + BYTES_PER_BYTE * cell.bytes.len(),
+        _ => BYTES_PER_CELL,
+    });
+    claim(memory.sum())?;
 
-const STYLES: &str = r#"<numFmts count="2"><numFmt numFmtId="164" formatCode="yyyy\-mm\-dd"/><numFmt numFmtId="165" formatCode="yyyy\-mm\-dd\ hh:mm"/></numFmts>
-<fonts count="2"><font><sz val="11"/><name val="Calibri"/></font><font><b/><sz val="11"/><name val="Calibri"/></font></fonts>
-<fills count="2"><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills>
-<borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>
-<cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>
-<cellXfs count="5"><xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>
-<xf numFmtId="0" fontId="1" fillId="0" borderId="0" xfId="0" applyFont="1"/>
-<xf numFmtId="10" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>
-<xf numFmtId="164" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>
-<xf numFmtId="165" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/></cellXfs>
-<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>"#;
-
-/// The header stays in view, and the columns are wide enough for a date and a time.
-const SHEET_VIEW: &str = r#"<sheetViews><sheetView workbookViewId="0"><pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>
-<sheetFormatPr defaultColWidth="17" defaultRowHeight="15"/>"#;
-
-pub const ROW: [&[u8]; 2] = [b"<row>", b"</row>\n"];
-
-fn open_cell(out: &mut Vec<u8>, look: Look) {
-    out.extend_from_slice(b"<c");
-    if !matches!(look, Look::Plain) {
-        out.extend_from_slice(&[b' ', b's', b'=', b'"', b'0' + look as u8, b'"']);
+    let (mut workbook, mut formats) = (Workbook::new(), HashMap::new());
+    // The same request gives the same bytes.
+    let created = ExcelDateTime::from_ymd(2000, 1, 1)?;
+    workbook.set_properties(&DocProperties::new().set_creation_datetime(&created));
+    let (bold, percent) = (Format::new().set_bold(), Format::new().set_num_format("0.00%"));
+    for (name, pieces) in sheets {
+        let sheet = workbook.add_worksheet().set_name(*name)?.set_freeze_panes(1, 0)?;
+        let (mut row, mut column) = (0, 0);
+        for cell in pieces.iter().flat_map(|piece| cells::read(piece)) {
+            let number = cell.number().unwrap_or_default();
+            match cell.kind {
+                EndOfRow => {
+                    (row, column) = (row + 1, 0);
+                    // A claim is refused once no one waits for the answer.
+                    claim(0)?;
+                    continue;
+                }
+                Date if let Some((days, code)) = serial(cell.text()) => {
+                    let format = formats.entry(code);
+                    let format =
+                        format.or_insert_with_key(|code| Format::new().set_num_format(code));
+                    sheet.write_number_with_format(row, column, days, format)
+                }
+                Text | Date => sheet.write_string(row, column, cell.text()),
+                Heading => sheet.set_column_width(column, COLUMN_WIDTH)?.write_string_with_format(
+                    row,
+                    column,
+                    cell.text(),
+                    &bold,
+                ),
+                Boolean => sheet.write_boolean(row, column, cell.text() == "true"),
+                Number => sheet.write_number(row, column, number),
+                Percentage => sheet.write_number_with_format(row, column, number, &percent),
+            }?;
+            column += 1;
+        }
     }
+    Ok(workbook.save_to_buffer()?)
 }
 
-pub fn number(out: &mut Vec<u8>, number: f64, look: Look) {
-    if !number.is_finite() {
-        return text(out, "", look);
-    }
-    open_cell(out, look);
-    out.extend_from_slice(b"><v>");
-    // Writing to memory cannot fail.
-    let _ = serde_json::to_writer(&mut *out, &number);
-    out.extend_from_slice(b"</v></c>");
-}
-
-/// Excel counts days from the end of 1899, and takes 1900 for a leap year.
-pub fn date_time(out: &mut Vec<u8>, time: DateTime) {
+/// Excel's number for a date, in days from the end of 1899, and its format. A spreadsheet has no
+/// zones, so the format shows any offset.
+fn serial(text: &str) -> Option<(f64, String)> {
+    let pieces = Pieces::parse(text).ok().filter(|pieces| pieces.date().year() > 1900)?;
+    let time = pieces.date().to_datetime(pieces.time().unwrap_or_default());
     let days = time.duration_since(date(1899, 12, 30).into()).as_secs_f64() / 86_400.0;
-    number(out, days, if days.fract() == 0.0 { Look::Date } else { Look::DateAndTime });
+    let code = match (pieces.time(), pieces.to_numeric_offset()) {
+        (None, _) => "yyyy-mm-dd".to_owned(),
+        (_, None) => "yyyy-mm-dd hh:mm".to_owned(),
+        (_, Some(offset)) if offset.is_zero() => r#"yyyy-mm-dd hh:mm "UTC""#.to_owned(),
+        (_, Some(offset)) => format!(r#"yyyy-mm-dd hh:mm "{offset}""#),
+    };
+    Some((days, code))
 }
 
-pub fn boolean(out: &mut Vec<u8>, truth: bool) {
-    out.extend_from_slice(if truth {
-        br#"<c t="b"><v>1</v></c>"#
-    } else {
-        br#"<c t="b"><v>0</v></c>"#
-    });
-}
-
-pub fn text(out: &mut Vec<u8>, text: &str, look: Look) {
-    if text.is_empty() {
-        return out.extend_from_slice(b"<c/>");
-    }
-    open_cell(out, look);
-    let is_padded = text.starts_with(char::is_whitespace) || text.ends_with(char::is_whitespace);
-    out.extend_from_slice(br#" t="inlineStr"><is>"#);
-    out.extend_from_slice(if is_padded { br#"<t xml:space="preserve">"# } else { b"<t>" });
-    let text = &text[..text.floor_char_boundary(LONGEST_TEXT)];
-    for (at, letter) in text.char_indices() {
-        match letter {
-            '<' => out.extend_from_slice(b"&lt;"),
-            '>' => out.extend_from_slice(b"&gt;"),
-            '&' => out.extend_from_slice(b"&amp;"),
-            // XML has no control characters. Excel writes them as `_x0001_`, so that is escaped too.
-            '_' if !matches!(text.as_bytes()[at..], [_, b'x', _, _, _, _, b'_', ..]) => {
-                out.push(b'_')
+impl From<XlsxError> for Refusal {
+    fn from(error: XlsxError) -> Self {
+        match error {
+            XlsxError::RowColumnLimitError => {
+                Refusal::new(Code::TooLarge, "A sheet cannot hold the answer. Ask for CSV or JSON.")
             }
-            '_' | '\0'..='\x08' | '\x0b'..='\x1f' | '\u{fffe}' | '\u{ffff}' => {
-                drop(write!(out, "_x{:04X}_", letter as u32))
-            }
-            _ => out.extend_from_slice(letter.encode_utf8(&mut [0; 4]).as_bytes()),
+            _ => Refusal::internal(),
         }
     }
-    out.extend_from_slice(b"</t></is></c>");
 }
 
-/// Zips sheets, each a name of plain letters and the pieces of its rows.
-pub fn workbook(sheets: &[(&str, [&[u8]; 2])]) -> Result<Vec<u8>, Refusal> {
-    let (main, relationships) = (
-        format!("{SCHEMAS}/spreadsheetml/2006/main"),
-        format!("{SCHEMAS}/officeDocument/2006/relationships"),
-    );
-    let each = |part: &dyn Fn(usize, &str) -> String| {
-        (1..).zip(sheets).map(|(number, (name, _))| part(number, name)).collect::<String>()
-    };
-    let content_type = |part: &str, kind: &str| {
-        format!(
-            r#"<Override PartName="/xl/{part}.xml" ContentType="application/vnd.openxmlformats-officedocument.spreadsheetml.{kind}+xml"/>"#
-        )
-    };
-    let link = |id: usize, kind: &str, target: &str| {
-        format!(
-            r#"<Relationship Id="rId{id}" Type="{relationships}/{kind}" Target="{target}.xml"/>"#
-        )
-    };
-    let links = |links: String| {
-        format!(
-            r#"<Relationships xmlns="{SCHEMAS}/package/2006/relationships">{links}</Relationships>"#
-        )
-    };
-    let types = content_type("workbook", "sheet.main")
-        + &content_type("styles", "styles")
-        + &each(&|number, _| content_type(&format!("worksheets/sheet{number}"), "worksheet"));
-    let tabs = each(&|number, name| {
-        format!(r#"<sheet name="{name}" sheetId="{number}" r:id="rId{number}"/>"#)
-    });
-    let sheet_links =
-        each(&|number, _| link(number, "worksheet", &format!("worksheets/sheet{number}")));
-    let parts = [
-        (
-            "[Content_Types].xml",
-            format!(
-                r#"<Types xmlns="{SCHEMAS}/package/2006/content-types"><Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/><Default Extension="xml" ContentType="application/xml"/>{types}</Types>"#
-            ),
-        ),
-        ("_rels/.rels", links(link(1, "officeDocument", "xl/workbook"))),
-        (
-            "xl/workbook.xml",
-            format!(
-                r#"<workbook xmlns="{main}" xmlns:r="{relationships}"><bookViews><workbookView/></bookViews><sheets>{tabs}</sheets></workbook>"#
-            ),
-        ),
-        (
-            "xl/_rels/workbook.xml.rels",
-            links(sheet_links + &link(sheets.len() + 1, "styles", "styles")),
-        ),
-        ("xl/styles.xml", format!(r#"<styleSheet xmlns="{main}">{STYLES}</styleSheet>"#)),
-    ];
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-    let mut zip = ZipWriter::new(Cursor::new(Vec::new()));
-    let mut add = |name: &str, pieces: &[&[u8]]| {
-        let options = SimpleFileOptions::default().compression_level(Some(2));
-        zip.start_file(name, options).map_err(|_| Refusal::internal())?;
-        let declaration: &[u8] = b"<?xml version=\"1.0\" encoding=\"UTF-8\" standalone=\"yes\"?>\n";
-        for chunk in [declaration].iter().chain(pieces).flat_map(|piece| piece.chunks(MIB)) {
-            // Rows deflate to about a fifth, and the archive doubles as it grows. An answer is
-            // finished past the deadline too, so this is not cancelled.
-            zip.write_all(chunk).map_err(|_| Refusal::internal())?;
-        }
-        Ok::<(), Refusal>(())
-    };
-    parts.iter().try_for_each(|(name, xml)| add(name, &[xml.as_bytes()]))?;
-    let opening = format!(r#"<worksheet xmlns="{main}">{SHEET_VIEW}<sheetData>"#);
-    for (number, (_, [header, rows])) in (1..).zip(sheets) {
-        add(
-            &format!("xl/worksheets/sheet{number}.xml"),
-            &[opening.as_bytes(), header, rows, b"</sheetData></worksheet>"],
-        )?;
+    #[test]
+    fn a_timestamp_keeps_its_offset_in_view() {
+        let (days, code) = serial("2027-03-19T18:00:00-04:00").unwrap();
+        assert_eq!((days, code.as_str()), (46465.75, r#"yyyy-mm-dd hh:mm "-04""#));
     }
-    Ok(zip.finish().map_err(|_| Refusal::internal())?.into_inner())
 }

@@ -103,6 +103,9 @@ pub fn write_cells(item: &impl Serialize, names: &[&str], out: &mut RowWriter) {
                 });
                 out.text(&each.collect::<Vec<_>>().join(JOINT));
             }
+            Value::String(time) if name.ends_with("expiry") || name.ends_with("action_by") => {
+                out.date(time);
+            }
             other => out.text(other.as_str().unwrap_or("")),
         }
     }

@@ -12,6 +12,7 @@ pub(crate) use lines::{finish_json, in_parallel, table_rows, write_cells, write_
 pub(crate) use terms::underlying_of;
 pub use terms::{Terms, When};
 
+use crate::limits::{Claim, admit_answer};
 use crate::request::Route;
 use crate::{Code, Columns, Envelope, Fault, Format, Refusal, Rows};
 
@@ -24,8 +25,8 @@ pub struct Context<'a> {
     pub workers: &'a dyn Workers,
     /// Raised at the deadline.
     pub cancel: &'a Cancel,
-    /// Claims this many bytes more for the rows, the results or the answer, before they are held.
-    pub claim: &'a (dyn Fn(usize) -> Result<(), Refusal> + Sync),
+    /// For the rows once they are read, then the results and the answer.
+    pub claim: Claim<'a>,
 }
 
 /// An answer, ready to send.
@@ -66,8 +67,10 @@ impl Context<'_> {
     /// The answer is JSON unless another format is asked for, since only JSON holds all of it.
     pub(crate) fn rows(&self, route: Route, body: Vec<u8>) -> Result<Rows, Refusal> {
         let mut rows = Rows::read(route, body, self.envelope)?;
-        (self.claim)(rows.memory())?;
+        let parts = [&self.envelope.request, &self.envelope.scenarios].into_iter().flatten();
+        (self.claim)(rows.memory() + parts.map(Vec::len).sum::<usize>())?;
         rows.format = self.envelope.answer_format(Format::Json);
+        admit_answer(rows.format, rows.len(), self.envelope.any_length)?;
         Ok(rows)
     }
 

@@ -7,7 +7,7 @@ use super::position::Positions;
 use crate::formats::{RowWriter, Table, TableFormat};
 use crate::listed::{table_rows, write_cells};
 use crate::rows::Row;
-use crate::{Code, Refusal};
+use crate::{Claim, Code, Refusal};
 
 /// The columns that repeat a JSON row.
 const SENT: [&str; 3] = ["symbol", "quantity", "currency"];
@@ -172,12 +172,13 @@ pub fn finish(
     summary: &PortfolioSummary,
     rows: &[u8],
     others: &OtherRows,
+    claim: Claim,
 ) -> Result<Vec<u8>, Refusal> {
     let names = columns(positions).into_iter().chain(["error"]).map(str::to_owned);
     let of_positions =
         Table { name: "positions", header: table.header(&positions.rows.header(names)), rows };
     if !table.is_workbook() {
-        return table.finish(&[of_positions]);
+        return table.finish(&[of_positions], claim);
     }
     let shared = positions.shared;
     let sums = 1 + summary.currencies.len() + summary.underlyings.len();
@@ -228,7 +229,7 @@ pub fn finish(
             .position_scenarios
             .then(|| sheet("position_scenarios", &OF_A_POSITION, &SCENARIO, &others.profits)),
     ];
-    table.finish(&tables.into_iter().flatten().collect::<Vec<_>>())
+    table.finish(&tables.into_iter().flatten().collect::<Vec<_>>(), claim)
 }
 
 /// Whether the book is complete, its warnings, and what was left out.

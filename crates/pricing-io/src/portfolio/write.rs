@@ -77,7 +77,7 @@ pub fn reply(positions: &Positions, report: &Report, context: &Context) -> Resul
     let summary = tally.summary(positions, report);
     let bytes = match table {
         None => finish_json(rows.format, &summary, "positions", lines),
-        Some(table) => tables::finish(table, positions, &summary, &lines, &others)?,
+        Some(table) => tables::finish(table, positions, &summary, &lines, &others, context.claim)?,
     };
     let unread = summary.ignored.iter().filter(|it| it.reason.may_be_a_position()).count();
     Ok(Reply {

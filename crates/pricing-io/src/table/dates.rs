@@ -1,4 +1,6 @@
 //! Dates as spreadsheets show them: `6/18/2027`, `18.06.2027`, `18-Jun-27`, `Fri Jun 18 2027 4:00 PM`.
+//!
+//! No library keeps a date's numbers apart until the rest of the file has shown their order.
 
 use std::borrow::Cow;
 

@@ -7,19 +7,20 @@ mod stream;
 mod workbook;
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::HeaderName;
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
+use jiff::Timestamp;
 use pricing_core::Cancel;
 use pricing_io::{Endpoint, Refusal};
 use tokio::sync::mpsc;
 use utoipa_axum::router::OpenApiRouter;
 
-use super::upload::Upload;
+use super::upload::{Opened, Upload};
 use super::whole;
 use crate::compute::{QUICK_COST, Workers};
 use crate::error_response::ErrorResponse;
@@ -54,15 +55,16 @@ async fn answer(
 ) -> Result<Response, ErrorResponse> {
     let upload = Upload::receive(&state, request).await?;
     let (head, cost) = (upload.head.clone(), upload.cost());
-    let mut begun = None;
+    let (mut begun, now) = (None, head.now);
     if cost <= QUICK_COST {
-        let copy = upload.copy()?;
+        let copy = upload.copy_within(QUICK_COST);
         let begin = move |cancel: &Cancel| {
-            let open = read(endpoint, copy, QUICK_COST, cancel)?;
+            let Some(opened) = copy() else { return Ok(None) };
+            let open = read(endpoint, opened, now, cancel)?;
             let rows = Some(open.file.rows()).filter(|rows| *rows <= SMALL_BATCH).unwrap_or(0);
-            Ok((open.begin(rows, QUICK_COST, cancel)?, open))
+            Ok(Some((open.begin(rows, QUICK_COST, cancel)?, open)))
         };
-        begun = state.compute.try_quickly(cost, Instant::now(), begin).await?;
+        begun = state.compute.try_quickly(cost, Instant::now(), begin).await?.flatten();
     }
     let (first, open, batch) = match begun {
         Some((first, open)) if first.rows.end == open.file.rows() => (first, open, None),
@@ -73,7 +75,7 @@ async fn answer(
         None => {
             let batch = state.compute.admit(head.deadline).await?;
             let read =
-                move |workers: &Workers| read(endpoint, upload, Duration::MAX, workers.cancel());
+                move |workers: &Workers| read(endpoint, upload.open()?, now, workers.cancel());
             (Piece::default(), batch.run(cost, read).await??, Some(batch))
         }
     };
@@ -103,12 +105,10 @@ async fn answer(
 
 fn read(
     endpoint: Endpoint,
-    upload: Upload,
-    most: Duration,
+    (file, envelope, mut claim): Opened,
+    now: Timestamp,
     cancel: &Cancel,
 ) -> Result<OpenFile, Refusal> {
-    let now = upload.head.now;
-    let (file, envelope, mut claim) = upload.open(most)?;
     let file = pricing_io::Batch::read(endpoint, file, &envelope, now)?;
     claim.grow_to(file.memory())?;
     claim.set(file.memory());

@@ -9,11 +9,11 @@ use tokio::sync::mpsc;
 
 use super::piece::{OpenFile, Piece};
 use super::schedule::Schedule;
-use crate::compute::{Batch, Workers};
+use crate::compute::{Batch, CancelOnDrop, Claims, Workers};
 use crate::telemetry::Tally;
 
 /// Writing and compressing a workbook take about this long for each byte of its rows.
-const BYTE_COST: Duration = Duration::from_nanos(20);
+const BYTE_COST: Duration = Duration::from_nanos(100);
 
 /// `first` holds the rows that are already answered, which may be none.
 pub async fn answer(
@@ -36,14 +36,14 @@ pub async fn answer(
         }
         if rows_owed == 0 { Ok((rows, claim)) } else { Err(Refusal::internal()) }
     };
-    let (rows, mut claim) = tokio::join!(collect, schedule.run(&batch, sender)).0?;
+    let (rows, claim) = tokio::join!(collect, schedule.run(&batch, sender)).0?;
 
-    let cost = BYTE_COST.mul_f64(rows.len() as f64);
+    let (listening, cost) = (CancelOnDrop::default(), BYTE_COST.mul_f64(rows.len() as f64));
+    let claims = Claims::new(claim, listening.0.clone());
     let assemble = move |_: &Workers| {
-        claim.grow_to(2 * rows.len())?;
-        let mut bytes = open.file.output.assemble(&rows)?;
-        bytes.shrink_to_fit();
-        Ok(claim.attach(bytes))
+        claims.add(rows.len())?;
+        let bytes = open.file.output.assemble(&rows, &|bytes| claims.add(bytes))?;
+        Ok(claims.attach(bytes))
     };
     batch.run(cost, assemble).await?
 }
