@@ -6,7 +6,9 @@ mod listed;
 mod pricing;
 mod proportion;
 mod readers;
+mod surface;
 
 pub use listed::listed;
 pub use pricing::pricing;
 pub use readers::{csv, date, json, query, symbol, workbook};
+pub use surface::surface;

@@ -10,7 +10,7 @@ const QUERY: &str =
 const VALUATION: &str = "2027-01-15T16:00:00-05:00";
 
 /// The example as JSON, with these quotes first.
-fn request(more: Value) -> Value {
+pub fn request(more: Value) -> Value {
     let quotes = SHEET.lines().skip(1).map(|line| {
         let cells: Vec<_> = line.split(',').collect();
         let [bid, ask] = [cells[1], cells[2]].map(|cell| cell.parse::<f64>().unwrap());
@@ -27,7 +27,7 @@ fn fit_sheet(service: &Service, sheet: &str, accept: &str) -> Reply {
     Reply::to(request.body(sheet.to_owned()))
 }
 
-fn list<'a>(answer: &'a Value, name: &str) -> &'a [Value] {
+pub fn list<'a>(answer: &'a Value, name: &str) -> &'a [Value] {
     answer[name].as_array().unwrap()
 }
 
@@ -92,12 +92,66 @@ fn a_sheet_gives_the_same_fit_as_json_and_finds_its_stale_quotes_and_calls_to_ex
     let (acting, holding): (Vec<_>, Vec<_>) =
         calls.partition(|call| call["strike"].as_f64().unwrap() <= highest);
     assert!(acting.len() > 3 && holding.len() > 3);
-    assert!(
-        acting
-            .iter()
-            .all(|call| call["action"] != "hold" && call["action_by"] == "2027-02-05T22:30:00Z")
-    );
-    assert!(holding.iter().all(|call| call["action"] == "hold"));
+    let outlook = |call: &Value| call["next_ex_date"].clone();
+    let is_due =
+        |call: &&Value| outlook(call)["critical_price"].as_f64().is_some_and(|price| price < 121.4);
+    assert!(acting.iter().all(is_due) && !holding.iter().any(is_due));
+    // The ex-date is three weeks off, so there is nothing to do today.
+    for call in acting {
+        assert_eq!(
+            (&call["action"], &outlook(call)["action_by"]),
+            (&json!("hold"), &json!("2027-02-05T22:30:00Z"))
+        );
+    }
+}
+
+#[test]
+fn the_market_alone_has_no_quotes_and_a_wrong_spot_gives_way_to_theirs() {
+    let service = Service::start();
+    let mut request = request(json!([]));
+    request["spot"] = json!(123);
+    let (mut whole, alone) =
+        (service.answer("/chain", &request), service.answer("/chain?only=market", &request));
+    assert_near(&whole["market"]["spot"], 121.4, 0.05);
+    assert_near(&whole["spot_offset"], -1.6, 0.05);
+    assert_eq!((warnings(&whole), &whole["underlying"]), (vec!["spot_mismatch"], &json!("XYZ")));
+    for name in ["market", "summary", "spot_offset"] {
+        assert_eq!(alone[name], whole[name].take());
+    }
+    assert!(alone.get("quotes").is_none() && list(&alone, "summary").len() >= 4);
+    let csv = service.request("POST", "/chain?only=market").header("accept", "text/csv");
+    let csv = Reply::to(csv.body(request.to_string())).text;
+    assert_eq!(csv.lines().count(), 1 + list(&alone, "expiries").len());
+    assert_eq!(service.post("/chain?only=quotes", &request).faults(), ["invalid_value /only"]);
+}
+
+#[test]
+fn an_event_without_a_move_gets_that_of_the_quotes() {
+    let service = Service::start();
+    let market = json!({"spot": 100, "rate": 0.04, "valuation_time": VALUATION});
+    let expiries = ["01-22", "01-29", "02-05", "02-12", "02-26"].map(|day| format!("2027-{day}"));
+    let mut options = Vec::new();
+    for (expiry, strike) in
+        expiries.iter().flat_map(|expiry| (94..107).map(move |strike| (expiry, strike)))
+    {
+        options.extend(
+            ["call", "put"].map(|side| json!({"type": side, "strike": strike, "expiry": expiry})),
+        );
+    }
+    let mut truth = market.clone();
+    (truth["volatility"], truth["events"]) =
+        (json!(0.25), json!([{"time": "2027-02-02", "move": 0.07}]));
+    let prices = service.answer("/batch/price", &json!({"defaults": truth, "options": options}));
+    for (option, result) in options.iter_mut().zip(list(&prices, "results")) {
+        option["price"] = result["price"].clone();
+    }
+    let mut request = market;
+    request["quotes"] = json!(options);
+    let answer = service.answer("/chain?events=2027-02-02|0.01@2028-01-03", &request);
+    let events = list(&answer["market"], "events");
+    assert_near(&events[0]["move"], 0.07, 5e-4);
+    assert_eq!((&events[0]["time"], &events[1]["move"]), (&json!("2027-02-02"), &json!(0.01)));
+    assert_near(&answer["expiries"][4]["atm_volatility"], 0.25, 2e-3);
 }
 
 #[test]

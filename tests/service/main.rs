@@ -20,4 +20,5 @@ mod refusals;
 mod risk;
 mod run;
 mod spec;
+mod surface;
 mod times;

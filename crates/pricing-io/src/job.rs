@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use pricing_core::advice::decide;
-use pricing_core::{Cancel, Contract, Decision, Error, Market, Pricer, Valuation};
+use pricing_core::{Cancel, Contract, Decision, Error, Market, Pricer, Task, Valuation};
 
 use crate::answer::{Answer, Context, EarlyExercise, ErrorEstimates, Today, Values};
 use crate::refusal::{Code, Fault, FaultCode, Refusal};
@@ -17,6 +17,8 @@ use crate::warning::Warning;
 
 /// Stands in for a volatility that is to be implied.
 const ANY_VOLATILITY: f64 = 0.2;
+/// About how many deltas it takes to find a strike.
+const STRIKE_TRIALS: u32 = 7;
 
 /// Fields that have no bearing on whether the dividends fit the spot, or the method the option.
 const BYSTANDERS: [&str; 6] = ["/id", "/include", "/volatility", "/price", "/steps", "/accuracy"];
@@ -29,7 +31,10 @@ pub struct Job {
     endpoint: Endpoint,
     id: Option<String>,
     contract: Contract,
+    /// If this picks the strike, the contract is at the money until the job is run.
+    strike_delta: Option<f64>,
     market: Market,
+    on_surface: bool,
     pricer: Pricer,
     /// The price of the option on one share, for an implied volatility.
     quote: f64,
@@ -48,6 +53,7 @@ pub struct Job {
 pub struct Prepared<'a> {
     job: &'a Job,
     valuation: Valuation<'a>,
+    cancel: Option<Cancel>,
 }
 
 impl Job {
@@ -91,7 +97,9 @@ impl Job {
             endpoint,
             id,
             contract,
+            strike_delta: listed.strike_delta,
             market,
+            on_surface: reading.request.surface.raw.is_some() && !endpoint.takes_quote(),
             pricer: pricer
                 .error_estimates(include.error_estimates)
                 .second_order(include.second_order),
@@ -117,15 +125,25 @@ impl Job {
 
     /// Chooses the method, which is cheap. Raising `cancel` ends the run with `deadline_exceeded`.
     pub fn prepare(&self, cancel: Option<&Cancel>) -> Result<Prepared<'_>, Refusal> {
-        contained(|| Ok(Prepared { job: self, valuation: self.valuation(cancel)? }))
+        contained(|| {
+            Ok(Prepared { job: self, valuation: self.valuation(cancel)?, cancel: cancel.cloned() })
+        })
+    }
+
+    #[inline]
+    fn pricer(&self, cancel: Option<&Cancel>) -> Pricer {
+        let pricer = self.pricer.clone();
+        if let Some(cancel) = cancel { pricer.cancel_on(cancel.clone()) } else { pricer }
     }
 
     #[inline]
     fn valuation(&self, cancel: Option<&Cancel>) -> Result<Valuation<'_>, Error> {
-        let pricer = self.pricer.clone();
-        let pricer =
-            if let Some(cancel) = cancel { pricer.cancel_on(cancel.clone()) } else { pricer };
-        pricer.prepare(&self.contract, &self.market)
+        self.pricer(cancel).prepare(&self.contract, &self.market)
+    }
+
+    fn cost(&self, valuation: &Valuation) -> Duration {
+        let search = self.strike_delta.map(|_| STRIKE_TRIALS * valuation.cost(Task::Delta));
+        valuation.cost(self.endpoint.task()) + search.unwrap_or_default()
     }
 
     /// Prepares and runs the job for a caller that catches panics itself, and lends `take` the
@@ -142,8 +160,8 @@ impl Job {
             Ok(valuation) => valuation,
             Err(error) => return Ok(Err(problem_of(error))),
         };
-        admit(&|| valuation.cost(self.endpoint.task()))?;
-        Ok(self.run(valuation).as_ref().map(take).map_err(problem_of))
+        admit(&|| self.cost(valuation))?;
+        Ok(self.run(valuation, Some(cancel)).as_ref().map(take).map_err(problem_of))
     }
 }
 
@@ -165,6 +183,8 @@ fn volatility_or_quote(reading: &mut Reading, endpoint: Endpoint) -> (TermStruct
     let any = TermStructure::Flat(ANY_VOLATILITY);
     if endpoint.takes_quote() {
         (any, reading.reader.number(request.price).unwrap_or_default())
+    } else if reading.surface_gives_volatility() {
+        (any, 0.0)
     } else {
         (reading.volatility().unwrap_or(any), 0.0)
     }
@@ -190,17 +210,28 @@ fn with_joint_faults(mut faults: Vec<Fault>, job: &Job) -> Refusal {
 impl Prepared<'_> {
     /// A rough estimate of the processor time that [`Self::run`] takes.
     pub fn cost(&self) -> Duration {
-        self.valuation.cost(self.job.endpoint.task())
+        self.job.cost(&self.valuation)
     }
 
     pub fn run(&self) -> Result<Answer, Refusal> {
-        contained(|| self.job.run(&self.valuation))
+        contained(|| self.job.run(&self.valuation, self.cancel.as_ref()))
     }
 }
 
 impl Job {
-    fn run(&self, valuation: &Valuation) -> Result<Answer, Error> {
-        let answer = |result| self.answer(valuation, result);
+    #[inline]
+    fn run(&self, valuation: &Valuation, cancel: Option<&Cancel>) -> Result<Answer, Error> {
+        let Some(delta) = self.strike_delta else {
+            return self.run_at(self.contract.strike(), valuation);
+        };
+        let pricer = self.pricer(cancel);
+        let contract =
+            pricer.strike_for_delta(&self.contract, &self.market, delta / self.spot.kept())?;
+        self.run_at(contract.strike(), &pricer.prepare(&contract, &self.market)?)
+    }
+
+    fn run_at(&self, strike: f64, valuation: &Valuation) -> Result<Answer, Error> {
+        let answer = |result| self.answer(strike, valuation, result);
         Ok(match self.endpoint {
             Endpoint::Price => answer(values(valuation.price()?)),
             Endpoint::Delta => answer(values(valuation.delta()?)),
@@ -234,13 +265,15 @@ impl Job {
         }))
     }
 
-    fn answer(&self, valuation: &Valuation, result: Priced) -> Answer {
+    fn answer(&self, strike: f64, valuation: &Valuation, result: Priced) -> Answer {
         let mut warnings = self.warnings.clone();
         warnings.extend(result.warnings.into_iter().map(Warning::from));
         let context = Context {
             method: result.method.name(),
             dividend_model: valuation.dividend_model().name(),
             expiry_years: self.contract.expiry(),
+            volatility: self.on_surface.then(|| valuation.volatility()),
+            strike: self.strike_delta.map(|_| strike + self.spot.special()),
             valuation_time: self.valuation_time,
             id: self.id.clone(),
             warnings,
@@ -251,7 +284,7 @@ impl Job {
         };
         let mut answer = Answer { values: result.values, context };
         if !self.spot.deducted.is_empty() || self.shares != 1.0 {
-            answer.refer_to_quoted(&self.spot, self.contract.strike(), self.shares);
+            answer.refer_to_quoted(&self.spot, strike, self.shares);
         }
         answer
     }

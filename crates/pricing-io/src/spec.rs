@@ -11,6 +11,7 @@ use utoipa::{IntoParams, PartialSchema, ToSchema};
 
 use crate::request::Endpoint;
 use crate::request::fields::{self, Field, Kind, List, Request, Route, Shape};
+use crate::request::surface::SavedSurface;
 
 type Schemas = Vec<(String, RefOr<Schema>)>;
 
@@ -53,6 +54,7 @@ pub fn add_nested_schemas(schemas: &mut Schemas) {
         kind => kind.list().map(|list| (list.schema, list.fields)),
     });
     schemas.extend(nested.map(|(name, fields)| (name.to_owned(), object(fields.iter()))));
+    schemas.push((SavedSurface::name().into_owned(), SavedSurface::schema()));
 }
 
 /// The schema of an object that has these fields and no others.
@@ -86,6 +88,9 @@ pub fn property(field: &Field) -> RefOr<Schema> {
         Kind::List(list) => items(list).description(description).into(),
         Kind::Keywords(names) => {
             ArrayBuilder::new().items(scalar(Kind::Keyword(names))).description(description).into()
+        }
+        Kind::Surface => {
+            Ref::builder().ref_location_from_schema_name("Surface").description(description).into()
         }
         Kind::Object { schema, .. } => {
             Ref::builder().ref_location_from_schema_name(schema).description(description).into()

@@ -90,7 +90,10 @@ impl<T: ToSchema> AnswerOf<T> {
         if let (RefOr::T(Schema::Object(mut answer)), RefOr::T(Schema::Object(context))) =
             (T::schema(), Context::schema())
         {
-            answer.properties.extend(context.properties);
+            // An implied volatility is a result, and not the one that was used.
+            for (name, property) in context.properties {
+                answer.properties.entry(name).or_insert(property);
+            }
             answer.required.extend(context.required);
             schemas.push((Self::name(), answer.into()));
         }

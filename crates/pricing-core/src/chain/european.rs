@@ -138,7 +138,7 @@ impl<'q> Reading<'q> {
             let log_ratio = (expiry.variance(self.band.k, volatility)? / read).ln();
             if log_ratio.abs() > LARGEST_RATIO && expiry.is_in_the_money(contract) {
                 // How much further is of no use, and a level run of them needs few solves.
-                return Ok(Some(LARGEST_RATIO.copysign(log_ratio)));
+                return Ok(Some(log_ratio.clamp(-2.0 * LARGEST_RATIO, 2.0 * LARGEST_RATIO)));
             }
             // The ratio's own log is about its elasticity to the variance.
             if ((self.middle / read).ln() * log_ratio).abs() <= BEND * BEND * self.width

@@ -87,16 +87,17 @@ impl<'a> Nearby<'a> {
             if miss <= self.tolerance {
                 return Ok(Some(volatility));
             }
-            // The miss over the distance to the nodes is about the error in the slope that corrects it.
-            error = miss
-                * miss
-                * self.terms.iter().map(|term| (term.0 - solved).abs().recip()).sum::<f64>();
+            let nearness: f64 = self.terms.iter().map(|term| (term.0 - solved).abs().recip()).sum();
             self.terms.truncate(2);
             let (predicted, product) = self.polynomial(solved);
             let coefficient = (value - predicted) / product;
             if !coefficient.is_finite() {
                 break;
             }
+            // The slope that corrects the miss is out by about the miss over the distance to the nodes,
+            // and by the square of how far it has turned from the tangent.
+            let turn = 2.0 * coefficient * (solved - self.terms[0].0) / self.terms[1].1;
+            error = miss * (miss * nearness + turn * turn);
             self.terms.push((solved, coefficient));
         }
         Ok(None)

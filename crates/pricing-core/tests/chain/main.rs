@@ -328,6 +328,27 @@ fn an_expiry_within_the_hour_keeps_its_smile() {
 }
 
 #[test]
+fn calls_at_parity_on_the_eve_of_an_ex_date_are_not_stale() {
+    let given = Truth::default().market().dividends([Dividend::cash(1.0 / 365.0, 2.0)]);
+    let truth = given.clone().volatility(0.25).borrow(0.01).build().unwrap();
+    let mut quotes = Vec::new();
+    for (time, strike) in
+        [0.16, 0.49].into_iter().flat_map(|time| (14..=26).map(move |n| (time, 5 * n)))
+    {
+        quotes.extend([Call, Put].map(|side| {
+            let contract = Contract::new(side, strike.into(), time).unwrap();
+            let price = Pricer::new().price(&contract, &truth).unwrap().value;
+            Quote::new(contract, (price - 0.03).max(0.0), price + 0.03)
+        }));
+    }
+    let fit = fit(&given.build().unwrap(), &quotes);
+    assert!(results(&fit).iter().all(|result| result.status != Status::Stale));
+    assert!(
+        fit.expiries.iter().all(|expiry| expiry.inside == expiry.quotes) && kinds(&fit).is_empty()
+    );
+}
+
+#[test]
 fn an_earnings_move_is_implied_before_or_between_expiries() {
     let expiries = [7.0, 14.0, 21.0, 28.0, 42.0, 63.0].map(|days| days / 365.0).to_vec();
     for day in [3.0, 18.0] {

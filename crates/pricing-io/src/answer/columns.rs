@@ -125,6 +125,10 @@ const BOUNDS: [(&str, Bound); 19] = [
 ];
 
 impl Include {
+    fn gives_volatility(self, endpoint: Endpoint) -> bool {
+        self.volatility && !endpoint.takes_quote()
+    }
+
     fn second_order_columns(self, endpoint: Endpoint) -> &'static [&'static str] {
         if self.second_order && endpoint == Endpoint::Greeks { &SECOND_ORDER } else { &[] }
     }
@@ -138,11 +142,18 @@ impl Include {
     /// The names of the columns that this adds to the endpoint's own.
     pub fn columns(self, endpoint: Endpoint) -> impl Iterator<Item = String> {
         let second_order = self.second_order_columns(endpoint).iter().map(|name| name.to_string());
-        second_order.chain(self.bounds(endpoint).map(|(name, _)| format!("error_estimates.{name}")))
+        let used = [("volatility", self.gives_volatility(endpoint)), ("strike", self.strike)];
+        let used = used.into_iter().filter(|column| column.1).map(|column| column.0.to_owned());
+        used.chain(second_order)
+            .chain(self.bounds(endpoint).map(|(name, _)| format!("error_estimates.{name}")))
     }
 
     /// Gives the scalars in the order of [`Self::columns`].
     pub fn cells(self, endpoint: Endpoint, answer: &Answer, mut take: impl FnMut(Cell)) {
+        let context = &answer.context;
+        let used =
+            [(context.volatility, self.gives_volatility(endpoint)), (context.strike, self.strike)];
+        used.into_iter().filter(|column| column.1).for_each(|column| take(column.0.into()));
         if let (Values::Greeks(it), true) = (&answer.values, self.second_order) {
             [it.vanna, it.volga, it.charm].into_iter().for_each(|greek| take(greek.into()));
         }

@@ -36,6 +36,14 @@ pub struct Context {
     pub dividend_model: &'static str,
     /// Years from valuation to expiry.
     pub expiry_years: f64,
+    /// On a surface, the volatility that was used.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub volatility: Option<f64>,
+    /// With `strike_delta`, the strike that has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub strike: Option<f64>,
     /// The valuation date, or its instant in UTC. Present if it was sent or a date needed it.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = String, required = false)]

@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 
 use crate::listed::Context;
 use crate::request::fields::{Field, Kind, Request, Shape, Slot};
+use crate::request::surface::SavedSurface;
 use crate::request::{Calendar, Clock, Reading, Route, Spot, TermStructure};
 use crate::{FaultCode, Fields, Raw, Refusal, Rows, Warning};
 
@@ -26,6 +27,9 @@ pub struct ChainMarket {
     pub clock: Clock,
     pub spot: Spot,
     pub has_borrow: bool,
+    /// The times of the events that have no `move`.
+    pub unknown_events: Vec<f64>,
+    pub market_only: bool,
     /// Whether nothing gave the valuation time, so that it is now.
     pub is_undated: bool,
     pub warnings: Vec<Warning>,
@@ -71,12 +75,15 @@ impl ChainMarket {
         }
         let (market, pricer) = (reading.market(TermStructure::Flat(0.0)), reading.pricer());
         reading.reader.keyword(reading.request.style, pricing_core::Style::ALL);
+        let market_only = reading.reader.keyword(reading.request.only, &[()]).is_some();
         let warnings = std::mem::take(&mut reading.reader.warnings);
         match (market, reading.clock.clone()) {
             (Some(market), Some(clock)) if reading.reader.faults.is_empty() => Ok(Self {
                 fields: repeated(&mut reading, &layers, &clock),
                 is_undated: reading.request.valuation_time.raw.is_none(),
                 has_borrow: reading.request.borrow.raw.is_some(),
+                unknown_events: reading.unknown_events,
+                market_only,
                 spot: reading.spot,
                 market,
                 pricer,
@@ -105,6 +112,14 @@ impl ChainMarket {
         if fit.spot_offset != 0.0 {
             fields["spot"] = json!(self.quoted_spot(fit));
         }
+        let events = fields.get_mut("events").and_then(Value::as_array_mut).into_iter().flatten();
+        for (event, size) in
+            events.filter(|event| event.get("move").is_none()).zip(&fit.implied_moves)
+        {
+            event["move"] = json!(size.unwrap_or(0.0));
+        }
+        fields["surface"] =
+            json!(fit.market.surface().map(|surface| SavedSurface::new(surface, &self.clock)));
         fields
     }
 
@@ -115,10 +130,11 @@ impl ChainMarket {
     }
 }
 
-/// The fields that were sent, but the borrow cost, with the calendar and the time that were used.
+/// The fields that were sent, but those that the fit replaces, with the calendar and the time that were used.
 fn repeated(reading: &mut Reading, layers: &[&Fields], clock: &Clock) -> Map<String, Value> {
     let shared = |field: &&Field| {
-        field.name == "style" || (is_market_field(field.name) && field.name != "borrow")
+        field.name == "style"
+            || (is_market_field(field.name) && !["borrow", "surface", "only"].contains(&field.name))
     };
     let mut fields = object(reading, Request::FIELDS.iter().filter(shared), layers);
     let calendar = if clock.calendar == Calendar::Us { "us" } else { "none" };

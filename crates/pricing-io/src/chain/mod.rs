@@ -10,11 +10,13 @@ use pricing_core::chain::{CALENDAR_BEYOND, Chain};
 
 use crate::listed::{Context, Reply, in_parallel};
 use crate::request::Route;
+use crate::request::symbol::roots;
 use crate::trading_days::{Delivery, trading_days};
 use crate::{Code, Fault, FaultCode, Refusal};
 use market::ChainMarket;
 use quote::Quotes;
 use source::Source;
+use write::Sent;
 
 pub use market::is_market_field;
 
@@ -39,14 +41,13 @@ pub fn answer(body: Vec<u8>, context: &Context) -> Result<Reply, Refusal> {
     let market = ChainMarket::read(&rows, source.row, context)?;
     let reader = Quotes { rows: &rows, source: &source, clock: &market.clock, now: context.now };
 
-    // Each quote that goes into the fit, with its row and its expiry as it was sent.
     let (mut quotes, mut sent, mut failed) = (Vec::new(), Vec::new(), None);
     let mut expired = 0;
     let read = |row, _: &mut Vec<u8>| Some((row, reader.read(row)?));
     in_parallel(context, rows.len(), read, |read| match read {
         Some((row, (echo, Some(quote)))) => {
             quotes.push(quote);
-            sent.push((row, echo.terms.expiry));
+            sent.push(Sent { row, expiry: echo.terms.expiry, years: quote.contract.expiry() });
         }
         Some((_, (echo, None))) if echo.status == "expired" => expired += 1,
         Some((row, (echo, None))) if failed.is_none() => failed = echo.error.map(|why| (row, why)),
@@ -63,8 +64,13 @@ pub fn answer(body: Vec<u8>, context: &Context) -> Result<Reply, Refusal> {
 
     let pricer = market.pricer.clone().cancel_on(context.cancel.clone());
     let longest = quotes.iter().map(|quote| quote.contract.expiry()).fold(0.0, f64::max);
-    let calendar = trading_days(&market.clock, Delivery::Shares, longest + CALENDAR_BEYOND);
-    let chain = Chain::new(&pricer, &market.market);
+    let index =
+        source.underlying.as_ref().and_then(|name| roots::of_index(name, market.spot.quoted).index);
+    let delivery = if index.is_some() { Delivery::Cash } else { Delivery::Shares };
+    let calendar = trading_days(&market.clock, delivery, longest + CALENDAR_BEYOND);
+    let chain = Chain::new(&pricer, &market.market)
+        .unknown_events(&market.unknown_events)
+        .market_only(market.market_only);
     let chain = calendar.as_ref().map_or(chain, |calendar| chain.calendar(calendar));
     let fit = chain.borrow_is_known(market.has_borrow).fit(&quotes, context);
     let fit = fit.map_err(|error| refusal(context.problem(&error), failed))?;

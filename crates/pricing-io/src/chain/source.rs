@@ -12,7 +12,7 @@ const DATE_LENGTH: usize = "2027-07-16".len();
 
 /// What most of the rows agree on. None of it depends on their order.
 pub struct Source {
-    underlying: Option<String>,
+    pub underlying: Option<String>,
     day: Option<String>,
     /// How many rows are on that underlying and day.
     pub quotes: usize,

@@ -11,12 +11,13 @@ use crate::formats::{Table, TableFormat};
 use crate::listed::{
     Context, Counts, Reply, When, finish_json, in_parallel, table_rows, write_cells, write_json,
 };
+use crate::portfolio::answer::NextExDate;
 use crate::trading_days::cut_off_moment;
-use crate::{Refusal, Warning};
+use crate::{Format, Refusal, Warning};
 
 /// A table's columns: those that repeat a JSON row, a quote's results, and those of its expiry.
 const SENT: [&str; 3] = ["symbol", "bid", "ask"];
-const RESULTS: [&str; 17] = [
+const RESULTS: [&str; 20] = [
     "type",
     "strike",
     "expiry",
@@ -33,9 +34,12 @@ const RESULTS: [&str; 17] = [
     "action",
     "action_by",
     "action_gain",
+    "next_ex_date.action_by",
+    "next_ex_date.critical_price",
+    "next_ex_date.probability",
     "warnings",
 ];
-const EXPIRY: [&str; 9] = [
+const EXPIRY: [&str; 10] = [
     "expiry",
     "expiry_years",
     "forward",
@@ -45,24 +49,44 @@ const EXPIRY: [&str; 9] = [
     "quotes",
     "inside",
     "exercise_calls_up_to",
+    "warnings",
 ];
+const SUMMARY: [&str; 4] = ["days", "atm_volatility", "risk_reversal", "butterfly"];
 const OF_ITS_EXPIRY: [&str; 4] = ["expiry_years", "forward", "forward_error", "borrow"];
 
-/// `sent` has the row and the expiry as sent of each of the fit's quotes.
+/// A quote that goes into the fit.
+pub struct Sent {
+    pub row: usize,
+    /// As it was sent.
+    pub expiry: Option<When>,
+    pub years: f64,
+}
+
 pub fn reply(
     quotes: &Quotes,
     market: &ChainMarket,
     fit: &Fit,
-    sent: &[(usize, Option<When>)],
+    sent: &[Sent],
     context: &Context,
 ) -> Result<Reply, Refusal> {
     let (rows, table) = (quotes.rows, quotes.rows.table_format());
     let summary = summary(quotes, market, fit, sent);
+    if market.market_only {
+        let bytes = match table {
+            Some(table) => finish(table, None, summary, context)?,
+            None => {
+                let mut json = Vec::new();
+                write_json(Format::Ndjson, &summary, &mut json);
+                json
+            }
+        };
+        return Ok(Reply::new(rows, bytes, Counts::default()));
+    }
     let names = [if rows.is_sheet() { &[][..] } else { &SENT }, &RESULTS].concat();
     let write = |index, out: &mut Vec<u8>| {
         let (mut quote, _) = quotes.read(index)?;
         let result =
-            sent.binary_search_by_key(&index, |sent| sent.0).ok().map(|at| &fit.quotes[at]);
+            sent.binary_search_by_key(&index, |sent| sent.row).ok().map(|at| &fit.quotes[at]);
         let mut expiry = None;
         match result {
             Some(Ok(fitted)) => {
@@ -96,28 +120,38 @@ pub fn reply(
     };
     let names = names.iter().chain(&OF_ITS_EXPIRY).chain(&["funding_spread", "error"]);
     let header = table.header(&rows.header(names.map(|&name| name.to_owned())));
-    let (expiries, chain) = (table_rows(table, &EXPIRY, &summary.expiries), facts(table, &summary));
-    let tables = [
-        Table { name: "quotes", header, rows: &lines },
-        Table { name: "expiries", header: table.header(&EXPIRY), rows: &expiries },
-        Table { name: "chain", header: table.header(&["name", "value"]), rows: &chain },
-    ];
-    Ok(Reply::new(rows, table.finish(&tables, context.claim)?, counts))
+    let quotes = Table { name: "quotes", header, rows: &lines };
+    Ok(Reply::new(rows, finish(table, Some(quotes), summary, context)?, counts))
 }
 
-fn summary(
-    quotes: &Quotes,
-    market: &ChainMarket,
-    fit: &Fit,
-    sent: &[(usize, Option<When>)],
-) -> ChainSummary {
+/// A workbook has every table, and a CSV the first.
+fn finish(
+    table: TableFormat,
+    quotes: Option<Table>,
+    mut summary: ChainSummary,
+    context: &Context,
+) -> Result<Vec<u8>, Refusal> {
+    for expiry in summary.expiries.iter_mut().filter(|_| !table.is_workbook()) {
+        expiry.warnings.extend(summary.warnings.iter().cloned());
+    }
+    let (expiries, chain) = (table_rows(table, &EXPIRY, &summary.expiries), facts(table, &summary));
+    let maturities = table_rows(table, &SUMMARY, &summary.summary);
+    let others = [
+        Table { name: "expiries", header: table.header(&EXPIRY), rows: &expiries },
+        Table { name: "chain", header: table.header(&["name", "value"]), rows: &chain },
+        Table { name: "summary", header: table.header(&SUMMARY), rows: &maturities },
+    ];
+    table.finish(&quotes.into_iter().chain(others).collect::<Vec<_>>(), context.claim)
+}
+
+fn summary(quotes: &Quotes, market: &ChainMarket, fit: &Fit, sent: &[Sent]) -> ChainSummary {
     // An expiry that was sent in several forms takes the first in order, whichever came first.
     let mut names: Vec<Option<&When>> = vec![None; fit.expiries.len()];
-    for (result, (_, name)) in fit.quotes.iter().zip(sent) {
-        if let Ok(fitted) = result
-            && names[fitted.expiry].is_none_or(|known| name.as_ref() < Some(known))
+    for Sent { expiry: name, years, .. } in sent {
+        if let Ok(at) = fit.expiries.binary_search_by(|expiry| expiry.time.total_cmp(years))
+            && names[at].is_none_or(|known| name.as_ref() < Some(known))
         {
-            names[fitted.expiry] = name.as_ref();
+            names[at] = name.as_ref();
         }
     }
     let expiries = fit.expiries.iter().zip(names).map(|(expiry, name)| {
@@ -139,7 +173,10 @@ fn summary(
     }));
     warnings.extend(fit.warnings.iter().cloned().map(Warning::from));
     ChainSummary {
+        underlying: quotes.source.underlying.clone(),
         market: market.fitted(fit),
+        spot_offset: ((market.quoted_spot(fit) - market.spot.quoted) * 1e8).round() / 1e8 + 0.0,
+        summary: fit.summary.iter().map(Into::into).collect(),
         funding_spread: fit.funding_spread,
         expiries: expiries.collect(),
         warnings,
@@ -147,14 +184,22 @@ fn summary(
     }
 }
 
-/// The market's fields, the funding spread and the warnings, one to a row.
+/// The market's fields, what the fit adds to them, and the warnings, one to a row. No cell holds a surface.
 fn facts(table: TableFormat, summary: &ChainSummary) -> Vec<u8> {
-    let market = summary.market.as_object().into_iter().flatten().map(|(name, value)| {
-        let is_nested = value.is_array() || value.is_object();
-        (name.as_str(), if is_nested { json!(value.to_string()) } else { value.clone() })
-    });
+    let market =
+        summary.market.as_object().into_iter().flatten().filter(|field| field.0 != "surface").map(
+            |(name, value)| {
+                let is_nested = value.is_array() || value.is_object();
+                (name.as_str(), if is_nested { json!(value.to_string()) } else { value.clone() })
+            },
+        );
     let warnings = summary.warnings.iter().map(|warning| (warning.code, json!(warning.detail)));
-    let facts = market.chain([("funding_spread", json!(summary.funding_spread))]).chain(warnings);
+    let facts = market
+        .chain([
+            ("spot_offset", json!(summary.spot_offset)),
+            ("funding_spread", json!(summary.funding_spread)),
+        ])
+        .chain(warnings);
     table_rows(
         table,
         &["name", "value"],
@@ -178,6 +223,12 @@ impl ChainQuote {
         let acting = fitted.advice.filter(|advice| advice.action != Action::Hold);
         self.action_by = acting.and_then(|advice| cut_off_moment(&market.clock, advice.cut_off));
         self.action_gain = fitted.advice.map(|advice| advice.gain);
+        self.next_ex_date =
+            fitted.advice.and_then(|advice| advice.next_ex_date).map(|next| NextExDate {
+                action_by: cut_off_moment(&market.clock, next.cut_off),
+                critical_price: next.critical_price,
+                probability: next.probability,
+            });
         self.warnings.extend(fitted.warnings.iter().cloned().map(Warning::from));
     }
 }

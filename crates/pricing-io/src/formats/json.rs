@@ -65,6 +65,11 @@ impl Document {
         })
     }
 
+    /// Whether any row gives this field.
+    pub fn gives(&self, name: &str) -> bool {
+        self.rows_naming(name).any(|fields| fields.get(name).is_some())
+    }
+
     /// All that any row's `include` asks for, or that of the defaults.
     pub fn includes(&self, defaults: &Fields) -> Include {
         let mut include = Include::default();
@@ -172,6 +177,8 @@ impl Rest {
             return Err(stray_member(&name, list).into());
         } else if self.length > MAX_MEMBER_BYTES {
             return too_large(format!("What stands beside `{list}` is over the limit of 4 MiB."));
+        } else if name == "surface" {
+            self.members.push(name, Raw::surface(value));
         } else {
             self.members.push(name, parsed::<Raw>(text, value)?.into_owned());
         }

@@ -63,7 +63,7 @@ impl Terms {
             return None;
         }
         self.kind = Some(listed.contract.option_type().name());
-        self.strike = Some(listed.contract.strike());
+        self.strike = listed.strike_delta.is_none().then(|| listed.contract.strike());
         self.expiry = Some(match (listed.expiry, text(reading.request.expiry.raw)) {
             (Time::Years(years), _) => When::Years(years),
             (Time::At(Moment::Instant(_)), Some(sent)) => When::At(sent.to_owned()),

@@ -35,6 +35,8 @@ pub struct Positions<'a> {
 #[derive(Clone, Copy)]
 pub struct Seen {
     mark_value: Option<f64>,
+    /// With `strike_delta`.
+    strike: Option<f64>,
     has_warnings: bool,
     pub special_dividend: f64,
     /// Whether its times are on the calendar, and not in years alone.
@@ -88,6 +90,7 @@ impl<'a> Positions<'a> {
         let mut described = self.read(row, whole)?;
         if let Some(seen) = seen {
             (described.seen, described.holding.mark_value) = (Some(seen), seen.mark_value);
+            described.holding.terms.strike = seen.strike.or(described.holding.terms.strike);
         }
         Ok(described)
     }
@@ -150,6 +153,10 @@ impl<'a> Positions<'a> {
         let position = position.filter(|_| error.is_none());
         let seen = position.as_ref().map(|position| Seen {
             mark_value: position.mark.map(|mark| mark * (position.quantity * position.multiplier)),
+            strike: listed
+                .and_then(|it| it.strike_delta)
+                .and(position.contract)
+                .map(|it| it.strike() + position.special_dividend),
             has_warnings: !reader.warnings.is_empty(),
             special_dividend: position.special_dividend,
             dated,
@@ -190,10 +197,23 @@ impl<'a> Positions<'a> {
         let market = reading.market(given.unwrap_or(TermStructure::Flat(ANY_VOLATILITY)));
         let pricer = reading.pricer().second_order(self.shared.second_order);
         let beta = reading.reader.number(reading.request.beta);
+        let pricer = pricer.cancel_on(self.context.cancel.clone());
         let (market, name) = (Arc::new(market?), holding.underlying.as_ref()?);
         let mut position = match &listed {
             Some(listed) => {
-                Position::option(name, &market, reading.per_share(listed)?, holding.quantity?)
+                let mut contract = reading.per_share(listed)?;
+                if let Some(delta) = listed.strike_delta {
+                    if matches!(volatility, Volatility::Implied { .. })
+                        || self.shared.previous.is_some()
+                    {
+                        let rule = "that needs a volatility or a surface, and no `previous`. Give the `strike`";
+                        return reading.reader.refuse(reading.request.strike_delta, rule);
+                    }
+                    let found =
+                        pricer.strike_for_delta(&contract, &market, delta / reading.spot.kept());
+                    contract = reading.checked(found)?;
+                }
+                Position::option(name, &market, contract, holding.quantity?)
             }
             None => Position::shares(name, &market, holding.quantity?),
         };
@@ -207,7 +227,7 @@ impl<'a> Positions<'a> {
         position.mark = mark.or(listed.is_none().then_some(spot.quoted));
         (position.volatility, position.bid, position.ask) = (volatility, bid, ask);
         position.beta = beta.unwrap_or(1.0);
-        position.pricer = Some(pricer.cancel_on(self.context.cancel.clone()));
+        position.pricer = Some(pricer);
         position.next_close = trading_days::next_close(clock).filter(|_| reading.dated);
         if let Some(listed) = &listed {
             let (clock, years) = (advice_clock(clock, reading.dated), listed.contract.expiry());
@@ -304,6 +324,9 @@ fn volatility(
     has_expired: bool,
 ) -> (Volatility, Option<TermStructure>) {
     let slot = reading.request.volatility;
+    if reading.surface_gives_volatility() {
+        return (Volatility::Market, None);
+    }
     let source = match (slot.raw, mark) {
         (Some(_), _) if slot.layer == 0 => Volatility::Own,
         (given, Some(price)) => Volatility::Implied { price, or_market: given.is_some() },

@@ -59,14 +59,19 @@ shape!(Request {
             undlpx underlyingassetprice unadjusted undlast ulprice ullast baseprice baselastprice optundlpx";
     strike "strike" REQUIRED Kind::Number(Input::Strike), "The price paid or received on exercise.",
         aliases: "strikeprice strikepx exerciseprice", loose: "k", others: "optionstrike optstrikepx strikepr strikeprc strk pricestrike";
+    strike_delta "strike_delta" OPTIONAL Kind::Fraction(Input::StrikeDelta), "In place of `strike`: the strike with this delta, such as -0.25, which the answer gives.",
+        only: &[Route::Pricing, Route::Portfolio], others: "strikedelta";
     expiry "expiry" REQUIRED Kind::Time(Input::Expiry), "Years from valuation, a date or a timestamp.",
         aliases: "expirydate expiration expirationdate expdate expires maturity maturitydate", loose: "exp t",
         others: "expiredate expirdate optionexpiration optionexpiry optionexpirationdate dateexpiration expirydt optexpiredt \
             lasttradedateorcontractmonth";
     volatility "volatility" REQUIRED Kind::Curve(Input::Volatility, VOLATILITY_NODES),
-        "The share's volatility per year (0.2 is 20%), or a curve of implied volatilities.",
+        "The share's volatility per year (0.2 is 20%), or a curve of implied volatilities. A `surface` can stand in for it.",
         aliases: "vol iv ivol impvol implvol impliedvol impliedvolatility implvolatility sigma",
         others: "midiv ivmid markiv ivolmid impliedvolatilitymid midimpliedvolatility impvolatility impvolt ivlast volatilitycurve";
+    surface "surface" OPTIONAL Kind::Surface, "From the `market` of an answer of `/chain`. It gives the volatility and the borrow cost, unless they are given.";
+    skew_stickiness "skew_stickiness" OPTIONAL Kind::Number(Input::SkewStickiness),
+        "How the surface follows the spot: 1, the default, holds each strike's volatility, and 0 each moneyness's.";
     price "price" REQUIRED Kind::Number(Input::Price), "The option's quoted price, per share.",
         aliases: "optionprice marketprice",
         others: "mid midprice mark markprice midpoint midpx pxmid markpx mktprice currentprice premium quote";
@@ -117,6 +122,8 @@ shape!(Request {
         only: QUOTED, others: "bidprice bidpx bidpx00 bestbid pxbid optionbid closebid bideod bidxsize";
     ask "ask" OPTIONAL Kind::Between(0.0, LARGEST), "The option's best offer, per share.",
         only: QUOTED, others: "askprice askpx askpx00 bestask bestoffer offer offerprice pxask optionask closeask askeod askxsize";
+    only "only" OPTIONAL Kind::Keyword(&["market"]), "`market` leaves out `quotes`, and the work for them.",
+        only: &[Route::Chain];
     quantity "quantity" REQUIRED Kind::Between(-LARGEST, LARGEST), "The number of contracts or shares, negative for a short position.",
         only: HELD, others: "qty position pos contracts netquantity netqty netposition openquantity quantityheld shares units holding";
     multiplier "multiplier" OPTIONAL Kind::Between(1e-8, LARGEST), "What the price and the strike are multiplied by, for one contract. Default: 100 or the root's, and 1 for a share.",
@@ -158,7 +165,7 @@ shape!(Previous {
 const EVENTS: List = List { schema: "Event", fields: Event::FIELDS, count: Input::Events };
 shape!(Event {
     time "time" REQUIRED Kind::Time(Input::EventTime(0)), "Years from valuation, a timestamp, or a date, which is read as an ex-date is.";
-    size "move" REQUIRED Kind::Fraction(Input::EventMove(0)), "The standard deviation of the log of the share's jump: 0.05 is 5%.";
+    size "move" OPTIONAL Kind::Fraction(Input::EventMove(0)), "The standard deviation of the log of the share's jump: 0.05 is 5%. Only `/chain` can imply it.";
 });
 
 const RATE_NODES: List =
@@ -217,6 +224,7 @@ pub fn flat_fields() -> impl Iterator<Item = (&'static str, &'static Field)> + C
                 .iter()
                 .map(|inner| (format!("{}.{}", field.name, inner.name), inner))
                 .collect(),
+            Kind::Surface => Vec::new(),
             _ => vec![(field.name.to_owned(), field)],
         };
         Request::FIELDS.iter().flat_map(flatten).collect()
@@ -244,6 +252,7 @@ pub fn pointer(input: Input) -> String {
     }
     match input {
         Input::RateModel => "/rate_model".to_owned(),
+        Input::Surface => "/surface".to_owned(),
         _ => among(Request::FIELDS, input).unwrap_or_default(),
     }
 }

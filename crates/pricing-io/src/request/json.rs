@@ -7,6 +7,8 @@ use std::fmt;
 
 use serde::de::{self, Deserialize, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visitor};
 
+use serde_json::value::RawValue;
+
 use super::raw::{Fields, Raw};
 
 /// The deepest nesting that is read. A request needs three levels.
@@ -62,8 +64,12 @@ impl Depth {
     ) -> Result<(), A::Error> {
         let depth = self.inner()?;
         while map.next_key_seed(Name(fields))?.is_some() {
-            if let Some(place) = fields.last_mut() {
-                map.next_value_seed(Value { depth, place })?;
+            match fields.last_mut() {
+                Some(("surface", place)) => {
+                    *place = Raw::surface(map.next_value::<&RawValue>()?.get())
+                }
+                Some((_, place)) => map.next_value_seed(Value { depth, place })?,
+                None => {}
             }
         }
         Ok(())

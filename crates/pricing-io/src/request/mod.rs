@@ -10,6 +10,7 @@ mod raw;
 mod read;
 mod reader;
 pub mod shape;
+pub mod surface;
 pub mod symbol;
 pub(crate) mod times;
 

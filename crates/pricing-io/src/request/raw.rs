@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use super::fields::flat_fields;
+use super::surface::{DatedSurface, SentSurface};
 use crate::formats::text;
 use crate::refusal::Refusal;
 pub use crate::refusal::shortened;
@@ -23,14 +24,22 @@ pub enum Raw<'a> {
     Text(Cow<'a, str>),
     List(Vec<Raw<'a>>),
     Object(Fields<'a>),
+    /// Any value of a JSON field called `surface`, which is read once however many rows it serves.
+    Surface(SentSurface),
 }
 
 impl Raw<'_> {
+    /// The value of a field called `surface`, from its JSON.
+    pub fn surface(json: &str) -> Self {
+        if json == "null" { Self::Null } else { Self::Surface(DatedSurface::read(json).into()) }
+    }
+
     /// The same value, with its own copy of all text.
     pub fn into_owned(self) -> Raw<'static> {
         match self {
             Raw::Null => Raw::Null,
             Raw::Bool(value) => Raw::Bool(value),
+            Raw::Surface(sent) => Raw::Surface(sent),
             Raw::Number(value) => Raw::Number(value),
             Raw::Text(text) => Raw::Text(text.into_owned().into()),
             Raw::List(items) => Raw::List(items.into_iter().map(Raw::into_owned).collect()),
@@ -84,10 +93,10 @@ impl<'a> Fields<'a> {
         self.0.push((name.into(), value));
     }
 
-    /// The value that was added last.
+    /// The name and the value that were added last.
     #[inline]
-    pub(super) fn last_mut(&mut self) -> Option<&mut Raw<'a>> {
-        self.0.last_mut().map(|(_, value)| value)
+    pub(super) fn last_mut(&mut self) -> Option<(&str, &mut Raw<'a>)> {
+        self.0.last_mut().map(|(name, value)| (&**name, value))
     }
 
     /// Adds a value, nesting it if its name is dotted like `rate_model.name`.
@@ -150,7 +159,7 @@ impl fmt::Display for Raw<'_> {
             Raw::Number(value) => Shown(*value).fmt(f),
             Raw::Text(text) => write!(f, "\"{}\"", shortened(text)),
             Raw::List(_) => f.write_str("a list"),
-            Raw::Object(_) => f.write_str("an object"),
+            Raw::Object(_) | Raw::Surface(_) => f.write_str("an object"),
         }
     }
 }

@@ -91,6 +91,8 @@ pub enum Kind {
     /// One fraction for all times, or a list of nodes.
     Curve(Input, List),
     List(List),
+    /// A saved surface, which only JSON can give.
+    Surface,
     Object {
         schema: &'static str,
         fields: &'static [Field],

@@ -176,7 +176,16 @@ impl Rows {
             Source::Sheet(sheet) => sheet.includes(),
         };
         include.add_named_in(self.settings.text("include").unwrap_or_default());
-        include
+        let gives = |field: &str| {
+            let in_rows = match &self.source {
+                Source::Json(document) => document.gives(field),
+                Source::Sheet(_) => {
+                    self.columns().is_some_and(|all| all.0.iter().any(|it| it.0 == field))
+                }
+            };
+            in_rows || self.defaults.get(field).is_some() || self.settings.gives(field)
+        };
+        Include { volatility: gives("surface"), strike: gives("strike_delta"), ..include }
     }
 
     /// The tables and worksheets of a book that do not count.

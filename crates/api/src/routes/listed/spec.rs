@@ -195,7 +195,9 @@ fn add_answer<Summary: ToSchema, Item: ToSchema>(name: &str, items: &str, schema
     schemas.push((Item::name().into_owned(), Item::schema()));
     if let RefOr::T(Schema::Object(summary)) = Summary::schema() {
         let list = ArrayBuilder::new().items(Ref::from_schema_name(Item::name()));
-        let answer = ObjectBuilder::from(summary).property(items, list).required(items);
+        let answer = ObjectBuilder::from(summary).property(items, list);
+        // With `only=market` a chain has no quotes.
+        let answer = if items == "quotes" { answer } else { answer.required(items) };
         schemas.push((name.to_owned(), answer.into()));
     }
 }

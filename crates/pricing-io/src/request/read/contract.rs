@@ -26,6 +26,8 @@ pub struct Listed {
     pub contract: Contract,
     /// As it was sent, or as the symbol has it.
     pub expiry: Time,
+    /// If this picks the strike, the contract has a stand-in.
+    pub strike_delta: Option<f64>,
     pub multiplier: f64,
     pub deliverable: Option<Deliverable>,
     /// Whether it is on an index, and pays cash.
@@ -54,7 +56,10 @@ impl<'a> Reading<'a> {
             None => self.reader.keyword(type_slot, OptionType::ALL),
         };
         let style = self.reader.keyword(self.request.style, Style::ALL);
+        let strike_delta = self.strike_delta(symbol.map(|_| self.request.symbol));
         let strike = match named(strike_slot) {
+            None if self.request.strike_delta.raw.is_some() && strike_slot.raw.is_none() => None,
+            _ if strike_delta.is_some() => None,
             Some(symbol) => self.reader.in_range(strike_slot, symbol.strike),
             None => self.reader.number(strike_slot),
         };
@@ -92,6 +97,7 @@ impl<'a> Reading<'a> {
         Some(Listed {
             contract: self.checked(contract)?.with_style(style),
             expiry,
+            strike_delta,
             multiplier: multiplier.unwrap_or(USUAL_MULTIPLIER),
             deliverable,
             cash_settled: terms.index.is_some(),
@@ -107,7 +113,11 @@ impl<'a> Reading<'a> {
             None => listed.contract,
         };
         let special = self.spot.special();
-        if special == 0.0 {
+        if listed.strike_delta.is_some() {
+            let at_the_money =
+                Contract::new(contract.option_type(), self.spot.net(), contract.expiry());
+            return Some(at_the_money.ok()?.with_style(contract.style()));
+        } else if special == 0.0 {
             return Some(contract);
         } else if special >= contract.strike() {
             let detail =
@@ -190,7 +200,7 @@ impl<'a> Reading<'a> {
         let Some(text) = self.reader.text(self.request.symbol) else { return Some((None, None)) };
         let cause = match symbol::parse(text) {
             Ok(Some(symbol)) => return Some((Some(symbol), symbol.root)),
-            Ok(None) if terms.iter().all(|slot| slot.raw.is_some()) => {
+            Ok(None) if terms.iter().all(|slot| self.is_given(*slot)) => {
                 return Some((None, Some(text.trim()).filter(|ticker| symbol::is_root(ticker))));
             }
             Ok(None) => "one looks like XYZ270716C00125000 or XYZ 07/16/2027 125 C".to_owned(),
@@ -198,6 +208,11 @@ impl<'a> Reading<'a> {
         };
         let rule = format_args!("that is not an option symbol: {cause}");
         Some((self.reader.refuse(self.request.symbol, rule), None))
+    }
+
+    fn is_given(&self, term: Slot) -> bool {
+        term.raw.is_some()
+            || (term.field.name == "strike" && self.request.strike_delta.raw.is_some())
     }
 
     fn check_agreement(

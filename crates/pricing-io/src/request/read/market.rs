@@ -105,21 +105,25 @@ impl<'a> Reading<'a> {
         self.spot.quoted = spot.unwrap_or_default();
         self.settle_doubts();
 
+        let skew_stickiness = self.reader.number(self.request.skew_stickiness).unwrap_or(1.0);
+
         spot?;
-        let mut market = match volatility {
-            TermStructure::Flat(volatility) => {
-                Market::builder(self.net_spot()?, volatility, curve?)
-            }
-            TermStructure::Nodes(nodes) => {
-                Market::builder(self.net_spot()?, 0.0, curve?).volatility_curve(nodes)
-            }
-        };
+        let market =
+            Market::builder(self.net_spot()?, 0.0, curve?).skew_stickiness(skew_stickiness);
+        let mut market = self.on_surface(market)?;
+        match volatility {
+            _ if self.surface_gives_volatility() => {}
+            TermStructure::Flat(volatility) => market = market.volatility(volatility),
+            TermStructure::Nodes(nodes) => market = market.volatility_curve(nodes),
+        }
         match dividend_yield {
             None => {}
             Some(TermStructure::Flat(rate)) => market = market.dividend_yield(rate),
             Some(TermStructure::Nodes(nodes)) => market = market.dividend_yield_curve(nodes),
         }
-        match borrow {
+        match borrow.filter(|_| {
+            self.beats_surface(self.request.borrow) || self.reader.route == Route::Chain
+        }) {
             None => {}
             Some(TermStructure::Flat(rate)) => market = market.borrow(rate),
             Some(TermStructure::Nodes(nodes)) => market = market.borrow_curve(nodes),
@@ -131,7 +135,7 @@ impl<'a> Reading<'a> {
             market = market.dividends(dividends.into_iter().filter_map(|it| Some(it?.0)));
         }
         if let Some(events) = events {
-            market = market.events(events);
+            market = market.events(events.into_iter().flatten());
         }
         if let Some(korn_rogers) = korn_rogers {
             market = market.korn_rogers(korn_rogers);
@@ -236,9 +240,13 @@ impl<'a> Reading<'a> {
         Some((self.reader.in_range(slot, found.0)?, found.1))
     }
 
-    fn event(&mut self, _: usize, fields: &Fields) -> Option<Event> {
+    /// The inner `None` is one whose move a chain is to imply.
+    fn event(&mut self, _: usize, fields: &Fields) -> Option<Option<Event>> {
         let event: fields::Event = self.reader.slots(&[fields]);
         let (time, size) = (self.time(event.time), self.reader.fraction(event.size));
+        if event.size.raw.is_none() && self.reader.route != Route::Chain {
+            return self.reader.missing(event.size.field);
+        }
         if let (Time::At(Moment::Date(date)), Some(clock)) = (time?, &self.clock)
             && matches!(clock.valuation, Moment::Instant(_))
             && clock.date_of(clock.valuation) == Some(date)
@@ -246,7 +254,12 @@ impl<'a> Reading<'a> {
             let rule = "that is the day of valuation, so give its time of day, to show whether it is still to come";
             return self.reader.refuse(event.time, rule);
         }
-        Some(Event::new(self.ex_date(event.time, time?)?.0, size?))
+        let (years, _) = self.ex_date(event.time, time?)?;
+        if event.size.raw.is_none() {
+            self.unknown_events.push(years);
+            return Some(None);
+        }
+        Some(Some(Event::new(years, size?)))
     }
 
     fn korn_rogers(&mut self, layers: &[&Fields]) -> Option<KornRogers> {

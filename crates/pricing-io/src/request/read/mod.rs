@@ -5,6 +5,7 @@ mod doubts;
 mod expiry;
 mod market;
 mod nested;
+mod surface;
 
 use jiff::Timestamp;
 use pricing_core::{Accuracy, Method, Pricer};
@@ -23,6 +24,9 @@ use crate::refusal::{Fault, FaultCode};
 pub struct Include {
     pub error_estimates: bool,
     pub second_order: bool,
+    /// For a table: whether rows are on a surface, and whether a delta picks their strikes.
+    pub volatility: bool,
+    pub strike: bool,
 }
 
 impl Include {
@@ -47,6 +51,8 @@ pub struct Reading<'a> {
     pub spot: Spot,
     /// Whether an option that has expired is read as one that expires now, and not refused.
     pub keeps_expired: bool,
+    /// The times of a chain's events that have no `move`.
+    pub unknown_events: Vec<f64>,
     layers: &'a [&'a Fields<'a>],
     doubts: Option<&'a Doubts<'a>>,
     /// Years to expiry, once the contract has been read.
@@ -74,6 +80,7 @@ impl<'a> Reading<'a> {
             dated: false,
             spot: Spot::default(),
             keeps_expired: false,
+            unknown_events: Vec::new(),
             layers,
             doubts: None,
             expiry: None,
@@ -105,7 +112,7 @@ impl<'a> Reading<'a> {
 
     pub fn include(&mut self) -> Include {
         let [error_estimates, second_order] = self.reader.keywords(self.request.include);
-        Include { error_estimates, second_order }
+        Include { error_estimates, second_order, ..Include::default() }
     }
 
     pub fn pricer(&mut self) -> Pricer {

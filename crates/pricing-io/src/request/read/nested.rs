@@ -2,7 +2,7 @@
 
 use super::Reading;
 use crate::refusal::FaultCode;
-use crate::request::fields::{Slot, without_special};
+use crate::request::fields::{Route, Slot, without_special};
 use crate::request::raw::{Fields, Raw, shortened};
 
 impl Reading<'_> {
@@ -98,6 +98,11 @@ impl Reading<'_> {
                     for (name, text) in list.names(value.ends_with('%')).into_iter().zip([value, time]) {
                         fields.push(name, Raw::Text(text.into()));
                     }
+                    read(self, index, &fields)
+                }
+                Err(time) if name == "events" && self.reader.route == Route::Chain => {
+                    let mut fields = Fields::default();
+                    fields.push("time", Raw::Text(time.into()));
                     read(self, index, &fields)
                 }
                 Err(item) => {

@@ -45,7 +45,7 @@ pub fn is_written_as(kind: Kind, text: &str) -> bool {
         Kind::Number(_) | Kind::Between(..) | Kind::Fraction(_) | Kind::Whole(_) => {
             rough_number(text).is_some()
         }
-        Kind::Text | Kind::Flag | Kind::Method | Kind::Object { .. } => true,
+        Kind::Text | Kind::Flag | Kind::Method | Kind::Surface | Kind::Object { .. } => true,
     }
 }
 
