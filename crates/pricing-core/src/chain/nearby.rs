@@ -12,6 +12,9 @@ use crate::{Error, Greeks, Input, Valuation};
 
 /// The share of the method's promise by which the price at the volatility found may miss.
 const CLOSE_ENOUGH: f64 = 0.5;
+/// The tangent serves over this share of the time value at most. Early exercise can set in further
+/// off, with no sign of it at the fit.
+const TANGENT_REACH: f64 = 0.3;
 /// Beyond this the general search is quicker.
 const MAX_SOLVES: usize = 3;
 /// The general search also takes an option whose vega is more than this factor from Black's.
@@ -66,7 +69,8 @@ impl<'a> Nearby<'a> {
             return Ok(None);
         }
         let step = price - self.terms[0].0;
-        let mut error = self.curvature * step * step;
+        let is_near = step.abs() <= TANGENT_REACH * (self.terms[0].0 - self.option.problem.intrinsic());
+        let mut error = if is_near { self.curvature * step * step } else { f64::INFINITY };
         for solves in 0.. {
             let (value, _) = self.polynomial(price);
             let volatility =

@@ -349,6 +349,29 @@ fn calls_at_parity_on_the_eve_of_an_ex_date_are_not_stale() {
 }
 
 #[test]
+fn a_bid_just_over_parity_gets_the_volatility_that_gives_it() {
+    let given = Truth::default().market().dividends([Dividend::cash(1e-4, 0.35)]);
+    let (pricer, truth) = (Pricer::new(), given.clone().volatility(0.125).build().unwrap());
+    let mut quotes = Vec::new();
+    for strike in (0..40).map(|n| 96.0 + 0.2 * f64::from(n)) {
+        quotes.extend([Call, Put].map(|side| {
+            let contract = Contract::new(side, strike, 0.04).unwrap();
+            let price = pricer.price(&contract, &truth).unwrap().value;
+            let half = if side == Call && strike < 99.0 { (0.9 * (price + strike - SPOT)).max(0.01) } else { 0.005 };
+            Quote::new(contract, price - half, price + half)
+        }));
+    }
+    let (fit, mut checked) = (fit(&given.build().unwrap(), &quotes), 0);
+    for (quote, result) in quotes.iter().zip(results(&fit)) {
+        let Some(volatility) = result.bid_volatility else { continue };
+        let market = fit.market.to_builder().volatility(volatility).build().unwrap();
+        assert!((pricer.price(&quote.contract, &market).unwrap().value - quote.bid.unwrap()).abs() < 2e-4);
+        checked += 1;
+    }
+    assert!(checked > 70, "{checked}");
+}
+
+#[test]
 fn an_earnings_move_is_implied_before_or_between_expiries() {
     let expiries = [7.0, 14.0, 21.0, 28.0, 42.0, 63.0].map(|days| days / 365.0).to_vec();
     for day in [3.0, 18.0] {
