@@ -93,6 +93,7 @@ files! {
     greeks "greeks"
     hull_white "hull-white"
     korn_rogers "korn-rogers"
+    near_ties "near-ties"
     other_results "other-results"
     papers_calls "papers-calls"
     papers_rates "papers-rates"

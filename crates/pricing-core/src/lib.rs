@@ -26,6 +26,7 @@
 //! [`Method::tolerance`] gives the error that each method promises. An answer that may miss it
 //! carries [`WarningKind::AccuracyNotMet`].
 
+mod accuracy;
 pub mod advice;
 mod analytics;
 mod cancel;
@@ -46,6 +47,7 @@ mod problem;
 mod results;
 mod solution;
 mod strike_delta;
+mod valuation;
 mod workers;
 
 pub use cancel::Cancel;
@@ -60,11 +62,12 @@ pub use inputs::{
 };
 pub use keyword::UnknownKeyword;
 pub use method::Method;
-pub use pricer::{Pricer, Task, Valuation};
+pub use pricer::{Pricer, Task};
 pub use results::{
     Answer, BoundaryPoint, CriticalPrice, Decision, Delta, DeskGreeks, EarlyExercise,
     ErrorEstimates, ExDate, ExDateErrors, Greeks, ImpliedVolatility, NextExDate, Replication,
     SecondOrder, Warning, WarningKind,
 };
 pub use solution::Accuracy;
+pub use valuation::Valuation;
 pub use workers::{OneThread, Workers};

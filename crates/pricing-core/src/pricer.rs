@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use crate::problem::Problem;
-use crate::solution::{Settings, Want};
+use crate::solution::{Quantity, Settings};
 use crate::{
     Accuracy, Answer, Cancel, Contract, CriticalPrice, Delta, DividendModel, EarlyExercise, Error,
-    Fault, FaultKind, Greeks, ImpliedVolatility, Input, Market, Method, RateModel, Warning,
+    Fault, FaultKind, Greeks, ImpliedVolatility, Input, Market, Method, RateModel, Valuation,
     analytics,
 };
 
@@ -182,24 +182,6 @@ pub enum Task {
     ImpliedVolatility,
 }
 
-/// One option with its method chosen, ready to give results.
-///
-/// Each result is an error if the computation is cancelled, or if the inputs are so extreme
-/// together that it overflows.
-#[derive(Debug, Clone)]
-pub struct Valuation<'a> {
-    pub(crate) market: &'a Market,
-    pub(crate) dividend_model: DividendModel,
-    pub(crate) problem: Problem,
-    pub(crate) method: Method,
-    pub(crate) automatic: bool,
-    pub(crate) settings: Settings,
-    pub(crate) days_per_year: f64,
-    pub(crate) error_estimates: bool,
-    pub(crate) second_order: bool,
-    pub(crate) warnings: Vec<Warning>,
-}
-
 impl Valuation<'_> {
     /// The chosen method. An automatic choice that proves too coarse gives way to a slower
     /// method, which the [`Answer`] then names.
@@ -220,16 +202,18 @@ impl Valuation<'_> {
 
     /// A rough estimate of the processor time that a result takes, for scheduling.
     pub fn cost(&self, task: Task) -> Duration {
-        let cost = |want| self.method.engine().cost(&self.problem, &self.settings, want);
+        let cost = |wanted: Quantity| {
+            self.method.engine().cost(&self.problem, &self.settings, wanted.into())
+        };
         let microseconds = match task {
-            Task::Price => cost(Want::Price),
-            Task::Delta | Task::Greeks if self.market.smile_moves() => 3.0 * cost(Want::Greeks),
-            Task::Delta => cost(Want::Delta),
-            Task::Greeks if self.second_order => 3.0 * cost(Want::Greeks),
-            Task::Greeks => cost(Want::Greeks),
-            Task::CriticalPrice => cost(Want::Boundary),
-            Task::EarlyExercise => cost(Want::Exercise) + 3.0 * cost(Want::Price),
-            Task::ImpliedVolatility => 6.0 * cost(Want::Price),
+            Task::Price => cost(Quantity::Price),
+            Task::Delta | Task::Greeks if self.market.smile_moves() => 5.0 * cost(Quantity::Vega),
+            Task::Delta => cost(Quantity::Delta),
+            Task::Greeks if self.second_order => 5.0 * cost(Quantity::Vega),
+            Task::Greeks => cost(Quantity::Vega),
+            Task::CriticalPrice => cost(Quantity::Boundary),
+            Task::EarlyExercise => cost(Quantity::Probability) + 3.0 * cost(Quantity::Price),
+            Task::ImpliedVolatility => 6.0 * cost(Quantity::Price),
         };
         Duration::from_nanos((microseconds * 1e3) as u64)
     }

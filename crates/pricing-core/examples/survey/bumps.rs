@@ -71,7 +71,13 @@ pub fn greeks(
             numbers.extend(name.map(|name| Number { name, index: 0, value, bound }));
         }
     }
-    Some(Numbers { method: answer.method, numbers, warning: None, times: Vec::new() })
+    Some(Numbers {
+        flagged: Vec::new(),
+        method: answer.method,
+        numbers,
+        warning: None,
+        times: Vec::new(),
+    })
 }
 
 fn solve(pricer: &Pricer, case: &Case) -> Option<Point> {

@@ -3,8 +3,7 @@
 //! `cargo run --release -p pricing-core --example survey [-- COUNT [SEED [WORD…]]]` prints a table. A
 //! word is a method to survey alone, an accuracy, `prices`, `greeks` or `boundaries` to check nothing else,
 //! or `listed` or `wide` for those options alone. `only=7,12` runs the options that the survey's messages
-//! number so. It fails if a result misses its promise without saying so, or if too many say so or have too
-//! small a bound.
+//! number so. `README.md` beside this file has the method, and the limits at which it fails.
 
 mod bumps;
 mod case;

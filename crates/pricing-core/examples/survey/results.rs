@@ -46,6 +46,8 @@ pub struct Numbers {
     pub numbers: Vec<Number>,
     /// The text of `accuracy_not_met`, if the answer has it.
     pub warning: Option<String>,
+    /// The results that it names.
+    pub flagged: Vec<&'static str>,
     /// The times of the boundary's points; each has a number named `boundary`.
     pub times: Vec<f64>,
 }
@@ -87,6 +89,10 @@ impl Numbers {
                     let today =
                         critical.critical_price.filter(|_| critical.critical_time == Some(0.0));
                     all.add("critical_price", 0, today, bounds.critical_price);
+                    // So that a missed region shows, a put that is not exercised today has an S* of zero.
+                    if today.is_none() && case.option_type == pricing_core::OptionType::Put {
+                        all.add("critical_price", 0, Some(0.0), Some(5e-5 * case.strike));
+                    }
                     for (index, (date, bounds)) in
                         critical.ex_dates.iter().zip(&bounds.ex_dates).enumerate()
                     {
@@ -127,9 +133,15 @@ impl Numbers {
     fn read<T>(answer: Answer<T>, fill: impl FnOnce(&mut Self, T, &ErrorEstimates)) -> Self {
         let warning =
             answer.warnings.into_iter().find(|warning| warning.kind == WarningKind::AccuracyNotMet);
-        let warning = warning.map(|warning| warning.detail);
-        let mut all =
-            Self { method: answer.method, numbers: Vec::new(), warning, times: Vec::new() };
+        let (warning, flagged) = warning.map(|each| (each.detail, each.results)).unzip();
+        let flagged = flagged.unwrap_or_default();
+        let mut all = Self {
+            method: answer.method,
+            numbers: Vec::new(),
+            warning,
+            flagged,
+            times: Vec::new(),
+        };
         fill(&mut all, answer.value, &answer.error_estimates.unwrap_or_default());
         all
     }
@@ -154,6 +166,6 @@ impl Numbers {
 
     /// Whether the answer says that this result may miss its promise.
     pub fn flags(&self, name: &str) -> bool {
-        self.warning.as_ref().is_some_and(|text| text.contains(&format!("the {name} may")))
+        self.flagged.contains(&name)
     }
 }

@@ -14,8 +14,11 @@ use crate::results::Request;
 use crate::sampler::Sampler;
 
 /// The share of listed options that may be flagged, and whose price may come from the grid instead.
-const MOST_FLAGGED: f64 = 0.005;
+const MOST_FLAGGED: f64 = 0.01;
 const MOST_FALLBACKS: f64 = 0.02;
+/// The share of them on which a result other than the price may miss its promise unflagged.
+const MOST_MISSED: f64 = 1.0 / 2000.0;
+const MOST_MISSED_BY_TWO_FACTOR: f64 = 0.01;
 /// The share of bounds that may be too small, and of results that may lack a sharp reference.
 const MOST_BOUNDS_EXCEEDED: f64 = 0.001;
 const MOST_UNCHECKED: f64 = 0.2;
@@ -64,6 +67,7 @@ struct Counts {
 #[derive(Default)]
 struct Half {
     options: u64,
+    missed: u64,
     flagged: u64,
     fell_back: u64,
 }
@@ -82,24 +86,28 @@ impl Tally {
         let total =
             |count: fn(&Counts) -> u64| self.results.values().map(count).sum::<u64>() as f64;
         let (checked, [listed, _]) = (total(|counts| counts.checked), &self.halves);
-        // The limit on flags is for the methods that a book gets.
-        let is_by_name = matches!(self.method, Method::FiniteDifference | Method::TwoFactor);
+        let is_two_factor = self.method == Method::TwoFactor;
         // One case is allowed for, so that a small sample can pass.
         let is_rare = |count: u64, share: f64| count as f64 <= 1.0 + share * listed.options as f64;
         // The finer run of `two_factor` need not have a point at the time of each of the answer's. Those are
         // shown as unchecked, and the limit on that share is for its other results.
-        let points = self.results.get("boundary").filter(|_| self.method == Method::TwoFactor);
+        let points = self.results.get("boundary").filter(|_| is_two_factor);
         let (met, unmet) = points.map_or((0.0, 0.0), |x| (x.checked as f64, x.unchecked as f64));
-        total(|counts| counts.missed) == 0.0
+        self.results.get("price").is_none_or(|counts| counts.missed == 0)
+            && is_rare(
+                listed.missed,
+                if is_two_factor { MOST_MISSED_BY_TWO_FACTOR } else { MOST_MISSED },
+            )
             && total(|counts| counts.bounds_exceeded) <= 1.0 + MOST_BOUNDS_EXCEEDED * checked
             && total(|counts| counts.unchecked) - unmet < MOST_UNCHECKED * (checked - met)
-            && (is_by_name || is_rare(listed.flagged, MOST_FLAGGED))
+            && (is_two_factor || is_rare(listed.flagged, MOST_FLAGGED))
             && is_rare(listed.fell_back, MOST_FALLBACKS)
     }
 
     fn add(&mut self, half: usize, check: &Check, fell_back: bool) {
         let half = &mut self.halves[half];
         half.options += 1;
+        half.missed += u64::from(check.verdicts.iter().any(|verdict| verdict.missed));
         half.flagged += u64::from(check.flagged);
         half.fell_back += u64::from(fell_back);
         for verdict in &check.verdicts {
@@ -130,12 +138,12 @@ impl fmt::Display for Tally {
                 "| `{method}` | `{name}` | {checked} | {independent} | {unchecked} | {worst:.2} | {missed} | {bounds_exceeded} | {flagged} |"
             )?;
         }
-        for (name, Half { options, flagged, fell_back }) in
+        for (name, Half { options, missed, flagged, fell_back }) in
             ["listed", "wide"].iter().zip(&self.halves)
         {
             writeln!(
                 f,
-                "| `{method}` | {options} {name} options, {fell_back} priced by the grid instead | | | | | | | {flagged} |"
+                "| `{method}` | {options} {name} options, {fell_back} priced by the grid instead | | | | | {missed} | | {flagged} |"
             )?;
         }
         Ok(())

@@ -9,14 +9,12 @@
 //! where λ is the positive root for a call and the negative one for a put. A and S* make V meet the
 //! payoff at S* with the same slope.
 
-use super::{
-    Band, Engine, Policy, Settings, Solution, Want, approximation, require,
-    require_deterministic_rates, require_flat_volatility_and_yield,
-};
+use super::engine::{Engine, Feature, Planned, approximation, cost_of, one_level, require};
+use crate::Warning;
 use crate::math::roots;
 use crate::models::black::Black;
-use crate::problem::Problem;
-use crate::{Error, Warning};
+use crate::problem::{Band, Problem};
+use crate::solution::{Policy, Quantities, Quantity, Settings, Solution};
 
 /// The formula divides by the variance. This much volatility is worth under 1e-8 of the spot.
 const MIN_VOLATILITY: f64 = 1e-9;
@@ -30,12 +28,12 @@ const BOUNDARY_POINTS: u32 = 32;
 pub(crate) struct BaroneAdesiWhaley;
 
 impl Engine for BaroneAdesiWhaley {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)?;
-        require(problem.is_american(), "prices only American options")?;
-        require(problem.dates.is_empty(), "takes a yield but no discrete dividends")?;
-        require(problem.curve.changes(0.0, problem.expiry).next().is_none(), "needs a flat rate")?;
-        require_flat_volatility_and_yield(problem)?;
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(feature, KnownRates | Call | Put)
+    }
+
+    fn restriction(&self, problem: &Problem) -> Result<(), &'static str> {
         let earned =
             if problem.is_call() { problem.short_yield() } else { problem.curve.forward(0.0) };
         require(
@@ -44,55 +42,51 @@ impl Engine for BaroneAdesiWhaley {
         )
     }
 
-    fn cost(&self, _: &Problem, _: &Settings, want: Want) -> f64 {
-        match want {
-            Want::Price | Want::Delta | Want::Exercise => 1.5,
-            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 15.0,
-            Want::Boundary => 50.0,
-        }
+    fn obeys_equation(&self) -> bool {
+        false
     }
 
-    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
-        let (spot, sign) = (problem.spot, problem.sign());
-        let quadratic = Quadratic::new(problem, problem.expiry);
-        let european = quadratic.european(spot);
-        let mut solution = Solution {
-            price: european.price(),
-            delta: sign * quadratic.yield_discount * european.n_d1,
-            gamma: european.curvature() / (spot * spot),
-            ..Solution::default()
-        };
-        if let Some(critical) = quadratic.critical_price() {
-            if sign * (spot - critical) >= 0.0 {
-                (solution.price, solution.delta, solution.gamma) = (problem.intrinsic(), sign, 0.0);
-                solution.exercise_now = true;
-            } else {
-                let lambda = quadratic.lambda;
-                let gain =
-                    sign * (critical - problem.strike) - quadratic.european(critical).price();
-                let premium = gain.max(0.0) * (spot / critical).powf(lambda);
-                solution.price += premium;
-                solution.delta += premium * lambda / spot;
-                solution.gamma += premium * lambda * (lambda - 1.0) / (spot * spot);
-            }
-        }
-        if want.policy() {
-            let points = if want == Want::Boundary { BOUNDARY_POINTS } else { 0 };
-            let boundary = (0..points).filter_map(|point| {
-                let left = problem.expiry * (1.0 - f64::from(point) / f64::from(points)).powi(2);
-                let critical = Quadratic::new(problem, left).critical_price()?;
-                let band = if sign > 0.0 { Band::above(critical) } else { Band::below(critical) };
-                Some((problem.expiry - left, band))
-            });
-            let boundary = boundary.collect();
-            solution.policy = Some(Policy { boundary, no_distribution: true, ..Policy::default() });
-        }
-        Ok(solution)
+    fn cost(&self, _: &Problem, _: &Settings, wanted: Quantities) -> f64 {
+        cost_of(wanted, [1.5, 15.0, 50.0, 1.5])
+    }
+
+    fn plan<'a>(&self, _: &'a Problem, _: &'a Settings) -> Planned<'a> {
+        one_level(|problem, wanted| Ok(solve(problem, wanted)))
     }
 
     fn warning(&self, _: &Problem) -> Option<Warning> {
         approximation("The quadratic approximation can be out by a few percent of the price.")
     }
+}
+
+fn solve(problem: &Problem, wanted: Quantities) -> Solution {
+    let (spot, sign) = (problem.spot, problem.sign());
+    let quadratic = Quadratic::new(problem, problem.expiry);
+    let (european, critical) = (quadratic.european(spot), quadratic.critical_price());
+    let mut solution = if critical.is_some_and(|critical| sign * (spot - critical) >= 0.0) {
+        Solution::exercised(problem, Quantities::PRICE)
+    } else {
+        let (premium, lambda) = critical.map_or((0.0, 0.0), |critical| {
+            let gain = sign * (critical - problem.strike) - quadratic.european(critical).price();
+            (gain.max(0.0) * (spot / critical).powf(quadratic.lambda), quadratic.lambda)
+        });
+        Solution::new(
+            european.price() + premium,
+            sign * quadratic.yield_discount * european.n_d1 + premium * lambda / spot,
+            (european.curvature() + premium * lambda * (lambda - 1.0)) / (spot * spot),
+        )
+    };
+    if wanted.has(Quantity::Boundary) {
+        let boundary = (0..BOUNDARY_POINTS).filter_map(|point| {
+            let gone = f64::from(point) / f64::from(BOUNDARY_POINTS);
+            let left = problem.expiry * (1.0 - gone).powi(2);
+            let critical = Quadratic::new(problem, left).critical_price()?;
+            let band = if sign > 0.0 { Band::above(critical) } else { Band::below(critical) };
+            Some((problem.expiry - left, band))
+        });
+        solution.policy = Some(Policy::new(Vec::new(), boundary.collect()));
+    }
+    solution
 }
 
 /// The approximation with some time left to run.

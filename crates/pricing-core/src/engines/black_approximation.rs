@@ -8,14 +8,12 @@
 //!
 //! So the price is a lower bound on that of the escrowed model.
 
-use super::{
-    Band, DateExercise, Engine, Policy, Settings, Solution, Want, approximation, require,
-    require_deterministic_rates,
-};
+use super::engine::{Engine, Feature, Planned, approximation, one_level};
+use crate::Warning;
 use crate::models::black::Black;
 use crate::numerics::pathwise::{Moments, Pathwise};
-use crate::problem::Problem;
-use crate::{DividendModel, Error, Warning};
+use crate::problem::{Band, Problem};
+use crate::solution::{Policy, Quantities, Quantity, Settings, Solution};
 
 pub(crate) struct BlackApproximation;
 
@@ -29,57 +27,45 @@ struct Candidate {
 }
 
 impl Engine for BlackApproximation {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)?;
-        require(problem.has_flat_volatility(), "takes no volatility curve and no events")?;
-        require(problem.is_call() && problem.is_american(), "prices only American calls")?;
-        require(
-            problem.model == DividendModel::Escrowed,
-            "takes cash dividends only under the escrowed model",
-        )
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(feature, KnownRates | RateCurve | YieldCurve | Call | Dividends)
     }
 
-    fn cost(&self, problem: &Problem, _: &Settings, _: Want) -> f64 {
+    fn cost(&self, problem: &Problem, _: &Settings, _: Quantities) -> f64 {
         0.3 + 0.2 * problem.dates.len() as f64
     }
 
-    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
-        let Candidate { time, next, share, black } = best_candidate(problem);
-        let spot = problem.lognormal_spot();
-        let mut solution = Solution {
-            price: black.price(),
-            delta: black.n_d1 * share / spot,
-            gamma: black.curvature() / (spot * spot),
-            exercise_now: time == 0.0,
-            ..Solution::default()
-        };
-        if want.risks() {
-            let mut pathwise = Pathwise::new(problem);
-            let moments = Moments {
-                cash: problem.curve.discount(time) * black.n_d2,
-                share: share * black.n_d1,
-            };
-            pathwise.exercise(time, next, moments);
-            solution.risks = Some(pathwise.risks(solution.delta, black.vega() * time.sqrt()));
-        }
-        if want.policy() {
-            let dates = vec![DateExercise::default(); problem.dates.len()];
-            let mut policy = Policy { dates, ..Policy::default() };
-            let band = Band::above(problem.strike);
-            if solution.exercise_now {
-                (policy.boundary, policy.probability) = (vec![(0.0, band)], 1.0);
-            } else if let Some(date) = policy.dates.get_mut(next) {
-                *date = DateExercise { band: Some(band), probability: black.n_d2 };
-                policy.probability = black.n_d2;
-            }
-            solution.policy = Some(policy);
-        }
-        Ok(solution)
+    fn plan<'a>(&self, _: &'a Problem, _: &'a Settings) -> Planned<'a> {
+        one_level(|problem, wanted| Ok(solve(problem, wanted)))
     }
 
     fn warning(&self, _: &Problem) -> Option<Warning> {
         approximation("Black's approximation fixes the exercise date today, so it underprices.")
     }
+}
+
+fn solve(problem: &Problem, wanted: Quantities) -> Solution {
+    let Candidate { time, next, share, black } = best_candidate(problem);
+    let spot = problem.lognormal_spot();
+    let mut solution =
+        Solution::new(black.price(), black.n_d1 * share / spot, black.curvature() / (spot * spot));
+    solution.exercise_now = time == 0.0;
+    if wanted.has_any(Quantities::RISKS) {
+        let mut pathwise = Pathwise::new(problem);
+        let cash = problem.curve.discount(time) * black.n_d2;
+        pathwise.exercise(time, next, Moments { cash, share: share * black.n_d1 });
+        pathwise.add_to(&mut solution, black.vega() * time.sqrt());
+    }
+    if wanted.has(Quantity::CriticalPrice) {
+        let (band, is_now) = (Band::above(problem.strike), solution.exercise_now);
+        let is_chosen = (0..problem.dates.len()).map(|date| date == next && !is_now);
+        let at_dates = is_chosen.clone().map(|is_chosen| f64::from(is_chosen) * black.n_d2);
+        solution.set_probabilities(f64::from(is_now) + at_dates.clone().sum::<f64>(), at_dates);
+        let dates = is_chosen.map(|is_chosen| is_chosen.then_some(band)).collect();
+        solution.policy = Some(Policy::new(dates, Vec::from_iter(is_now.then_some((0.0, band)))));
+    }
+    solution
 }
 
 fn best_candidate(problem: &Problem) -> Candidate {

@@ -7,36 +7,34 @@
 //! V = ω (Y·e^(−Q)·N(ωd₁) − K·e^(−R)·N(ωd₂)),      d₁,₂ = (ln(Y/K) + R − Q)/s ± s/2
 //! ```
 
-use super::{Engine, Settings, Solution, Want, require, require_deterministic_rates};
+use super::engine::{Engine, Feature, Planned, one_level, require};
 use crate::models::black;
 use crate::problem::Problem;
-use crate::solution::Promise;
-use crate::{DividendModel, Error};
+use crate::solution::{Quantities, Settings};
 
 pub(crate) struct BlackScholes;
 
 impl Engine for BlackScholes {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)?;
-        require(
-            problem.model == DividendModel::Escrowed,
-            "takes cash dividends only under the escrowed model",
-        )?;
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(
+            feature,
+            KnownRates | RateCurve | YieldCurve | VarianceCurve | Call | Put | European | Dividends
+        )
+    }
+
+    fn restriction(&self, problem: &Problem) -> Result<(), &'static str> {
         require(
             problem.never_exercised_early(),
             "prices only Europeans, and Americans never worth exercising early",
         )
     }
 
-    fn promise(&self) -> Option<Promise> {
-        Some(Promise::CLOSED_FORM)
-    }
-
-    fn cost(&self, problem: &Problem, _: &Settings, _: Want) -> f64 {
+    fn cost(&self, problem: &Problem, _: &Settings, _: Quantities) -> f64 {
         0.3 + 0.1 * problem.dates.len() as f64
     }
 
-    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
-        Ok(black::european(problem, want))
+    fn plan<'a>(&self, _: &'a Problem, _: &'a Settings) -> Planned<'a> {
+        one_level(|problem, wanted| Ok(black::european(problem, wanted)))
     }
 }

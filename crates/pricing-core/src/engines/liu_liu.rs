@@ -7,14 +7,14 @@
 //!
 //! σ_Q is the volatility of the discount factor, and ρ its correlation with the share.
 
+use super::engine::{Engine, Feature, Planned, one_level, require};
 use super::roll_geske_whaley::{require_exercise_at_dates, solve_at};
-use super::{Engine, Settings, Solution, Want, require, require_flat_volatility_and_yield};
 use crate::math::{normal, roots};
 use crate::models::black;
 use crate::numerics::pathwise::Pathwise;
 use crate::problem::Problem;
-use crate::solution::Promise;
-use crate::{DividendModel, Error, RateModel, Warning, WarningKind};
+use crate::solution::{Quantities, Settings, Solution};
+use crate::{RateModel, Warning, WarningKind};
 
 pub(crate) struct LiuLiu;
 
@@ -27,43 +27,25 @@ fn discount_volatility(problem: &Problem) -> Option<f64> {
 }
 
 impl Engine for LiuLiu {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require(discount_volatility(problem).is_some(), "needs the liu_liu rate model")?;
-        require_flat_volatility_and_yield(problem)?;
-        require(problem.is_call(), "prices only calls")?;
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(feature, LiuLiu | RateCurve | Call | European | Dividends)
+    }
+
+    fn restriction(&self, problem: &Problem) -> Result<(), &'static str> {
         require(
             problem.dates.len() < 2 && problem.kept() == 1.0,
             "allows only one dividend, in cash",
         )?;
-        require(problem.model == DividendModel::Escrowed, "needs the escrowed dividend model")?;
         if problem.is_american() { require_exercise_at_dates(problem) } else { Ok(()) }
     }
 
-    fn promise(&self) -> Option<Promise> {
-        Some(Promise::CLOSED_FORM)
-    }
-
-    fn cost(&self, _: &Problem, _: &Settings, _: Want) -> f64 {
+    fn cost(&self, _: &Problem, _: &Settings, _: Quantities) -> f64 {
         2.5
     }
 
-    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
-        let yields = problem.yields.shifted(-problem.extra_drift());
-        let drifted = Problem { yields, ..problem.clone() };
-        let pathwise = || Pathwise::new(problem);
-        let exercisable = problem.is_american() && !problem.dates.is_empty();
-        let mut solution = if exercisable {
-            solve_at(&drifted, 0, want, &pathwise)
-        } else {
-            black::european_with(&drifted, want, pathwise)
-        };
-        // Black's own vanna and volga would keep the extra drift fixed.
-        solution.second_order = None;
-        if let Some(policy) = solution.policy.as_mut().filter(|_| exercisable) {
-            policy.correlation_limit = discount_volatility(problem)
-                .and_then(|sigma_q| correlation_limit(problem, sigma_q));
-        }
-        Ok(solution)
+    fn plan<'a>(&self, _: &'a Problem, _: &'a Settings) -> Planned<'a> {
+        one_level(|problem, wanted| Ok(solve(problem, wanted)))
     }
 
     fn warning(&self, problem: &Problem) -> Option<Warning> {
@@ -74,6 +56,24 @@ impl Engine for LiuLiu {
         let flawed = problem.rate_model.is_some_and(|model| !model.is_idle());
         flawed.then(|| Warning::new(WarningKind::NotArbitrageFree, detail))
     }
+}
+
+fn solve(problem: &Problem, wanted: Quantities) -> Solution {
+    let yields = problem.yields.shifted(-problem.extra_drift());
+    let drifted = Problem { yields, ..problem.clone() };
+    let pathwise = || Pathwise::new(problem);
+    if !problem.is_american() || problem.dates.is_empty() {
+        let mut solution = black::european_with(&drifted, wanted, pathwise);
+        // Black's own vanna and volga would keep the extra drift fixed.
+        solution.remove(Quantities::SECOND_ORDER);
+        return solution;
+    }
+    let mut solution = solve_at(&drifted, 0, wanted, &pathwise);
+    if let Some(policy) = &mut solution.policy {
+        policy.correlation_limit =
+            discount_volatility(problem).and_then(|sigma_q| correlation_limit(problem, sigma_q));
+    }
+    solution
 }
 
 /// ρ* of Corollary 2: the correlation at which the call kept past the ex-date has a delta of 1,

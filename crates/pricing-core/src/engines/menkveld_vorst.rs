@@ -10,14 +10,12 @@
 //! which is Black's formula, since B given F is lognormal. That draws the bond afresh at each step,
 //! which gives the holder more chances than the model does.
 
-use super::{
-    Band, Engine, Policy, Settings, Solution, Want, approximation, require,
-    require_flat_volatility_and_yield, require_hull_white,
-};
+use super::engine::{Engine, Feature, Planned, approximation, cost_of, one_level};
 use crate::math::roots;
 use crate::models::hull_white::HullWhite;
 use crate::numerics::lattice::{Lattice, Payoff, Uncertainty, top_level};
-use crate::problem::Problem;
+use crate::problem::{Band, Problem};
+use crate::solution::{Policy, Quantities, Quantity, Settings, Solution};
 use crate::{Error, Warning, WarningKind};
 
 /// About how many steps are reported in the boundary.
@@ -25,7 +23,7 @@ const BOUNDARY_POINTS: usize = 40;
 /// Limits on the bump in log spot that gives delta: above rounding, and still local.
 const SPOT_BUMP: (f64, f64) = (1e-5, 0.25);
 /// A price within this fraction of the payoff is the payoff, but for rounding.
-const TIE: f64 = 1e-12;
+const PAYOFF_ROUNDING: f64 = 1e-12;
 /// A step's time is found to this fraction of the life, far within the tree's own error.
 const TIME_TOLERANCE: f64 = 1e-9;
 
@@ -38,53 +36,27 @@ pub(crate) enum MenkveldVorst {
 }
 
 impl Engine for MenkveldVorst {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_hull_white(problem)?;
-        require_flat_volatility_and_yield(problem)?;
-        require(!problem.is_call(), "prices only puts")?;
-        require(problem.dates.is_empty(), "takes no discrete dividends")
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(feature, HullWhite | RateCurve | Put | European)
     }
 
-    fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
+    fn obeys_equation(&self) -> bool {
+        false
+    }
+
+    fn cost(&self, problem: &Problem, settings: &Settings, wanted: Quantities) -> f64 {
         let nodes =
             top_level(Tree::new(problem, settings.steps).spacing, settings.steps, 1.0) as f64;
         let per_step = if *self == Self::Tree { 0.3 + 5e-3 * nodes } else { 8e-4 * nodes };
-        let runs = match want {
-            Want::Price => 1.0,
-            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 15.0,
-            Want::Delta | Want::Boundary | Want::Exercise => 3.0,
-        };
+        let runs =
+            if wanted == Quantities::PRICE { 1.0 } else { cost_of(wanted, [3.0, 15.0, 3.0, 3.0]) };
         runs * (per_step * settings.steps as f64 + 0.2 * nodes)
     }
 
-    fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
-        let tree = Tree::new(problem, settings.steps);
-        let price = self.price(&tree, settings)?;
-        let exercise_now = problem.is_american() && price > 0.0 && price == problem.intrinsic();
-        let mut solution = Solution { price, exercise_now, ..Solution::default() };
-        if exercise_now {
-            solution.delta = -1.0;
-        } else if want.delta() {
-            // A bump of one whole node leaves the strike in the same place among the nodes.
-            let bump = (2.0 * tree.spacing).clamp(SPOT_BUMP.0, SPOT_BUMP.1);
-            let moved = |bump: f64| {
-                let moved = Problem { spot: problem.spot * bump.exp(), ..problem.clone() };
-                self.price(&Tree::new(&moved, settings.steps), settings)
-            };
-            let prices = [moved(-bump)?, price, moved(bump)?];
-            solution = Solution::from_neighbours(problem.spot, [-bump, bump], prices);
-        }
-        if want.policy() {
-            let mut boundary = Vec::new();
-            if problem.is_american() && want == Want::Boundary {
-                let at_strike = Problem { spot: problem.strike, ..problem.clone() };
-                let tree = Tree::new(&at_strike, settings.steps);
-                tree.roll_back(self.exercise_steps(&tree), settings, Some(&mut boundary))?;
-                boundary.reverse();
-            }
-            solution.policy = Some(Policy { boundary, no_distribution: true, ..Policy::default() });
-        }
-        Ok(solution)
+    fn plan<'a>(&self, _: &'a Problem, settings: &'a Settings) -> Planned<'a> {
+        let form = *self;
+        one_level(move |problem, wanted| form.solve(problem, settings, wanted))
     }
 
     fn warning(&self, problem: &Problem) -> Option<Warning> {
@@ -102,6 +74,37 @@ impl Engine for MenkveldVorst {
 }
 
 impl MenkveldVorst {
+    fn solve(
+        self,
+        problem: &Problem,
+        settings: &Settings,
+        wanted: Quantities,
+    ) -> Result<Solution, Error> {
+        let tree = Tree::new(problem, settings.steps);
+        let price = self.price(&tree, settings)?;
+        let mut solution = Solution::new(price, 0.0, 0.0);
+        if problem.is_american() && price > 0.0 && price == problem.intrinsic() {
+            solution = Solution::exercised(problem, Quantities::PRICE);
+        } else if wanted.has(Quantity::Delta) {
+            // A bump of one whole node leaves the strike in the same place among the nodes.
+            let bump = (2.0 * tree.spacing).clamp(SPOT_BUMP.0, SPOT_BUMP.1);
+            let moved = |bump: f64| {
+                let moved = Problem { spot: problem.spot * bump.exp(), ..problem.clone() };
+                self.price(&Tree::new(&moved, settings.steps), settings)
+            };
+            let prices = [moved(-bump)?, price, moved(bump)?];
+            solution = Solution::from_neighbours(problem.spot, [-bump, bump], prices);
+        }
+        if wanted.has(Quantity::Boundary) && problem.is_american() {
+            let at_strike = Problem { spot: problem.strike, ..problem.clone() };
+            let (tree, mut boundary) = (Tree::new(&at_strike, settings.steps), Vec::new());
+            tree.roll_back(self.exercise_steps(&tree), settings, Some(&mut boundary))?;
+            boundary.reverse();
+            solution.policy = Some(Policy::new(Vec::new(), boundary));
+        }
+        Ok(solution)
+    }
+
     /// The steps at which the put can be exercised early.
     fn exercise_steps(self, tree: &Tree) -> std::ops::Range<usize> {
         if self == Self::Tree {
@@ -122,7 +125,7 @@ impl MenkveldVorst {
             price = 2.0 * price - tree.roll_back(0..0, settings, None)?;
         }
         let intrinsic = tree.problem.intrinsic();
-        Ok(if price <= intrinsic * (1.0 + TIE) { intrinsic } else { price })
+        Ok(if price <= intrinsic * (1.0 + PAYOFF_ROUNDING) { intrinsic } else { price })
     }
 }
 

@@ -14,17 +14,15 @@
 //! A proportional dividend makes it Theorem 3.1 of Kruse and Müller (2009). With a negative yield,
 //! holding wins again at high prices, and the formula is the difference of two such terms.
 
-use super::{
-    Band, DateExercise, Engine, Policy, Settings, Solution, Want, require,
-    require_deterministic_rates,
-};
+use super::engine::{Engine, Feature, Planned, one_level, require};
+use crate::Replication;
 use crate::math::normal::{bivariate_cdf, cdf, pdf, quantile, standardized};
 use crate::math::roots;
 use crate::models::black::{self, Black};
 use crate::numerics::pathwise::{Moments, Pathwise};
-use crate::problem::Problem;
-use crate::solution::{Promise, ROUNDING};
-use crate::{DividendModel, Error, Replication};
+use crate::problem::{Band, Problem};
+use crate::solution::Quantity::{CriticalPrice, Gamma, Probability, Speed};
+use crate::solution::{Policy, Quantities, ROUNDING, Settings, Solution};
 
 /// The log of the highest critical price. One beyond it is never reached, and counts as none.
 const HIGHEST: f64 = 600.0;
@@ -41,10 +39,12 @@ const LAST_STEP: (f64, f64) = (1e-6, 2e-15);
 pub(crate) struct RollGeskeWhaley;
 
 impl Engine for RollGeskeWhaley {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)?;
-        require(problem.is_call() && problem.is_american(), "prices only American calls")?;
-        require(problem.model == DividendModel::Escrowed, "needs the escrowed dividend model")?;
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(feature, KnownRates | RateCurve | YieldCurve | VarianceCurve | Call | Dividends)
+    }
+
+    fn restriction(&self, problem: &Problem) -> Result<(), &'static str> {
         require_exercise_at_dates(problem)?;
         require(
             problem.dates.len() < 2 || problem.worthwhile_dates().nth(1).is_none(),
@@ -52,16 +52,12 @@ impl Engine for RollGeskeWhaley {
         )
     }
 
-    fn promise(&self) -> Option<Promise> {
-        Some(Promise::CLOSED_FORM)
-    }
-
-    fn cost(&self, problem: &Problem, _: &Settings, _: Want) -> f64 {
+    fn cost(&self, problem: &Problem, _: &Settings, _: Quantities) -> f64 {
         1.5 + 0.1 * problem.dates.len() as f64
     }
 
-    fn solve(&self, problem: &Problem, _: &Settings, want: Want) -> Result<Solution, Error> {
-        Ok(solve(problem, want))
+    fn plan<'a>(&self, _: &'a Problem, _: &'a Settings) -> Planned<'a> {
+        one_level(|problem, wanted| Ok(solve(problem, wanted)))
     }
 }
 
@@ -73,21 +69,17 @@ pub(crate) fn require_exercise_at_dates(problem: &Problem) -> Result<(), &'stati
     )
 }
 
-impl RollGeskeWhaley {
-    /// The three options that replicate a call with one dividend, if this formula covers it.
-    pub fn replication(problem: &Problem) -> Option<Replication> {
-        let covered = problem.dates.len() == 1 && RollGeskeWhaley.covers(problem).is_ok();
-        covered.then(|| {
-            solve_at(problem, 0, Want::Exercise, &|| Pathwise::new(problem)).policy?.replication
-        })?
-    }
+/// The three options that replicate a call with one dividend, if this formula covers it.
+pub(crate) fn replication(problem: &Problem) -> Option<Replication> {
+    let covered = problem.dates.len() == 1 && RollGeskeWhaley.covers(problem).is_ok();
+    covered.then(|| solve(problem, CriticalPrice.into()).policy?.replication)?
 }
 
-fn solve(problem: &Problem, want: Want) -> Solution {
+fn solve(problem: &Problem, wanted: Quantities) -> Solution {
     let only = if problem.dates.len() == 1 { Some(0) } else { problem.worthwhile_dates().next() };
     match only {
-        Some(index) => solve_at(problem, index, want, &|| Pathwise::new(problem)),
-        None => black::european(problem, want),
+        Some(index) => solve_at(problem, index, wanted, &|| Pathwise::new(problem)),
+        None => black::european(problem, wanted),
     }
 }
 
@@ -96,7 +88,7 @@ fn solve(problem: &Problem, want: Want) -> Solution {
 pub(crate) fn solve_at<'a>(
     problem: &Problem,
     index: usize,
-    want: Want,
+    wanted: Quantities,
     pathwise: &dyn Fn() -> Pathwise<'a>,
 ) -> Solution {
     let (date, expiry) = (&problem.dates[index], problem.expiry);
@@ -135,14 +127,14 @@ pub(crate) fn solve_at<'a>(
         n_b2 += side * cdf(b1 - v);
         n_a1_b1 += side * bivariate_cdf(a1, b1, rho);
         n_a2_b2 += side * bivariate_cdf(a1 - total, b1 - v, rho);
-        if want != Want::Price && total > 0.0 {
+        if wanted != Quantities::PRICE && total > 0.0 {
             let rest = choice.deviation / total;
             let given =
                 |x: f64, y: f64| standardized(if rho > 0.0 { x - rho * y } else { x }, rest);
             let own = side * pdf(b1) * (share - late_share * cdf(given(a1, b1)));
             kink += own;
             late_kink -= side * european.vega() * cdf(given(b1, a1));
-            if want == Want::SecondOrder && b1.is_finite() {
+            if wanted.has(Speed) && b1.is_finite() {
                 let crossing = side * european.vega() * pdf(given(b1, a1)) * rest / total;
                 of_ends -= (own * b1 / v + crossing) / v;
             }
@@ -153,49 +145,41 @@ pub(crate) fn solve_at<'a>(
     let continued_share = late_share * (european.n_d1 - n_a1_b1);
     let delta = ((share * n_b1 + continued_share) / spot).max(0.0);
     let (kink, late_kink) = (kink.max(0.0), late_kink.max(0.0));
-    let mut solution = Solution {
-        price: european.price() + premium.max(0.0),
-        delta,
-        gamma: (standardized(kink, v) + standardized(late_kink, total)) / (spot * spot),
-        ..Solution::default()
-    };
-    if want == Want::Price {
-        solution.errors.price = Some(PRECISION * problem.scale().max(solution.price));
-        return solution;
+    let gamma = (standardized(kink, v) + standardized(late_kink, total)) / (spot * spot);
+    let mut solution = Solution::new(european.price() + premium.max(0.0), delta, gamma);
+    if wanted == Quantities::PRICE || total == 0.0 {
+        solution.set(Gamma, 0.0);
     }
-    if total == 0.0 {
-        solution.gamma = 0.0;
+    let speed = (of_ends - late_kink * a1 / (total * total) - gamma * spot * spot) / spot.powi(3);
+    if wanted.has(Speed) && v > 0.0 && speed.is_finite() {
+        solution.set(Speed, speed);
     }
-    if want == Want::SecondOrder && v > 0.0 {
-        let cubed = of_ends - late_kink * a1 / (total * total) - solution.gamma * spot * spot;
-        solution.speed = Some(cubed / spot.powi(3)).filter(|speed| speed.is_finite());
-    }
-    if want.risks() {
+    if wanted.has_any(Quantities::RISKS) {
         let mut pathwise = pathwise();
         pathwise.exercise(t, index, Moments { cash: discount * n_b2, share: share * n_b1 });
         let cash = late_cash / problem.strike * (european.n_d2 - n_a2_b2);
         pathwise.exercise(expiry, problem.dates.len(), Moments { cash, share: continued_share });
         let vega = kink * problem.deviation_slope(t, v)
             + late_kink * problem.deviation_slope(expiry, total);
-        solution.risks = Some(pathwise.risks(delta, vega));
+        pathwise.add_to(&mut solution, vega);
     }
-    if want.policy() {
+    if wanted.has(Probability) {
+        let at_dates = (0..problem.dates.len()).map(|date| if date == index { n_b2 } else { 0.0 });
+        solution.set_probabilities(n_b2, at_dates);
+    }
+    if wanted.has(CriticalPrice) {
         let critical = band.map_or(0.0, |band| band.lower);
-        let mut dates = vec![DateExercise::default(); problem.dates.len()];
-        dates[index] = DateExercise {
-            band: band.map(|b| choice.with_errors(b).shifted(date.escrow)),
-            probability: n_b2,
-        };
+        let mut dates = vec![None; problem.dates.len()];
+        dates[index] = band.map(|band| choice.with_errors(band).shifted(date.escrow));
         let replication = Replication {
             long_call: european.price(),
             short_compound: given_up - (critical - choice.net_strike) * discount * n_b2,
             long_call_to_ex_date: share * n_b1 - critical * discount * n_b2,
         };
         let replication = Some(replication);
-        solution.policy =
-            Some(Policy { dates, probability: n_b2, replication, ..Policy::default() });
+        solution.policy = Some(Policy { dates, replication, ..Policy::default() });
     }
-    solution.set_closed_form_errors(problem, PRECISION, if v > 0.0 { v } else { total });
+    solution.certify_closed_form(problem, PRECISION, if v > 0.0 { v } else { total });
     solution
 }
 

@@ -2,9 +2,6 @@
 
 use crate::math::{normal, roots};
 
-/// The range of ln √w in which a price is inverted.
-const LOG_DEVIATIONS: (f64, f64) = (-20.0, 3.0);
-
 /// The price of the option that is out of the money, which is also the other one's time value.
 pub fn time_value(k: f64, variance: f64) -> f64 {
     let deviation = variance.sqrt();
@@ -24,20 +21,27 @@ pub fn call(k: f64, variance: f64) -> f64 {
 
 /// The total variance that gives this time value, if one does.
 pub fn variance(k: f64, value: f64) -> Option<f64> {
-    let most = k.min(0.0).exp();
-    if !(value > 0.0 && value < most) {
+    Some(deviation(k.abs(), value / k.min(0.0).exp(), None)?.powi(2))
+}
+
+/// The √w at which the call with k = `m` ≥ 0 is worth `value`, if there is one. `near` is close to it.
+pub fn deviation(m: f64, value: f64, near: Option<f64>) -> Option<f64> {
+    if !(value > 0.0 && value < 1.0) {
         return None;
     }
-    let guess = (value / most / normal::PEAK).max(k.abs() / (-2.0 * (value / most).ln()).sqrt());
-    // Newton's method on the logs of both, in which the price is concave and keeps its digits.
-    let log_deviation = roots::rising(LOG_DEVIATIONS, guess.ln(), 1e-9, |x| {
-        let deviation = x.exp();
-        let trial = time_value(k, deviation * deviation);
-        let vega = normal::pdf(0.5 * deviation - k / deviation);
-        let miss = (trial / value).ln();
-        (miss, -miss * trial / (deviation * vega))
+    let (log_value, growth) = (value.ln(), m.exp());
+    let guess =
+        near.unwrap_or_else(|| (value / normal::PEAK + 0.4 * m).max(m / (-2.0 * log_value).sqrt()));
+    // Halley's method on the logs of both, which keep a tiny price's digits. It cubes the error, so a step
+    // of 2e-5 leaves none.
+    let log_deviation = roots::rising((-60.0, 6.0), guess.ln(), 2e-5, |x| {
+        let s = x.exp();
+        let (d1, d2) = (0.5 * s - m / s, -0.5 * s - m / s);
+        let trial = (normal::cdf(d1) - growth * normal::cdf(d2)).max(0.0);
+        let (miss, slope) = (trial.ln() - log_value, s * normal::pdf(d1) / trial);
+        (miss, roots::halley_step(miss, slope, slope * (1.0 + d1 * d2 - slope)))
     });
-    Some((2.0 * log_deviation).exp())
+    Some(log_deviation.exp())
 }
 
 #[cfg(test)]

@@ -7,22 +7,22 @@
 //! V = ω (F N(ωd₁) − K N(ωd₂))      d₁ = ln(F/K)/s + s/2      d₂ = d₁ − s
 //! ```
 
-use crate::SecondOrder;
 use crate::math::normal;
 use crate::numerics::pathwise::{Moments, Pathwise};
 use crate::problem::Problem;
-use crate::solution::{Policy, ROUNDING, Solution, Want};
+use crate::solution::Quantity::*;
+use crate::solution::{Quantities, ROUNDING, Solution};
 
 /// The European option under the escrowed model, whatever the problem's style.
-pub(crate) fn european(problem: &Problem, want: Want) -> Solution {
-    european_with(problem, want, || Pathwise::new(problem))
+pub(crate) fn european(problem: &Problem, wanted: Quantities) -> Solution {
+    european_with(problem, wanted, || Pathwise::new(problem))
 }
 
 /// The same, with its sensitivities summed by `pathwise`.
 #[inline]
 pub(crate) fn european_with<'a>(
     problem: &Problem,
-    want: Want,
+    wanted: Quantities,
     pathwise: impl FnOnce() -> Pathwise<'a>,
 ) -> Solution {
     let (expiry, spot) = (problem.expiry, problem.lognormal_spot());
@@ -31,33 +31,30 @@ pub(crate) fn european_with<'a>(
     let deviation = problem.volatility() * expiry.sqrt();
     let black = Black::new(problem.sign(), share, problem.strike * discount, deviation);
     let delta = black.sign * black.n_d1 * share / spot;
-    let mut solution = Solution { price: black.price(), delta, ..Solution::default() };
-    if want == Want::Price {
-        solution.errors.price = Some(ROUNDING * problem.scale().max(solution.price));
-        return solution;
+    let mut solution = Solution::default();
+    solution.set(Price, black.price());
+    if wanted != Quantities::PRICE {
+        solution.set(Delta, delta);
+        solution.set(Gamma, black.curvature() / (spot * spot));
     }
-    solution.gamma = black.curvature() / (spot * spot);
     let slope = problem.deviation_slope(expiry, deviation);
-    if want.risks() {
+    if wanted.has_any(Quantities::RISKS) {
         let mut pathwise = pathwise();
         let moments = Moments { cash: discount * black.n_d2, share: share * black.n_d1 };
         pathwise.exercise(expiry, problem.dates.len(), moments);
-        solution.risks = Some(pathwise.risks(delta, black.vega() * slope));
+        pathwise.add_to(&mut solution, black.vega() * slope);
     }
-    if want == Want::SecondOrder {
+    if wanted.has_any(Quantities::SECOND_ORDER) {
         // Without variance, or where the density underflows, gamma and vega are flat at zero.
         let d1 = if black.curvature() > 0.0 { black.d1 } else { 0.0 };
-        let d2 = d1 - deviation;
-        solution.speed = Some(-solution.gamma / spot * (1.0 + normal::standardized(d1, deviation)));
+        let (d2, gamma) = (d1 - deviation, solution.value(Gamma));
+        solution.set(Speed, -gamma / spot * (1.0 + normal::standardized(d1, deviation)));
+        solution.set(Vanna, -black.curvature() * d2 * slope / spot);
         // The second derivative of s in the shift of volatility is (T − slope²)/s.
-        solution.second_order = Some(SecondOrder {
-            vanna: -black.curvature() * d2 * slope / spot,
-            volga: black.curvature() * (slope * slope * (d1 * d2 - 1.0) + expiry),
-            charm: solution.charm_from_speed(problem).unwrap_or_default().0,
-        });
+        solution.set(Volga, black.curvature() * (slope * slope * (d1 * d2 - 1.0) + expiry));
     }
-    solution.policy = want.policy().then(Policy::default);
-    solution.set_closed_form_errors(problem, ROUNDING, deviation);
+    solution.set_never_exercised(problem, wanted);
+    solution.certify_closed_form(problem, ROUNDING, deviation);
     solution
 }
 

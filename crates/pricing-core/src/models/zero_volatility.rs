@@ -6,10 +6,10 @@
 //!
 //! The best t is valuation, expiry, an ex-date, a change of forward rate, or a time when rK = qS.
 
-use crate::Error;
 use crate::numerics::pathwise::{Moments, Pathwise};
 use crate::problem::Problem;
-use crate::solution::{DateExercise, ROUNDING, Solution, Want};
+use crate::solution::Quantity::*;
+use crate::solution::{Quantities, ROUNDING, Solution};
 
 /// Below this σ√T the time value is under a thousandth of the tightest promise.
 const NEGLIGIBLE_DEVIATION: f64 = 1e-12;
@@ -22,7 +22,7 @@ pub(crate) fn applies(problem: &Problem) -> bool {
 
 /// Exercise at one moment of the path.
 #[derive(Clone, Copy)]
-struct Moment {
+struct Stop {
     time: f64,
     /// The index of the first date still to come.
     next: usize,
@@ -32,54 +32,68 @@ struct Moment {
     growth: f64,
 }
 
-/// Solves a problem to which this [`applies`]. The exercise region is the limit as the
-/// volatility vanishes, which `boundary_of` finds on a problem with a trace of volatility.
-pub(crate) fn solve(
-    problem: &Problem,
-    want: Want,
-    boundary_of: impl FnOnce(&Problem) -> Result<Solution, Error>,
-) -> Result<Solution, Error> {
+/// The exercise region is the limit as the volatility vanishes, which is that of this problem.
+pub(crate) fn with_a_trace(problem: &Problem) -> Problem {
+    problem.with_volatility(TRACE_DEVIATION / problem.expiry.sqrt())
+}
+
+/// Whether the problem has no more volatility than such a trace.
+pub(crate) fn is_a_trace(problem: &Problem) -> bool {
+    problem.volatility() * problem.expiry.sqrt() < 2.0 * TRACE_DEVIATION
+}
+
+/// All but the policy of a problem to which this [`applies`].
+pub(crate) fn solve(problem: &Problem, wanted: Quantities) -> Solution {
     let best = best_moment(problem);
-    let mut solution = Solution::default();
-    let mut pathwise = Pathwise::new(problem);
-    if let Some(Moment { time, next, value, share, growth }) = best {
+    let (mut solution, mut pathwise) = (Solution::new(0.0, 0.0, 0.0), Pathwise::new(problem));
+    if let Some(Stop { time, next, value, share, growth }) = best {
         let discount = problem.curve.discount(time);
+        let (price, delta) = (
+            if time == 0.0 { problem.intrinsic() } else { value },
+            problem.sign() * discount * growth,
+        );
+        solution = Solution::new(price, delta, 0.0);
         solution.exercise_now = time == 0.0;
-        solution.price = if time == 0.0 { problem.intrinsic() } else { value };
-        solution.delta = problem.sign() * discount * growth;
         pathwise.exercise(time, next, Moments { cash: discount, share: discount * share });
-        if want.risks() && problem.model == crate::DividendModel::Spot {
+        if wanted.has_any(Quantities::RHOS) && problem.model == crate::DividendModel::Spot {
             let mut kept = 1.0;
             for (index, date) in problem.dates[..next].iter().enumerate() {
                 kept *= date.keep;
-                pathwise.cash_drop(
-                    index,
-                    solution.delta / (kept * problem.log_growth(date.time).exp()),
-                );
+                pathwise.cash_drop(index, delta / (kept * problem.log_growth(date.time).exp()));
             }
         }
     }
-    solution.risks = (want.risks()).then(|| pathwise.risks(solution.delta, 0.0));
-    if want.policy() {
-        let volatility = TRACE_DEVIATION / problem.expiry.sqrt();
-        let limit = boundary_of(&problem.with_volatility(volatility))?;
-        let mut policy = limit.policy.unwrap_or_default();
-        policy.dates.resize(problem.dates.len(), DateExercise::default());
+    if wanted.has_any(Quantities::RISKS) {
+        pathwise.add_to(&mut solution, 0.0);
+    }
+    for quantity in
+        (wanted & Quantities::of(&[Speed, Vanna, Volga, RateVega, CorrelationDelta])).iter()
+    {
+        solution.set(quantity, 0.0);
+    }
+    if wanted.has(Probability) {
         let early =
             best.filter(|best| best.time < problem.expiry || best.next < problem.dates.len());
-        policy.probability = f64::from(early.is_some());
-        for (date, exercise) in problem.dates.iter().zip(&mut policy.dates) {
-            exercise.probability = f64::from(early.is_some_and(|best| best.time == date.time));
-        }
-        solution.policy = Some(policy);
+        let at_dates = problem.dates.iter().map(|d| early.is_some_and(|best| best.time == d.time));
+        solution.set_probabilities(early.is_some().into(), at_dates.map(f64::from));
     }
-    solution.set_closed_form_errors(problem, ROUNDING, 0.0);
-    Ok(solution)
+    solution.add_from_equation(problem, wanted);
+    solution.certify_closed_form(problem, ROUNDING, 0.0);
+    // Where the holder picks a time between the dates, a little variance is worth something.
+    let is_chosen = |best: Stop| {
+        best.time > 0.0
+            && best.time < problem.expiry
+            && problem.dates.iter().all(|d| d.time != best.time)
+    };
+    if best.is_some_and(is_chosen) {
+        solution.widen(Volga, f64::INFINITY);
+    }
+    solution
 }
 
 /// `None` if the option never pays. Of equal moments, the last.
-fn best_moment(problem: &Problem) -> Option<Moment> {
-    let mut best: Option<Moment> = None;
+fn best_moment(problem: &Problem) -> Option<Stop> {
+    let mut best: Option<Stop> = None;
     let (mut start, mut share, mut growth) = (0.0, problem.lognormal_spot(), 1.0);
     for next in 0..=problem.dates.len() {
         let date = problem.dates.get(next);
@@ -88,9 +102,9 @@ fn best_moment(problem: &Problem) -> Option<Moment> {
             let factor = (problem.log_growth(time) - problem.log_growth(start)).exp();
             let payoff = share * factor + problem.escrow_at(time, next) - problem.strike;
             let value = problem.sign() * payoff * problem.curve.discount(time);
-            Moment { time, next, value, share: share * factor, growth: growth * factor }
+            Stop { time, next, value, share: share * factor, growth: growth * factor }
         };
-        let mut consider = |moment: Moment| {
+        let mut consider = |moment: Stop| {
             let rounding = 4.0 * f64::EPSILON * problem.scale();
             if moment.value > 0.0 && best.is_none_or(|best| moment.value >= best.value - rounding) {
                 best = Some(moment);

@@ -9,7 +9,8 @@ use std::ops::Range;
 use crate::Error;
 use crate::math::vector::{self, LANES, Simd, SimdBase, SimdFloat, load, ramp, store, vectorized};
 use crate::models::black::Black;
-use crate::solution::{Band, Settings};
+use crate::problem::Band;
+use crate::solution::Settings;
 
 /// Values stop here on their way to zero, short of the slow subnormal numbers.
 pub(crate) const FLOOR: f64 = 1e-250;

@@ -1,6 +1,5 @@
 //! Numerical methods that several engines share.
 
-pub(crate) mod differences;
 pub(crate) mod lattice;
 pub(crate) mod pathwise;
 pub(crate) mod truncation;

@@ -11,7 +11,7 @@
 //! with the number of dividends, and there is no bump to add noise.
 
 use crate::problem::Problem;
-use crate::solution::{DateRisk, Risks};
+use crate::solution::{Quantity, Solution};
 
 /// Discounted expectations over the paths that exercise at one time. All are of the payoff
 /// `Y + escrow − K`, and so change sign for a put.
@@ -25,7 +25,7 @@ pub(crate) struct Moments {
 
 /// Sums over the payouts between two ex-dates.
 #[derive(Clone, Copy, Default)]
-struct Period {
+struct Payouts {
     /// Of the derivative in the log of Y.
     share: f64,
     /// Of the derivative in the escrow, grown from valuation at r − q; and the same times t.
@@ -35,9 +35,16 @@ struct Period {
     jump: f64,
 }
 
+/// Derivatives of the price in a [`Payout`](crate::problem::Payout)'s fields.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct DateRisk {
+    pub cash: f64,
+    pub keep: f64,
+}
+
 pub(crate) struct Pathwise<'a> {
     problem: &'a Problem,
-    periods: Vec<Period>,
+    periods: Vec<Payouts>,
     /// The derivatives in the drift of Y, and in the rate of discount.
     drift: f64,
     discount: f64,
@@ -45,7 +52,7 @@ pub(crate) struct Pathwise<'a> {
 
 impl<'a> Pathwise<'a> {
     pub fn new(problem: &'a Problem) -> Self {
-        let periods = vec![Period::default(); problem.dates.len() + 1];
+        let periods = vec![Payouts::default(); problem.dates.len() + 1];
         Self { problem, periods, drift: 0.0, discount: 0.0 }
     }
 
@@ -74,14 +81,16 @@ impl<'a> Pathwise<'a> {
         self.drift += date.cash * delta * date.time;
     }
 
-    /// The sensitivities, given the option's delta and vega.
-    pub fn risks(self, delta: f64, vega: f64) -> Risks {
+    /// Gives the sensitivities to a solution that has its delta. They hold the quoted spot fixed, so the
+    /// escrow moves too.
+    pub fn add_to(self, solution: &mut Solution, vega: f64) {
         let Self { problem, periods, mut drift, discount } = self;
         let vega = vega + problem.extra_drift_per_volatility() * drift;
         let escrowed = problem.model == crate::DividendModel::Escrowed;
         let mut dates = vec![DateRisk::default(); problem.dates.len()];
         // Cash raises the escrow at each earlier exercise, and lowers Y at valuation.
-        let (mut kept, mut exposure, mut exposure_time) = (1.0, -delta, 0.0);
+        let (mut kept, mut exposure, mut exposure_time) =
+            (1.0, -solution.value(Quantity::Delta), 0.0);
         for ((date, risk), period) in problem.dates.iter().zip(&mut dates).zip(&periods) {
             risk.cash = period.jump;
             if escrowed {
@@ -101,7 +110,10 @@ impl<'a> Pathwise<'a> {
             risk.keep += later_share / date.keep;
             stochastic -= risk.keep * date.keep * date.interval;
         }
-        let rho = drift + discount + stochastic;
-        Risks { vega, rho, yield_rho: -drift, theta: None, dates, rate_model: None }
+        solution.set(Quantity::Vega, vega);
+        solution.set(Quantity::Rho, drift + discount + stochastic);
+        solution.set(Quantity::YieldRho, -drift);
+        solution.set_list(Quantity::CashDelta, dates.iter().map(|risk| risk.cash));
+        solution.set_list(Quantity::KeepDelta, dates.iter().map(|risk| risk.keep));
     }
 }

@@ -52,10 +52,30 @@ impl Band {
         (self.lower <= self.upper).then_some(self)
     }
 
-    /// Each end that is not open, with its error.
-    pub fn closed_ends(self) -> impl Iterator<Item = (f64, Option<f64>)> {
-        let ends = [self.lower, self.upper].into_iter().enumerate();
-        ends.filter(|&(_, end)| end > 0.0 && end < f64::INFINITY)
-            .map(move |(side, end)| (end, self.errors.map(|errors| errors[side])))
+    pub fn is_exact(self) -> bool {
+        self.errors == Some([0.0; 2])
+    }
+
+    pub fn contains(self, price: f64) -> bool {
+        (self.lower..=self.upper).contains(&price)
+    }
+
+    /// One end with its error, unless it is open.
+    pub fn closed_end(self, is_upper: bool) -> Option<(f64, f64)> {
+        let end = if is_upper { self.upper } else { self.lower };
+        let error = self.errors.map_or(f64::INFINITY, |errors| errors[usize::from(is_upper)]);
+        (end > 0.0 && end < f64::INFINITY).then_some((end, error))
+    }
+
+    pub fn closed_ends(self) -> impl Iterator<Item = (f64, f64)> {
+        [false, true].into_iter().filter_map(move |is_upper| self.closed_end(is_upper))
+    }
+
+    /// The band with one end and its error replaced.
+    #[must_use]
+    pub fn with_end(mut self, is_upper: bool, end: f64, error: f64) -> Self {
+        *(if is_upper { &mut self.upper } else { &mut self.lower }) = end;
+        self.errors.get_or_insert_default()[usize::from(is_upper)] = error;
+        self
     }
 }

@@ -6,7 +6,7 @@
 //! rate and no yield. Prices, delta, gamma and critical prices are the same on either clock.
 //!
 //! Wherever the forward variance changes, the new problem has an ex-date that pays nothing. So an
-//! engine starts its time steps afresh there, as it must where the boundary can leap.
+//! engine starts its time steps afresh there, as it must where the boundary can jump.
 
 use std::borrow::Cow;
 
@@ -29,11 +29,11 @@ pub(crate) struct VarianceClock<'a> {
     /// τ and t at the end of each stretch. Both lists are empty if the two clocks are the same.
     times: Vec<(f64, f64)>,
     /// One for the time before each of the new problem's dates, and one for the time after the last.
-    periods: Vec<Period>,
+    periods: Vec<Section>,
 }
 
 #[derive(Clone, Copy)]
-struct Period {
+struct Section {
     /// The index of the calendar's first date that is still to come.
     next_date: usize,
     /// Whether that date is the one that ends the period.
@@ -61,7 +61,7 @@ impl<'a> VarianceClock<'a> {
             rates.push((now, stretch.integrated_rate / (end - now)));
             yields.push((now, stretch.integrated_yield / (end - now)));
             times.push((end, stretch.end));
-            let period = Period {
+            let period = Section {
                 next_date,
                 ends_on_date: stretch.date.is_some(),
                 log_volatility_slope: 0.5 * stretch.variance_slope / (average * length),
@@ -75,7 +75,7 @@ impl<'a> VarianceClock<'a> {
                 next_date += usize::from(period.ends_on_date);
             }
             if stretches.peek().is_none() {
-                periods.push(Period { next_date, ends_on_date: false, ..period });
+                periods.push(Section { next_date, ends_on_date: false, ..period });
             }
             now = end;
         }
@@ -114,6 +114,22 @@ impl<'a> VarianceClock<'a> {
     /// The calendar's index of this clock's date; `None` for a date that the clock added.
     pub fn calendar_date(&self, date: usize) -> Option<usize> {
         self.periods.get(date).map_or(Some(date), |p| p.ends_on_date.then_some(p.next_date))
+    }
+
+    /// The index of the calendar's ex-date at `time` on this clock. The end of an event is a date of the
+    /// clock's own, but can be at an ex-date's time.
+    pub fn calendar_date_at(&self, time: f64) -> Option<usize> {
+        let time = self.calendar_time(time);
+        self.calendar.dates.binary_search_by(|date| date.time.total_cmp(&time)).ok()
+    }
+
+    /// For each of the calendar's dates, the sum of the `amounts` at this clock's dates that fall on it.
+    pub fn by_calendar_date(&self, amounts: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.calendar.dates.len()];
+        for (date, amount) in self.problem.dates.iter().zip(amounts) {
+            self.calendar_date_at(date.time).into_iter().for_each(|index| sums[index] += amount);
+        }
+        sums
     }
 
     /// The derivative of the log of the forward volatility, before this clock's date `next`, in a

@@ -265,8 +265,7 @@ pub fn volatilities_that_fit(case: &Case, quote: f64) -> Vec<f64> {
     let error = case.ask(|option| option.implied_volatility(quote)).unwrap_err();
     let fault = &error.faults()[0];
     assert_eq!(fault.kind, FaultKind::VolatilityNotUnique, "{error}");
-    let words = fault.detail.split(" each").next().unwrap().split(' ');
-    words.filter_map(|word| word.parse().ok()).collect()
+    fault.volatilities.clone()
 }
 
 #[track_caller]

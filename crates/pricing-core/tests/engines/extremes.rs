@@ -74,9 +74,11 @@ fn finite_difference_answers_on_any_input() {
 #[test]
 fn where_the_grids_cannot_agree_the_price_is_flagged_and_within_its_bounds() {
     let case = Case { strike: 1e-8, expiry: 50.0, volatility: 4.7, rate: -0.5, ..Case::call() };
-    let answer = case.at(Accuracy::Fast).ask(|option| option.price()).unwrap();
+    let case = case.by(Method::FiniteDifference).at(Accuracy::Fast);
+    let answer = case.ask(|option| option.price()).unwrap();
     assert!((100.0 - 1e-8..=100.0).contains(&answer.value), "{answer:?}");
     assert_eq!(answer.warnings[0].kind, WarningKind::AccuracyNotMet);
+    assert_eq!(answer.warnings[0].results, ["price"]);
 }
 
 #[test]

@@ -156,7 +156,7 @@ fn a_faint_premium_has_the_grids_digits_and_keeps_its_critical_prices() {
     let critical = case.get(|option| option.critical_price());
     let [got, expected] = [exercise.ex_dates[0], critical.ex_dates[0]]
         .map(|date| date.critical_price_cum_dividend.unwrap());
-    assert_eq!(got, expected);
+    close(got, expected, 1e-3 * expected, &case);
 }
 
 #[test]

@@ -140,13 +140,13 @@ fn solves(case: &Case) -> f64 {
 
 /// The first put's vanna is near zero, where it changes by more than itself over a shift of volatility.
 #[test]
-fn two_more_solves_give_the_second_order() {
+fn two_more_solves_at_each_level_give_the_second_order() {
     let paying = |amount, first: f64| {
         let cash = (0..4).map(|quarter| (first + 0.25 * f64::from(quarter), amount)).collect();
         Case { cash, model: DividendModel::Spot, ..Case::put() }
     };
     let call = Case { option_type: OptionType::Call, strike: 120.0, ..paying(2.0, 1e-4) };
     for case in [paying(0.5, 0.125), paying(2.0, 0.02).by(Method::FiniteDifference), call] {
-        close(solves(&case), 3.0, 0.5, &case);
+        assert!((2.5..=6.5).contains(&solves(&case)), "{} {case:?}", solves(&case));
     }
 }

@@ -266,3 +266,30 @@ fn the_probability_at_an_ex_date_where_the_levels_swing() {
     };
     close(at_date(Pricer::new()), at_date(Pricer::new().refine(1)), 5e-3, &case);
 }
+
+/// A yield of a tenth of the rate would already make exercise pay.
+#[test]
+fn two_factors_yield_rho_deep_in_the_money() {
+    let plain =
+        Case { strike: 10.026, expiry: 1.5746, volatility: 0.623, rate: 0.01777, ..Case::call() };
+    let case = plain.hull_white(0.0136, 3.3e-4, -0.32);
+    let expected = plain.greeks().yield_rho;
+    close(case.greeks().yield_rho, expected, 0.004 * expected.abs(), &case);
+}
+
+/// The dividend is within a tenth of a cent of the interest up to it, and the put is exercised.
+#[test]
+fn two_factor_doubts_the_rho_of_holding_where_exercise_is_a_tie() {
+    let cash = vec![(0.052_856, 0.710_746)];
+    let plain = Case { spot: 189.3347, strike: 284.5836, expiry: 0.211_851, cash, ..Case::put() };
+    let plain =
+        Case { volatility: 0.312_975, rate: 0.047_242_7, model: DividendModel::Spot, ..plain };
+    let case = plain.hull_white(0.7, 0.0, 0.0);
+    let answer = case.ask_with(Pricer::new().error_estimates(true), |o| o.greeks()).unwrap();
+    close(
+        answer.value.rho,
+        plain.greeks().rho,
+        answer.error_estimates.unwrap().rho.unwrap(),
+        &case,
+    );
+}

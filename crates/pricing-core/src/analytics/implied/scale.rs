@@ -6,7 +6,7 @@
 //! on the log of the time value, so a tiny premium keeps all its digits.
 
 use crate::DividendModel;
-use crate::math::{normal, roots};
+use crate::math::black;
 use crate::problem::Problem;
 
 pub(super) struct Scale {
@@ -63,23 +63,8 @@ impl Scale {
     /// The reading of `price`. `near` is a reading close to it, if one is known. `None` at either end
     /// of the scale.
     pub fn read(&self, price: f64, near: Option<f64>) -> Option<f64> {
-        let (target, m) = ((price - self.floor) / self.room, self.moneyness);
-        if !(target > 0.0 && target < 1.0) {
-            return None;
-        }
-        let (log_target, growth) = (target.ln(), m.exp());
-        let guess = near.map_or_else(
-            || (target / normal::PEAK + 0.4 * m).max(m / (-2.0 * log_target).sqrt()),
-            |reading| reading * self.root_time,
-        );
-        // Halley's method cubes the error, so a step of 2e-5 leaves none.
-        let log_deviation = roots::rising((-60.0, 6.0), guess.ln(), 2e-5, |x| {
-            let s = x.exp();
-            let (d1, d2) = (0.5 * s - m / s, -0.5 * s - m / s);
-            let value = (normal::cdf(d1) - growth * normal::cdf(d2)).max(0.0);
-            let (miss, slope) = (value.ln() - log_target, s * normal::pdf(d1) / value);
-            (miss, roots::halley_step(miss, slope, slope * (1.0 + d1 * d2 - slope)))
-        });
-        Some(log_deviation.exp() / self.root_time)
+        let (value, near) =
+            ((price - self.floor) / self.room, near.map(|near| near * self.root_time));
+        Some(black::deviation(self.moneyness, value, near)? / self.root_time)
     }
 }

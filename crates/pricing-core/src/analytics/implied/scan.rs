@@ -5,17 +5,17 @@
 //! short an option struck there. Under Liu–Liu with a negative correlation, the share's extra drift
 //! falls as volatility rises, and can take the call down with it.
 
-use super::{Search, absorption, fault};
+use super::absorption::{self, LAST_DEVIATION};
+use super::search::{Search, fault};
 use crate::models::black::Black;
 use crate::problem::Problem;
 use crate::{Error, Fault, FaultKind, Input};
 
 /// The scan goes up from this σ√T by this factor. It stops above the quote once the price can only
-/// rise, and at the latest once σ√T passes the last number. A price that can turn at any volatility
+/// rise, and at the latest once σ√T passes [`LAST_DEVIATION`]. A price that can turn at any volatility
 /// is followed to the highest.
-pub(super) const FIRST_DEVIATION: f64 = 0.002;
-pub(super) const FACTOR: f64 = 1.6;
-pub(super) const LAST_DEVIATION: f64 = 4.0;
+const FIRST_DEVIATION: f64 = 0.002;
+const FACTOR: f64 = 1.6;
 /// A price that can turn at any volatility has a formula. From the first σ√T it is followed by the second
 /// factor, since two turns can lie close together.
 const CLOSELY: (f64, f64) = (0.05, 1.03);
@@ -36,11 +36,11 @@ const STALLED: f64 = 1.0 / 3.0;
 const DENSER: u8 = 4;
 
 /// A volatility, and its price less the quote.
-pub(super) type Trial = (f64, f64);
+type Trial = (f64, f64);
 
 /// Whether a rise of more than `noise` slows sharply near the quote. The price can then dip and recover
 /// between two trials.
-pub(super) fn stalls([before, middle, after]: [Trial; 3], noise: f64) -> bool {
+fn stalls([before, middle, after]: [Trial; 3], noise: f64) -> bool {
     let slope = |low: Trial, high: Trial| (high.1 - low.1) / (high.0 - low.0);
     middle.1 - before.1 > noise.max(middle.1.abs())
         && slope(middle, after) < STALLED * slope(before, middle)
@@ -117,12 +117,6 @@ impl Search<'_> {
 
     fn trial(&mut self, volatility: f64) -> Result<Trial, Error> {
         Ok((volatility, self.solve(volatility)?.price - self.quote))
-    }
-
-    /// How far a price may be from the model's.
-    pub(super) fn noise(&self) -> f64 {
-        let tolerances = self.valuation.method.tolerances(&self.problem, &self.valuation.settings);
-        tolerances.map_or(0.0, |tolerances| tolerances.price).max(self.rounding(self.quote))
     }
 
     /// The first σ√T to try, where the price at zero volatility is `gap` above the quote. A rate model's dip can
@@ -208,5 +202,41 @@ impl Search<'_> {
             newer = next;
         }
         Ok(newer.0)
+    }
+}
+
+impl Search<'_> {
+    /// Whether rough prices show one that starts below the quote, and neither falls nor stalls once it has risen.
+    pub(super) fn crosses_once(&mut self) -> Result<bool, Error> {
+        let Self { ref problem, quote, .. } = *self;
+        if problem.rate_model.is_some() {
+            return Ok(false);
+        }
+        let (root_time, last) = (problem.expiry.sqrt(), absorption::rising_from(problem));
+        let share = problem.spot * problem.yield_discount(0.0, problem.expiry).max(1.0);
+        let (mut price, mut error, mut has_risen) = (self.solve(0.0)?.price, 0.0, false);
+        if price + self.noise().min(price) >= quote {
+            return Ok(false);
+        }
+        // Below this the price cannot have climbed to the quote.
+        let first =
+            ((quote - price) / (absorption::MOST_VEGA * share)).max(FIRST_DEVIATION) / root_time;
+        let volatilities = std::iter::successors(Some(first), |before| {
+            (*before < last).then(|| (FACTOR * before).min(last))
+        });
+        let mut trials = vec![(0.0, price - quote)];
+        for volatility in volatilities.take_while(|_| first < last) {
+            let solution = self.solve_fast(volatility)?;
+            let own = solution.error;
+            let (rise, noise) = (solution.price - price, own + error);
+            let is_clear = rise.abs() > noise || (solution.price - quote).abs() > 2.0 * noise;
+            trials.push((volatility, solution.price - quote));
+            let has_stalled = trials.last_chunk().is_some_and(|three| stalls(*three, noise));
+            if !is_clear || has_stalled || (has_risen && rise < -noise) {
+                return Ok(false);
+            }
+            (price, error, has_risen) = (solution.price, own, has_risen || rise > noise);
+        }
+        Ok(true)
     }
 }

@@ -3,9 +3,8 @@
 //! The first trial is the closed-form reading of the quote on a [`Scale`]. Inverse quadratic
 //! interpolation on the readings of the trials does the rest, with bisection behind it.
 
-use super::Search;
 use super::scale::Scale;
-use crate::solution::Solution;
+use super::search::{Priced, Search};
 use crate::{Error, FaultKind, Input};
 
 /// Bisection alone narrows the whole range to rounding in fewer trials.
@@ -71,17 +70,17 @@ impl Search<'_> {
                 trials = [Some((miss, with_events(volatility))), trials[0], trials[1]];
                 next = less_events(interpolate(trials));
             }
-            let last_step = if solution.numerical { LAST_STEP_NUMERICAL } else { LAST_STEP_EXACT };
+            let last_step =
+                if solution.is_numerical { LAST_STEP_NUMERICAL } else { LAST_STEP_EXACT };
             let last_step = if trials[1].is_some() { last_step } else { FIRST_STEP * last_step };
             let (step, inside) =
                 ((next - volatility).abs(), next >= low && next <= high.min(highest));
             if inside && step <= volatility * last_step {
                 return Ok(next);
             }
-            let in_noise = solution.numerical
+            let in_noise = solution.is_numerical
                 && count >= TRIALS_IN_NOISE
-                && Some((price - self.quote).abs())
-                    <= solution.errors.price.map(|error| 0.1 * error);
+                && (price - self.quote).abs() <= 0.1 * solution.error;
             if price == self.quote
                 || in_noise
                 || high - low <= 1e-11 * high.min(highest).max(events)
@@ -103,10 +102,10 @@ impl Search<'_> {
 
     /// Whether a price at an enormous variance misses its promise and falls short of the quote. It may have no
     /// right digit, and so says nothing of lower volatilities.
-    fn is_beyond_the_method(&self, volatility: f64, solution: &Solution) -> bool {
+    fn is_beyond_the_method(&self, volatility: f64, solution: &Priced) -> bool {
         volatility * self.problem.expiry.sqrt() > ENORMOUS
             && solution.price <= self.quote
-            && solution.errors.price > Some(self.noise())
+            && solution.error > self.noise()
     }
 }
 

@@ -1,24 +1,20 @@
 //! Where the tree exercises, and with what probability.
 
-use super::{Action, Tree};
+use super::tree::{Action, Tree};
 use crate::Error;
 use crate::numerics::lattice::{FLOOR, Region, up_probability};
 use crate::problem::Problem;
-use crate::solution::{DateExercise, Policy, Settings, Want};
+use crate::solution::{Policy, Settings};
 
 /// About how many steps are reported in the boundary.
 const BOUNDARY_POINTS: usize = 40;
 
-pub(super) fn policy(tree: &Tree, settings: &Settings, want: Want) -> Result<Policy, Error> {
+pub(super) fn policy(tree: &Tree, settings: &Settings) -> Result<Policy, Error> {
     let problem = tree.problem;
-    let dates = vec![DateExercise::default(); problem.dates.len()];
-    let mut policy = Policy { dates, ..Policy::default() };
+    let mut policy = Policy::new(vec![None; problem.dates.len()], Vec::new());
     // The boundary does not depend on the spot, and a tree around the strike is likelier to hold it.
     let at_strike = Problem { spot: problem.strike + problem.escrow, ..problem.clone() };
     add_bands(&Tree::new(&at_strike, tree.steps), settings, &mut policy)?;
-    if want == Want::Exercise {
-        add_probabilities(tree, settings, &mut policy)?;
-    }
     Ok(policy)
 }
 
@@ -38,7 +34,7 @@ fn add_bands(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<()
         };
         let band = region.band(payoff, problem.strike);
         match date {
-            Some(index) => policy.dates[index].band = Some(band),
+            Some(index) => policy.dates[index] = Some(band),
             None if step % stride == 0 || policy.boundary.is_empty() => {
                 policy.boundary.push((time, band));
             }
@@ -48,8 +44,9 @@ fn add_bands(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<()
     Ok(())
 }
 
-/// Moves the probability of each node on in time, taking out the paths that exercise.
-fn add_probabilities(tree: &Tree, settings: &Settings, policy: &mut Policy) -> Result<(), Error> {
+/// The probabilities of any early exercise, and of exercise at each date. It moves that of each node on in time, taking out the paths that exercise.
+pub(super) fn probabilities(tree: &Tree, settings: &Settings) -> Result<(f64, Vec<f64>), Error> {
+    let (mut total, mut at_dates) = (0.0, vec![0.0; tree.problem.dates.len()]);
     let (lattice, rise, top_level) =
         (tree.lattice(), up_probability(tree.spacing), tree.top_level());
     let (mut mass, mut moved) = (vec![0.0; top_level + 2], vec![0.0; top_level + 2]);
@@ -75,9 +72,9 @@ fn add_probabilities(tree: &Tree, settings: &Settings, policy: &mut Policy) -> R
         match (action, region) {
             (Action::Exercise { date, .. }, Some(region)) => {
                 let exercised: f64 = mass[region.nodes].iter_mut().map(std::mem::take).sum();
-                policy.probability += exercised;
+                total += exercised;
                 if let Some(index) = date {
-                    policy.dates[index].probability = exercised;
+                    at_dates[index] = exercised;
                 }
             }
             (Action::Drop { scale, cash }, _) => {
@@ -91,5 +88,5 @@ fn add_probabilities(tree: &Tree, settings: &Settings, policy: &mut Policy) -> R
             (Action::Exercise { .. }, None) => {}
         }
     }
-    Ok(())
+    Ok((total, at_dates))
 }

@@ -10,28 +10,14 @@
 
 use super::backward::SolvedSegment;
 use super::convolution::{Absorption, Convolution};
-use super::grid::Grid;
+use super::grid::{Grid, PLACEMENT};
 use super::implicit::exercised;
 use super::kinks::{kinks, positive_share};
-use super::transform::{LARGEST_EXPONENT, Line, Transform};
+use super::transform::{LARGEST_EXPONENT, Payoff, Transform};
 use crate::numerics::pathwise::{Moments, Pathwise};
 use crate::problem::{Prices, VarianceClock};
-use crate::solution::{Risks, Settings};
+use crate::solution::{Quantity, Settings, Solution};
 use crate::{DividendModel, Error};
-
-/// What the adjoint gives at one level.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Sensitivities {
-    /// In calendar time, and for the calendar's dates.
-    pub risks: Risks,
-    /// Of early exercise: at any time, and at each of the clock's dates.
-    pub probability: f64,
-    pub at_dates: Vec<f64>,
-    /// The probability of being paid within the cell in which rK = qS.
-    pub at_break_even: f64,
-    /// The most probability that the cell of a put's boundary holds just after an ex-date.
-    pub at_boundary: f64,
-}
 
 pub(super) struct Adjoint<'a> {
     clock: &'a VarianceClock<'a>,
@@ -40,7 +26,9 @@ pub(super) struct Adjoint<'a> {
     vega: f64,
     probability: f64,
     at_dates: Vec<f64>,
+    /// The probability of being paid within the cell in which rK = qS.
     at_break_even: f64,
+    /// The most that the cell of a put's boundary holds just after an ex-date.
     at_boundary: f64,
 }
 
@@ -98,15 +86,13 @@ impl<'a> Adjoint<'a> {
         Ok(adjoint)
     }
 
-    pub fn sensitivities(self, delta: f64) -> Sensitivities {
-        let Self { pathwise, vega, probability, at_dates, at_break_even, at_boundary, .. } = self;
-        Sensitivities {
-            risks: pathwise.risks(delta, vega),
-            probability,
-            at_dates,
-            at_break_even,
-            at_boundary,
-        }
+    /// Gives its sensitivities and probabilities to a solution that has its delta.
+    pub fn add_to(self, solution: &mut Solution) {
+        self.pathwise.add_to(solution, self.vega);
+        solution.set_probabilities(self.probability, self.clock.by_calendar_date(&self.at_dates));
+        // Where rK = qS the boundary moves infinitely fast at first, so the levels can agree while they
+        // all miss as much as one cell holds there.
+        solution.widen(Quantity::Probability, self.at_break_even + PLACEMENT * self.at_boundary);
     }
 
     fn time_steps(
@@ -292,7 +278,7 @@ impl<'a> Adjoint<'a> {
         &mut self,
         period: usize,
         time: f64,
-        payoff: Line,
+        payoff: Payoff,
         nodes: &Nodes,
         taken: &[f64],
     ) -> f64 {

@@ -4,7 +4,7 @@ use super::convolution::{Convolution, Setup};
 use super::grid::Slice;
 use super::plan::{Plan, SMOOTHING_CELLS, Segment};
 use super::time_stepping::{Tape, TimeStepper};
-use super::transform::{Span, Transform};
+use super::transform::{Cover, Transform};
 use crate::Error;
 use crate::solution::Settings;
 
@@ -61,7 +61,7 @@ fn solve_segment(
             let early =
                 segment.late.min(late - smoothing.min(0.5 * (late - segment.early) / fineness));
             let later = previous.map_or(transform.periods.len() - 1, |previous| previous.period);
-            let deviations = if let Span::AroundSpot(z) = transform.span { z } else { 0.0 };
+            let deviations = if let Cover::AroundSpot(z) = transform.span { z } else { 0.0 };
             let (convolution, values) = Convolution::new(&Setup {
                 transform,
                 source,

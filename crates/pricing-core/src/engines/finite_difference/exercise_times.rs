@@ -20,7 +20,7 @@ pub(super) fn active_times(transform: &Transform, period: usize) -> Option<(f64,
     if !transform.problem.is_american() {
         return None;
     }
-    let search = Search::new(transform, period);
+    let search = TimeSearch::new(transform, period);
     let knots: Vec<f64> = [start]
         .into_iter()
         .chain(transform.problem.rate_changes(start, end))
@@ -32,14 +32,14 @@ pub(super) fn active_times(transform: &Transform, period: usize) -> Option<(f64,
     Some((first.min(last), last.max(first)))
 }
 
-struct Search<'a> {
+struct TimeSearch<'a> {
     transform: &'a Transform<'a>,
     period: usize,
     /// The cash and the kept part of a coming dividend that a put is sure to gain by waiting.
     dividend: Option<(f64, f64)>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> TimeSearch<'a> {
     fn new(transform: &'a Transform<'a>, period: usize) -> Self {
         let problem = transform.problem;
         let date = problem.dates.get(period).filter(|date| {

@@ -3,9 +3,11 @@
 use std::array::from_fn;
 
 use super::implicit::Continuation;
-use super::transform::{LARGEST_EXPONENT, Line};
+use super::transform::{LARGEST_EXPONENT, Payoff};
 use crate::math::vector::{self as v, LANES, vectorized};
 
+/// Smooth pasting places a free boundary to within this fraction of a cell.
+pub(super) const PLACEMENT: f64 = 0.08;
 /// Nodes beyond each end of a window: the half width of the widest stencil.
 const MARGIN: f64 = 3.0;
 /// Only inputs that overflow ask for more.
@@ -119,7 +121,7 @@ pub(super) struct Slice {
 
 impl Slice {
     /// Outside the continuation `regions` the option is exercised for `payoff`.
-    pub fn new(grid: Grid, values: Vec<f64>, payoff: Line, regions: &[Continuation]) -> Self {
+    pub fn new(grid: Grid, values: Vec<f64>, payoff: Payoff, regions: &[Continuation]) -> Self {
         let boundaries = regions
             .iter()
             .filter(|region| region.nodes.len() > 3)

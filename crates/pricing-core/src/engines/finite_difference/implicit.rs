@@ -37,7 +37,7 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::transform::Line;
+use super::transform::Payoff;
 use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, SimdMask, Vector};
 use crate::solution::ROUNDING;
 
@@ -245,7 +245,7 @@ impl Implicit {
         let Obstacle { payoff, loss, growth, start, ref mut deficit, ref mut time_value } =
             *obstacle;
         // The right-hand side at a node that was exercised, and a margin for its rounding.
-        let exercised_start = Line {
+        let exercised_start = Payoff {
             level: payoff.level - loss.level + ROUNDING * payoff.level.abs(),
             slope: (payoff.slope - loss.slope) * (1.0 - self.gain),
         };
@@ -395,9 +395,9 @@ impl Implicit {
 
 /// What exercise offers in one solve.
 pub(super) struct Obstacle<'a> {
-    pub payoff: Line,
+    pub payoff: Payoff,
     /// L: what waiting through the solve loses against the payoff, where exercise was optimal before.
-    pub loss: Line,
+    pub loss: Payoff,
     /// eᶻ at each node.
     pub growth: &'a [f64],
     /// R: the right-hand side.

@@ -6,7 +6,7 @@
 
 use super::exercise_times::active_times;
 use super::grid::Grid;
-use super::transform::{Span, Transform};
+use super::transform::{Cover, Transform};
 use crate::problem::Problem;
 
 /// A convolution's deviation is at least this many of the target's cells, so that they resolve it.
@@ -40,6 +40,8 @@ const MOST_DRIFT: f64 = 8.0;
 const CONTINUED_STEPS: f64 = 0.4;
 /// Beyond this many periods their errors partly cancel, and grow only as the root of their number.
 const INDEPENDENT_PERIODS: f64 = 8.0;
+/// The finest level has a thousand times the first one's nodes, which only a tiny grid can afford.
+const FINEST_LEVEL: u8 = 10;
 
 /// How fine the first level is.
 #[derive(Debug, Clone, Copy)]
@@ -169,6 +171,9 @@ impl Plan {
 
     /// Roughly the nanoseconds that a level takes: some for each node, and some for each of its steps.
     pub fn work(&self, level: u8) -> f64 {
+        if level > FINEST_LEVEL {
+            return f64::INFINITY;
+        }
         let fineness = f64::from(1_u32 << level);
         let each = self.segments.iter().map(|segment| {
             let steps: usize = segment.stops.iter().map(|stop| stop.1).sum();
@@ -216,7 +221,7 @@ impl Plan {
         // Delta and gamma are differences on the last grid, which has few nodes anyway.
         let nodes = self.density.nodes * if start > 0.0 { FREE_DENSITY } else { 1.0 };
         // A call's critical price is read at the period's end, so the range sought must be covered then too.
-        let is_read = problem.is_call() && matches!(transform.span, Span::Fixed(..));
+        let is_read = problem.is_call() && matches!(transform.span, Cover::Fixed(..));
         let covered = if is_read { from } else { start };
         let segment = self.segment(transform, period, start, covered, deviation.min(1.0) / nodes);
         self.segments.push(Segment { late: start, origin: start, ..segment });
@@ -246,7 +251,7 @@ impl Plan {
 
     /// Where a finer segment should take over, as the share's distribution narrows towards valuation.
     fn split(&self, transform: &Transform, period: usize, first: f64, late: f64) -> Option<f64> {
-        let Span::AroundSpot(_) = transform.span else { return None };
+        let Cover::AroundSpot(_) = transform.span else { return None };
         let cut = SPLIT * late;
         // Up to valuation itself one grid will do, unless the boundary layer forms in a shorter time.
         let layer = (transform.problem.volatility() * steepness(transform, first, late)).powi(-2);
@@ -261,10 +266,10 @@ impl Plan {
     fn spacing(&self, transform: &Transform, period: usize, early: f64, late: f64) -> f64 {
         let (start, end) = (transform.periods[period].start, transform.periods[period].end);
         let length = match transform.span {
-            Span::AroundSpot(_) => ((end - start)
+            Cover::AroundSpot(_) => ((end - start)
                 * (end / (end - start)).sqrt().min(MOST_SHORT_PERIOD_RELIEF))
             .min(late),
-            Span::Fixed(..) => end - start,
+            Cover::Fixed(..) => end - start,
         };
         let variance =
             2.0 * transform.diffusivity * length.max(SHORTEST * transform.problem.expiry);
@@ -279,8 +284,8 @@ impl Plan {
         let (problem, period) = (transform.problem, &transform.periods[segment.period]);
         let (weight, over_all_prices) = match transform.span {
             // The error of a period's steps falls faster than its length, so a short one takes fewer.
-            Span::AroundSpot(_) => ((active / period.end).powf(0.2), false),
-            Span::Fixed(..) => {
+            Cover::AroundSpot(_) => ((active / period.end).powf(0.2), false),
+            Cover::Fixed(..) => {
                 (((period.end - period.start) / problem.expiry).max(LEAST_SHARE_OF_STEPS), true)
             }
         };

@@ -1,19 +1,17 @@
 //! The exercise region, which can lie far from any price that the spot is likely to reach.
 //!
-//! A coarse pass over all prices finds it, and finer levels over the range that holds it give each
-//! critical price and its error. A critical price that still misses its promise is solved for
-//! again, as if the share stood there. A point between the ex-dates that misses it is left out.
+//! A coarse pass over all prices finds it, and the levels then cover the range that holds it. One
+//! critical price can be solved for again, as if the share stood there.
 
 use super::backward::{SolvedSegment, pass};
+use super::grid::PLACEMENT;
 use super::plan::{Density, Plan};
 use super::region_reader::{Region, read};
-use super::richardson::LEAST_LEVELS;
-use super::transform::{Span, Transform};
-use super::{BEYOND_STRIKE, RAREST_STRIKE, refined_tolerances};
+use super::transform::{Cover, Transform};
 use crate::Error;
-use crate::numerics::differences::Estimate;
-use crate::problem::{Band, Prices, Problem, VarianceClock};
-use crate::solution::{DateExercise, Policy, Promise, Quantity, Settings, Tolerances, Want};
+use crate::engines::engine::{Convergence, Focus, Planned, Scheme, Variant};
+use crate::problem::{Band, Problem, VarianceClock};
+use crate::solution::{Moment, Policy, Quantities, Quantity, Settings, Solution};
 
 /// The region is sought within this factor of the strike, below which a critical price is within
 /// its tolerance of zero.
@@ -37,296 +35,143 @@ const AROUND_ONE_PRICE: Density = Density { nodes: 4.0, steps: 6.0, graded: true
 const NARROWINGS: usize = 4;
 const WORTH_NARROWING: f64 = 0.6;
 const SPARE_CELLS: f64 = 5.0;
-/// Beyond what the levels show, a boundary is placed to within this fraction of a cell.
-const PLACEMENT: f64 = 0.08;
-/// One that moves so fast that gamma's jump dies away within a cell is placed only to this many.
+/// A boundary that moves so fast that gamma's jump dies away within a cell is placed only to this many.
 const FAST_PLACEMENT: f64 = 1.6;
-/// The weights in a critical price's error of the last two changes from level to level. They allow
-/// for the slow convergence of a boundary that moves fast. `bounds::the_grid_bounds_its_errors` checks them.
-const WEIGHTS: [f64; 2] = [2.2, 0.5];
-/// Near the bottom of the search a critical price is out by up to this fraction of the strike, which
-/// the levels share.
-const NEAR_ZERO: f64 = 3e-6;
-/// At the top a call's is out by up to this fraction of itself, since later ones lie beyond the search.
-const NEAR_TOP: f64 = 0.06;
 /// A boundary is resolved if the share's deviation up to the next change is this many cells.
 const RESOLVED: f64 = 0.5;
 /// The grids' values are good to this fraction of the strike, where they are linear.
-const TIE: f64 = 1e-8;
-/// A boundary is placed only if exercise earns this fraction of the strike over the option's life.
-const LEAST_GAIN: f64 = 2e-9;
-/// Rounding changes that gain by about this fraction of the strike on the first level, and doubles on each.
+const PRECISION: f64 = 1e-8;
+/// Rounding changes the gain from exercise by about this fraction of the strike on the first level, and
+/// doubles on each.
 const ROUNDING_IN_GAIN: f64 = 2e-12;
 /// A boundary beside rK/q has no gain at all, and moves by the square of this number over the gain besides.
 const AT_BREAK_EVEN: f64 = 2.5e-10;
-/// Refinement goes on until this fraction of the points between ex-dates keeps the promise.
-const POINTS_KEPT: f64 = 0.75;
-/// Nanoseconds: the most for one level over all prices, for the sake of the points between ex-dates
-/// and for that of the critical prices, and the most for all the solves around single prices.
-const POINTS_WORK: f64 = 2e7;
-const CRITICAL_WORK: f64 = 2e8;
-const SINGLE_PRICES_WORK: f64 = 3e8;
-/// Up to this many critical prices are cheaper to solve for singly than by another level.
-const FEW: usize = 2;
-/// These narrow a range to a four-thousandth of itself.
-const BISECTIONS: usize = 12;
-/// Only a tiny grid can afford more levels.
-const MOST_LEVELS: u8 = 8;
 
-/// Gives `policy` its bands, on the clock's own times and dates.
-pub(super) fn add_to(
-    policy: &mut Policy,
-    clock: &VarianceClock,
-    settings: &Settings,
-    want: Want,
-) -> Result<(), Error> {
-    let (problem, whole) = (&*clock.problem, want == Want::Boundary);
-    if !problem.is_american() || (!whole && clock.calendar.dates.is_empty()) {
-        return Ok(());
-    }
-    let mut search = Search {
-        problem,
-        settings,
-        tolerances: refined_tolerances(problem, settings),
-        whole,
-        work_left: SINGLE_PRICES_WORK * settings.work_multiple(),
-    };
-    let mut region = search.over_all_prices()?;
-    if let Some((time, band)) = region.points.first_mut().filter(|_| whole) {
-        *band = match *time == 0.0 && is_tied(problem) {
-            true => band.with_errors(f64::INFINITY, f64::INFINITY),
-            false => search.sharpened(*time, *band)?,
-        };
-    }
-    for (date, band) in problem.dates.iter().zip(&mut region.dates) {
-        if let Some(band) = band.as_mut().filter(|_| !problem.is_call()) {
-            *band = search.sharpened(date.time, *band)?;
-        }
-    }
-    policy.dates.resize(problem.dates.len(), DateExercise::default());
-    policy.dates.iter_mut().zip(region.dates).for_each(|(date, band)| date.band = band);
-    let promised = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
-    let points = region.points.into_iter().enumerate();
-    let kept = points.filter(|(index, (_, band))| *index == 0 || promised.holds_for(*band));
-    policy.boundary = kept.map(|(_, point)| point).collect();
-    if problem.dates.last().is_none_or(|date| date.time < problem.expiry) {
-        let limit = Prices::worth_exercising(problem, problem.expiry.next_down()).band();
-        policy.boundary.extend(limit.map(|band| (problem.expiry, band.exact())));
-    }
-    Ok(())
-}
-
-struct Search<'a> {
-    problem: &'a Problem,
+/// Grids for the exercise region. They hold the whole of it, or with a `focus` one end of one band.
+struct Grids<'a> {
     settings: &'a Settings,
-    tolerances: Tolerances,
-    /// Whether the points between the ex-dates are wanted.
-    whole: bool,
-    work_left: f64,
+    span: Cover,
+    plan: Plan,
+    /// With the option as it is at the moment of that band.
+    focus: Option<(Focus, Problem)>,
+    /// The first level, if planning has solved it.
+    first: Option<Region>,
 }
 
-impl Search<'_> {
-    fn over_all_prices(&self) -> Result<Region, Error> {
-        let (problem, settings) = (self.problem, self.settings);
-        let (mut range, mut narrowings) = (everywhere(problem), 0);
-        loop {
-            let transform = Transform::new(problem, Span::Fixed(range.0, range.1));
-            let plan = Plan::new(&transform, OVER_ALL_PRICES);
-            let solve = |level| {
-                Ok(read(&transform, &plan, &pass(&transform, &plan, settings, level, true)?))
-            };
-            let first: Region = solve(0)?;
-            let margin = margin(problem) + SPARE_CELLS * first.widest_cell;
-            // Below the grid a value is extrapolated, which is unstable if the drops keep coming back to it.
-            let dropped = if problem.is_call() { 0.0 } else { cash_drops(problem) };
-            let lowest = ((first.hull.0 - margin).exp() - dropped).max(0.0).ln();
-            let narrower = (lowest.max(range.0), (first.hull.1 + margin).min(range.1));
-            let width = (narrower.1 - narrower.0) / (range.1 - range.0);
-            if narrowings == NARROWINGS || !(width > 0.0 && width < WORTH_NARROWING) {
-                return self.refined(&plan, first, solve);
-            }
-            (range, narrowings) = (narrower, narrowings + 1);
+pub(super) fn over_all_prices<'a>(problem: &Problem, settings: &'a Settings) -> Planned<'a> {
+    let clock = VarianceClock::new(problem);
+    let (problem, mut narrowings) = (&*clock.problem, 0);
+    let mut range = everywhere(problem);
+    loop {
+        let span = Cover::Fixed(range.0, range.1);
+        let transform = Transform::new(problem, span);
+        let plan = Plan::new(&transform, OVER_ALL_PRICES);
+        let first = read(&transform, &plan, &pass(&transform, &plan, settings, 0, true)?);
+        let margin = margin(problem) + SPARE_CELLS * first.widest_cell;
+        // Below the grid a value is extrapolated, which is unstable if the drops keep coming back to it.
+        let dropped = if problem.is_call() { 0.0 } else { cash_drops(problem) };
+        let lowest = ((first.hull.0 - margin).exp() - dropped).max(0.0).ln();
+        let narrower = (lowest.max(range.0), (first.hull.1 + margin).min(range.1));
+        let width = (narrower.1 - narrower.0) / (range.1 - range.0);
+        if narrowings == NARROWINGS || !(width > 0.0 && width < WORTH_NARROWING) {
+            return Ok(Box::new(Grids { settings, span, plan, focus: None, first: Some(first) }));
         }
-    }
-
-    /// Adds levels to the `first` until the bands keep their promise, or are few enough to mend.
-    fn refined(
-        &self,
-        plan: &Plan,
-        first: Region,
-        solve: impl Fn(u8) -> Result<Region, Error>,
-    ) -> Result<Region, Error> {
-        let (mut middle, mut coarse) = (solve(1)?, first);
-        for level in 2.. {
-            let mut fine = solve(level)?;
-            set_errors(
-                &mut fine,
-                [&middle, &coarse],
-                NEAR_ZERO * self.problem.strike / self.settings.work_multiple(),
-            );
-            doubt_unresolved(&mut fine, self.problem, level);
-            doubt_fast(&mut fine, self.problem);
-            doubt_near_top(&mut fine, self.problem);
-            let misses = |band: &&Band| !self.tolerances.holds_for(**band);
-            let at_dates = fine.dates.iter().flatten().filter(misses).count();
-            let between = fine.points.iter().map(|point| &point.1).filter(misses).count();
-            // A call's critical price at an ex-date has no solve of its own.
-            let most = if at_dates > if self.problem.is_call() { 0 } else { FEW } {
-                CRITICAL_WORK
-            } else if self.whole && between as f64 > (1.0 - POINTS_KEPT) * fine.points.len() as f64
-            {
-                POINTS_WORK
-            } else {
-                0.0
-            };
-            if level == MOST_LEVELS || plan.work(level + 1) > most * self.settings.work_multiple() {
-                return Ok(fine);
-            }
-            (middle, coarse) = (fine, middle);
-        }
-        Ok(middle)
-    }
-
-    /// The band at `time`, with each end that misses its promise solved for again.
-    fn sharpened(&mut self, time: f64, band: Band) -> Result<Band, Error> {
-        let errors = band.errors.unwrap_or([f64::INFINITY; 2]);
-        let mut ends = [(band.lower, errors[0]), (band.upper, errors[1])]
-            .map(|(value, error)| Estimate { value, error });
-        for (end, inward) in ends.iter_mut().zip([-1.0, 1.0]) {
-            let then = self.problem.advanced(time, end.value);
-            let closed = end.value.is_finite() && end.value > then.escrow;
-            if closed && then.expiry > 0.0 && self.misses(*end) {
-                let again = self.search_around(then, *end, inward)?;
-                *end = if again.error < end.error { again } else { *end };
-            }
-        }
-        let [lower, upper] = ends;
-        let sharpened = Band::new(lower.value, upper.value).with_errors(lower.error, upper.error);
-        Ok(sharpened.unless_empty().unwrap_or(band))
-    }
-
-    fn misses(&self, end: Estimate) -> bool {
-        end.error > self.tolerances.of(Quantity::CriticalPrice, end.value)
-    }
-
-    /// The free boundary at valuation near `guess`, which has the continuation region above it if
-    /// `inward` is 1, and below it if it is −1.
-    ///
-    /// A boundary that moves fast leaves so little time for exercise that a grid around the spot is
-    /// narrow, and may not hold it. The spot then bisects the range in which it lies.
-    fn search_around(
-        &mut self,
-        mut problem: Problem,
-        guess: Estimate,
-        inward: f64,
-    ) -> Result<Estimate, Error> {
-        let doubt = (2.0 * guess.error).min(0.5 * (guess.value - problem.escrow));
-        let (mut exercised, mut continued) = (None, None);
-        for _ in 0..BISECTIONS {
-            match self.around(&problem, inward)? {
-                Found::Boundary(boundary) => return Ok(boundary),
-                Found::Exercise => exercised = Some(problem.spot),
-                Found::Continuation => continued = Some(problem.spot),
-            }
-            let inside = exercised.unwrap_or(guess.value - inward * doubt);
-            let outside = continued.unwrap_or(guess.value + inward * doubt);
-            problem.spot = 0.5 * (inside + outside);
-            let bracket = Estimate { value: problem.spot, error: 2.0 * (outside - inside).abs() };
-            if exercised.and(continued).is_some() && !self.misses(bracket) {
-                return Ok(bracket);
-            }
-        }
-        Ok(Estimate::UNKNOWN)
-    }
-
-    /// What grids around the problem's spot find at valuation.
-    fn around(&mut self, problem: &Problem, inward: f64) -> Result<Found, Error> {
-        // Far in the money the gain from exercise is so small that the rare paths to the strike count.
-        let deviation = problem.volatility() * problem.expiry.sqrt();
-        let rarity = (problem.spot / problem.strike).ln().abs() / deviation + 0.5 * deviation;
-        let to_strike = if rarity < RAREST_STRIKE { rarity.hypot(BEYOND_STRIKE) } else { 0.0 };
-        let transform = Transform::new(problem, Span::AroundSpot(DEVIATIONS.max(to_strike)));
-        let plan = Plan::new(&transform, AROUND_ONE_PRICE);
-        let (mut places, mut best) = ([f64::NAN; 3], Estimate::UNKNOWN);
-        for level in 0..=MOST_LEVELS {
-            let rounding = rounding(problem, 0.0, level);
-            let is_hopeless = level > 0
-                && self
-                    .misses(Estimate { value: problem.spot, error: 0.5 * rounding * problem.spot });
-            if !self.misses(best) || is_hopeless || plan.work(level) > 0.5 * self.work_left {
-                break;
-            }
-            self.work_left -= plan.work(level);
-            let segments = pass(&transform, &plan, self.settings, level, false)?;
-            let Some(SolvedSegment { tape, slice, .. }) = segments.last() else { break };
-            let regions = tape.last_regions().unwrap_or_default();
-            let facing = (regions.iter().flat_map(|region| region.boundaries()))
-                .filter(|boundary| boundary.inward as f64 == inward * transform.side);
-            let nearest = facing
-                .map(|boundary| slice.grid.z(boundary.place()))
-                .min_by(|a, b| a.abs().total_cmp(&b.abs()));
-            if nearest.is_none()
-                && usize::from(level) + 1 >= LEAST_LEVELS
-                && best.error.is_infinite()
-            {
-                return Ok(if tape.exercises(slice.origin()) {
-                    Found::Exercise
-                } else {
-                    Found::Continuation
-                });
-            }
-            let value = nearest.map_or(f64::NAN, |z| transform.price(0, 0.0, z));
-            places = [value, places[0], places[1]];
-            let error = placement_error(places, value * slice.grid.step) + rounding * value;
-            if error < best.error {
-                best = Estimate { value, error };
-            }
-        }
-        Ok(Found::Boundary(best))
+        (range, narrowings) = (narrower, narrowings + 1);
     }
 }
 
-/// A free boundary on a grid, or else what holds on the whole of it.
-enum Found {
-    Boundary(Estimate),
-    Exercise,
-    Continuation,
-}
-
-/// The error of a critical price, from its three finest values and the width of a cell in money. It
-/// moves among the nodes too erratically to extrapolate.
-fn placement_error([fine, middle, coarse]: [f64; 3], cell: f64) -> f64 {
-    let error = WEIGHTS[0] * (fine - middle).abs()
-        + WEIGHTS[1] * (middle - coarse).abs()
-        + PLACEMENT * cell;
-    if error.is_nan() { f64::INFINITY } else { error }
-}
-
-/// Gives each of the finest level's bands its errors, of `least` or more.
-fn set_errors(fine: &mut Region, [middle, coarse]: [&Region; 2], least: f64) {
-    let with_errors = |band: Band, cell: f64, others: [Option<Band>; 2]| {
-        if band.errors.is_some() {
-            return band;
-        }
-        // A band that a coarser level lacks may have either end anywhere within it.
-        let [middle, coarse] =
-            others.map(|other| other.unwrap_or(Band::new(band.upper, band.lower)));
-        let error = |end: fn(Band) -> f64| {
-            placement_error([band, middle, coarse].map(end), cell * end(band)) + least
-        };
-        band.with_errors(error(|band| band.lower), error(|band| band.upper))
+/// `None` for a call at an ex-date, whose critical price has no solve of its own.
+pub(super) fn around<'a>(
+    focus: Focus,
+    problem: &Problem,
+    settings: &'a Settings,
+) -> Option<Planned<'a>> {
+    let then = match focus.moment {
+        Moment::Date(_) if problem.is_call() => return None,
+        Moment::Date(index) => problem.after_drop(&problem.dates[index], focus.price),
+        Moment::Time(time) => problem.advanced(time, focus.price),
     };
-    for (index, band) in fine.dates.iter_mut().enumerate() {
-        let others = [middle, coarse].map(|level| level.dates[index]);
-        *band = band.map(|band| with_errors(band, fine.date_cells[index], others));
+    let deviation = then.volatility() * then.expiry.sqrt();
+    if deviation == 0.0 || focus.price <= then.escrow || is_too_faint(&then) {
+        return None;
     }
-    for ((time, band), &cell) in fine.points.iter_mut().zip(&fine.point_cells) {
-        let others = [middle, coarse].map(|level| {
-            let found = level.points.binary_search_by(|point| point.0.total_cmp(time));
-            found.ok().map(|index| level.points[index].1)
+    // Far in the money the gain from exercise is so small that the rare paths to the strike count.
+    let rarity = (then.spot / then.strike).ln().abs() / deviation + 0.5 * deviation;
+    let span = Cover::to_strike(DEVIATIONS, rarity);
+    let plan =
+        Plan::new(&Transform::new(&VarianceClock::new(&then).problem, span), AROUND_ONE_PRICE);
+    Some(Ok(Box::new(Grids { settings, span, plan, focus: Some((focus, then)), first: None })))
+}
+
+impl Scheme for Grids<'_> {
+    fn convergence(&self) -> Convergence {
+        Convergence::SecondOrder
+    }
+
+    fn work(&self, level: u8, _: Quantity) -> f64 {
+        self.plan.work(level)
+    }
+
+    fn solve(&mut self, of: Variant, level: u8, _: Quantities) -> Result<Option<Solution>, Error> {
+        let clock = VarianceClock::new(self.focus.as_ref().map_or(of.problem, |focus| &focus.1));
+        let transform = &Transform::new(&clock.problem, self.span);
+        let pass = |keep| pass(transform, &self.plan, self.settings, level, keep);
+        let mut solution = Solution::default();
+        solution.policy = Some(if let Some((focus, _)) = self.focus {
+            let band =
+                pass(false)?.last().and_then(|last| nearest_end(transform, last, focus, level));
+            Policy::of_one(focus.moment, band)
+        } else {
+            let region = match self.first.take() {
+                Some(first) => first,
+                None => read(transform, &self.plan, &pass(true)?),
+            };
+            let mut policy = with_own_errors(region, &clock.problem, level).on_calendar(&clock);
+            policy.add_limit_at_expiry(of.problem);
+            policy
         });
-        *band = with_errors(*band, cell, others);
+        Ok(Some(solution))
     }
+}
+
+/// The band whose one closed end is the free boundary at valuation that is nearest the spot.
+fn nearest_end(
+    transform: &Transform,
+    solved: &SolvedSegment,
+    focus: Focus,
+    level: u8,
+) -> Option<Band> {
+    let (grid, inward) = (&solved.slice.grid, if focus.is_upper { 1.0 } else { -1.0 });
+    let all = solved.tape.last_regions()?.iter().flat_map(|region| region.boundaries());
+    let facing = all.filter(|boundary| boundary.inward as f64 == inward * transform.side);
+    let z = facing.map(|each| grid.z(each.place())).min_by(|a, b| a.abs().total_cmp(&b.abs()))?;
+    let price = transform.price(0, 0.0, z);
+    let error = price * (PLACEMENT * grid.step + rounding(transform.problem, 0.0, level));
+    Some(Band::above(0.0).with_end(focus.is_upper, price, error))
+}
+
+/// Gives each band the errors that all levels can share.
+fn with_own_errors(mut region: Region, problem: &Problem, level: u8) -> Policy {
+    // Beyond the range of the search the value is extrapolated. That moves an end by about its distance
+    // from zero at the bottom, and by the probability of getting to the top.
+    let (bottom, top) = (problem.strike / BREADTH, everywhere(problem).1.exp());
+    let at_dates = region.dates.iter_mut().zip(&region.date_cells);
+    let at_dates = at_dates.filter_map(|(band, cell)| Some((band.as_mut()?, cell)));
+    let between = region.points.iter_mut().map(|point| &mut point.1).zip(&region.point_cells);
+    for (band, cell) in at_dates.chain(between).filter(|(band, _)| band.errors.is_none()) {
+        let error = |end: f64| {
+            let is_near_top = problem.is_call() && (top / end).ln() < margin(problem);
+            let of_top = if is_near_top { end * end / top } else { 0.0 };
+            PLACEMENT * (cell * end + of_top + 0.5 * bottom)
+        };
+        *band = band.with_errors(error(band.lower), error(band.upper));
+    }
+    doubt_unresolved(&mut region, problem, level);
+    doubt_fast(&mut region, problem);
+    if let Some((0.0, band)) = region.points.first_mut().filter(|_| is_too_faint(problem)) {
+        *band = band.with_errors(f64::INFINITY, f64::INFINITY);
+    }
+    Policy::new(region.dates, region.points)
 }
 
 /// Gives no bound to a point so near the next ex-date, change of rate or expiry that the share moves by
@@ -373,19 +218,6 @@ fn doubt_fast(region: &mut Region, problem: &Problem) {
     }
 }
 
-/// Widens the errors of a call's bands by the probability that the share goes on from there to the
-/// top of the search, which is at most the ratio of the two.
-fn doubt_near_top(region: &mut Region, problem: &Problem) {
-    let (top, margin) = (everywhere(problem).1, margin(problem));
-    let points = region.points.iter_mut().map(|point| &mut point.1);
-    for band in region.dates.iter_mut().flatten().chain(points).filter(|_| problem.is_call()) {
-        let distance = top - band.lower.ln();
-        if distance < margin {
-            *band = band.widened(NEAR_TOP * band.lower * (-distance).exp(), 0.0);
-        }
-    }
-}
-
 /// What exercise at `time` earns up to expiry, and what it forgoes: for a put the interest and the yield.
 fn earned(problem: &Problem, time: f64) -> (f64, f64) {
     let interest = problem.curve.integral(problem.expiry) - problem.curve.integral(time);
@@ -404,13 +236,13 @@ fn rounding(problem: &Problem, time: f64, level: u8) -> f64 {
 
 /// Whether exercise gains too little for any grid to show. That is so seconds from expiry, and for a put
 /// whose next dividend is nearly the interest up to it.
-fn is_tied(problem: &Problem) -> bool {
+fn is_too_faint(problem: &Problem) -> bool {
     let (earned, _) = earned(problem, 0.0);
     let with_dividend = problem.dates.first().filter(|_| !problem.is_call()).is_some_and(|date| {
         let interest = problem.strike * problem.curve.integral(date.time).exp_m1();
-        date.cash > 0.0 && (date.cash - interest).abs() < TIE * problem.strike
+        date.cash > 0.0 && (date.cash - interest).abs() < PRECISION * problem.strike
     });
-    with_dividend || (earned > 0.0 && earned < LEAST_GAIN)
+    with_dividend || (earned > 0.0 && earned < 0.2 * PRECISION)
 }
 
 /// The range of the log of the lognormal part in which a boundary is sought.

@@ -6,7 +6,7 @@ use super::grid::Grid;
 use super::implicit::Continuation;
 use super::kinks::kinks;
 use super::plan::Plan;
-use super::transform::{Span, Transform};
+use super::transform::{Cover, Transform};
 use crate::problem::Band;
 
 /// A cubic places a call's critical price at an ex-date as well as smooth pasting would on cells this
@@ -110,7 +110,7 @@ impl Reader<'_> {
     /// The prices between two values of z. An end beyond the range of the search is open.
     fn between(&mut self, period: usize, time: f64, low: f64, high: f64) -> Option<Band> {
         let (transform, problem) = (self.transform, self.transform.problem);
-        let Span::Fixed(bottom, top) = transform.span else { return None };
+        let Cover::Fixed(bottom, top) = transform.span else { return None };
         let logs = [low, high].map(|z| transform.centre(period, time) + transform.side * z);
         let (low, high) = (logs[0].min(logs[1]), logs[0].max(logs[1]));
         if high <= bottom || low >= top {

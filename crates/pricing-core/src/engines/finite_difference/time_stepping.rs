@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use super::grid::{Grid, Slice};
 use super::implicit::{Continuation, Extension, Implicit, Obstacle, Padded};
-use super::transform::{Line, Transform};
+use super::transform::{Payoff, Transform};
 use crate::Error;
 use crate::math::vector::{self as v, Simd, vectorized};
 use crate::solution::Settings;
@@ -28,7 +28,7 @@ const EXTRAPOLATION: f64 = 1.0 + SQRT_2;
 #[derive(Debug, Clone)]
 pub(super) struct RungeKuttaStage {
     pub time: f64,
-    pub payoff: Line,
+    pub payoff: Payoff,
     implicit: Implicit,
     regions: Range<usize>,
 }
@@ -102,7 +102,7 @@ pub(super) struct TimeStepper<'a> {
     extensions: [Extension; 2],
     time: f64,
     /// The payoff at `time`, as [`Transform::undamped_payoff`] gives it.
-    undamped: Line,
+    undamped: Payoff,
     values: [Padded; 2],
     deficit: Padded,
     time_value: Padded,
@@ -152,15 +152,15 @@ impl<'a> TimeStepper<'a> {
         let (second, second_damping) = transform.undamped_payoff(self.period, time);
         let (level, slope) = (first.level - start.level, first.slope - start.slope);
         // The losses are formed from differences of the payoff, which keeps the digits of a tiny rate.
-        let first_loss = Line { level, slope: slope * first_damping };
+        let first_loss = Payoff { level, slope: slope * first_damping };
         let weight = EXTRAPOLATION / (1.0 + (EXTRAPOLATION - 1.0) * part);
-        let second_loss = Line {
+        let second_loss = Payoff {
             level: second.level - start.level - EXTRAPOLATION * level,
             slope: (second.slope - start.slope - weight * slope) * second_damping,
         };
-        let stage = |time, payoff: Line, damping, gain| RungeKuttaStage {
+        let stage = |time, payoff: Payoff, damping, gain| RungeKuttaStage {
             time,
-            payoff: Line { slope: payoff.slope * damping, ..payoff },
+            payoff: Payoff { slope: payoff.slope * damping, ..payoff },
             implicit: Implicit::new(gain, self.second_difference),
             regions: 0..0,
         };
@@ -181,7 +181,7 @@ impl<'a> TimeStepper<'a> {
 
     /// From the first of `values` into the second.
     #[inline(always)]
-    fn solve<S: Simd>(&mut self, simd: S, stage: &mut RungeKuttaStage, loss: Line) {
+    fn solve<S: Simd>(&mut self, simd: S, stage: &mut RungeKuttaStage, loss: Payoff) {
         let ([from, to], RungeKuttaStage { implicit, payoff, .. }) = (&mut self.values, &*stage);
         // Out of the money the value dies away. Continuing its slope there would amplify noise.
         let in_the_money = payoff.level > payoff.slope * self.growth[self.grid.len - 1];

@@ -27,15 +27,18 @@ const WORTHLESS: f64 = 2e-4;
 /// Beyond the grid the value is continued in a straight line, which misses less than this fraction
 /// of a deviation.
 const TAIL_TIME_VALUE: f64 = 0.2;
+/// The grids reach a strike up to this many deviations off, and the paths that pass it by this many.
+const RAREST_STRIKE: f64 = 9.0;
+const BEYOND_STRIKE: f64 = 4.5;
 
 /// The function `level − slope · eᶻ`.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Line {
+pub(super) struct Payoff {
     pub level: f64,
     pub slope: f64,
 }
 
-impl Line {
+impl Payoff {
     pub fn at(self, z: f64) -> f64 {
         self.level - self.slope * z.min(LARGEST_EXPONENT).exp()
     }
@@ -49,16 +52,25 @@ impl Line {
 
 /// The share prices that the grids have to cover.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Span {
+pub(super) enum Cover {
     /// Those within so many deviations of the spot's path.
     AroundSpot(f64),
     /// Those whose lognormal part has its log in this range, at all times.
     Fixed(f64, f64),
 }
 
+impl Cover {
+    /// At least `deviations` around the spot. Where the strike is `rarity` deviations off, the paths that
+    /// reach it are rare, and covering them keeps the premium's digits.
+    pub fn to_strike(deviations: f64, rarity: f64) -> Self {
+        let rarity = if rarity > 0.0 { rarity.min(RAREST_STRIKE) } else { 0.0 };
+        Self::AroundSpot(deviations.max(rarity.hypot(BEYOND_STRIKE)))
+    }
+}
+
 /// The time between two ex-dates.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Period {
+pub(super) struct Frame {
     pub start: f64,
     pub end: f64,
     /// The log of the lognormal part at z = 0, without its drift since valuation.
@@ -126,16 +138,16 @@ pub(super) struct Transform<'a> {
     pub side: f64,
     /// σ²/2.
     pub diffusivity: f64,
-    pub span: Span,
+    pub span: Cover,
     /// The escrow of a call exceeds its strike at some time, so that its value grows like eᶻ.
     pub cash_heavy: bool,
     /// Whether early exercise can pay. If not, rounding must not suggest it far into the money.
     pub is_exercised: bool,
-    pub periods: Vec<Period>,
+    pub periods: Vec<Frame>,
 }
 
 impl<'a> Transform<'a> {
-    pub fn new(problem: &'a Problem, span: Span) -> Self {
+    pub fn new(problem: &'a Problem, span: Cover) -> Self {
         let (side, sigma) = (-problem.sign(), problem.volatility());
         let diffusivity = 0.5 * sigma * sigma;
         let escrows = problem.dates.iter().map(|date| date.escrow).chain([problem.escrow]);
@@ -143,15 +155,15 @@ impl<'a> Transform<'a> {
             && problem.is_american()
             && escrows.fold(0.0, f64::max) >= problem.strike;
         let drift = -side * diffusivity;
-        let deviations = if let Span::AroundSpot(deviations) = span { deviations } else { 0.0 };
+        let deviations = if let Cover::AroundSpot(deviations) = span { deviations } else { 0.0 };
         let bounds =
             Truncation::new(sigma, deviations, (if cash_heavy { -drift } else { drift }, drift));
         let centre = problem.lognormal_spot().ln();
-        let mut period = Period { start: 0.0, end: 0.0, centre, bounds, offset: 0.0, drop: None };
+        let mut period = Frame { start: 0.0, end: 0.0, centre, bounds, offset: 0.0, drop: None };
         let mut periods = Vec::with_capacity(problem.dates.len() + 1);
         for date in &problem.dates {
             let time = date.time;
-            let mut next = Period { start: time, centre: period.centre + date.keep.ln(), ..period };
+            let mut next = Frame { start: time, centre: period.centre + date.keep.ln(), ..period };
             if problem.jump(date) > 0.0 {
                 let absorption =
                     date.cash.ln() - next.centre - problem.log_growth(time) - drift * time;
@@ -163,17 +175,17 @@ impl<'a> Transform<'a> {
                 next.offset += left;
                 period.drop = Some(CashDrop { absorption, left, recentred, floor });
             }
-            periods.push(Period { end: time, ..period });
+            periods.push(Frame { end: time, ..period });
             period = next;
         }
-        periods.push(Period { end: problem.expiry, ..period });
+        periods.push(Frame { end: problem.expiry, ..period });
         let is_exercised = !problem.never_exercised_early();
         Self { problem, side, diffusivity, span, cash_heavy, is_exercised, periods }
     }
 
     /// The probability, under the transform's measure, that a path leaves the grids.
     fn exit_probability(&self) -> f64 {
-        let Span::AroundSpot(deviations) = self.span else { return 0.0 };
+        let Cover::AroundSpot(deviations) = self.span else { return 0.0 };
         4.0 * normal::cdf(-deviations)
     }
 
@@ -187,7 +199,7 @@ impl<'a> Transform<'a> {
     /// where that measure has at most spot/strike times the weight of the share's.
     pub fn probability_error(&self) -> f64 {
         let ratio = if self.side > 0.0 { 1.0 } else { self.problem.spot / self.problem.strike };
-        let Span::AroundSpot(deviations) = self.span else { return 0.0 };
+        let Cover::AroundSpot(deviations) = self.span else { return 0.0 };
         let shift = (2.0 * self.diffusivity * self.problem.expiry).sqrt();
         (self.exit_probability() * ratio.max(1.0)).min(4.0 * normal::cdf(shift - deviations))
     }
@@ -204,19 +216,19 @@ impl<'a> Transform<'a> {
     }
 
     /// What exercise pays.
-    pub fn payoff(&self, period: usize, time: f64) -> Line {
+    pub fn payoff(&self, period: usize, time: f64) -> Payoff {
         let (line, damping) = self.undamped_payoff(period, time);
-        Line { slope: line.slope * damping, ..line }
+        Payoff { slope: line.slope * damping, ..line }
     }
 
     /// The payoff without the factor e^(−σ²t/2) on its slope, and that factor.
-    pub fn undamped_payoff(&self, period: usize, time: f64) -> (Line, f64) {
+    pub fn undamped_payoff(&self, period: usize, time: f64) -> (Payoff, f64) {
         let problem = self.problem;
         let share = (self.periods[period].centre - problem.yields.integral(time)).exp();
         let cash =
             problem.curve.discount(time) * (problem.strike - problem.escrow_at(time, period));
         let (level, slope) = if self.side > 0.0 { (cash, share) } else { (share, cash) };
-        (Line { level, slope }, (-self.diffusivity * time).max(LEAST_DAMPING).exp())
+        (Payoff { level, slope }, (-self.diffusivity * time).max(LEAST_DAMPING).exp())
     }
 
     /// The present value of a put on a share that is worthless from `time` on, and when it pays.
@@ -232,8 +244,8 @@ impl<'a> Transform<'a> {
     /// The range of z to cover between two times of one period.
     pub fn window(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
         let (low, high) = match self.span {
-            Span::AroundSpot(_) => self.around_spot(period, late),
-            Span::Fixed(low, high) => {
+            Cover::AroundSpot(_) => self.around_spot(period, late),
+            Cover::Fixed(low, high) => {
                 let (least, most) = self.centres(period, early, late);
                 (low - most, high - least)
             }
@@ -244,18 +256,18 @@ impl<'a> Transform<'a> {
     /// The range of the lognormal part that matters between two times of one period.
     pub fn shares(&self, period: usize, early: f64, late: f64) -> (f64, f64) {
         let (low, high) = match self.span {
-            Span::AroundSpot(_) => {
+            Cover::AroundSpot(_) => {
                 let ((low, high), (least, most)) =
                     (self.around_spot(period, late), self.centres(period, early, late));
                 (low + least, high + most)
             }
-            Span::Fixed(low, high) => (low, high),
+            Cover::Fixed(low, high) => (low, high),
         };
         (low.exp(), high.exp())
     }
 
     fn around_spot(&self, period: usize, time: f64) -> (f64, f64) {
-        let Period { bounds, offset, .. } = self.periods[period];
+        let Frame { bounds, offset, .. } = self.periods[period];
         let ((low, high), shift) = (bounds.at(time), self.side * self.diffusivity * time - offset);
         (low + shift, high + shift)
     }

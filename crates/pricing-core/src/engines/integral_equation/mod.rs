@@ -15,151 +15,172 @@
 //! [`piecewise`] for everything else.
 
 mod constant;
+mod edges;
 mod piecewise;
-mod results;
 
-use super::{Engine, FiniteDifference, require, require_deterministic_rates};
+use constant::Constant;
+use piecewise::Piecewise;
+
+use super::engine::{Convergence, Engine, Feature, Focus, Planned, Scheme, Variant};
+use super::engine::{cost_of, one_level, require};
 use crate::models::{black::european, zero_volatility};
 use crate::problem::Problem;
-use crate::solution::{Errors, Promise, Settings, Solution, SpotPrice, Want};
+use crate::solution::{Estimate, Quantities, Quantity, Settings, Solution};
 use crate::{Accuracy, DividendModel, Error};
 
-/// The microseconds that one stretch usually takes at the first level.
+/// The microseconds that one stretch usually takes for a price.
 const STRETCH_COST: f64 = 8.0;
-/// A nearby volatility has the same pieces and panels, or nearly, and so most of the same error. This
-/// share was set so that the bounds on vanna and volga hold in the survey.
-const ROUGHNESS: f64 = 0.15;
 
 pub(crate) struct IntegralEquation;
 
 impl Engine for IntegralEquation {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)?;
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(
+            feature,
+            KnownRates
+                | RateCurve
+                | YieldCurve
+                | VarianceCurve
+                | Call
+                | Put
+                | European
+                | Dividends
+                | CashDrops
+        )
+    }
+
+    fn restriction(&self, problem: &Problem) -> Result<(), &'static str> {
         require(
             !constant::applies(problem) || constant::has_one_boundary(problem),
             "allows one exercise boundary, but this negative rate and yield give two",
         )
     }
 
-    fn promise(&self) -> Option<Promise> {
-        Some(Promise::ONE_FACTOR)
-    }
-
-    fn roughness(&self) -> f64 {
-        ROUGHNESS
-    }
-
-    fn depth(&self) -> f64 {
-        -piecewise::LOWEST
-    }
-
-    fn cost(&self, problem: &Problem, settings: &Settings, want: Want) -> f64 {
-        let first_level = if constant::applies(problem) {
+    fn cost(&self, problem: &Problem, settings: &Settings, wanted: Quantities) -> f64 {
+        let price = if constant::applies(problem) {
             constant::cost(problem)
         } else {
             STRETCH_COST * problem.stretches().count() as f64
         };
-        let passes = match want {
-            Want::Price | Want::Delta => 1.0,
-            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 3.0,
-            Want::Boundary => 5.0,
-            Want::Exercise => 10.0,
-        };
-        first_level * passes * if settings.accuracy == Accuracy::High { 3.0 } else { 1.0 }
+        let fineness = if settings.accuracy == Accuracy::High { 3.0 } else { 1.0 };
+        price * fineness * cost_of(wanted, [1.0, 3.0, 5.0, 10.0])
     }
 
-    fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
-        if is_european(problem) {
-            return Ok(european(problem, want));
-        }
-        let is_constant = constant::applies(problem);
-        if zero_volatility::applies(problem) && want.policy() && !is_constant {
-            // The price is exact, but the boundary is for the grid to find.
-            let solution = zero_volatility::solve(problem, want, |_| Ok(Solution::default()))?;
-            return Ok(Solution { errors: Errors::all(f64::INFINITY), ..solution });
-        }
-        if zero_volatility::applies(problem) {
-            return zero_volatility::solve(problem, want, |near| {
-                self.solve(near, settings, Want::Boundary)
-            });
-        }
-        let solution = if is_constant {
-            with_constant_parameters(problem, settings, want)?
+    fn is_at_edge(&self, problem: &Problem, wanted: Quantities) -> bool {
+        wanted.has_any(Quantities::RHOS | Quantity::Probability)
+            && edges::needs_second_engine(problem)
+    }
+
+    fn plan<'a>(&self, problem: &'a Problem, settings: &'a Settings) -> Planned<'a> {
+        if problem.model == DividendModel::Escrowed && problem.never_exercised_early() {
+            one_level(|problem, wanted| Ok(european(problem, wanted)))
+        } else if zero_volatility::applies(problem) {
+            one_level(|problem, wanted| Ok(zero_volatility::solve(problem, wanted)))
         } else {
-            let task = piecewise::Task::new(problem, settings);
-            let mut solution = task.solve(want);
-            if let Some(solution) =
-                solution.as_mut().filter(|_| want.policy() && problem.is_american())
-                && !task.add_region(solution)
-            {
-                solution.errors = Errors::all(f64::INFINITY);
-            }
-            solution
-        };
-        settings.proceed()?;
-        Ok(solution.unwrap_or_else(|| given_up(problem, want)))
+            Ok(Collocation::boxed(problem, settings, false))
+        }
     }
 
-    fn prices_at(
+    fn plan_policy<'a>(
         &self,
-        problem: &Problem,
-        settings: &Settings,
-        spots: &[f64],
-    ) -> Result<Vec<SpotPrice>, Error> {
-        let one_solve = if is_european(problem) || zero_volatility::applies(problem) {
-            None
-        } else if constant::applies(problem) {
-            constant::prices_at(problem, settings, spots)
-        } else {
-            piecewise::Task::new(problem, settings).prices_at(spots)
+        problem: &'a Problem,
+        settings: &'a Settings,
+        focus: Option<Focus>,
+    ) -> Option<Planned<'a>> {
+        // The pieces need some variance.
+        let can = constant::applies(problem) || !zero_volatility::is_a_trace(problem);
+        (can && focus.is_none()).then(|| Ok(Collocation::boxed(problem, settings, true)))
+    }
+}
+
+/// One polynomial where the parameters are constant, and pieces otherwise.
+///
+/// The pieces also take over for the probability of exercise, and where the one polynomial falls short: if
+/// the rate equals the yield, or over a large variance.
+struct Collocation<'a> {
+    problem: &'a Problem,
+    settings: &'a Settings,
+    for_policy: bool,
+    solver: Solver<'a>,
+}
+
+enum Solver<'a> {
+    Constant(Constant),
+    Piecewise(Piecewise<'a>),
+}
+
+impl<'a> Collocation<'a> {
+    fn boxed(
+        problem: &'a Problem,
+        settings: &'a Settings,
+        for_policy: bool,
+    ) -> Box<dyn Scheme + 'a> {
+        let solver = match constant::applies(problem) {
+            true => Solver::Constant(Constant::default()),
+            false => Solver::Piecewise(Piecewise::new(problem, settings)),
         };
-        one_solve.map_or_else(|| self.each_price_at(problem, settings, spots), Ok)
+        Box::new(Self { problem, settings, for_policy, solver })
     }
 }
 
-/// Whether Black's formula gives the answer.
-fn is_european(problem: &Problem) -> bool {
-    problem.model == DividendModel::Escrowed && problem.never_exercised_early()
-}
-
-fn with_constant_parameters(
-    problem: &Problem,
-    settings: &Settings,
-    want: Want,
-) -> Result<Option<Solution>, Error> {
-    let Some(mut solution) = constant::solve(problem, settings, want) else {
-        return want.policy().then(|| FiniteDifference.solve(problem, settings, want)).transpose();
-    };
-    let tolerances = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem);
-    let in_pieces = || {
-        let task = piecewise::Task::new(problem, settings);
-        let mut solution = task.solve(want)?;
-        let is_whole = want != Want::Boundary || task.add_region(&mut solution);
-        (is_whole && tolerances.excess(&solution, want) == 0.0).then_some(solution)
-    };
-    // Where the rate equals the yield, Newton's method can fail on one long polynomial. Over a large variance,
-    // that polynomial cannot follow the boundary's turn before expiry.
-    if (want.delta() || want == Want::Boundary)
-        && tolerances.excess(&solution, want) > 0.0
-        && let Some(other) = in_pieces()
-    {
-        let errors = Errors { price: solution.errors.price, ..other.errors };
-        solution = Solution { price: solution.price, errors, lacks_digits: false, ..other };
+impl Scheme for Collocation<'_> {
+    fn convergence(&self) -> Convergence {
+        Convergence::Rapid
     }
-    if want == Want::Exercise && !solution.exercise_now {
-        // The first solver knows where the option is exercised, but not how often.
-        let followed = match in_pieces() {
-            Some(followed) => followed,
-            None => FiniteDifference.solve(problem, settings, want)?,
+
+    fn first_level(&self, wanted: Quantities) -> u8 {
+        match &self.solver {
+            Solver::Constant(_) => 0,
+            Solver::Piecewise(pieces) => pieces.first_level(wanted, self.for_policy),
+        }
+    }
+
+    fn work(&self, level: u8, _: Quantity) -> f64 {
+        let exists = match &self.solver {
+            Solver::Constant(_) => level < constant::LEVELS,
+            Solver::Piecewise(pieces) => pieces.has_level(level),
         };
-        (solution.policy, solution.errors.probability) =
-            (followed.policy, followed.errors.probability);
+        if exists { 0.0 } else { f64::INFINITY }
     }
-    Ok(Some(solution))
-}
 
-/// The answer when no level converges: the European, with no bound on its error.
-fn given_up(problem: &Problem, want: Want) -> Solution {
-    let solution = Solution { errors: Errors::all(f64::INFINITY), ..european(problem, want) };
-    results::floored(solution, problem)
+    fn solve(
+        &mut self,
+        of: Variant,
+        level: u8,
+        wanted: Quantities,
+    ) -> Result<Option<Solution>, Error> {
+        let solution = match (&mut self.solver, self.for_policy) {
+            (Solver::Constant(one), false) => one.at_spot(of, level, wanted),
+            (Solver::Constant(one), true) => one.policy(of.problem, level),
+            (Solver::Piecewise(pieces), false) => pieces.at_spot(of, level, wanted),
+            (Solver::Piecewise(pieces), true) => pieces.policy(level),
+        };
+        // A solver that was told to stop has failed.
+        solution.is_none().then(|| self.settings.proceed()).transpose()?;
+        Ok(solution)
+    }
+
+    fn replan(&mut self, level: u8, open: Quantities, _: f64) -> Result<bool, Error> {
+        let is_spent = level + 1 == constant::LEVELS
+            || open - Quantity::Clearance == Quantity::Probability.into();
+        let changes = is_spent && !open.is_empty() && matches!(self.solver, Solver::Constant(_));
+        if changes {
+            self.solver = Solver::Piecewise(Piecewise::new(self.problem, self.settings));
+        }
+        Ok(changes)
+    }
+
+    fn faintest_price(&self) -> Option<f64> {
+        (!constant::applies(self.problem)).then_some(piecewise::FAINTEST_PRICE)
+    }
+
+    fn prices_at(&mut self, level: u8, spots: &[f64]) -> Option<Vec<Estimate>> {
+        match &mut self.solver {
+            Solver::Constant(_) => {
+                (level == 0).then(|| constant::prices_at(self.problem, spots))?
+            }
+            Solver::Piecewise(pieces) => pieces.prices_at(level, spots),
+        }
+    }
 }

@@ -4,17 +4,16 @@
 //! exercised at each date. That gives the probabilities and the pathwise sensitivities. Vega is
 //! ½·Σ (d variance / d shift) · E[Y²Γ] over the steps, since E[Y²Γ] is constant within each.
 
-use super::backward::{Recursion, Resolution};
-use super::valuation;
-use super::value::{Block, DateValue, Kernel, Line};
+use super::recursion::{Recursion, Resolution};
+use super::value::{Block, Claim, DateValue, Kernel};
 use crate::Error;
 use crate::math::chebyshev::{FIT_NODES, Fit};
 use crate::math::normal;
 use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, vectorized};
 use crate::numerics::pathwise::{Moments, Pathwise};
-use crate::solution::{
-    Band, DateExercise, Errors, Policy, ROUNDING, Risks, Settings, Solution, Want,
-};
+use crate::problem::Band;
+use crate::solution::Quantity::*;
+use crate::solution::{Policy, Quantities, ROUNDING, Settings, Solution};
 
 /// The rules are sized for the value, which is smoother than the distribution. So a probability has
 /// up to this many times its error. `bounds::multi_dividend_bounds_its_errors` checks it.
@@ -52,7 +51,7 @@ pub(super) fn add_risks(
     solution: &mut Solution,
     recursion: &Recursion,
     settings: &Settings,
-    want: Want,
+    wanted: Quantities,
 ) -> Result<(), Error> {
     let (problem, resolution) = (recursion.problem, recursion.resolution);
     let deviation = problem.volatility() * problem.expiry.sqrt();
@@ -60,69 +59,35 @@ pub(super) fn add_risks(
         if recursion.both_measures { 0.0 } else { normal::cdf(deviation - resolution.deviations) };
     let roughness =
         ROUGHNESS * if problem.has_stretch_without_variance() { WITHOUT_VARIANCE } else { 1.0 };
-    let of_rules = roughness * solution.errors.price.unwrap_or_default() / problem.scale();
-    let (mut found, mut escaped) = risks(recursion, settings, solution, want)?;
+    let of_rules = roughness * solution.get(Price).error / problem.scale();
+    let mut escaped = risks(recursion, settings, solution, wanted)?;
     if escaped > MOST_ESCAPED {
         let everywhere = Recursion::new(problem, settings, Resolution::FOR_RISKS)?;
-        let unresolved = if everywhere.resolved { 0.0 } else { f64::INFINITY };
-        (found, escaped) = (risks(&everywhere, settings, solution, want)?.0, unresolved);
+        risks(&everywhere, settings, solution, wanted)?;
+        escaped = if everywhere.resolved { 0.0 } else { f64::INFINITY };
     }
     let relative = of_rules + escaped + uncovered * problem.dates.len() as f64;
-    let size = relative * problem.scale();
-    solution.risks = Some(found);
-    let errors = &mut solution.errors;
-    errors.vega = Some(
-        (VEGA_SMOOTHNESS * of_rules + VEGA_AT_ROOTS) * problem.scale() * problem.expiry.sqrt(),
-    );
-    (errors.rho, errors.yield_rho) = (Some(size * problem.expiry), Some(size * problem.expiry));
-    (errors.date_cash, errors.date_keep) = (Some(relative), Some(size));
+    let (size, expiry) = (problem.scale(), problem.expiry);
+    solution.widen(Vega, (VEGA_SMOOTHNESS * of_rules + VEGA_AT_ROOTS) * size * expiry.sqrt());
+    solution.widen(Quantities::of(&[Rho, YieldRho]), relative * size * expiry);
+    solution.widen(CashDelta, relative);
+    solution.widen(KeepDelta, relative * size);
     Ok(())
 }
 
-/// The same at a high volatility, where the cash that changes hands lies on other paths than the
-/// share's value does. Two recursions cover both, and their difference adds to the errors.
-pub(super) fn add_risks_under_both_measures(
-    solution: &mut Solution,
-    for_price: &Recursion,
-    settings: &Settings,
-    want: Want,
-) -> Result<(), Error> {
-    let solve = |resolution: Resolution| {
-        let resolution = Resolution { near_spot: true, both_measures: true, ..resolution };
-        let recursion = Recursion::new(for_price.problem, settings, resolution)?;
-        let mut solution = valuation::solution(&recursion, Want::Greeks);
-        add_risks(&mut solution, &recursion, settings, want)?;
-        Ok::<_, Error>((solution.risks.unwrap_or_default(), solution.errors))
-    };
-    let ((coarse, errors), (fine, _)) =
-        (solve(for_price.resolution)?, solve(Resolution::EVERYWHERE)?);
-    let widened = |error: Option<f64>, change: f64| error.map(|error| error + change.abs());
-    let dates = || fine.dates.iter().zip(&coarse.dates);
-    solution.errors = Errors {
-        vega: widened(errors.vega, fine.vega - coarse.vega),
-        rho: widened(errors.rho, fine.rho - coarse.rho),
-        yield_rho: widened(errors.yield_rho, fine.yield_rho - coarse.yield_rho),
-        date_cash: widened(errors.date_cash, dates().map(|(a, b)| (a.cash - b.cash).abs()).sum()),
-        date_keep: widened(errors.date_keep, dates().map(|(a, b)| (a.keep - b.keep).abs()).sum()),
-        ..solution.errors
-    };
-    solution.risks = Some(fine);
-    Ok(())
-}
-
-/// The risks, and the mass that escapes the truncation bounds.
+/// Gives the solution its risks, and returns the mass that escapes the truncation bounds.
 fn risks(
     recursion: &Recursion,
     settings: &Settings,
-    solution: &Solution,
-    want: Want,
-) -> Result<(Risks, f64), Error> {
+    solution: &mut Solution,
+    wanted: Quantities,
+) -> Result<f64, Error> {
     let (problem, spot) = (recursion.problem, recursion.problem.lognormal_spot());
     let mut pathwise = Pathwise::new(problem);
     // The share's price just after a date's drop, at u = 0, in units of the spot.
     let after = |index: usize| recursion.dates[index].forward * problem.dates[index].keep / spot;
-    let dropping = want.rhos() && problem.model == crate::DividendModel::Spot;
-    let (mut vega, mut gamma) = (0.0, solution.gamma * spot);
+    let dropping = wanted.has_any(Quantities::RHOS) && problem.model == crate::DividendModel::Spot;
+    let (mut vega, mut gamma) = (0.0, solution.value(Gamma) * spot);
     let (mut points, mut time) = (vec![Points::unit(0.0)], 0.0);
     let (mut escaped, mut has_panels) = (0.0, false);
     for at_date in recursion.values.iter().rev() {
@@ -133,7 +98,7 @@ fn risks(
             escaped += beyond(&points, &kernel, recursion.dates[at_date.date].bounds);
         }
         has_panels |= !at_date.panels.is_empty();
-        let exercise = |line: Line, mass: f64, probability: f64| {
+        let exercise = |line: Claim, mass: f64, probability: f64| {
             let date = &recursion.dates[line.date];
             let share = spot * (line.share * mass + (date.exercise.cash - line.cash) * probability);
             pathwise.exercise(
@@ -145,7 +110,7 @@ fn risks(
                 pathwise.cash_drop(index, line.share * probability / after(index));
             }
         };
-        if want.rhos() {
+        if wanted.has_any(Quantities::RHOS) {
             onto_lines(&points, &kernel, at_date, exercise);
         }
         let masses = onto_nodes(&points, &kernel, at_date);
@@ -168,7 +133,11 @@ fn risks(
         time = at_date.time;
     }
     let vega = if problem.has_flat_volatility() { vega.max(0.0) } else { vega };
-    Ok((pathwise.risks(solution.delta, vega), escaped))
+    pathwise.add_to(solution, vega);
+    if !wanted.has_any(Quantities::RHOS) {
+        solution.remove(Quantities::RHOS);
+    }
+    Ok(escaped)
 }
 
 /// The size of the masses that a step moves beyond each of the truncation `bounds`.
@@ -189,11 +158,12 @@ pub(super) fn add_policy(
     solution: &mut Solution,
     recursion: &Recursion,
     settings: &Settings,
-    want: Want,
+    wanted: Quantities,
 ) -> Result<(), Error> {
     let problem = recursion.problem;
     let error = if recursion.resolved { recursion.resolution.error } else { f64::INFINITY };
-    let mut dates = vec![DateExercise::default(); recursion.dates.len()];
+    let count = recursion.dates.len();
+    let (mut dates, mut probabilities) = (vec![None; count], vec![0.0; count]);
     for at_date in &recursion.values {
         let (Some(ends), date) = (at_date.band, &recursion.dates[at_date.date]) else { continue };
         // An end's error is that of the continuation value, over the jump in delta there.
@@ -203,23 +173,25 @@ pub(super) fn add_policy(
         });
         let band = Band::new(lower.0, upper.0).with_errors(lower.1, upper.1);
         let band = band.shifted(problem.dates[at_date.date].escrow);
-        dates[at_date.date].band = Some(band).filter(|band| band.lower.is_finite());
+        dates[at_date.date] = Some(band).filter(|band| band.lower.is_finite());
     }
     let (mut points, mut time) = (vec![Points::unit(0.0)], 0.0);
-    for at_date in recursion.values.iter().rev().filter(|_| want == Want::Exercise) {
+    for at_date in recursion.values.iter().rev().filter(|_| wanted.has(Probability)) {
         settings.proceed()?;
         let share = recursion.kernel(time, at_date.time);
         let kernel = Kernel { drift: -share.drift, ..share };
-        onto_lines(&points, &kernel, at_date, |line, mass, _| dates[line.date].probability += mass);
+        onto_lines(&points, &kernel, at_date, |line, mass, _| probabilities[line.date] += mass);
         let masses = onto_nodes(&points, &kernel, at_date);
         let moved = |(block, mass): (&Block, _)| Points { at: block.after, mass };
         points = at_date.nodes().zip(masses).map(moved).collect();
         time = at_date.time;
     }
+    // The last of the recursion's dates is expiry.
     dates.pop();
-    let probability = dates.iter().map(|date| date.probability).sum();
-    solution.policy = Some(Policy { dates, probability, ..Policy::default() });
-    solution.errors.probability = Some(ROUGHNESS * error * problem.dates.len() as f64);
+    probabilities.pop();
+    solution.policy = Some(Policy::new(dates, Vec::new()));
+    solution.set_probabilities(probabilities.iter().sum(), probabilities);
+    solution.widen(Probability, ROUGHNESS * error * problem.dates.len() as f64);
     Ok(())
 }
 
@@ -229,7 +201,7 @@ pub(super) fn onto_lines(
     points: &[Points],
     kernel: &Kernel,
     at_date: &DateValue,
-    mut record: impl FnMut(Line, f64, f64),
+    mut record: impl FnMut(Claim, f64, f64),
 ) {
     let base = at_date.base.map(|line| (f64::NEG_INFINITY, 1.0, line));
     for (at, side, line) in

@@ -3,7 +3,7 @@
 //! The gain from exercise is concave in the share, so they are one band.
 
 use super::layout::Continuation;
-use super::value::Line;
+use super::value::Claim;
 use crate::math::roots::halley_step;
 
 /// Enough for bisection to exhaust the digits of any limits.
@@ -14,16 +14,16 @@ const SLOW: (f64, usize) = (0.7, 20);
 /// eˣ overflows soon after this.
 const LARGEST_EXPONENT: f64 = 690.0;
 
-pub(super) struct Search<'a> {
+pub(super) struct BandSearch<'a> {
     pub continuation: &'a Continuation<'a>,
-    pub exercise: Line,
+    pub exercise: Claim,
     /// The values of u between which to look.
     pub limits: (f64, f64),
     /// A step of Halley's method this small is the last.
     pub tolerance: f64,
 }
 
-impl Search<'_> {
+impl BandSearch<'_> {
     /// Each end of the band with the jump in delta there. An end beyond the limits is infinite.
     pub fn band(&self, guess: f64, may_close: bool) -> Option<[(f64, f64); 2]> {
         let lower = self.end(1.0, guess, self.limits)?;

@@ -18,19 +18,21 @@ mod adjoint;
 mod backward;
 mod critical;
 mod layout;
+mod recursion;
 mod step;
 mod valuation;
 mod value;
-mod volatility_shifts;
 
-use backward::{Recursion, Resolution};
+use recursion::{Recursion, Resolution};
 
+use super::engine::{
+    Convergence, Engine, Feature, Focus, Planned, Scheme, Variant, cost_of, one_level,
+};
 use super::roll_geske_whaley::require_exercise_at_dates;
-use super::{Engine, Settings, Solution, Want, require, require_deterministic_rates};
 use crate::Error;
 use crate::models::zero_volatility;
 use crate::problem::Problem;
-use crate::solution::Promise;
+use crate::solution::{Quantities, Quantity, Settings, Solution};
 
 /// Beyond this σ√T the paths that matter to the price leave out some that matter to rho: more than
 /// N(1.5 − 6.3) ≈ 1e-6 of the risk-neutral probability.
@@ -41,71 +43,101 @@ const DEPTH: f64 = 26.0;
 pub(crate) struct MultiDividend;
 
 impl Engine for MultiDividend {
-    fn covers(&self, problem: &Problem) -> Result<(), &'static str> {
-        require_deterministic_rates(problem)?;
-        require(problem.is_call(), "prices only calls")?;
+    fn supports(&self, feature: Feature) -> bool {
+        use Feature::*;
+        matches!(
+            feature,
+            KnownRates
+                | RateCurve
+                | YieldCurve
+                | VarianceCurve
+                | Call
+                | European
+                | Dividends
+                | CashDrops
+        )
+    }
+
+    fn restriction(&self, problem: &Problem) -> Result<(), &'static str> {
         if problem.is_american() { require_exercise_at_dates(problem) } else { Ok(()) }
     }
 
-    fn promise(&self) -> Option<Promise> {
-        Some(Promise::CLOSED_FORM)
-    }
-
-    fn cost(&self, problem: &Problem, _: &Settings, want: Want) -> f64 {
-        let passes = match want {
-            Want::Price | Want::Delta => 1.0,
-            Want::Vega | Want::Shifted | Want::Quoted | Want::Greeks | Want::SecondOrder => 2.0,
-            Want::Boundary | Want::Exercise => 6.0,
-        };
+    fn cost(&self, problem: &Problem, _: &Settings, wanted: Quantities) -> f64 {
         let dates = problem.dates.len() as f64;
-        2.0 + passes * dates * (4.0 + 0.6 * dates.sqrt())
+        2.0 + cost_of(wanted, [1.0, 2.0, 6.0, 6.0]) * dates * (4.0 + 0.6 * dates.sqrt())
     }
 
-    fn solve(&self, problem: &Problem, settings: &Settings, want: Want) -> Result<Solution, Error> {
+    fn plan<'a>(&self, problem: &'a Problem, settings: &'a Settings) -> Planned<'a> {
         if zero_volatility::applies(problem) {
-            return zero_volatility::solve(problem, want, |near| {
-                self.solve(near, settings, Want::Boundary)
-            });
+            return one_level(|problem, wanted| Ok(zero_volatility::solve(problem, wanted)));
         }
-        let recursion =
-            Recursion::new(problem, settings, Resolution::for_price(problem, settings))?;
-        let mut solution = valuation::solution(&recursion, want);
-        if want.risks() && problem.volatility() * problem.expiry.sqrt() > MEASURES_PART {
-            adjoint::add_risks_under_both_measures(&mut solution, &recursion, settings, want)?;
-        } else if want.risks() {
-            adjoint::add_risks(&mut solution, &recursion, settings, want)?;
-        }
-        if let Some(time) = want.rhos().then(|| recursion.last_date_beyond(DEPTH)).flatten() {
-            solution.allow_for_ties(problem, DEPTH, time);
-        }
-        let solve = |shifted: &Problem, want| self.solve(shifted, settings, want);
-        if want.risks() && problem.has_stretch_without_variance() {
-            let vega = volatility_shifts::vega_from_prices(&solution, problem, &solve)?;
-            solution.risks.iter_mut().for_each(|risks| risks.vega = vega.value);
-            solution.errors.vega = Some(vega.error);
-        }
-        if want == Want::SecondOrder {
-            volatility_shifts::add_second_order(&mut solution, problem, &solve)?;
-        }
-        if want.delta() && settings.refinement == 0 {
-            // The finer rules cost several times as much, so they serve only where a Greek needs them.
-            let tolerances = Promise::CLOSED_FORM.tolerances(settings.accuracy, problem);
-            solution.complete_theta(problem);
-            let excess = tolerances.excess(&solution, want);
-            if excess > 0.0 {
-                let mut finer =
-                    self.solve(problem, &Settings { refinement: 1, ..settings.clone() }, want)?;
-                finer.complete_theta(problem);
-                (finer.price, finer.errors.price) = (solution.price, solution.errors.price);
-                return Ok(if tolerances.excess(&finer, want) < excess { finer } else { solution });
+        Ok(Box::new(Quadrature { settings }))
+    }
+
+    /// Only an option without volatility needs it, for the policy of one with a trace.
+    fn plan_policy<'a>(
+        &self,
+        problem: &'a Problem,
+        settings: &'a Settings,
+        focus: Option<Focus>,
+    ) -> Option<Planned<'a>> {
+        focus.is_none().then(|| self.plan(problem, settings))
+    }
+}
+
+/// It has two sets of rules. The finer cost several times as much.
+struct Quadrature<'a> {
+    settings: &'a Settings,
+}
+
+impl Scheme for Quadrature<'_> {
+    fn convergence(&self) -> Convergence {
+        Convergence::Exact
+    }
+
+    fn work(&self, level: u8, _: Quantity) -> f64 {
+        if level < 2 { 0.0 } else { f64::INFINITY }
+    }
+
+    fn solve(
+        &mut self,
+        Variant { problem, is_bumped, .. }: Variant,
+        level: u8,
+        wanted: Quantities,
+    ) -> Result<Option<Solution>, Error> {
+        let (settings, resolution) =
+            (self.settings, Resolution::for_price(problem, level > u8::from(is_bumped)));
+        let recursion = Recursion::new(problem, settings, resolution)?;
+        let mut solution = valuation::solution(&recursion, wanted);
+        // At a high volatility the cash that changes hands lies on other paths than the share's value does.
+        let measures_part = problem.volatility() * problem.expiry.sqrt() > MEASURES_PART;
+        if wanted.has_any(Quantities::RISKS) {
+            let both = Resolution { both_measures: true, ..resolution };
+            let both =
+                measures_part.then(|| Recursion::new(problem, settings, both)).transpose()?;
+            adjoint::add_risks(
+                &mut solution,
+                both.as_ref().unwrap_or(&recursion),
+                settings,
+                wanted,
+            )?;
+            if let Some(time) = recursion.last_date_beyond(DEPTH) {
+                solution.allow_for_deep_paths(problem, DEPTH, time);
             }
         }
-        if want.policy() && problem.is_american() {
+        if wanted.has_any(Quantities::POLICY | Quantity::Probability) && problem.is_american() {
             let everywhere = Recursion::new(problem, settings, Resolution::EVERYWHERE)?;
-            adjoint::add_policy(&mut solution, &everywhere, settings, want)?;
-        } else if want.policy() {
-            solution.errors.probability = Some(0.0);
+            adjoint::add_policy(&mut solution, &everywhere, settings, wanted)?;
+        } else {
+            solution.set_never_exercised(problem, wanted);
         }
-        Ok(solution)
+        if problem.has_stretch_without_variance() {
+            solution.remove(Quantity::Vega);
+        }
+        solution.certify();
+        if measures_part {
+            solution.certified = solution.certified - Quantities::RISKS;
+        }
+        Ok(Some(solution))
     }
 }

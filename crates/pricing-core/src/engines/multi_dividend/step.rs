@@ -3,10 +3,10 @@
 //! Beyond the truncation bounds a value goes on along its tangent. That keeps it convex, so that the
 //! gain from exercise stays concave and has no false roots.
 
-use super::backward::{Date, Recursion};
-use super::critical::Search;
+use super::critical::BandSearch;
 use super::layout::{Continuation, Layout};
-use super::value::{DateValue, Line};
+use super::recursion::{Date, Recursion};
+use super::value::{Claim, DateValue};
 
 const EVERYWHERE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 /// Above this u, the cash of a tangent would overflow.
@@ -31,14 +31,14 @@ pub(super) struct Kinks {
     highest: f64,
     horizon: f64,
     /// The value well above them.
-    top: Line,
+    top: Claim,
     /// From the strike up to the critical price: the first guess at the date before.
     depth: Option<f64>,
 }
 
 impl Kinks {
     /// Those of the positive part of a line, paid at `time`.
-    pub fn of_payoff(top: Line, time: f64) -> Self {
+    pub fn of_payoff(top: Claim, time: f64) -> Self {
         let strike = top.strike();
         let lowest = if strike.is_finite() { strike } else { f64::INFINITY };
         Self { lowest, highest: strike, horizon: time, top, depth: None }
@@ -56,8 +56,8 @@ pub(super) struct Step<'a> {
     incoming: f64,
     /// The continuation value is `base` below this range, and `top` above it.
     curved: (f64, f64),
-    base: Option<Line>,
-    top: Line,
+    base: Option<Claim>,
+    top: Claim,
     bounds: (f64, f64),
 }
 
@@ -146,7 +146,7 @@ impl<'a> Step<'a> {
         };
         let strike = exercise.strike();
         let limits = (limits.0.max(strike - BELOW_STRIKE.0 * feature - BELOW_STRIKE.1), limits.1);
-        let search = Search {
+        let search = BandSearch {
             continuation: &self.continuation,
             exercise,
             limits,
@@ -160,7 +160,7 @@ impl<'a> Step<'a> {
     /// A range that holds every price at which exercise and holding are worth the same.
     fn all_crossings(&self) -> (f64, f64) {
         let exercise = self.date.exercise;
-        let crossing = |line: Option<Line>| {
+        let crossing = |line: Option<Claim>| {
             let (share, cash) = line.map_or((0.0, 0.0), |line| (line.share, line.cash));
             ((exercise.cash - cash) / (exercise.share - share)).ln()
         };
@@ -173,7 +173,7 @@ impl<'a> Step<'a> {
     /// Describes the continuation value between `from` and `to`. False if it ran out of panels.
     fn continue_over(&self, at_date: &mut DateValue, from: f64, to: f64) -> bool {
         let Self { curved, bounds, .. } = *self;
-        let positive = |at_date: &mut DateValue, line: Option<Line>, (from, to): (f64, f64)| {
+        let positive = |at_date: &mut DateValue, line: Option<Claim>, (from, to): (f64, f64)| {
             at_date.add_piece(line, (line.map_or(from, |line| line.strike().max(from)), to));
         };
         let (low, high) = (curved.0.max(bounds.0).max(from), curved.1.min(bounds.1).min(to));
@@ -210,12 +210,12 @@ impl<'a> Step<'a> {
             .cover(at_date, low, high)
     }
 
-    fn tangent(&self, u: f64) -> Option<Line> {
+    fn tangent(&self, u: f64) -> Option<Claim> {
         let continued = self.continuation.at(u);
         let share =
             if u < HIGHEST_TANGENT { continued.delta.min(self.top.share) } else { continued.value };
         let cash = (share - continued.value) * u.min(HIGHEST_TANGENT).exp();
-        (continued.value > 0.0 && share > 0.0).then_some(Line { share, cash, date: self.top.date })
+        (continued.value > 0.0 && share > 0.0).then_some(Claim { share, cash, date: self.top.date })
     }
 }
 

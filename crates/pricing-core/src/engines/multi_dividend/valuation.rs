@@ -5,11 +5,12 @@
 //! rule's error lies.
 
 use super::adjoint::{Points, onto_lines, onto_nodes};
-use super::backward::Recursion;
+use super::recursion::Recursion;
 use super::value::{DateValue, Derivatives, Kernel};
 use crate::math::normal;
 use crate::math::vector::vectorized;
-use crate::solution::{Errors, ROUNDING, Solution, Want};
+use crate::solution::Quantity::{Delta, Gamma, Price, Speed};
+use crate::solution::{Quantities, ROUNDING, Solution};
 
 /// A first step narrower than this fraction of the second is not differentiated.
 const NARROW: f64 = 0.1;
@@ -21,7 +22,8 @@ const VARIATE: f64 = 8.0;
 /// Speed is the difference of gamma over this fraction of a deviation either way.
 const SPEED_STEP: f64 = 1e-3;
 
-pub(super) fn solution(recursion: &Recursion, want: Want) -> Solution {
+pub(super) fn solution(recursion: &Recursion, wanted: Quantities) -> Solution {
+    let has_delta = wanted.has_any(Quantities::RISKS | Delta | Gamma | Speed);
     let (problem, spot) = (recursion.problem, recursion.problem.lognormal_spot());
     let [.., first] = recursion.values.as_slice() else { return Solution::default() };
     let kernel = recursion.kernel(0.0, first.time);
@@ -31,7 +33,7 @@ pub(super) fn solution(recursion: &Recursion, want: Want) -> Solution {
     let date = &recursion.dates[first.date];
     let is_smooth = date.drop.ln() < date.bounds.0.min(0.0) - CLEAR_OF_DROP * kernel.deviation;
     let integrated = match recursion.values.as_slice() {
-        [.., second, _] if want.delta() && is_smooth => {
+        [.., second, _] if has_delta && is_smooth => {
             Some(recursion.kernel(first.time, second.time).deviation)
                 .filter(|second| kernel.deviation < NARROW * second)
         }
@@ -48,14 +50,11 @@ pub(super) fn solution(recursion: &Recursion, want: Want) -> Solution {
     let units = recursion.dates.iter().map(|date| date.exercise.share).fold(0.0, f64::max);
     let error = if recursion.resolved { recursion.resolution.error * units } else { f64::INFINITY };
     let least = if problem.is_american() { problem.intrinsic() } else { 0.0 };
-    let mut solution = Solution {
-        price: if spot * result.value < least { least } else { spot * result.value },
-        delta: result.delta.max(0.0),
-        gamma: result.gamma.max(0.0) / spot,
-        errors: Errors::of_price(error * spot + ROUNDING * problem.scale()),
-        ..Solution::default()
-    };
-    if !want.delta() {
+    let price = if spot * result.value < least { least } else { spot * result.value };
+    let mut solution = Solution::new(price, result.delta.max(0.0), result.gamma.max(0.0) / spot);
+    solution.widen(Price, error * spot + ROUNDING * problem.scale());
+    if !has_delta {
+        solution.remove(Quantities::of(&[Delta, Gamma]));
         return solution;
     }
     // Only the part of the value that has nodes has a quadrature error, in proportion to its size.
@@ -65,14 +64,12 @@ pub(super) fn solution(recursion: &Recursion, want: Want) -> Solution {
     let relative = error * (largest / units).min(1.0) + ROUNDING * largest;
     let error = |order: i32, size: f64| {
         let rules = relative * local.powi(order) + error * total.min(1.0) * later.powi(order);
-        Some(
-            (rules + ROUNDING * size.abs() * VARIATE / kernel.deviation.max(ROUNDING))
-                / spot.powi(order - 1),
-        )
+        (rules + ROUNDING * size.abs() * VARIATE / kernel.deviation.max(ROUNDING))
+            / spot.powi(order - 1)
     };
-    solution.errors.delta = error(1, result.gamma * kernel.deviation);
-    solution.errors.gamma = error(2, result.gamma);
-    if want == Want::SecondOrder {
+    solution.widen(Delta, error(1, result.gamma * kernel.deviation));
+    solution.widen(Gamma, error(2, result.gamma));
+    if wanted.has(Speed) {
         // `gamma` is Y·Γ, so its slope in u is Y·Γ + Y²·speed.
         // The kink at a critical price is as narrow as the first step, however wide the rest of the value.
         let mut kinks = first.band.into_iter().flatten();
@@ -84,8 +81,8 @@ pub(super) fn solution(recursion: &Recursion, want: Want) -> Solution {
         let relative = SPEED_STEP * VARIATE;
         let truncation =
             relative * ((up - 2.0 * result.gamma + down).abs() / step + relative * speed.abs());
-        solution.speed = Some(speed / (spot * spot));
-        solution.errors.speed = error(3, speed).map(|error| error + truncation / (spot * spot));
+        solution.set(Speed, speed / (spot * spot));
+        solution.widen(Speed, error(3, speed) + truncation / (spot * spot));
     }
     solution
 }

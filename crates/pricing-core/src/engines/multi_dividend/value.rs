@@ -11,14 +11,14 @@ const PANEL_RULE: (f64, f64) = (1.4, 10.0);
 
 /// The value `share − cash · e⁻ᵘ` of being sure to exercise at one date.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Line {
+pub(super) struct Claim {
     pub share: f64,
     pub cash: f64,
     /// The index of that date; the number of dates for expiry.
     pub date: usize,
 }
 
-impl Line {
+impl Claim {
     /// The u above which the line is positive; −∞ if it is everywhere.
     pub fn strike(self) -> f64 {
         (self.cash / self.share).max(0.0).ln()
@@ -35,7 +35,7 @@ impl Line {
 pub(super) struct Breakpoint {
     pub at: f64,
     pub side: f64,
-    pub line: Line,
+    pub line: Claim,
 }
 
 /// A value in units of the share, the option's delta, and Y times its gamma.
@@ -77,7 +77,7 @@ pub(super) struct DateValue {
     pub date: usize,
     pub time: f64,
     /// The value at the lowest prices.
-    pub base: Option<Line>,
+    pub base: Option<Claim>,
     /// There are at most four pieces: two below the band, the band, and one above it.
     pub breakpoints: [Option<Breakpoint>; 8],
     pub blocks: Vec<Block>,
@@ -147,7 +147,7 @@ impl Kernel {
 }
 
 impl DateValue {
-    pub fn add_breakpoint(&mut self, at: f64, side: f64, line: Option<Line>) {
+    pub fn add_breakpoint(&mut self, at: f64, side: f64, line: Option<Claim>) {
         let free = self.breakpoints.iter_mut().find(|breakpoint| breakpoint.is_none());
         if let (Some(free), Some(line)) = (free, line) {
             *free = Some(Breakpoint { at, side, line });
@@ -155,7 +155,7 @@ impl DateValue {
     }
 
     /// Makes the value `line` between the two ends, either of which can be infinite.
-    pub fn add_piece(&mut self, line: Option<Line>, (from, to): (f64, f64)) {
+    pub fn add_piece(&mut self, line: Option<Claim>, (from, to): (f64, f64)) {
         if to <= from {
             return;
         }

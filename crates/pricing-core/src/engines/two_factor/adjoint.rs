@@ -7,79 +7,20 @@
 use super::field::{Field, Lanes, Payoff};
 use super::free_boundary::{Weighted, beside_boundary};
 use super::grid::{Checkpoint, Grid};
-use super::limits;
-use super::plan::{Centre, Period, Plan, Size};
-use super::refinement::Level;
-use super::scheme::Scheme;
+use super::plan::{Centre, Interval, Plan, Size};
+use super::scheme::Stepper;
 use crate::Error;
 use crate::math::vector::LANES;
 use crate::models::hull_white::HullWhite;
-use crate::numerics::differences::Estimate;
+use crate::numerics::pathwise::DateRisk;
 use crate::problem::Problem;
-use crate::solution::{DateRisk, Errors, Policy, Quantity, Settings, Tolerances};
+use crate::solution::{Quantity, Settings};
 
 /// The change in a drop by which its derivative is taken, relative to the share.
 const DROP_BUMP: f64 = 1e-7;
 
-/// The most nodes times steps of a level: about a second, for its two passes.
-const MAX_WORK: f64 = 2e8;
-
-/// Probabilities need prices this much denser than the price does, to place the boundary.
-const DENSER_PRICES: f64 = 1.5;
-
-/// The share of a swing between levels that counts in a probability's error.
-const OF_SWING: f64 = 0.5;
-
-/// If break-even is within this many deviations of the rate, the rates have at least this aspect.
-const BREAK_EVEN: (f64, usize) = (2.5, 4);
-
-/// Fills in the policy's probabilities, and returns the largest of their errors.
-pub(super) fn probabilities(
-    (problem, plan, level): (&Problem, &Plan, Level),
-    settings: &Settings,
-    tolerances: Tolerances,
-    policy: &mut Policy,
-) -> Result<f64, Error> {
-    let plan = plan.clone().for_both_ways();
-    // Where the rate can fall or rise to break-even, the boundary runs across the rates too.
-    let model = HullWhite::of(problem);
-    let spread = model.volatility * model.factor_variance(problem.expiry).sqrt();
-    let near = problem
-        .forward_rates(0.0, problem.expiry)
-        .any(|(r, q)| (r - q).abs().min(r.abs()) < BREAK_EVEN.0 * spread);
-    let level = Level { aspect: level.aspect.max(if near { BREAK_EVEN.1 } else { 1 }), ..level };
-    let mut levels = Vec::new();
-    let solve = |level: Level| {
-        let size = Size { price: DENSER_PRICES * level.size().price, ..level.size() };
-        levels.push(probabilities_on(problem, &plan, size, settings)?);
-        Ok(with_ripples(&levels))
-    };
-    let kept = if problem.is_call() { problem.dates.len() + 1 } else { 1 };
-    let holds =
-        |_, limit: Estimate| limit.error <= tolerances.of(Quantity::Probability, limit.value);
-    let limits = limits::refine((&plan, level), (MAX_WORK, kept), settings, solve, holds)?;
-    policy.probability = limits[0].value;
-    policy
-        .dates
-        .iter_mut()
-        .zip(&limits[1..])
-        .for_each(|(date, limit)| date.probability = limit.value);
-    Ok(limits.iter().map(|limit| limit.error).fold(0.0, f64::max))
-}
-
-/// The last level's probabilities. One that went down and then up, or the reverse, follows the boundary's
-/// place between two nodes, which no extrapolation removes. Part of that swing is then its error.
-fn with_ripples(levels: &[Vec<f64>]) -> Vec<Estimate> {
-    let ripple = |at: usize| {
-        let [first, second, third] = levels.last_chunk()?.each_ref().map(|level| level[at]);
-        ((second - first) * (third - second) < 0.0).then(|| OF_SWING * (second - first).abs())
-    };
-    let last = levels.last().into_iter().flatten().enumerate();
-    last.map(|(at, &value)| Estimate { value, error: ripple(at).unwrap_or_default() }).collect()
-}
-
 /// The probability of any early exercise, and then that of exercise at each date.
-fn probabilities_on(
+pub(super) fn probabilities(
     problem: &Problem,
     plan: &Plan,
     size: Size,
@@ -110,44 +51,13 @@ fn probabilities_on(
 }
 
 /// The date at which the period starts, if the option is a put, and so can be exercised just after it.
-fn put_date_before(problem: &Problem, period: &Period) -> Option<usize> {
+fn put_date_before(problem: &Problem, period: &Interval) -> Option<usize> {
     let just_dropped = |last: &usize| problem.dates[*last].time == period.start;
     period.next.checked_sub(1).filter(just_dropped).filter(|_| !problem.is_call())
 }
 
-/// The sensitivities to each date, with the largest of their errors put in `errors`.
+/// The sensitivities to each date.
 pub(super) fn date_risks(
-    (problem, plan, level): (&Problem, &Plan, Level),
-    settings: &Settings,
-    tolerances: Tolerances,
-    errors: &mut Errors,
-) -> Result<Vec<DateRisk>, Error> {
-    if problem.dates.is_empty() {
-        return Ok(Vec::new());
-    }
-    let plan = plan.clone().for_both_ways();
-    let solve = |level: Level| {
-        let risks = date_risks_on(problem, &plan, level.size(), settings)?;
-        let values = risks.into_iter().flat_map(|risk| [risk.cash, risk.keep]);
-        Ok(values.map(|value| Estimate { value, error: 0.0 }).collect())
-    };
-    let quantities = [Quantity::CashDividendDelta, Quantity::ProportionalDividendDelta];
-    let holds =
-        |at: usize, limit: Estimate| limit.error <= tolerances.of(quantities[at % 2], limit.value);
-    let limits = limits::refine(
-        (&plan, level),
-        (MAX_WORK, 2 * problem.dates.len()),
-        settings,
-        solve,
-        holds,
-    )?;
-    let pairs = limits.as_chunks::<2>().0;
-    [errors.date_cash, errors.date_keep] =
-        [0, 1].map(|at| Some(pairs.iter().map(|pair| pair[at].error).fold(0.0, f64::max)));
-    Ok(pairs.iter().map(|[cash, keep]| DateRisk { cash: cash.value, keep: keep.value }).collect())
-}
-
-fn date_risks_on(
     problem: &Problem,
     plan: &Plan,
     size: Size,
@@ -265,16 +175,23 @@ impl<'a> Distribution<'a> {
             operator.discount.fill(0.0);
             operator.price_slope.set(grid.field.rows - 1, [0.0; 3]);
         }
-        grid.scheme = Scheme::new(operator.transposed());
+        grid.scheme = Stepper::new(operator.transposed());
         grid.field = Field::new(grid.field.rows, grid.rates.len());
         *grid.field.at_mut(grid.origin.0, grid.origin.1) = 1.0;
-        Ok(Self { grid, delta: spot_values.solution.delta, stopped, chosen, beside, dropped })
+        Ok(Self {
+            grid,
+            delta: spot_values.value(Quantity::Delta),
+            stopped,
+            chosen,
+            beside,
+            dropped,
+        })
     }
 
     /// Goes from the start of a period to just before any drop at its end.
     fn cross(
         &mut self,
-        period: &Period,
+        period: &Interval,
         settings: &Settings,
         mut record: impl FnMut(&Grid, Exit),
     ) -> Result<(), Error> {
@@ -321,7 +238,7 @@ impl<'a> Distribution<'a> {
         Ok(())
     }
 
-    fn pass_drop(&mut self, period: &Period) {
+    fn pass_drop(&mut self, period: &Interval) {
         let centre = self.grid.centres[period.next];
         if period.ends_on_date && !centre.takes_whole_drop() {
             let blends = self.grid.drop_map(centre);

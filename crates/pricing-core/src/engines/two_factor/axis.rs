@@ -9,13 +9,13 @@ const CUBIC_SPAN: f64 = 0.01;
 
 /// The span of an axis that holds 0, with nodes even in `asinh(position / width)`.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Span {
+pub(super) struct Extent {
     pub from: f64,
     pub to: f64,
     pub width: f64,
 }
 
-impl Span {
+impl Extent {
     /// The lower end and the upper.
     pub fn ends(self) -> (f64, f64) {
         (self.from.min(self.to), self.from.max(self.to))

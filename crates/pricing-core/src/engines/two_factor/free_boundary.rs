@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::grid::Grid;
 use crate::models::hull_white::HullWhite;
-use crate::solution::Band;
+use crate::problem::Band;
 
 /// Rows this close to the grid's ends, in log price, feel those more than the model.
 pub(super) const MARGIN: f64 = 4.0;
@@ -20,16 +20,16 @@ const ACROSS_RATES: f64 = 0.15;
 
 /// A call's band just before the drop at `time`.
 pub(super) fn before_drop(grid: &Grid, time: f64) -> Option<Band> {
-    across_rates(grid, time, Line::at_date)
+    across_rates(grid, time, Column::at_date)
 }
 
 /// The band after a step back to `time`.
 pub(super) fn after_step(grid: &Grid, time: f64) -> Option<Band> {
-    let (band, problem) = (across_rates(grid, time, Line::between_dates)?, grid.problem);
+    let (band, problem) = (across_rates(grid, time, Column::between_dates)?, grid.problem);
     // Within cells wider than the share moves up to the next date, the boundary may lie anywhere.
     let next = problem.dates.iter().map(|date| date.time).find(|date| *date > time);
     let deviation = problem.volatility() * (next.unwrap_or(problem.expiry) - time).sqrt();
-    let line = Line::new(grid, time);
+    let line = Column::new(grid, time);
     let error = |end: f64| {
         let row = line.rows.clone().find(|&row| problem.sign() * (line.share(row) - end) > 0.0);
         let cell = row.map_or(0.0, |row| (line.share(row) - line.share(row - 1)).abs());
@@ -42,12 +42,12 @@ pub(super) fn after_step(grid: &Grid, time: f64) -> Option<Band> {
 fn across_rates<'a>(
     grid: &'a Grid<'a>,
     time: f64,
-    read: fn(&Line<'a>) -> Option<Band>,
+    read: fn(&Column<'a>) -> Option<Band>,
 ) -> Option<Band> {
-    let line = Line::new(grid, time);
+    let line = Column::new(grid, time);
     let band = read(&line)?;
     let beside =
-        [line.column - 1, line.column + 1].map(|column| read(&Line { column, ..line.clone() }));
+        [line.column - 1, line.column + 1].map(|column| read(&Column { column, ..line.clone() }));
     let error = |end: fn(Band) -> f64| {
         let moves = beside.iter().flatten().map(|other| (end(*other) - end(band)).abs());
         ACROSS_RATES * moves.fold(end(band), f64::min)
@@ -57,7 +57,7 @@ fn across_rates<'a>(
 
 /// The nodes of one short rate, at one time. Its rows run into the money.
 #[derive(Clone)]
-struct Line<'a> {
+struct Column<'a> {
     grid: &'a Grid<'a>,
     time: f64,
     column: usize,
@@ -65,7 +65,7 @@ struct Line<'a> {
     rows: Range<usize>,
 }
 
-impl<'a> Line<'a> {
+impl<'a> Column<'a> {
     /// That of the mean short rate.
     fn new(grid: &'a Grid<'a>, time: f64) -> Self {
         let (nodes, span, sign) = (&grid.log_prices, grid.plan.price, grid.problem.sign());

@@ -6,12 +6,13 @@
 
 use super::axis::{Stencil, interpolation_weights};
 use super::field::{Blend, Field, Lanes, Payoff};
-use super::plan::{Centre, Period, Plan, Size};
-use super::scheme::{Operator, Scheme, Step, steps};
+use super::plan::{Centre, Interval, Plan, Size};
+use super::scheme::{Operator, Step, Stepper, steps};
 use crate::math::vector::{self, LANES, Simd, SimdFloat, load, vectorized};
 use crate::models::hull_white::HullWhite;
 use crate::problem::Problem;
-use crate::solution::{Settings, Solution};
+use crate::solution::Quantity::{Clearance, Delta, Gamma, Price};
+use crate::solution::{Quantities, Settings, Solution};
 use crate::{DividendModel, Error};
 
 /// Added to every value, as a fraction of max(spot, strike), to keep far tails clear of subnormal numbers.
@@ -19,30 +20,17 @@ const FLOOR: f64 = 1e-40;
 
 /// An exercise boundary within this many rows of the spot makes the error there erratic.
 const NEAR: usize = 2;
-/// A boundary that crosses the rates beside today's costs this fraction as much as one that crosses
-/// the prices.
-const RATE_ROUGHNESS: f64 = 0.2;
+/// That error is this share of the second differences across the boundary, and of those across the rates
+/// this share again.
+const ERRATIC: f64 = 0.2;
 /// Columns that only fill up a vector have rates no further out than this multiple of the plan's.
 const PADDING_RATES: f64 = 1.2;
-
-/// What one grid says of the option at today's spot and short rate.
-pub(super) struct SpotValues {
-    /// The price, delta and gamma, and whether to exercise now.
-    pub solution: Solution,
-    /// Whether the exercise boundary is [`NEAR`].
-    pub straddles: bool,
-    /// The second differences across an exercise boundary next to the spot, whose place between
-    /// the nodes makes the error erratic.
-    pub roughness: f64,
-    /// The width of a cell at the spot, in money.
-    pub cell: f64,
-}
 
 /// A moment of the backward pass, as shown to an observer.
 #[derive(Clone, Copy)]
 pub(super) enum Checkpoint<'a> {
     /// After a step back to `time`, within this period.
-    Step { time: f64, period: &'a Period },
+    Step { time: f64, period: &'a Interval },
     /// Just after the drop at a date.
     Dropped,
     /// Just before the drop at this date, with a call's continuation values.
@@ -63,7 +51,7 @@ pub(super) struct Grid<'a> {
     pub rates: Vec<f64>,
     /// The row and the column of today's spot and short rate.
     pub origin: (usize, usize),
-    pub scheme: Scheme,
+    pub scheme: Stepper,
     pub payoff: Payoff,
     pub field: Field,
 }
@@ -110,7 +98,7 @@ impl<'a> Grid<'a> {
             log_prices,
             rates,
             origin: (row, column),
-            scheme: Scheme::new(Operator {
+            scheme: Stepper::new(Operator {
                 price_diffusion,
                 price_slope,
                 rate,
@@ -123,7 +111,7 @@ impl<'a> Grid<'a> {
         }
     }
 
-    pub fn solve(&mut self, settings: &Settings) -> Result<SpotValues, Error> {
+    pub fn solve(&mut self, settings: &Settings) -> Result<Solution, Error> {
         self.observe(settings, |_, _| {})
     }
 
@@ -131,7 +119,7 @@ impl<'a> Grid<'a> {
         &mut self,
         settings: &Settings,
         mut observer: impl FnMut(&Self, Checkpoint),
-    ) -> Result<SpotValues, Error> {
+    ) -> Result<Solution, Error> {
         let (problem, plan) = (self.problem, self.plan);
         let exercised_at_dates = problem.is_american() && problem.is_call();
         let floor = Lanes([FLOOR * problem.scale(); LANES]);
@@ -176,7 +164,7 @@ impl<'a> Grid<'a> {
         Ok(self.spot_values())
     }
 
-    fn spot_values(&self) -> SpotValues {
+    fn spot_values(&self) -> Solution {
         let ((row, column), problem) = (self.origin, self.problem);
         let value = |row: usize| self.field.at(row, column) - FLOOR * problem.scale();
         let stopped =
@@ -190,9 +178,13 @@ impl<'a> Grid<'a> {
         let (middle, spot) = (self.log_prices[centre], problem.lognormal_spot());
         let spacings = [self.log_prices[centre - 1] - middle, self.log_prices[centre + 1] - middle];
         let prices = [centre - 1, centre, centre + 1].map(value);
-        let mut solution = Solution::from_neighbours(spot * middle.exp(), spacings, prices);
-        solution.delta -= solution.gamma * spot * middle.exp_m1();
-        (solution.price, solution.exercise_now) = (value(row), stopped(row));
+        let around = Solution::from_neighbours(spot * middle.exp(), spacings, prices);
+        let gamma = around.value(Gamma);
+        let delta = around.value(Delta) - gamma * spot * middle.exp_m1();
+        let mut solution = match stopped(row) {
+            true => Solution::exercised(problem, Quantities::PRICE),
+            false => Solution::new(value(row), delta, gamma),
+        };
 
         let near = row - NEAR..=row + NEAR;
         let straddles = near.clone().any(|other| stopped(other) != stopped(row));
@@ -209,12 +201,20 @@ impl<'a> Grid<'a> {
         } else {
             0.0
         };
-        SpotValues {
-            solution,
-            straddles,
-            roughness: along_price + RATE_ROUGHNESS * along_rate,
-            cell: spot * spacings[1].abs(),
+        // The boundary's place between the nodes makes the error erratic, in proportion to the second
+        // differences across it.
+        let (noise, cell) =
+            (ERRATIC * (along_price + ERRATIC * along_rate), spot * spacings[1].abs());
+        solution.widen(Price, noise);
+        if straddles {
+            solution.widen(Delta, noise / cell);
+            solution.widen(Gamma, noise / (cell * cell));
         }
+        // The time value serves as the clearance. It is zero, and so in doubt, just inside the region.
+        if problem.is_american() && problem.intrinsic() > 0.0 && (straddles || !stopped(row)) {
+            solution.set(Clearance, excess(row));
+        }
+        solution
     }
 
     /// The values at nine nodes around today's, these many rows and columns apart.

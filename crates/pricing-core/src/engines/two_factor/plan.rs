@@ -3,7 +3,7 @@
 //! The share's lognormal part is `F(t) · eᶻ`. The centre F follows the forward, through dividends
 //! too, so that even a share without volatility stays on a small grid.
 
-use super::axis::Span;
+use super::axis::Extent;
 use crate::DividendModel;
 use crate::models::hull_white::{HullWhite, decayed};
 use crate::problem::{Payout, Problem};
@@ -61,7 +61,7 @@ impl Size {
 
 /// A period with no ex-date and no notable change of forward rate inside it.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Period {
+pub(super) struct Interval {
     pub start: f64,
     pub end: f64,
     /// The index of the first date after `start`, and whether that date is at `end`.
@@ -73,10 +73,10 @@ pub(super) struct Period {
 #[derive(Debug, Clone)]
 pub(super) struct Plan {
     /// z, running into the money.
-    pub price: Span,
+    pub price: Extent,
     /// ζ, running towards the rates at which exercise pays.
-    pub rate: Span,
-    pub periods: Vec<Period>,
+    pub rate: Extent,
+    pub periods: Vec<Interval>,
     /// Steps are even in `ln(1 + t / early)`: what happens before `early` can decide the price.
     early: f64,
     /// The centre falls behind the forward at this speed, which dies away at this rate.
@@ -121,8 +121,8 @@ impl Plan {
             (-half_width - tilt, half_width)
         };
         let mut plan = Self {
-            price: Span { from: 0.0, to: 0.0, width },
-            rate: Span { from, to, width: EVEN_WIDTH.1 * half_width },
+            price: Extent { from: 0.0, to: 0.0, width },
+            rate: Extent { from, to, width: EVEN_WIDTH.1 * half_width },
             periods: Vec::new(),
             early: early.max(EARLIEST * expiry),
             lag,
@@ -251,7 +251,7 @@ impl Plan {
             let part = (self.clock(end) - self.clock(start)) / self.clock(expiry);
             let ends_on_date = problem.dates.get(next).is_some_and(|date| date.time == end);
             let steps = ((whole * part.powf(STEPS.1)).round() as usize).max(1);
-            let period = Period { start, end, next, ends_on_date, steps };
+            let period = Interval { start, end, next, ends_on_date, steps };
             (start, next) = (end, next + usize::from(ends_on_date));
             period
         });
@@ -260,7 +260,7 @@ impl Plan {
 
     /// The times of a period from its start to its end. They close up toward the end, where the
     /// value has a kink and the boundary moves as the root of the time left.
-    pub fn times(&self, period: &Period, size: Size) -> Vec<f64> {
+    pub fn times(&self, period: &Interval, size: Size) -> Vec<f64> {
         let steps = period.steps * size.time;
         let (from, to) = (self.clock(period.start), self.clock(period.end));
         let inner = (1..steps).rev().map(|left| {

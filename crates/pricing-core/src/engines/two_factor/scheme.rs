@@ -78,7 +78,7 @@ struct Weights {
 }
 
 /// An operator, ready to step a field.
-pub(super) struct Scheme {
+pub(super) struct Stepper {
     pub operator: Operator,
     weights: Vec<Weights>,
     /// The factors of the solve along the rate, and eight rows by columns for it to work on.
@@ -86,11 +86,11 @@ pub(super) struct Scheme {
     columns: Vec<Lanes>,
 }
 
-/// How [`Scheme::sweep_down`] treats the nodes marked as stopped.
+/// How [`Stepper::sweep_down`] treats the nodes marked as stopped.
 const EXERCISE: bool = false;
 const ABSORB: bool = true;
 
-impl Scheme {
+impl Stepper {
     pub fn new(operator: Operator) -> Self {
         let count = operator.rate_drift.len();
         let weights = (0..count).step_by(LANES).map(|at| {

@@ -44,7 +44,7 @@ impl Depth {
 }
 
 /// The nodes and the quadrature rule of one level of refinement.
-pub(super) struct Scheme<const N: usize> {
+pub(super) struct Nodes<const N: usize> {
     /// √τ at each node, rising to 1.
     root_times: [f64; N],
     /// The Chebyshev series of each node's Lagrange polynomial.
@@ -69,7 +69,7 @@ pub(super) struct Solved<const N: usize> {
     horizon: f64,
 }
 
-impl<const N: usize> Scheme<N> {
+impl<const N: usize> Nodes<N> {
     /// With at most 2N `points` in each integral.
     pub fn new(points: usize) -> Self {
         let n = N as f64;

@@ -2,67 +2,51 @@
 
 use std::sync::LazyLock;
 
-use super::boundary::{Depth, Scheme};
+use super::boundary::{Depth, Nodes};
 use super::premium::{Integrand, Premium};
 use super::put::Put;
-use crate::engines::integral_equation::results::floored;
 use crate::models::black::european;
 use crate::problem::Problem;
-use crate::solution::{Errors, Promise, Settings, Solution, Want};
+use crate::solution::Quantity::*;
+use crate::solution::{Quantities, Solution};
 
-pub(super) const LEVELS: usize = 4;
+pub const LEVELS: u8 = 4;
 
-static COARSE: LazyLock<Scheme<8>> = LazyLock::new(|| Scheme::new(8));
-static MEDIUM: LazyLock<Scheme<16>> = LazyLock::new(|| Scheme::new(16));
-static FINE: LazyLock<Scheme<32>> = LazyLock::new(|| Scheme::new(32));
-static FINEST: LazyLock<Scheme<48>> = LazyLock::new(|| Scheme::new(56));
+static COARSE: LazyLock<Nodes<8>> = LazyLock::new(|| Nodes::new(8));
+static MEDIUM: LazyLock<Nodes<16>> = LazyLock::new(|| Nodes::new(16));
+static FINE: LazyLock<Nodes<32>> = LazyLock::new(|| Nodes::new(32));
+static FINEST: LazyLock<Nodes<48>> = LazyLock::new(|| Nodes::new(56));
 
 /// The relative size of the bumps that give vega and the rhos.
 const BUMP: f64 = 1e-6;
-/// The share of the price's tolerance that is left to the quadrature of the premium.
-const FOR_QUADRATURE: f64 = 0.2;
-/// That quadrature is refined for the price and delta. It leaves the premium's other derivatives with
-/// this share of their size as error, and the third with more.
-const OF_DERIVATIVES: f64 = 2e-5;
-const OF_SPEED: f64 = 5e-4;
+/// Further into the money than this, in log price, the boundary is not followed.
+const DEPTH: f64 = 16.0;
+/// The error allowed in the premium's quadrature at the first level, in units of the strike. Each level
+/// allows a tenth of the last.
+const QUADRATURE: f64 = 2e-7;
 
-pub(super) struct Task<'a> {
+/// One level of one option.
+pub(super) struct AtLevel<'a> {
     pub problem: &'a Problem,
-    want: Want,
+    wanted: Quantities,
+    level: u8,
     pub put: Put,
     /// The put's spot, and the money that its strike of 1 stands for.
     pub spot: f64,
     pub unit: f64,
-    /// For the price.
-    pub tolerance: f64,
-    european: Solution,
 }
 
-/// A solution, whose errors are so far only those of the quadrature, and its boundary.
-pub(super) struct Level {
-    pub solution: Solution,
-    pub depth: Depth,
-}
-
-impl<'a> Task<'a> {
-    pub fn new(problem: &'a Problem, settings: &Settings, want: Want) -> Self {
+impl<'a> AtLevel<'a> {
+    pub fn new(problem: &'a Problem, wanted: Quantities, level: u8) -> Self {
         let (spot, strike) = (problem.spot, problem.strike);
         let (spot, unit) =
             if problem.is_call() { (strike / spot, spot) } else { (spot / strike, strike) };
-        let tolerance = Promise::ONE_FACTOR.tolerances(settings.accuracy, problem).price
-            / 10_f64.powi(settings.refinement.into());
-        let european = Solution { second_order: None, policy: None, ..european(problem, want) };
-        Self { problem, want, put: Put::new(problem), spot, unit, tolerance, european }
+        Self { problem, wanted, level, put: Put::new(problem), spot, unit }
     }
 
-    /// The log of the put's spot over today's boundary.
-    pub fn clearance(&self, depth: &Depth) -> f64 {
-        Integrand::new(self.put, depth, self.spot).clearance()
-    }
-
-    /// `None` if Newton's method fails. It starts from `start`, if there is one.
-    pub fn level(&self, index: usize, start: Option<&Depth>) -> Option<Level> {
-        match index {
+    /// The results and the boundary; `None` if Newton's method fails. It starts from `start`, if there is one.
+    pub fn solve(&self, start: Option<&Depth>) -> Option<(Solution, Depth)> {
+        match self.level {
             0 => self.with_scheme(&COARSE, start, 1e-3),
             1 => self.with_scheme(&MEDIUM, start, 1e-5),
             2 => self.with_scheme(&FINE, start, 1e-6),
@@ -72,86 +56,70 @@ impl<'a> Task<'a> {
 
     fn with_scheme<const N: usize>(
         &self,
-        scheme: &Scheme<N>,
+        scheme: &Nodes<N>,
         start: Option<&Depth>,
         precision: f64,
-    ) -> Option<Level> {
+    ) -> Option<(Solution, Depth)> {
         let (put, problem) = (self.put, self.problem);
         let solved = scheme.solve(put, start, precision)?;
         let depth = scheme.depth(&solved);
+        if self.wanted.is_empty() {
+            return Some((Solution::default(), depth));
+        }
         let (mut solution, premium) = self.on_boundary(&depth);
-        if let (Some(risks), Some(premium)) = (solution.risks.as_mut(), premium) {
+        if let Some(premium) = premium.filter(|_| self.wanted.has_any(Quantities::RISKS)) {
             let value =
                 |put| Integrand::new(put, &scheme.nudged(&solved, put), self.spot).like(&premium);
             let (Put { r, q, sigma }, base) = (put, value(put));
             let slope = |bumped, step| (value(bumped) - base) / step * self.unit;
+            let vega =
+                slope(Put { sigma: sigma * (1.0 + BUMP), ..put }, BUMP * problem.volatility());
+            solution.set(Vega, solution.value(Vega) + vega);
             // The boundary at expiry has a corner at r = q, so both bumps lead away from there.
             let away = if q > r { -BUMP } else { BUMP };
             let (dr, dq) = (away * put.interest(), -away * q.abs().max(r));
-            let (to_r, to_q) = if self.want.rhos() {
-                (slope(Put { r: r + dr, ..put }, dr), slope(Put { q: q + dq, ..put }, dq))
-            } else {
-                (0.0, 0.0)
-            };
-            let (to_rate, to_yield) = if problem.is_call() { (to_q, to_r) } else { (to_r, to_q) };
-            let vega =
-                slope(Put { sigma: sigma * (1.0 + BUMP), ..put }, BUMP * problem.volatility());
-            let parts = [vega, to_rate * problem.expiry, to_yield * problem.expiry];
-            (risks.vega, risks.rho, risks.yield_rho) =
-                ((risks.vega + vega).max(0.0), risks.rho + parts[1], risks.yield_rho + parts[2]);
-            let errors = &mut solution.errors;
-            for (error, part) in
-                [&mut errors.vega, &mut errors.rho, &mut errors.yield_rho].into_iter().zip(parts)
+            let (of_r, of_q) = if problem.is_call() { (YieldRho, Rho) } else { (Rho, YieldRho) };
+            for (rho, bumped, step) in
+                [(of_r, Put { r: r + dr, ..put }, dr), (of_q, Put { q: q + dq, ..put }, dq)]
             {
-                *error = Some(error.unwrap_or_default() + OF_DERIVATIVES * part.abs());
+                match self.wanted.has(rho) {
+                    true => solution
+                        .set(rho, solution.value(rho) + slope(bumped, step) * problem.expiry),
+                    false => solution.remove(rho),
+                }
             }
+            solution.allow_for_deep_paths(problem, DEPTH, problem.expiry);
         }
-        solution.price.is_finite().then_some(Level { solution, depth })
+        solution.price().is_finite().then_some((solution, depth))
     }
 
     /// The price and its derivatives in the spot, and the premium unless the option is exercised at once.
     pub fn on_boundary(&self, depth: &Depth) -> (Solution, Option<Premium>) {
         let (problem, integrand) = (self.problem, Integrand::new(self.put, depth, self.spot));
         if integrand.clearance() <= 0.0 {
-            return (Solution { numerical: true, ..Solution::exercised(problem) }, None);
+            let mut solution = Solution::exercised(problem, self.wanted);
+            solution.set(Clearance, integrand.clearance());
+            return (solution, None);
         }
-        let premium = integrand.integrate(FOR_QUADRATURE * self.tolerance / self.unit);
+        let tolerance = QUADRATURE / 10_f64.powi(self.level.into());
+        let premium = integrand.integrate(tolerance * problem.scale() / self.unit);
         let [value, slope, curvature, third] = premium.derivatives.map(|part| part * self.unit);
-        let mut solution = Solution { numerical: true, ..self.european.clone() };
-        let (spot, errors) = (problem.spot, &mut solution.errors);
-        solution.price += value.max(0.0);
-        *errors = Errors {
-            price: errors.price.map(|error| error + premium.error * self.unit),
-            theta: None,
-            ..*errors
+        let mut solution = european(problem, self.wanted - Quantities::POLICY);
+        solution.remove(Quantities::SECOND_ORDER);
+        solution.certified = Quantities::default();
+        let spot = problem.spot;
+        let (delta, speed) = if problem.is_call() {
+            (value - slope, -curvature - third)
+        } else {
+            (slope, third - 2.0 * curvature)
         };
-        if self.want.delta() {
-            let (delta, speed) = if problem.is_call() {
-                (value - slope, -curvature - third)
-            } else {
-                (slope, third - 2.0 * curvature)
-            };
-            let (delta, gamma, speed) =
-                (delta / spot, curvature / spot.powi(2), speed / spot.powi(3));
-            solution.delta = (solution.delta + delta).clamp(-1.0, 1.0);
-            solution.gamma += gamma;
-            solution.speed = solution.speed.map(|european| european + speed);
-            errors.delta = errors.delta.map(|error| error + premium.slope_error * self.unit / spot);
-            errors.gamma = errors.gamma.map(|error| error + OF_DERIVATIVES * gamma.abs());
-            errors.speed =
-                Some(OF_SPEED * (speed.abs() + gamma.abs() / (spot * integrand.clearance())));
+        let parts = [value.max(0.0), delta / spot, curvature / spot.powi(2), speed / spot.powi(3)];
+        for (quantity, part) in [Price, Delta, Gamma, Speed].into_iter().zip(parts) {
+            solution.entries_mut(quantity).iter_mut().for_each(|entry| entry.value += part);
         }
-        (floored(solution, problem), Some(premium))
-    }
-
-    /// Gamma jumps at the boundary, by 2(r − qB)/σ² in the put's terms. That jump is its error where the
-    /// spot is within `doubt` of it.
-    pub fn allow_for_the_other_side(&self, level: &mut Level, doubt: f64) {
-        let Put { r, q, sigma } = self.put;
-        if self.clearance(&level.depth).abs() <= doubt {
-            let jump =
-                2.0 * (r - q * self.spot).abs() / (sigma * self.problem.spot).powi(2) * self.unit;
-            level.solution.errors.gamma = level.solution.errors.gamma.map(|error| error + jump);
-        }
+        solution.widen(Price, premium.error * self.unit);
+        solution.widen(Delta, premium.slope_error * self.unit / spot);
+        solution.set(Clearance, integrand.clearance());
+        (solution, Some(premium))
     }
 }

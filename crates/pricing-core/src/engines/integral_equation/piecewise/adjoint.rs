@@ -18,11 +18,13 @@ use super::period::Period;
 use super::piece::{Boundary, Piece, gains};
 use crate::math::linear::{solve, transposed};
 use crate::math::vector::{self as v, LANES, Lanes, Simd, SimdBase, SimdFloat, Vector, vectorized};
-use crate::solution::Want;
+use crate::problem::Problem;
+use crate::solution::Quantity::*;
+use crate::solution::{Quantities, Solution};
 
 /// Derivatives of the price, in units of the strike, with the quoted spot fixed.
 #[derive(Debug, Clone, Default)]
-pub struct Sensitivities {
+struct Sensitivities {
     pub vega: f64,
     pub rho: f64,
     pub yield_rho: f64,
@@ -31,11 +33,6 @@ pub struct Sensitivities {
     /// The risk-neutral probabilities of exercise at each ex-date, and at all other times before expiry.
     pub at_dates: Vec<f64>,
     pub between_dates: f64,
-    /// The probability that the option is still held at each period's start, from expiry back.
-    pub surviving: Vec<f64>,
-    /// The multipliers that are negative, or belong to the first nodes of a rise, added up. All should
-    /// be zero, so this measures the error of the rest.
-    pub stray: f64,
 }
 
 /// Eight states of one period, with the price's derivative in the value at each.
@@ -55,7 +52,6 @@ struct Sums {
     rho: f64,
     yield_rho: f64,
     escrow: f64,
-    stray: f64,
 }
 
 impl Sums {
@@ -88,20 +84,43 @@ impl Sums {
     }
 }
 
-/// `log_price` is that of the equivalent put's underlying, and `delta` the option's. For [`Want::Shifted`],
-/// only `vega` and `stray` are right.
-pub fn sensitivities(
+/// Gives a solution that has its delta the wanted sensitivities and probabilities. `log_price` is that of the
+/// equivalent put's underlying.
+pub fn add_to(
+    solution: &mut Solution,
+    problem: &Problem,
+    induction: &Induction,
+    log_price: f64,
+    wanted: Quantities,
+) {
+    let (only_vega, strike) = (!wanted.has_any(Quantities::RHOS | Probability), problem.strike);
+    let all = sensitivities(induction, log_price, solution.value(Delta), only_vega);
+    solution.set(Vega, all.vega * strike);
+    if only_vega {
+        return;
+    }
+    // A Korn–Rogers dividend takes more of the share when the rate is higher.
+    let dates = problem.dates.iter().zip(&all.dates);
+    let stochastic: f64 =
+        dates.map(|(date, (_, to_keep))| to_keep * date.keep * date.interval).sum();
+    solution.set(Rho, (all.rho - stochastic) * strike);
+    solution.set(YieldRho, all.yield_rho * strike);
+    solution.set_list(CashDelta, all.dates.iter().map(|date| date.0));
+    solution.set_list(KeepDelta, all.dates.iter().map(|date| date.1 * strike));
+    solution.set_probabilities(all.between_dates + all.at_dates.iter().sum::<f64>(), all.at_dates);
+}
+
+fn sensitivities(
     induction: &Induction,
     log_price: f64,
     delta: f64,
-    want: Want,
+    only_vega: bool,
 ) -> Sensitivities {
     let (model, window) = (induction.model, induction.resolution.for_boundary);
     let dates = model.dates.len();
     let mut all = Sensitivities {
         dates: vec![(0.0, 0.0); dates],
         at_dates: vec![0.0; dates],
-        surviving: vec![1.0; induction.periods.len()],
         ..Default::default()
     };
     let mut weights = [0.0; LANES];
@@ -110,16 +129,15 @@ pub fn sensitivities(
     // The rate integrated from valuation, the date at the period's start, and the derivative in the
     // escrow there. At valuation the escrow comes out of the spot.
     let (mut rate, mut date, mut to_escrow) = (0.0, None, -delta);
-    let mut exercised_at_dates = 0.0;
     for (order, (period, drop)) in induction.periods.iter().enumerate().rev() {
-        all.surviving[order] -= all.between_dates + exercised_at_dates;
         let mut pass = Pass {
             period,
             window,
             damping: induction.resolution.damping,
-            only_vega: want == Want::Shifted,
+            only_vega,
             sums: Sums::default(),
             sources: Vec::with_capacity(states.len() + 2),
+            below_band: Vec::new(),
         };
         let (totals, escrow) = (period.totals, period.payoff.escrow);
         let (to_drop, exercised) = pass.start(&states, drop);
@@ -133,24 +151,21 @@ pub fn sensitivities(
                 let at_date =
                     if model.is_call { &mut all.between_dates } else { &mut all.at_dates[date] };
                 *at_date += exercised * growth;
-                exercised_at_dates += exercised * growth * f64::from(!model.is_call);
             }
             None => all.between_dates += exercised * growth,
         }
         for index in (0..period.pieces.len()).rev() {
             all.between_dates += pass.piece(index) * growth;
         }
+        pass.sources.append(&mut pass.below_band);
         let (next, at_end) = pass.end();
         // Paths that seem to survive below the boundary's limit were exercised just before the end.
         let missed = pass.below_the_limit();
         all.between_dates += missed * growth;
         if let Some(date) = period.date {
-            let probability = (at_end - missed) * growth * f64::from(model.is_call);
-            all.at_dates[date] += probability;
-            exercised_at_dates += probability;
+            all.at_dates[date] += (at_end - missed) * growth * f64::from(model.is_call);
         }
-        let Sums { vega, rho, yield_rho, escrow: mut at_end, stray } = pass.sums;
-        all.stray += stray;
+        let Sums { vega, rho, yield_rho, escrow: mut at_end } = pass.sums;
         let carried = (totals.dividend_yield - totals.rate).exp();
         let drift = to_escrow * escrow * carried * totals.time;
         all.vega += vega;
@@ -180,6 +195,8 @@ struct Pass<'a> {
     only_vega: bool,
     sums: Sums,
     sources: Vec<Sources>,
+    /// Those that start below a band, and so meet none of the pieces.
+    below_band: Vec<Sources>,
 }
 
 impl Pass<'_> {
@@ -209,11 +226,24 @@ impl Pass<'_> {
             let dropped = drop.across(before);
             let values =
                 period.solved().sum(&dropped.log_forward, &variance, self.for_curvature(), parts);
-            let mut weight = [0.0; LANES];
+            let lower = period.held_below.unwrap_or(f64::NEG_INFINITY);
+            let unexercised = dropped.log_forward.iter().any(|at| *at < lower).then(|| {
+                period.unexercised().sum(
+                    &dropped.log_forward,
+                    &variance,
+                    self.for_curvature(),
+                    parts,
+                )
+            });
+            let (mut weight, mut weight_below) = ([0.0; LANES], [0.0; LANES]);
             for lane in (0..LANES).filter(|lane| weights[*lane] != 0.0) {
                 let (own, at) = (weights[lane] * dropped.factor[lane], dropped.log_forward[lane]);
+                let (values, weight) = match &unexercised {
+                    Some(unexercised) if at < lower => (unexercised, &mut weight_below),
+                    _ => (&values, &mut weight),
+                };
                 let (mut value, mut slope) = (values.value[lane], values.slope[lane]);
-                if at <= boundary {
+                if (lower..=boundary).contains(&at) {
                     let forward = at.exp();
                     (value, slope) = (paid.at(forward), -paid.b * forward);
                     (to_a, to_b) = (to_a + own, to_b - own * forward);
@@ -228,7 +258,9 @@ impl Pass<'_> {
                     (to_cash, to_keep) = (to_cash - delta, to_keep + delta * dropped.before[lane]);
                 }
             }
-            self.sources.push(Sources { log_forward: dropped.log_forward, variance, weight });
+            let sources = |weight| Sources { log_forward: dropped.log_forward, variance, weight };
+            self.sources.push(sources(weight));
+            self.below_band.extend(unexercised.map(|_| sources(weight_below)));
         }
         self.sums.add_payoff(payoff, totals, to_a, to_b);
         let (to_rate, to_yield) = payoff.ordered(to_discount + to_growth, -to_growth);
@@ -256,10 +288,7 @@ impl Pass<'_> {
             let (to_a, to_b) = (multipliers[node], -multipliers[node] * nodes[node].exp());
             self.sums.add_payoff(payoff, span.at(fractions[node]), to_a, to_b);
             self.sums.vega += 0.5 * weight[node] * curvature[node] * variance_slope[node];
-            let mass = self.cash(to_a, to_b);
-            let is_rising = node < 2 && index == 0 && self.period.limit().is_none();
-            self.sums.stray += (-mass).max(0.0) + if is_rising { mass.abs() / 3.0 } else { 0.0 };
-            probability += mass;
+            probability += self.cash(to_a, to_b);
             // The raised diagonal leaves this much of the price's derivative in the node unbalanced. For that part the
             // boundary is held fixed in the share's price, which moves far less with the rates than ln F does.
             let unbalanced = multipliers[node] * raised[node];

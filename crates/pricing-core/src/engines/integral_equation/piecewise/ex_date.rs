@@ -7,9 +7,8 @@
 
 use std::cell::Cell;
 
-use super::Unresolved;
 use super::drop::Drop;
-use super::model::{LOWEST, Line, Payoff};
+use super::model::{LOWEST, Line, Payoff, Unresolved};
 use super::opening::NEGLIGIBLE;
 use super::panel::{MAX_TERMS, Panel};
 use super::period::{Linear, Period, Tail, Terminal};
@@ -83,10 +82,10 @@ pub struct Projection<'a> {
 
 impl Projection<'_> {
     pub fn terminal(&self) -> Result<Terminal, Unresolved> {
-        let [low, high, onset] = self.tails();
+        let [low, high, time_value] = self.tails();
         let nodes = LINE_NODES.map(|depth| self.drop.back(low.at - depth).0);
         let width = self.resolution.tail_deviations;
-        let [low, high, onset] = [(low, -width), (high, width), (onset, 0.0)]
+        let [low, high, time_value] = [(low, -width), (high, width), (time_value, 0.0)]
             .map(|(tail, width)| self.drop.tail_back(tail, width));
         let absorption = (self.drop.cash / self.drop.keep).ln();
         let mut places = [nodes[0]; LANES];
@@ -102,7 +101,7 @@ impl Projection<'_> {
             digitals: Vec::with_capacity(3),
             low,
             high,
-            onset,
+            time_value,
             concave_below: self.concave_below(absorption),
             error: 0.0,
             kink: 0.0,
@@ -142,7 +141,7 @@ impl Projection<'_> {
         later.map(|below| self.drop.back(below).0).or(self.wipes_out.then_some(absorption))
     }
 
-    /// The low and high tails and the onset of time value, at the later period's start.
+    /// The low and high tails and where time value sets in, at the later period's start.
     fn tails(&self) -> [Tail; 3] {
         let Period { terminal, totals, pieces, .. } = self.later;
         let (variance, width) = (totals.variance, self.resolution.tail_deviations);
@@ -150,11 +149,15 @@ impl Projection<'_> {
             let deviation = (tail.deviation.powi(2) + variance).sqrt();
             Tail { at: tail.at + direction * width * (deviation - tail.deviation), deviation }
         };
-        let (mut low, mut high, mut onset) =
-            (spread(terminal.low, -1.0), spread(terminal.high, 1.0), spread(terminal.onset, 0.0));
+        let (mut low, mut high, mut time_value) = (
+            spread(terminal.low, -1.0),
+            spread(terminal.high, 1.0),
+            spread(terminal.time_value, 0.0),
+        );
         if let Some(at) = self.later.boundary() {
-            low = Tail { at, deviation: 0.0 };
-            onset = low;
+            time_value = Tail { at, deviation: 0.0 };
+            low =
+                self.later.held_below.map_or(time_value, |end| Tail { at: low.at.min(end), ..low });
         }
         // Exercise adds tails of its own, which are narrower but spread faster.
         let of_pieces = pieces.iter().map(|piece| {
@@ -179,7 +182,7 @@ impl Projection<'_> {
             }
         }
         high.at = high.at.max(low.at);
-        [low, high, onset]
+        [low, high, time_value]
     }
 
     /// The values at eight states if the option is held across the drop, and their F.
@@ -194,11 +197,23 @@ impl Projection<'_> {
                 .values(&dropped.log_forward, &variance, self.resolution.for_values)
                 .value;
         }
+        let lower = later.held_below.unwrap_or(f64::NEG_INFINITY);
+        if dropped.log_forward.iter().any(|at| *at < lower) {
+            let below = later.unexercised().values(
+                &dropped.log_forward,
+                &variance,
+                self.resolution.for_values,
+            );
+            let is_below = |lane: usize| dropped.log_forward[lane] < lower;
+            held = std::array::from_fn(
+                |lane| if is_below(lane) { below.value[lane] } else { held[lane] },
+            );
+        }
         let paid = later.payoff.line(later.totals);
         let (values, forwards, shortfall): (Lanes, Lanes, Lanes) = vectorized!(simd => {
             let at = v::load(simd, &dropped.log_forward, 0);
             let exercised = v::exp(at).mul_add(-paid.b, paid.a);
-            let value = at.simd_le(boundary).select(exercised, v::load(simd, &held, 0));
+            let value = (at.simd_le(boundary) & at.simd_ge(lower)).select(exercised, v::load(simd, &held, 0));
             let before = v::load(simd, &dropped.before, 0);
             let forward = if self.payoff.is_call { v::splat(simd, 1.0) / before } else { before };
             ((value * v::load(simd, &dropped.factor, 0)).into(), forward.into(), (exercised - value).into())
@@ -263,7 +278,22 @@ impl Projection<'_> {
         if high.at - low.at <= NEGLIGIBLE {
             return Ok(());
         }
-        let mut pending = self.plan(low, high);
+        // Each end of a band is the end of a panel.
+        let band = self
+            .later
+            .held_below
+            .into_iter()
+            .flat_map(|lower| [Some(lower), self.later.boundary()]);
+        let (mut pending, mut low) = (Vec::new(), low);
+        for to in band.flatten().map(|end| self.drop.back(end).0) {
+            pending.extend((to > low.at).then_some(Planned {
+                from: low.at,
+                to,
+                terms: BASE_TERMS,
+            }));
+            low = Tail { at: to.max(low.at), deviation: 0.0 };
+        }
+        pending.extend(self.plan(low, high));
         pending.reverse();
         for _ in 0..MAX_TRIES {
             let Some(Planned { from, to, terms }) = pending.pop() else { return Ok(()) };
@@ -353,7 +383,7 @@ impl Projection<'_> {
         };
         terminal.lines.insert(0, Linear { to: critical, line: paid, nodes: None });
         terminal.low = Tail { at: critical, deviation: 0.0 };
-        terminal.onset = terminal.low;
+        terminal.time_value = terminal.low;
         if terminal.high.at <= critical {
             terminal.high = terminal.low;
         }

@@ -2,20 +2,20 @@
 
 use std::cell::Cell;
 
-use super::Unresolved;
+use super::band;
+use super::cutting::{Cutter, continuation};
 use super::drop::Drop;
 use super::ex_date::Projection;
-use super::model::{LOWEST, Model, Payoff, Span};
-use super::opening::{NEGLIGIBLE, Opening, Search};
+use super::model::{LOWEST, Model, Payoff, Span, Unresolved};
+use super::opening::{NEGLIGIBLE, Opening, OpeningSearch};
 use super::period::{Linear, Period, Tail, Terminal};
-use super::refinement::{Solver, continuation};
 use super::resolution::Resolution;
-use super::scheme::Scheme;
+use super::scheme::Rules;
 use super::truncation::{Bounds, bounds};
 
 /// A period with this many pieces ends at the next stretch, which keeps the cost linear in them.
 const PIECES_IN_A_PERIOD: usize = 8;
-/// The most times that one stretch may start again, where the boundary leaps or cannot be found.
+/// The most times that one stretch may start again, where the boundary jumps or cannot be found.
 const MAX_RESTARTS: usize = 16;
 /// An opening that fails is tried again over this share of its time.
 const SHORTER: f64 = 0.2;
@@ -67,7 +67,9 @@ impl<'a> Induction<'a> {
                 return Err(Unresolved);
             }
         }
-        induction.check_start(&period, 0)?;
+        if induction.check_start(&period, 0)?.is_some() {
+            return Err(Unresolved);
+        }
         let drop = Drop::new(&period, 1.0, 0.0);
         induction.periods.push((period, drop));
         Ok(induction)
@@ -77,7 +79,7 @@ impl<'a> Induction<'a> {
     fn stretch(&mut self, mut period: Period, index: usize) -> Result<Period, Unresolved> {
         let (resolution, model, bounds) = (self.resolution, self.model, self.bounds[index]);
         let solver =
-            Solver { resolution: &resolution, bounds, stretch: index, proceed: self.proceed };
+            Cutter { resolution: &resolution, bounds, stretch: index, proceed: self.proceed };
         // What is left of the stretch, and the share of it to try.
         let (mut left, mut share) = (model.stretches[index].totals, 1.0_f64);
         for _ in 0..MAX_RESTARTS {
@@ -89,10 +91,10 @@ impl<'a> Induction<'a> {
                 continuation(&period, span).is_some_and(|guess| solver.solve(&mut period, guess))
             } else if let Some(opening) = self.opening(&period, span, index, share == 1.0)? {
                 let opens = 1.0 - opening.guess.span.own.variance / span.own.variance;
-                let solved = opening.leap.is_none() && self.begin(&mut period, &opening, &solver);
+                let solved = opening.jump.is_none() && self.begin(&mut period, &opening, &solver);
                 if period.pieces.is_empty() {
                     period.bermudan = None;
-                    share *= opening.leap.unwrap_or(opens + SHORTER * (1.0 - opens));
+                    share *= opening.jump.unwrap_or(opens + SHORTER * (1.0 - opens));
                     continue;
                 }
                 solved
@@ -104,6 +106,7 @@ impl<'a> Induction<'a> {
                 _ => span.end(),
             };
             if solved && share == 1.0 {
+                period.pieces.last_mut().into_iter().for_each(|last| last.reaches_start = true);
                 return Ok(period);
             }
             let done = (period.totals.variance - span.before.variance) / left.variance;
@@ -129,12 +132,12 @@ impl<'a> Induction<'a> {
         let variance = earlier.fold(span.end().variance, |sum, each| sum + each.totals.variance);
         let growth = period.payoff.growth(span.before).min(period.payoff.growth(span.end()));
         let (scheme, floor) =
-            (Scheme::get(self.resolution.fine), self.bounds[index].floor + growth);
-        Search::new(period, span, scheme, variance, floor).opening()
+            (Rules::get(self.resolution.rules), self.bounds[index].floor + growth);
+        OpeningSearch::new(period, span, scheme, variance, floor).opening()
     }
 
     /// Solves from an opening. Returns whether the pieces reach the end of its span.
-    fn begin(&mut self, period: &mut Period, opening: &Opening, solver: &Solver) -> bool {
+    fn begin(&mut self, period: &mut Period, opening: &Opening, solver: &Cutter) -> bool {
         self.had_band |= opening.is_band;
         period.bermudan = opening.bermudan;
         let solved = solver.solve(period, opening.guess);
@@ -147,27 +150,37 @@ impl<'a> Induction<'a> {
         solved
     }
 
-    /// The values at a period's start must hold for every state that the share can be in.
-    fn check_start(&self, period: &Period, stretch: usize) -> Result<(), Unresolved> {
-        let asymptote = period.terminal.lines[0].line - period.payoff.line(period.totals);
+    /// The values at a period's start must hold for every state that the share can be in. Returns the root
+    /// of the line that the time value tends to, if some of those states are below a band of exercise.
+    fn check_start(&self, period: &Period, stretch: usize) -> Result<Option<f64>, Unresolved> {
+        let too_short =
+            period.totals.variance < LEAST_VARIANCE && !period.terminal.panels.is_empty();
+        if too_short || !(self.proceed)() {
+            return Err(Unresolved);
+        }
+        // A put's last line holds above the prices that the dividend wipes out.
+        let lines = &period.terminal.lines;
+        let is_absorbed = !self.model.is_call && lines.len() > 1;
+        let asymptote = lines[usize::from(is_absorbed)].line - period.payoff.line(period.totals);
         let floor = self.bounds[stretch].floor + period.payoff.growth(period.totals);
         let below_band = period.boundary().is_some()
             && asymptote.a > NEGLIGIBLE
-            && asymptote.at(floor.exp()) > 0.0;
-        let too_short =
-            period.totals.variance < LEAST_VARIANCE && !period.terminal.panels.is_empty();
-        if below_band || too_short || !(self.proceed)() { Err(Unresolved) } else { Ok(()) }
+            && asymptote.at(floor.exp()) > 0.0
+            && (!is_absorbed || asymptote.b > NEGLIGIBLE);
+        Ok(below_band.then(|| asymptote.root()))
     }
 
     /// Finishes `later`, and begins the period that ends with the stretch at `index`.
     fn end(
         &mut self,
-        later: Period,
+        mut later: Period,
         index: usize,
         date: Option<usize>,
     ) -> Result<Period, Unresolved> {
         let (model, totals) = (self.model, later.totals);
-        self.check_start(&later, (index + 1).min(self.bounds.len() - 1))?;
+        if let Some(lowest) = self.check_start(&later, (index + 1).min(self.bounds.len() - 1))? {
+            later.held_below = Some(band::lower_end(&later, lowest, self.resolution.for_values)?);
+        }
         let paid = date.map(|date| &model.dates[date]);
         let escrow = match paid {
             Some(paid) => paid.escrow,
@@ -208,7 +221,7 @@ fn at_expiry(model: &Model) -> Period {
         digitals: Vec::new(),
         low: strike,
         high: strike,
-        onset: strike,
+        time_value: strike,
         concave_below: None,
         error: 0.0,
         kink: 1.0,

@@ -19,6 +19,10 @@ use crate::problem::Problem;
 /// The lowest ln F that the solver distinguishes from zero.
 pub const LOWEST: f64 = -16.0;
 
+/// The solver cannot vouch for this option at this resolution, or was told to stop.
+#[derive(Debug, Clone, Copy)]
+pub struct Unresolved;
+
 /// The contract and the market, with money in units of the strike.
 #[derive(Debug, Clone)]
 pub struct Model {
@@ -225,28 +229,6 @@ impl Model {
     /// +1 for a put and −1 for a call: the equivalent put's underlying is Y to this power.
     pub fn power(&self) -> f64 {
         if self.is_call { -1.0 } else { 1.0 }
-    }
-
-    /// Whether the equivalent put's boundary can begin at or near rK/q, where exercise gains nothing.
-    pub fn gain_can_vanish(&self) -> bool {
-        const NEARLY: f64 = 0.9;
-        let payoff = Payoff { is_call: self.is_call, escrow: 0.0 };
-        let mut rates = self.stretches.iter().map(|stretch| payoff.rates(stretch.totals));
-        rates.any(|(rate, dividend_yield)| rate > 0.0 && dividend_yield > NEARLY * rate)
-    }
-
-    /// A boundary that ends at rK/q turns sharply just before expiry if that is very near the strike. No
-    /// piece follows the turn, so the probability of exercise is in doubt by that of ending between the
-    /// two. This is a bound on it, or zero if they are far enough apart.
-    pub fn unresolved_at_expiry(&self) -> f64 {
-        /// In deviations over the option's life.
-        const RESOLVED: f64 = 0.1;
-        let payoff = Payoff { is_call: self.is_call, escrow: 0.0 };
-        let last = self.stretches.iter().rfind(|stretch| stretch.totals.time > 0.0);
-        let (rate, dividend_yield) = last.map_or((0.0, 0.0), |last| payoff.rates(last.totals));
-        let variance: f64 = self.stretches.iter().map(|stretch| stretch.totals.variance).sum();
-        let gap = (dividend_yield / rate).ln() / variance.sqrt();
-        if rate > 0.0 && (0.0..RESOLVED).contains(&gap) { gap } else { 0.0 }
     }
 
     /// The cash that comes off Y at an ex-date.

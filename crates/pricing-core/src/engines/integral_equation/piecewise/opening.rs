@@ -10,13 +10,12 @@
 
 use std::array::from_fn;
 
-use super::Unresolved;
 use super::digital::Digital;
-use super::model::{LOWEST, Line, Span};
+use super::model::{LOWEST, Line, Span, Unresolved};
 use super::panel::Window;
 use super::period::Period;
 use super::piece::Boundary;
-use super::scheme::Scheme;
+use super::scheme::Rules;
 use crate::math::vector::{
     self as v, LANES, Lanes, Select, SimdBase, SimdFloat, SimdMask, vectorized,
 };
@@ -33,7 +32,7 @@ const LENGTHS: Lanes = [1.0, 0.6, 0.35, 0.18, 0.08, 0.03, 0.008, 0.001];
 const DEPTH_AT_REST: f64 = 0.64;
 /// No true boundary lies this many deviations below it.
 const FALSE_DEPTH: f64 = 3.0;
-/// The search for a root of H starts this many deviations below the onset of time value, and that for
+/// The search for a root of H starts this many deviations below where time value sets in, and that for
 /// the corner of the rise takes steps of this many.
 const USUAL_DEPTH: f64 = 2.0;
 const CORNER_SPACING: f64 = 0.7;
@@ -54,7 +53,7 @@ pub struct Opening {
     /// Whether the region begins as a band.
     pub is_band: bool,
     /// The fraction of the stretch at which the period should end instead.
-    pub leap: Option<f64>,
+    pub jump: Option<f64>,
 }
 
 impl Opening {
@@ -67,10 +66,10 @@ impl Opening {
     }
 }
 
-pub struct Search<'a> {
+pub struct OpeningSearch<'a> {
     period: &'a Period,
     span: Span,
-    scheme: &'static Scheme,
+    scheme: &'static Rules,
     /// The variance from the period's end back to the ex-date before it, or to valuation.
     variance: f64,
     /// Exercise below this ln F does not matter.
@@ -82,11 +81,11 @@ pub struct Search<'a> {
     is_concave: bool,
 }
 
-impl<'a> Search<'a> {
+impl<'a> OpeningSearch<'a> {
     pub fn new(
         period: &'a Period,
         span: Span,
-        scheme: &'static Scheme,
+        scheme: &'static Rules,
         variance: f64,
         floor: f64,
     ) -> Self {
@@ -150,8 +149,8 @@ impl<'a> Search<'a> {
         // The lowest ln F at which the region can lie, and a point where H is zero as it opens.
         let (mut lowest, mut anchor) = (f64::NEG_INFINITY, None);
         if first.a > NEGLIGIBLE && self.asymptote(from).b > NEGLIGIBLE {
-            // A band can be too narrow to find, and has two boundaries, unless it soon reaches F = 0.
-            if from >= 1.0 || -gain[1].b > MOST_FROM_YIELD * gain[1].a {
+            // A band needs two boundaries solved, unless its lower end soon runs to F = 0.
+            if -gain[1].b > MOST_FROM_YIELD * gain[1].a {
                 return Err(Unresolved);
             }
             let Some(birth) = self.band(from) else { return Ok(None) };
@@ -205,20 +204,20 @@ impl<'a> Search<'a> {
             bermudan,
             lowest_end,
             is_band: lowest.is_finite(),
-            leap: self.leap(from, &roots),
+            jump: self.jump(from, &roots),
         }))
     }
 
-    /// The fraction by which the boundary has leapt, if it does so too early for the leap to be the
+    /// The fraction by which the boundary has jumped, if it does so too early for the jump to be the
     /// rise. That is how it crosses the prices that only some of the dividends can wipe out.
-    fn leap(&self, from: f64, roots: &Lanes) -> Option<f64> {
+    fn jump(&self, from: f64, roots: &Lanes) -> Option<f64> {
         let fractions = self.scheme.nodes.fractions.map(|share| from + (1.0 - from) * share);
-        let leaps = |&node: &usize| {
+        let jumps = |&node: &usize| {
             let rise = |node: usize| roots[node] - roots[node - 1];
             let variance = (fractions[node] - fractions[node - 1]) * self.span.own.variance;
             rise(node) > DEEPEST_START * variance.sqrt() && rise(node) > rise(node - 1)
         };
-        (2..LANES - 1).rev().find(leaps).map(|node| fractions[node])
+        (2..LANES - 1).rev().find(jumps).map(|node| fractions[node])
     }
 
     /// The line that H approaches as F falls.
@@ -269,18 +268,16 @@ impl<'a> Search<'a> {
     }
 
     /// Under a negative yield the region is born as a narrow band, where H first touches zero. A path
-    /// that is above the band meets only its upper boundary, so the lower one is left out.
+    /// that is above the band meets only its upper boundary, so the lower one is left to
+    /// [`band`](super::band).
     fn band(&self, mut fraction: f64) -> Option<(f64, f64)> {
-        let onset = self.period.terminal.onset;
-        let deviation = (onset.deviation.powi(2) + self.span.at(fraction).variance).sqrt();
-        let (mut centre, mut spacing) = (onset.at - 1.75 * deviation, deviation);
-        for pass in 0..3 {
+        let time_value = self.period.terminal.time_value;
+        let deviation = (time_value.deviation.powi(2) + self.span.at(fraction).variance).sqrt();
+        let (mut centre, mut spacing) = (time_value.at - 1.75 * deviation, deviation);
+        for _ in 0..5 {
             let places: Lanes = from_fn(|lane| centre + (lane as f64 - 3.5) * spacing);
             let excess = self.excess(&[fraction; LANES], &places);
             let least = (0..LANES).min_by(|a, b| excess[*a].total_cmp(&excess[*b]))?;
-            if pass == 1 && excess[least] >= 0.0 && fraction >= 1.0 {
-                return None;
-            }
             let earliest = self.scheme.nodes.fractions[0];
             fraction = self.when_zero(fraction, places[least], excess[least]).clamp(earliest, 1.0);
             (centre, spacing) = (places[least], 0.4 * spacing);
@@ -291,12 +288,13 @@ impl<'a> Search<'a> {
     /// The last point of the rise that no path can reach, because the boundary is far above it a moment
     /// earlier. The rise is fast where H is linear, and slows sharply where time value sets in.
     fn corner(&self, earliest: f64) -> Option<(f64, f64)> {
-        let onset = self.period.terminal.onset;
+        let time_value = self.period.terminal.time_value;
         let from = self
-            .when_zero(earliest, onset.at, self.asymptote(earliest).at(onset.at.exp()))
+            .when_zero(earliest, time_value.at, self.asymptote(earliest).at(time_value.at.exp()))
             .min(1.0);
-        let deviation = (onset.deviation.powi(2) + self.span.at(from).variance).sqrt();
-        let places = from_fn(|lane| onset.at + deviation * (CORNER_SPACING * lane as f64 - START));
+        let deviation = (time_value.deviation.powi(2) + self.span.at(from).variance).sqrt();
+        let places =
+            from_fn(|lane| time_value.at + deviation * (CORNER_SPACING * lane as f64 - START));
         let excess = self.excess(&[from; LANES], &places);
         let gain = self.period.payoff.gain(&self.span, from);
         let fractions: Lanes =
@@ -356,7 +354,7 @@ impl<'a> Search<'a> {
             let linear_root = earned.simd_gt(0.0).select(linear_root, v::splat(simd, highest));
             let linear = deviation.mul_add(-2.0 * WINDOW.deviations, self.linear_below);
             let bottom = (linear_root - deviation).min(linear).max(lowest);
-            let usual = linear_root.min(deviation.mul_add(-USUAL_DEPTH, terminal.onset.at));
+            let usual = linear_root.min(deviation.mul_add(-USUAL_DEPTH, terminal.time_value.at));
             let first = match &start { Some(start) => v::load(simd, start, 0), None => usual };
             (low, at) = (bottom.into(), first.max(bottom).min(highest).into());
         });

@@ -38,7 +38,7 @@ pub struct Terminal {
     pub low: Tail,
     pub high: Tail,
     /// Where time value sets in, and the least deviation that has smoothed it since.
-    pub onset: Tail,
+    pub time_value: Tail,
     /// The ln F below which the value can be concave, because dividends can take the whole share.
     pub concave_below: Option<f64>,
     /// The estimated error of the panels, where the share is likely to be.
@@ -62,18 +62,6 @@ impl Terminal {
         self
     }
 
-    /// The shortest distance over which the error of the series can vary at `log_forward`. Chebyshev nodes
-    /// crowd towards a panel's ends, where the error can also jump.
-    pub fn resolution_at(&self, log_forward: f64) -> f64 {
-        let each = self.panels.iter().map(|(panel, _)| {
-            let distance = (log_forward - panel.from).abs().min((log_forward - panel.to).abs());
-            let spacing = (distance * (panel.to - panel.from) / 2.0).sqrt() / panel.terms as f64;
-            let is_inside = (panel.from..panel.to).contains(&log_forward);
-            (0.25 * distance).min(if is_inside { spacing } else { f64::INFINITY })
-        });
-        each.fold(f64::INFINITY, f64::min)
-    }
-
     /// The ln F below which the option is exercised at the period's end.
     pub fn exercised_below(&self) -> Option<f64> {
         self.lines.first().filter(|linear| linear.nodes.is_none()).map(|linear| linear.to)
@@ -90,6 +78,8 @@ pub struct Period {
     pub totals: Totals,
     /// One Bermudan exercise that stands for all exercise nearer the end than the first piece.
     pub bermudan: Option<Digital>,
+    /// If exercise at its start is in a band, the ln F below which the option is held to its end.
+    pub held_below: Option<f64>,
     /// Going back in time.
     pub pieces: Vec<Piece>,
 }
@@ -97,7 +87,16 @@ pub struct Period {
 impl Period {
     pub fn new(payoff: Payoff, terminal: Terminal, time: f64, date: Option<usize>) -> Self {
         let totals = Totals::default();
-        Self { payoff, terminal, time, date, totals, bermudan: None, pieces: Vec::new() }
+        Self {
+            payoff,
+            terminal,
+            time,
+            date,
+            totals,
+            bermudan: None,
+            held_below: None,
+            pieces: Vec::new(),
+        }
     }
 
     /// The boundary's ln B as far back as it has been solved.
@@ -115,7 +114,12 @@ impl Period {
 
     /// The period as it stood with its first `count` pieces.
     pub fn up_to(&self, count: usize) -> Solved<'_> {
-        Solved { period: self, pieces: &self.pieces[..count] }
+        Solved { period: self, bermudan: self.bermudan.as_ref(), pieces: &self.pieces[..count] }
+    }
+
+    /// The period with no exercise before its end.
+    pub fn unexercised(&self) -> Solved<'_> {
+        Solved { period: self, bermudan: None, pieces: &[] }
     }
 
     pub fn solved(&self) -> Solved<'_> {
@@ -127,6 +131,7 @@ impl Period {
 #[derive(Clone, Copy)]
 pub struct Solved<'a> {
     pub period: &'a Period,
+    bermudan: Option<&'a Digital>,
     pieces: &'a [Piece],
 }
 
@@ -155,7 +160,7 @@ impl Solved<'_> {
             for (panel, _) in &self.period.terminal.panels {
                 panel.add_to(&at, window, &mut sum);
             }
-            for digital in self.period.terminal.digitals.iter().chain(&self.period.bermudan) {
+            for digital in self.period.terminal.digitals.iter().chain(self.bermudan) {
                 digital.add_to(&at, &mut sum, parts);
             }
             let nearest = at.variance.reduce_min();

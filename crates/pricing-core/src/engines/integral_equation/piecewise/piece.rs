@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use super::digital::Digital;
 use super::model::{Line, Payoff, Span};
-use super::scheme::{Scheme, polynomial};
+use super::scheme::{Rules, polynomial};
 use crate::math::quadrature::gauss_legendre;
 use crate::math::vector::{self as v, LANES, Lanes, Simd, SimdFloat, Vector, vectorized};
 
@@ -21,9 +21,11 @@ const NEAREST: f64 = 1e-9;
 /// Eight points of a rule in θ: cos θ, and the weight times sin θ.
 type Block = (Lanes, Lanes);
 
-static DISTANT_RULE: LazyLock<Vec<Block>> = LazyLock::new(|| rule(0.0, FRAC_PI_2, 1));
-static NEAR_RULE: LazyLock<Vec<Block>> = LazyLock::new(|| rule(0.0, FRAC_PI_2, 2));
-static FINE_RULE: LazyLock<Vec<Block>> = LazyLock::new(|| rule(0.0, FRAC_PI_2, 4));
+/// For each set of rules, that for distant times and that for near ones.
+static RULES: LazyLock<[[Vec<Block>; 2]; 5]> = LazyLock::new(|| {
+    [[1, 2], [1, 2], [1, 2], [2, 4], [3, 5]]
+        .map(|set| set.map(|blocks| rule(0.0, FRAC_PI_2, blocks)))
+});
 
 fn rule(from: f64, to: f64, blocks: usize) -> Vec<Block> {
     let mut rule = vec![([0.0; LANES], [0.0; LANES]); blocks];
@@ -47,7 +49,7 @@ pub struct Term {
 #[derive(Clone, Copy)]
 pub struct Boundary {
     pub span: Span,
-    pub scheme: &'static Scheme,
+    pub scheme: &'static Rules,
     /// ln B at the nodes.
     pub nodes: Lanes,
 }
@@ -124,7 +126,7 @@ impl Check {
 
 /// The residual of value matching on a piece, and what it is to be weighed against.
 #[derive(Debug, Clone, Copy)]
-pub struct Misfit {
+pub struct Fit {
     /// Its mean size between the nodes.
     pub residual: f64,
     /// The gain from exercise over the piece. The residual over this is about the boundary's error in
@@ -137,9 +139,11 @@ pub struct Misfit {
 pub struct Piece {
     pub boundary: Boundary,
     pub check: Check,
-    pub misfit: Misfit,
+    pub fit: Fit,
     /// The stretch that it lies in.
     pub stretch: usize,
+    /// Whether its earlier end is that stretch's start.
+    pub reaches_start: bool,
     near: Vec<Term>,
     distant: Vec<Term>,
 }
@@ -148,18 +152,30 @@ impl Piece {
     pub fn new(
         boundary: Boundary,
         check: Check,
-        misfit: Misfit,
+        fit: Fit,
         stretch: usize,
         payoff: Payoff,
-        fine: bool,
+        rules: usize,
     ) -> Self {
-        let near = boundary.terms(payoff, if fine { &FINE_RULE } else { &NEAR_RULE });
-        Self { boundary, check, misfit, stretch, near, distant: Vec::new() }
+        let near = boundary.terms(payoff, &RULES[rules][1]);
+        Self { boundary, check, fit, stretch, reaches_start: false, near, distant: Vec::new() }
+    }
+
+    /// How far ln B moves at one of the check points, for an error in value as large as the gain up to
+    /// there: a deviation, or more under a boundary that rises fast, which has had less time to gain.
+    pub fn leverage(&self, lane: usize) -> f64 {
+        let (variance, fractions) =
+            (self.boundary.span.own.variance, &self.boundary.scheme.checks.fractions);
+        let (before, after) = (lane.saturating_sub(1), (lane + 1).min(LANES - 1));
+        let rise = self.check.boundary[after] - self.check.boundary[before];
+        let speed = rise / ((fractions[after] - fractions[before]) * variance);
+        let deviation = (variance * fractions[lane]).sqrt();
+        deviation * (1.0 + 2.0 * speed.max(0.0) * deviation)
     }
 
     /// Prepares the shorter rule, for when more pieces follow.
-    pub fn prepare_distant(&mut self, payoff: Payoff, fine: bool) {
-        self.distant = self.boundary.terms(payoff, if fine { &NEAR_RULE } else { &DISTANT_RULE });
+    pub fn prepare_distant(&mut self, payoff: Payoff, rules: usize) {
+        self.distant = self.boundary.terms(payoff, &RULES[rules][0]);
     }
 
     fn is_distant(&self, variance: f64) -> bool {

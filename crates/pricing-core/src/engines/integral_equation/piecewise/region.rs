@@ -8,7 +8,11 @@ use super::model::Totals;
 use super::period::Period;
 use super::piece::Piece;
 use crate::math::vector::LANES;
+use crate::problem::{Band, Problem};
+use crate::solution::Policy;
 
+/// The boundary gets about this many points, and at least the first of each stretch.
+const POINTS: usize = 48;
 /// The error of a value that is in closed form.
 const ROUNDING: f64 = 1e-15;
 
@@ -30,13 +34,13 @@ const ABOVE_SERIES: f64 = 30.0;
 
 /// A share price at which exercise begins, in units of the strike.
 #[derive(Debug, Clone, Copy)]
-pub struct Critical {
+struct Critical {
     pub price: f64,
     pub error: f64,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub struct Point {
+struct Point {
     pub time: f64,
     pub critical: Critical,
     /// Whether it is the earliest of a stretch. The solver refines for those points alone.
@@ -44,28 +48,32 @@ pub struct Point {
 }
 
 /// Where the option is exercised.
-pub struct Region {
+struct Region {
     /// In time order, and at no ex-date.
-    pub points: Vec<Point>,
+    points: Vec<Point>,
     /// At each ex-date: for a call just before the drop, and for a put just after it.
-    pub dates: Vec<Option<Critical>>,
-}
-
-impl Region {
-    /// Widens the error at each ex-date to the change from a coarser level, which is all of the price
-    /// if there is no such level.
-    pub fn compare(&mut self, coarser: Option<&Self>) {
-        for (date, critical) in self.dates.iter_mut().enumerate() {
-            let Some(critical) = critical else { continue };
-            let before = coarser.and_then(|coarser| coarser.dates[date]);
-            let change = critical.price - before.map_or(0.0, |before| before.price);
-            critical.error = critical.error.max(change.abs());
-        }
-    }
+    dates: Vec<Option<Critical>>,
 }
 
 impl Induction<'_> {
-    pub fn region(&self) -> Region {
+    pub fn policy(&self, problem: &Problem) -> Policy {
+        let band = |Critical { price, error }| {
+            let (price, error) = (price * problem.strike, error * problem.strike);
+            if problem.is_call() { Band::above(price) } else { Band::below(price) }
+                .with_errors(error, error)
+        };
+        let Region { points, dates } = self.region();
+        let stride = points.len().div_ceil(POINTS).max(1);
+        let shown =
+            points.iter().enumerate().filter(|(at, point)| point.is_start || at % stride == 0);
+        let boundary = shown.map(|(_, point)| (point.time, band(point.critical))).collect();
+        let mut policy =
+            Policy::new(dates.into_iter().map(|date| date.map(band)).collect(), boundary);
+        policy.add_limit_at_expiry(problem);
+        policy
+    }
+
+    fn region(&self) -> Region {
         let mut region = Region { points: Vec::new(), dates: vec![None; self.model.dates.len()] };
         // The error of the value at the end of the period in hand: overall, and next to the boundary.
         let (mut inherited, mut residual, mut roughness) = (0.0, 0.0, 1.0);
@@ -79,7 +87,7 @@ impl Induction<'_> {
             bermudan = Bermudan::of(period).or(bermudan.filter(|_| period.date.is_none()));
             self.add_pieces(&mut region, index, noise, &mut bermudan);
             bermudan = bermudan.and_then(|bermudan| bermudan.before(period));
-            residual = period.pieces.iter().map(|piece| piece.misfit.residual).fold(0.0, f64::max);
+            residual = period.pieces.iter().map(|piece| piece.fit.residual).fold(0.0, f64::max);
             let smoothing = (period.totals.variance / SMOOTHING).min(1.0);
             roughness = 1.0 + UNSMOOTHED * (1.0 - smoothing);
             inherited =
@@ -100,7 +108,7 @@ impl Induction<'_> {
         bermudan: &mut Option<Bermudan>,
     ) {
         let (model, period) = (self.model, &self.periods[index].0);
-        // Where the boundary leaps over prices at which the value is concave, a second region can
+        // Where the boundary jumps over prices at which the value is concave, a second region can
         // open above it a little sooner.
         let may_leap =
             self.periods[index..].iter().take(2).any(|(period, _)| period.date.is_none());
@@ -110,21 +118,20 @@ impl Induction<'_> {
             let date = piece.stretch.checked_sub(1).and_then(|before| model.stretches[before].date);
             // The time left in the stretch before the piece's later end.
             let left = period.time - span.before.time - stretch.start;
-            let reaches_start = left - span.own.time <= 1e-12 * period.time;
             let mut unsettled = 0.0_f64;
             // The first check point is too near the piece's singular end to be trusted.
             for lane in 1..LANES {
                 let fraction = piece.boundary.scheme.checks.fractions[lane];
-                let is_start = reaches_start && lane == LANES - 1;
+                let is_start = piece.reaches_start && lane == LANES - 1;
                 let time =
                     stretch.start + if is_start { 0.0 } else { left - fraction * span.own.time };
                 let shown = error_shown(period, piece, lane, (noise, self.resolution.series));
-                let lift = bermudan.as_mut().map_or(0.0, |each| each.lift(piece, lane, shown));
+                let bias = bermudan.as_mut().map_or(0.0, |each| each.bias(piece, lane, shown));
                 let deviation = (span.own.variance * fraction).sqrt();
                 if shown > deviation && shown.is_finite() {
                     unsettled = unsettled.max(BEYOND_FIRST_ORDER * shown * deviation);
                 }
-                let other = if is_start { 0.0 } else { lift + unsettled / deviation };
+                let other = if is_start { 0.0 } else { bias + unsettled / deviation };
                 let critical =
                     on_piece(period, piece, lane, shown, (self.resolution.boundary[0], other));
                 match date.filter(|_| is_start) {
@@ -138,21 +145,21 @@ impl Induction<'_> {
     }
 }
 
-/// One Bermudan exercise that stands for all later exercise, and so lifts the boundary before it.
+/// One Bermudan exercise that stands for all later exercise, and so raises the boundary before it.
 #[derive(Clone, Copy)]
 struct Bermudan {
     /// The variance from the period's end back to it, and to the end of the time that it stands for.
     variance: f64,
     stands_from: f64,
     log_forward: f64,
-    least_lift: f64,
+    least_bias: f64,
 }
 
 impl Bermudan {
     fn of(period: &Period) -> Option<Self> {
         let first = &period.bermudan.as_ref().and(period.pieces.first())?.boundary;
         let (variance, log_forward) = (first.span.before.variance, first.nodes[0]);
-        Some(Self { variance, stands_from: 0.0, log_forward, least_lift: f64::INFINITY })
+        Some(Self { variance, stands_from: 0.0, log_forward, least_bias: f64::INFINITY })
     }
 
     /// The same as the period before `period` sees it, if the boundary goes on into that.
@@ -167,9 +174,9 @@ impl Bermudan {
 
     /// How much too high ln B can be at a check point, which is earlier than the last one asked for. A
     /// boundary that rises by c for each unit of variance lies 1/(2c) below the Bermudan's, and gets there
-    /// as its rise passes a deviation. One at rest is lifted as it is by a nearer expiry. A rise counts only
+    /// as its rise passes a deviation. One at rest is raised as it is by a nearer expiry. A rise counts only
     /// beyond the `error` of the point, and if the piece keeps it to its end.
-    fn lift(&mut self, piece: &Piece, lane: usize, error: f64) -> f64 {
+    fn bias(&mut self, piece: &Piece, lane: usize, error: f64) -> f64 {
         let variance =
             piece.boundary.span.at(piece.boundary.scheme.checks.fractions[lane]).variance;
         let deviation = (variance - self.variance).sqrt();
@@ -177,8 +184,8 @@ impl Bermudan {
         let rise = (height - self.log_forward).max(0.0) / deviation;
         let rising = 0.5 * deviation / rise * (-rise * (2.0 + 0.5 * rise)).exp();
         let at_rest = (variance - self.stands_from).sqrt() - deviation;
-        self.least_lift = self.least_lift.min(rising.min(at_rest));
-        self.least_lift
+        self.least_bias = self.least_bias.min(rising.min(at_rest));
+        self.least_bias
     }
 }
 
@@ -191,9 +198,9 @@ fn most_earned(period: &Period, elapsed: Totals) -> f64 {
 /// The time value that a period loses at its start if its pieces stop on a boundary that misses smooth
 /// pasting. It is half of gamma times the square of the miss.
 fn cut_off(period: &Period) -> f64 {
-    let Some(Piece { boundary, check, misfit, .. }) = period.pieces.last() else { return 0.0 };
+    let Some(Piece { boundary, check, fit, .. }) = period.pieces.last() else { return 0.0 };
     let miss = check.correction(&boundary.span, LANES - 1);
-    (misfit.gain * miss * miss / boundary.span.own.variance).min(most_earned(period, period.totals))
+    (fit.gain * miss * miss / boundary.span.own.variance).min(most_earned(period, period.totals))
 }
 
 /// The error in ln B at one of a piece's check points, as the residuals and the `noise` in the value show it.
@@ -201,7 +208,6 @@ fn cut_off(period: &Period) -> f64 {
 fn error_shown(period: &Period, piece: &Piece, lane: usize, (noise, series): (f64, f64)) -> f64 {
     let (span, check) = (&piece.boundary.span, &piece.check);
     let fraction = piece.boundary.scheme.checks.fractions[lane];
-    let deviation = (span.own.variance * fraction).sqrt();
     let correction = check.correction(span, lane);
     let terminal = &period.terminal;
     let is_linear =
@@ -211,17 +217,11 @@ fn error_shown(period: &Period, piece: &Piece, lane: usize, (noise, series): (f6
         return f64::INFINITY;
     }
     let noise = ROUNDING + if is_linear { 0.0 } else { noise };
-    // A boundary that rises fast has had less time to gain.
-    let fractions = &piece.boundary.scheme.checks.fractions;
     let (before, after) = (lane.saturating_sub(1), (lane + 1).min(LANES - 1));
-    let speed = (check.boundary[after] - check.boundary[before])
-        / ((fractions[after] - fractions[before]) * span.own.variance);
     let neighbours = check.correction(span, before).abs().max(check.correction(span, after).abs());
-    // An error in the value moves the boundary by the deviation times that error over the gain so far.
     let lost = check.gains[lane].max(0.0) * fraction;
-    let moved = deviation
-        * (1.0 + 2.0 * speed.max(0.0) * deviation)
-        * (2.0 * noise + 3.0 * (check.residuals[lane].abs() + 0.3 * piece.misfit.residual))
+    let moved = piece.leverage(lane)
+        * (2.0 * noise + 3.0 * (check.residuals[lane].abs() + 0.3 * piece.fit.residual))
         / lost;
     let factor = if lane == LANES - 1 { AT_END.0 } else { WITHIN.0 };
     factor * (0.5 * correction.abs() + 0.25 * neighbours + moved)

@@ -16,10 +16,13 @@ use crate::math::quadrature::gauss_legendre;
 use crate::math::roots;
 use crate::math::vector::{LANES, Lanes};
 
-/// The Gauss–Legendre points in θ for Newton's method and for the residual, at each level.
-const POINTS: [[usize; 2]; 2] = [[8, 10], [14, 18]];
+/// The Gauss–Legendre points in θ for Newton's method and for the residual, in each set of rules.
+const POINTS: [[usize; 2]; 5] = [[6, 8], [8, 10], [9, 11], [14, 18], [16, 18]];
+/// The coarsest level has the same pieces as the next, so it takes its nodes at this power of Radau's. The
+/// two then share no error of interpolation.
+const CROWDING: f64 = 1.2;
 
-pub struct Scheme {
+pub struct Rules {
     pub nodes: Targets,
     /// The midpoints between the nodes, and ξ = 1, under a finer rule.
     pub checks: Targets,
@@ -47,14 +50,14 @@ pub struct Point {
     pub basis: [Lanes; LANES],
 }
 
-impl Scheme {
-    pub fn get(fine: bool) -> &'static Self {
-        static BOTH: [OnceLock<Scheme>; 2] = [const { OnceLock::new() }; 2];
-        BOTH[usize::from(fine)].get_or_init(|| Self::new(POINTS[usize::from(fine)]))
+impl Rules {
+    pub fn get(rules: usize) -> &'static Self {
+        static ALL: [OnceLock<Rules>; POINTS.len()] = [const { OnceLock::new() }; _];
+        ALL[rules].get_or_init(|| Self::new(POINTS[rules], if rules == 0 { CROWDING } else { 1.0 }))
     }
 
-    fn new([for_newton, for_residual]: [usize; 2]) -> Self {
-        let nodes = radau_points();
+    fn new([for_newton, for_residual]: [usize; 2], power: f64) -> Self {
+        let nodes = radau_points().map(|node| node.powf(power));
         let between = from_fn(|i| nodes.get(i + 1).map_or(1.0, |next| 0.5 * (nodes[i] + next)));
         let monomials = from_fn(|node| {
             let mut product: Lanes = from_fn(|degree| f64::from(degree == 0));

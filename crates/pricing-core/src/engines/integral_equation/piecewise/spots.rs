@@ -15,7 +15,6 @@ pub struct AtSpot {
     pub gamma: f64,
     /// The derivative of gamma in the spot.
     pub speed: f64,
-    pub log_forward: f64,
     /// How far ln F lies above today's boundary: infinite if there is none, and at most 0 if the option
     /// is exercised at once. The other fields then mean nothing.
     pub clearance: f64,
@@ -42,29 +41,15 @@ impl Induction<'_> {
             if log_prices[lane] != last.0 {
                 last = (log_prices[lane], (-log_prices[lane]).exp());
             }
-            let (inverse, clearance, log_forward) = (last.1, clearances[lane], log_forward[lane]);
+            let (inverse, clearance) = (last.1, clearances[lane]);
             if payoff.is_call {
                 // The call is Y times the put on 1/Y, and `inverse` is Y.
                 let (gamma, speed) = (curvature / inverse, -(curvature + third) / inverse.powi(2));
-                AtSpot {
-                    price: value * inverse,
-                    delta: value - slope,
-                    gamma,
-                    speed,
-                    log_forward,
-                    clearance,
-                }
+                AtSpot { price: value * inverse, delta: value - slope, gamma, speed, clearance }
             } else {
                 let (gamma, speed) =
                     (curvature * inverse.powi(2), (third - 2.0 * curvature) * inverse.powi(3));
-                AtSpot {
-                    price: value,
-                    delta: slope * inverse,
-                    gamma,
-                    speed,
-                    log_forward,
-                    clearance,
-                }
+                AtSpot { price: value, delta: slope * inverse, gamma, speed, clearance }
             }
         })
     }

@@ -1,9 +1,9 @@
 //! Solving the boundary over a span, with pieces that are cut until their residuals are small enough.
 
 use super::collocation::{check, newton};
-use super::model::{Payoff, Span};
+use super::model::{LOWEST, Payoff, Span};
 use super::period::Period;
-use super::piece::{Boundary, Check, Misfit, Piece};
+use super::piece::{Boundary, Check, Fit, Piece};
 use super::resolution::Resolution;
 use super::truncation::Bounds;
 use crate::math::vector::LANES;
@@ -31,27 +31,28 @@ const SERIES_NOISE: f64 = 0.1;
 const ROUNDING: f64 = 2e-11;
 
 /// One stretch's part of the work.
-pub struct Solver<'a> {
+pub struct Cutter<'a> {
     pub resolution: &'a Resolution,
     pub bounds: Bounds,
     pub stretch: usize,
     pub proceed: &'a dyn Fn() -> bool,
 }
 
-impl Solver<'_> {
+impl Cutter<'_> {
     /// Adds pieces to `period` from `guess` on. Returns whether they reach the end of its span: they
-    /// stop short where the boundary leaps.
+    /// stop short where the boundary jumps.
     pub fn solve(&self, period: &mut Period, guess: Boundary) -> bool {
-        let Resolution { fine, for_boundary, for_values, .. } = *self.resolution;
+        let Resolution { rules, for_boundary, for_values, .. } = *self.resolution;
         let (mut pending, mut next, mut failures) = (Vec::new(), Some(guess), 0);
-        let mut cuts = if period.pieces.is_empty() { self.resolution.cuts } else { 0 };
+        let is_cut = period.pieces.is_empty() || (self.stretch == 0 && self.bounds.floor > LOWEST);
+        let mut cuts = if is_cut { self.resolution.cuts } else { 0 };
         for _ in 0..MAX_TRIES {
             let Some(guess) = next.take().or_else(|| pending.pop()) else { return true };
             if !(self.proceed)() {
                 break;
             }
             if let Some(last) = period.pieces.last_mut() {
-                last.prepare_distant(period.payoff, fine);
+                last.prepare_distant(period.payoff, rules);
             }
             let (mut boundary, span, is_first) = (guess, guess.span, period.pieces.is_empty());
             let (probability, gain) =
@@ -87,19 +88,22 @@ impl Solver<'_> {
                 if residual <= allowed
                     && (!pending.is_empty() || self.is_placed(period, &boundary, &check, gain))
                 {
-                    let misfit = Misfit { residual, gain, probability };
+                    let fit = Fit { residual, gain, probability };
                     period.pieces.push(Piece::new(
                         boundary,
                         check,
-                        misfit,
+                        fit,
                         self.stretch,
                         period.payoff,
-                        fine,
+                        rules,
                     ));
                     continue;
                 }
             }
-            let [first, second] = halves(&boundary, is_first);
+            let [first, second] = halves(
+                &boundary,
+                self.resolution.cut_shift + if is_first { FIRST_CUT } else { CUT },
+            );
             (next, cuts) = (Some(first), cuts.saturating_sub(1));
             pending.push(second);
         }
@@ -182,8 +186,8 @@ fn loss(boundary: &Boundary, check: &Check, gain: f64) -> f64 {
 }
 
 /// First guesses for the two parts of a piece.
-fn halves(whole: &Boundary, is_first: bool) -> [Boundary; 2] {
-    let (cut, curve) = (if is_first { FIRST_CUT } else { CUT }, whole.curve());
+fn halves(whole: &Boundary, cut: f64) -> [Boundary; 2] {
+    let curve = whole.curve();
     [(0.0, cut), (cut, 1.0)].map(|(from, to)| Boundary {
         span: whole.span.between(from, to),
         scheme: whole.scheme,
