@@ -90,6 +90,36 @@ pageTest("the next chain has none of the last one's fields, and quotes that have
   assert.match(await text(page, "#chain-notes"), /2\d of the 41 quotes are left out: they expire by the valuation time/);
 }, { hash: "#chain", refusals: 2 });
 
+pageTest("a line with a call and a put is one row under the choice of columns", async (page) => {
+  await drop(page, "sides.csv", "Expiry,Call Bid,Call Ask,Strike,Put Bid,Put Ask\n2027-03-19,6,6.2,95,1,1.1\n2027-03-19,3,3.1,100,3,3.1\n");
+  await page.getByText("Columns: choose").click();
+  await page.getByLabel("The field in Strike").waitFor();
+  assert.deepEqual(await cells(page, "#chain-columns tbody"), ["2027-03-19", "6", "6.2", "95", "1", "1.1", "2027-03-19", "3", "3.1", "100", "3", "3.1"]);
+}, { hash: "#chain", refusals: 1 });
+
+pageTest("a fit is saved, opened again, and marks a book at its fitted prices", async (page) => {
+  await fit(page);
+  const expiries = await text(page, "#chain-expiries");
+  await page.getByText("This expiry's quotes").click();
+  const fitPrice = (await cells(page, '#chain-quotes tr:has(a:text-is("105 put"))'))[5];
+  const saved = await download(page, "Save the fit");
+  assert.equal(saved.name, "quotes-fitted.json");
+  await press(page, "Clear");
+  await drop(page, saved.name, saved.bytes);
+  assert.equal(await text(page, "#chain-expiries"), expiries);
+
+  await press(page, "Mark the book on it");
+  await page.getByLabel("Marks the underlying").fill("XYZ");
+  await drop(page, "positions.csv", "symbol,quantity\nXYZ270319P00105000,1\n");
+  const row = async () => (await cells(page, "#book-positions tbody tr")).slice(2, 4);
+  assert.deepEqual((await row()).map((cell) => cell.replace(/^\S+% /, "")), ["chain", fitPrice]);
+  assert.match(await text(page, "#book-notes"), /XYZ is marked on quotes-fitted\.json, with that chain's rate, dividends, spot of 100 and time of 2027-01-15/);
+
+  await outcome(page, "book", () => enter(page, { "underlyings.XYZ.spot": "90" }));
+  assert.ok((await row())[1] > 15);
+  assert.doesNotMatch(await text(page, "#book-notes"), /spot of 100/);
+}, { hash: "#chain" });
+
 pageTest("the invented chain is fitted on a phone, even after a double click, and marks the invented book", async (page) => {
   await page.getByRole("link", { name: "A book" }).click();
   await outcome(page, "book", () => press(page, "Try an invented book"));
@@ -99,4 +129,7 @@ pageTest("the invented chain is fitted on a phone, even after a double click, an
   assert.ok(await page.locator("#chain-problem").isHidden());
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 340);
   assert.equal((await download(page, "Download workbook")).name, "example-chain-fitted.xlsx");
+  await outcome(page, "book", () => press(page, "Mark the book on it"));
+  assert.equal(await page.locator("#book-positions td", { hasText: "chain" }).count(), 3);
+  assert.match(await text(page, "#book-notes"), /XYZ is marked on example-chain-fitted.*column “volatility” comes before the chain/s);
 }, { viewport: { width: 340, height: 700 } });

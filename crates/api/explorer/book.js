@@ -30,6 +30,8 @@ const MEASURES = [
   ["Value", "value"], ["At marks", "mark_value"], ["Delta, shares", "delta"], ["Cash delta", "cash_delta"], ["Gamma, shares per 1%", "gamma_per_percent"],
   ["Vega, per point", "vega_per_point"], ["Theta, per day", "theta_per_day"], ["Rho, per point", "rho_per_point"],
 ];
+/** A position's own value of these comes before a fitted chain's. */
+const BEFORE_A_FIT = ["volatility", "spot", "rate", "yield", "borrow", "dividends", "dividends.0.amount"];
 /** Where a position's volatility is from. */
 const SOURCES = { position: "own", surface: "chain", mark: "mark", underlying: "typed", no_time_value: "none" };
 
@@ -101,8 +103,10 @@ function notes(query) {
   const used = { ...Object.fromEntries(spots.map(([name, { spot }]) => [`underlyings.${name}.spot`, spot ?? null])), ...(timed && { valuation_time: time ?? null }) };
   const passedOver = [...held].filter((name) => query.has(`underlyings.${name}.volatility`)
     && valued.some(({ underlying, volatility_source: source }) => underlying === name && (source === "mark" || source === "surface")));
+  const beforeFits = fits.some(({ underlying }) => underlying) ? BEFORE_A_FIT.flatMap((field) => columns?.[field] ?? []) : [];
   return [
     ...fits.map(({ note }) => note),
+    ...beforeFits.map((column) => `The file's column “${column}” comes before the chain, in the rows that fill it.`),
     ...precedence.notes(query, columns, used),
     ...passedOver.map((name) => `The ${name} volatility typed here is not used for options that have a mark or a fitted chain.`),
   ];
@@ -139,7 +143,7 @@ async function show(response, query, signal) {
   ], Object.keys(underlyings), (name) => (underlyings[name].complete ? undefined : { kind: "failed", text: "Incomplete." }));
   byId("book-left-out").hidden = !ignored.length;
   showTable("book-ignored", [
-    ["Sheet", ({ sheet }) => sheet, "text"], ["Line", ({ line }) => String(line)], ["Starts", ({ text }) => text, "text wrap"],
+    ["Sheet", ({ sheet }) => sheet, "text"], ["Line", ({ line }) => String(line), "text"], ["Starts", ({ text }) => text, "text wrap"],
     ["Why", ({ reason }) => reason.replaceAll("_", " "), "text"],
   ], ignored, ({ reason }) => (["no_quantity", "unread_table"].includes(reason) ? { kind: "failed", text: "This may be a position." } : undefined));
   offer(scope, scopes().map(({ label }) => [label, label]));

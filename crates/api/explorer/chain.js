@@ -1,6 +1,6 @@
 // The chain view: a file of quotes, its fitted smiles, its term structures and the calls to exercise.
 
-import { explain } from "./api.js";
+import { explain, Refusal } from "./api.js";
 import { byId, find, make, save } from "./dom.js";
 import { exampleChain } from "./examples.js";
 import { FileForm } from "./files.js";
@@ -104,6 +104,7 @@ async function show(response, query, signal) {
   const answer = await response.text();
   signal.throwIfAborted();
   [text, fitted] = [answer, { quotes: [], ...JSON.parse(answer) }];
+  if (!fitted.expiries) throw new Refusal({ status: 422, detail: "The file has a fit's market, without its expiries. It can mark a book: drop it on “A book”." });
   chain.job.reveal();
   if (!isSaved) chain.columns.weigh(fitted.columns, fitted.quotes.flatMap(({ error }) => error?.errors ?? []).map(({ detail }) => detail));
   showNotes("chain-notes", notes(query));

@@ -32,7 +32,8 @@ async function firstRows(file, query, signal) {
   for await (const piece of records(response)) if (rows.push(...piece.records.slice(0, 4 * ROWS)) > 2 * ROWS) break;
   // A line with a call and a put comes twice, with its side after the input.
   const results = rows[0].findLastIndex((name) => /^(result_)*price$/.test(name));
-  const sided = /^(result_)*type$/.test(rows[0][results - 1]) && /"call\./.test(response.headers.get("Batch-Columns") ?? "");
+  const inputs = rows.map((row) => row.slice(0, results - 1).join());
+  const sided = rows.some((row, index) => row[results - 1] === "put" && rows[index - 1][results - 1] === "call" && inputs[index] === inputs[index - 1]);
   return rows.filter((row) => !sided || row[results - 1] !== "put").slice(0, 1 + ROWS).map((row) => row.slice(0, results - Number(sided)));
 }
 
@@ -87,13 +88,13 @@ export class Columns {
 
   /**
    * Comes to the front, open, if a choice of columns would settle one of the faults.
-   * @param {Record<string, string> | undefined} read The answer's `columns`, which only a sheet has.
+   * @param {Record<string, string> | undefined} read The answer's `columns`, which only a sheet that was not refused has.
    * @param {string[]} faults As the service words them.
    */
   weigh(read, faults) {
     const doubt = faults.some((fault) => DOUBT.test(fault));
     this.#read = read;
-    this.#panel.hidden &&= !read && !doubt;
+    this.#panel.hidden = !read && !doubt && (!faults.length || /json(\.gz)?$/i.test(this.#source?.file.name ?? "json"));
     if (doubt) this.#panel.classList.add("doubt");
     if (doubt && !this.#panel.open) this.#panel.open = true;
     else this.#show();

@@ -15,13 +15,13 @@ export async function readFit(file) {
 }
 
 /** @param {string} name The file's. @param {Chain} chain */
-export function addFit(name, { market, underlying, quotes = [] }) {
+export function addFit(name, { market, underlying }) {
   const key = `fits.${added++}`;
-  const ticker = underlying ?? quotes.find((quote) => quote.fit_price)?.symbol?.match(/^(?:O:|\W)?([A-Z][A-Z.]*)/)?.[1] ?? "";
+  const ticker = underlying?.toUpperCase() ?? "";
   const fields = make("fieldset", { "data-fit": key },
     make("legend", {}, `Fitted chain: ${name}`),
     make("label", {}, "Marks the underlying", make("input", { name: `${key}.underlying`, value: ticker, placeholder: "its ticker" })),
-    make("label", {}, "At the spot and time of", make("select", { name: `${key}.of`, "data-choice": "" }, new Option("the chain", ""), new Option("the book", "book"))),
+    make("label", {}, "Spot and time of", make("select", { name: `${key}.of`, "data-choice": "" }, new Option("the chain", ""), new Option("the book", "book"))),
     button("Remove", () => {
       fields.remove();
       byId("book-fits").dispatchEvent(new Event("change", { bubbles: true }));
@@ -49,7 +49,7 @@ export function fitsInUse(query) {
       || (field === "valuation_time" && query.has(field)) || (query.has(`${key}.of`) && ["spot", "valuation_time"].includes(field));
     const market = Object.fromEntries(Object.entries(fit.market).filter(([field]) => !givesWay(field)));
     const taken = ["rate", market.dividends && "dividends", market.spot && `spot of ${short(market.spot, 7)}`, market.valuation_time && `time of ${moment(market.valuation_time)}`];
-    const note = underlying ? `${underlying} is marked on ${fit.name}, with that chain's ${taken.filter(Boolean).join(", ")}, in place of the book's.`
+    const note = underlying ? `${underlying} is marked on ${fit.name}, with that chain's ${new Intl.ListFormat("en-GB").format(taken.filter(Boolean))}, in place of the book's.`
       : `${fit.name} marks nothing until you name its underlying.`;
     return { underlying, market, note };
   });
