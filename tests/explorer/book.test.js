@@ -143,6 +143,7 @@ pageTest("a slow answer hides the old one, and a failed request can be tried aga
   await enter(page, { rate: "5%" });
   await page.locator("#book-working", { hasText: /Valuing the book…\s*\d+ s/ }).waitFor();
   assert.ok(await page.locator("#book-figures").isHidden());
+  await press(page, "Stop");
   await release();
 
   await page.route("**/portfolio*", (route) => route.fulfill({ status: 503, json: { detail: "The service is overloaded." } }), { times: 1 });

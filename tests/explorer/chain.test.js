@@ -92,7 +92,7 @@ pageTest("the next chain has none of the last one's fields, and quotes that have
 
 pageTest("a line with a call and a put is one row under the choice of columns", async (page) => {
   await drop(page, "sides.csv", "Expiry,Call Bid,Call Ask,Strike,Put Bid,Put Ask\n2027-03-19,6,6.2,95,1,1.1\n2027-03-19,3,3.1,100,3,3.1\n");
-  await page.getByText("Columns: choose").click();
+  await page.locator("#chain-columns summary").click();
   await page.getByLabel("The field in Strike").waitFor();
   assert.deepEqual(await cells(page, "#chain-columns tbody"), ["2027-03-19", "6", "6.2", "95", "1", "1.1", "2027-03-19", "3", "3.1", "100", "3", "3.1"]);
 }, { hash: "#chain", refusals: 1 });
