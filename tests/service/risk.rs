@@ -86,12 +86,14 @@ fn a_sheet_of_scenarios_is_the_same_list() {
     for sheet in [
         "scenario,underlying,days,spot,volatility,rate\nfall,,1,-0.05,,\nup,,,,,1%\nfall,B,,-0.07,0.02,",
         "Stress tests\nName;Ticker;Days;Spot (%);Vol (%);Rate\nfall;;1;-5;;\nfall;B;1;-7;2;\nup;;;;;0,01",
+        "scenario,underlying,days,spot,volatility,rate,remark\nfall,,1,-0.05,,,as in October\nFall,B,,-0.07,0.02,,\nup,,,,,1%,\nTotal,,1,-0.12,0.02,1%,\nSource: ours",
     ] {
         assert_eq!(send(sheet).ok()["total"], wanted, "{sheet}");
     }
     for (sheet, cause) in [
         ("scenario,spot\nfall,-5", "percentage"),
         ("scenario,spot,skew\nfall,0,1", "skew"),
+        ("scenario,spot\n", "no scenario"),
         ("scenario,spot\na,0\na,0", "line 3"),
     ] {
         assert!(
@@ -232,4 +234,57 @@ fn what_is_wrong_with_the_scenarios_is_refused_whole() {
     ] {
         assert_eq!(service.post("/portfolio", &with(&pair(), more)).faults(), [fault]);
     }
+}
+
+#[test]
+fn the_eve_of_an_ex_date_has_one_decision() {
+    let service = Service::start();
+    let mut actions = Vec::new();
+    // Friday's expiry settles on Monday, so holding saves 31 days' interest on the strike: 0.285.
+    for amount in [0.27, 0.30] {
+        let answer = service.answer("/early-exercise", &json!({
+            "type": "call", "spot": 120, "strike": 80, "volatility": 0.2, "rate": 0.042, "valuation_time": "2027-01-07",
+            "expiry": "2027-02-05", "dividends": [{"ex_date": "2027-01-08", "amount": amount}],
+        }));
+        let (today, next) = (&answer["today"], &answer["next_ex_date"]);
+        assert_eq!(today["action"], next["decision"]);
+        assert_near(
+            &next["hold_value"],
+            120.0 - amount - 80.0 * (-0.042_f64 * 31.0 / 365.0).exp(),
+            1e-6,
+        );
+        actions.push(today["action"].clone());
+    }
+    assert_eq!(actions, ["hold", "exercise"]);
+}
+
+#[test]
+fn scenarios_and_an_explanation_follow_a_surface() {
+    let service = Service::start();
+    let kept: Value =
+        serde_json::from_str(include_str!("../files/surface-version-1.json")).unwrap();
+    let then = with(&kept["market"], json!({"skew_stickiness": 0}));
+    let moved = json!({"spot": number(&then["spot"]) * 0.95});
+    let later = json!({"valuation_time": "2027-01-19T16:00:00-05:00"});
+    let contract = json!({"type": "put", "strike": 115, "expiry": "2027-03-19"});
+    let positions = [with(&contract, json!({"underlying": "XYZ", "quantity": 1}))];
+    let [start, after_time, after_spot, after_both] =
+        [&[][..], &[&later], &[&moved], &[&later, &moved]]
+            .map(|changes| value(&service, &[&[&then, &contract], changes].concat()));
+    let sticky = value(&service, &[&then, &contract, &moved, &json!({"skew_stickiness": 1})]);
+    assert!((after_spot - sticky).abs() > 20.0 * ROOM, "the smile does not move");
+
+    let book = json!({"underlyings": {"XYZ": then}, "positions": positions, "scenarios": [{"spot": -0.05}]});
+    assert_near(
+        &service.answer("/portfolio", &book)["total"]["scenarios"][0]["profit"],
+        after_spot - start,
+        ROOM,
+    );
+    let book = json!({"underlyings": {"XYZ": with(&with(&then, later), moved)}, "positions": positions,
+                      "previous": {"underlyings": {"XYZ": then}}});
+    let explain = &service.answer("/portfolio", &book)["total"]["explain"];
+    assert_near(&explain["time"], after_time - start, ROOM);
+    assert_near(&explain["spot"], after_both - after_time, ROOM);
+    assert_near(&explain["volatility"], 0.0, ROOM);
+    assert_near(&explain["total"], after_both - start, ROOM);
 }

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use pricing_core::advice::decide;
 use pricing_core::{Cancel, Contract, Decision, Error, Market, Pricer, Task, Valuation};
 
-use crate::answer::{Answer, Context, EarlyExercise, ErrorEstimates, Today, Values};
+use crate::answer::{Answer, Context, ErrorEstimates, Today, Values};
 use crate::refusal::{Code, Fault, FaultCode, Refusal};
 use crate::request::{
     Clock, Doubts, Endpoint, Fields, Include, Moment, Reading, Spot, TermStructure, Time,
@@ -239,9 +239,7 @@ impl Job {
             Endpoint::CriticalPrice => answer(values(valuation.critical_price()?)),
             Endpoint::EarlyExercise => {
                 let mut result = values(valuation.early_exercise()?);
-                if let Values::EarlyExercise(EarlyExercise { today, .. }) = &mut result.values {
-                    *today = self.today(valuation)?;
-                }
+                self.add_today(valuation, &mut result)?;
                 answer(result)
             }
             Endpoint::ImpliedVolatility => {
@@ -250,19 +248,30 @@ impl Job {
         })
     }
 
-    fn today(&self, valuation: &Valuation) -> Result<Option<Today>, Error> {
-        let Some((clock, delivery)) = &self.calendar else { return Ok(None) };
+    fn add_today(&self, valuation: &Valuation, result: &mut Priced) -> Result<(), Error> {
+        let (Some((clock, delivery)), Values::EarlyExercise(answer)) =
+            (&self.calendar, &mut result.values)
+        else {
+            return Ok(());
+        };
         let Some(days) = trading_days::shared(clock, *delivery, self.contract.expiry()) else {
-            return Ok(None);
+            return Ok(());
         };
         let today = decide(valuation, &days)?;
-        Ok(Some(Today {
-            action: if today.exercise { Decision::Exercise } else { Decision::Hold }.name(),
+        let action = if today.exercise { Decision::Exercise } else { Decision::Hold }.name();
+        // On the eve of an ex-date the choice before it is today's, and has one answer.
+        if let (Some(next), Some((value, error))) = (&mut answer.next_ex_date, today.hold_value) {
+            (next.decision, next.hold_value) = (action, value);
+            result.error_estimates.iter_mut().for_each(|bounds| bounds.hold_value = Some(error));
+        }
+        answer.today = Some(Today {
+            action,
             action_by: cut_off_moment(clock, today.cut_off),
             gain: today.gain,
             critical_price: today.critical_price,
             cut_off: today.cut_off,
-        }))
+        });
+        Ok(())
     }
 
     fn answer(&self, strike: f64, valuation: &Valuation, result: Priced) -> Answer {

@@ -37,6 +37,9 @@ pub struct Today {
     pub critical_price: Option<f64>,
     /// For an American call with an ex-date to come.
     pub next_ex_date: Option<ExDateOutlook>,
+    /// If that cut-off is the last for a dividend and the call is in the money: its value if it is
+    /// held, and a bound on the error of that.
+    pub hold_value: Option<(f64, f64)>,
 }
 
 /// The last chance to exercise a call for its next dividend.
@@ -66,6 +69,7 @@ pub fn decide(option: &Valuation, calendar: &TradingDays) -> Result<Today, Error
         gain: gain.unwrap_or(0.0),
         critical_price: daily.critical_price(0)?.filter(|_| !daily.days.dividend_in_doubt),
         next_ex_date: daily.next_ex_date()?,
+        hold_value: daily.hold_value()?,
     })
 }
 
@@ -128,6 +132,16 @@ impl<'a> Daily<'a> {
         }
         let gain = -self.bermudan().holding_gain(0, (price, price), self.every_day())?.at(price);
         Ok((gain > least).then_some(gain))
+    }
+
+    fn hold_value(&self) -> Result<Option<(f64, f64)>, Error> {
+        let early_call = self.days.sign() > 0.0 && self.option.problem.is_american();
+        if !early_call || self.days.eves().next() != Some(0) || self.payoff() <= 0.0 {
+            return Ok(None);
+        }
+        let price = self.lognormal_spot();
+        let gain = self.bermudan().holding_gain(0, (price, price), self.every_day())?.at(price);
+        Ok(Some(((self.payoff() + gain).max(0.0), SOLVE_ERROR * self.scale())))
     }
 
     pub fn next_ex_date(&self) -> Result<Option<ExDateOutlook>, Error> {

@@ -5,16 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::risk::Valued;
 use super::{Position, PositionRisk, Report, Scenarios, Sums, Total, Underlying, VEGA_BUCKETS};
 use crate::workers::map;
-use crate::{Error, Fault, FaultKind, Input, Pricer, Workers};
+use crate::{Error, Fault, FaultKind, Input, Pricer, Warning, Workers};
 
 /// The most that the number of underlyings times the number of scenarios can be.
 pub const MAX_UNDERLYING_SCENARIOS: usize = 2_000_000;
 /// The same for the positions, where each keeps its own profits.
 pub const MAX_POSITION_SCENARIOS: usize = 2_500_000;
 
-/// The most positions, and the most profits, that are held between two rounds of adding up.
-const WAVE_POSITIONS: usize = 2048;
-const WAVE_PROFITS: usize = 1 << 20;
+/// The most tasks between two rounds of adding up. A task is one position under a few scenarios.
+const WAVE: usize = 2048;
 
 /// How to value a book.
 #[derive(Debug, Clone, Copy)]
@@ -92,19 +91,34 @@ impl<'a> Portfolio<'a> {
         let scenarios = self.scenarios.len();
         let positions = Vec::with_capacity(count);
         let mut tally = Tally { positions, sums: BTreeMap::new(), unplaced: 0, scenarios };
-        let wave = WAVE_POSITIONS.min(WAVE_PROFITS / scenarios.max(1));
+        // The first task comes with the valuation, so that most books have whole positions to show at a deadline.
+        let tasks: Vec<_> = self.scenarios.tasks().collect();
+        let (first_task, later_tasks) =
+            tasks.split_first().map_or((&[][..], &[][..]), |(a, b)| (*a, b));
+        let wave = (WAVE / tasks.len().max(1)).max(1);
         for first in (0..count).step_by(wave) {
             let lines = map(workers, wave.min(count - first), |place| {
                 self.pricer.proceed().ok()?;
                 let entry = read(first + place);
                 let valued = match &entry {
-                    Entry::Position(position) => position.value(self.pricer),
+                    Entry::Position(position) => {
+                        position.value(self.pricer).and_then(|mut valued| {
+                            let profits = position.profits(
+                                self.pricer,
+                                &valued,
+                                (self.scenarios, first_task),
+                            )?;
+                            valued.risk.profits = vec![0.0; scenarios];
+                            valued.risk.record(first_task, profits);
+                            Ok(valued)
+                        })
+                    }
                     _ => Err(Error::NotDescribed),
                 };
                 Some((entry, valued))
             });
             let mut lines: Vec<_> = lines.map(Option::flatten).collect();
-            self.add_profits(&mut lines, workers);
+            self.add_profits(&mut lines, later_tasks, workers);
             lines.into_iter().for_each(|line| self.add(&mut tally, line));
         }
         Ok(tally.report())
@@ -130,9 +144,9 @@ impl<'a> Portfolio<'a> {
             return Ok(());
         }
         let mut keys = BTreeSet::new();
-        for first in (0..count).step_by(WAVE_POSITIONS) {
+        for first in (0..count).step_by(WAVE) {
             let key = |place| self.pricer.proceed().ok().and_then(|()| read(first + place).key());
-            keys.extend(map(workers, WAVE_POSITIONS.min(count - first), key).flatten().flatten());
+            keys.extend(map(workers, WAVE.min(count - first), key).flatten().flatten());
             if keys.len() * scenarios > MAX_UNDERLYING_SCENARIOS {
                 let each = format!("{} or more underlyings", keys.len());
                 return refuse(each, MAX_UNDERLYING_SCENARIOS);
@@ -141,9 +155,7 @@ impl<'a> Portfolio<'a> {
         Ok(())
     }
 
-    /// Each task is one position under a few scenarios.
-    fn add_profits(&self, lines: &mut [Option<Line>], workers: &dyn Workers) {
-        let tasks: Vec<_> = self.scenarios.tasks().collect();
+    fn add_profits(&self, lines: &mut [Option<Line>], tasks: &[&[usize]], workers: &dyn Workers) {
         let results = map(workers, lines.len() * tasks.len(), |task| {
             let Some((Entry::Position(position), Ok(valued))) = &lines[task / tasks.len()] else {
                 return Err(Error::NotDescribed);
@@ -156,14 +168,7 @@ impl<'a> Portfolio<'a> {
             let Ok(Valued { risk, .. }) = outcome else { continue };
             match result.unwrap_or(Err(Error::Cancelled)) {
                 Err(error) => *outcome = Err(error),
-                Ok((profits, missed)) => {
-                    risk.profits.resize(self.scenarios.len(), 0.0);
-                    let places = tasks[task % tasks.len()].iter();
-                    places.zip(profits).for_each(|(&place, profit)| risk.profits[place] = profit);
-                    let is_new = |new: &_| risk.warnings.iter().all(|old| old.kind != *new);
-                    let missed = missed.filter(|warning| is_new(&warning.kind));
-                    risk.warnings.extend(missed);
-                }
+                Ok(profits) => risk.record(tasks[task % tasks.len()], profits),
             }
         }
     }
@@ -205,6 +210,15 @@ impl<'a> Portfolio<'a> {
         let year = position.pricer.as_ref().unwrap_or(self.pricer).year_in_days();
         let days = position.contract.map_or(0.0, |contract| (contract.expiry() * year).round());
         VEGA_BUCKETS.partition_point(|&last| f64::from(last) < days)
+    }
+}
+
+impl PositionRisk {
+    /// Keeps the profits in the scenarios at these places, and any warning that is new.
+    fn record(&mut self, places: &[usize], (profits, missed): (Vec<f64>, Option<Warning>)) {
+        places.iter().zip(profits).for_each(|(&place, profit)| self.profits[place] = profit);
+        let missed = missed.filter(|new| self.warnings.iter().all(|old| old.kind != new.kind));
+        self.warnings.extend(missed);
     }
 }
 

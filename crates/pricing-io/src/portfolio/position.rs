@@ -275,8 +275,11 @@ fn holding(
         }
         _ => None,
     };
-    let currency = currency
-        .map(|code| currency::code(&code).map_or_else(|| code.to_uppercase(), str::to_owned));
+    let currency = currency.map(|code| {
+        currency::code(&code)
+            .or(currency::named_in(&code))
+            .map_or_else(|| code.to_uppercase(), str::to_owned)
+    });
     let own = |reader: &mut crate::request::Reader| reader.number(request.multiplier);
     let multiplier = match line.kind {
         LineKind::Option => listed.map(|listed| listed.multiplier),

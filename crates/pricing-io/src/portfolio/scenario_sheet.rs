@@ -11,7 +11,7 @@ use crate::formats::{csv, text, workbook};
 use crate::listed::Context;
 use crate::request::Route;
 use crate::request::fields::MAX_ID_BYTES;
-use crate::table::grid::{Cell, Grid, Record, content, text_at};
+use crate::table::grid::{Cell, Grid, Record, content, rough_number, text_at};
 use crate::table::numbers::{Mark, Number};
 use crate::table::settings::Settings;
 use crate::table::{key, split_unit};
@@ -27,7 +27,7 @@ const NAMES: [&str; 7] = [
     "rate ratemove",
     "dividends dividend dividendmove",
 ];
-/// The header is among this many lines.
+/// The header is among this many lines, and as many after it show what a column holds.
 const MOST_TITLES: usize = 20;
 
 /// Where each of [`NAMES`] is, and whether its name says that it is in percent.
@@ -62,11 +62,16 @@ pub fn read(file: &[u8], context: &Context) -> Result<Vec<Scenario>, Refusal> {
         let (cells, line) = (grid.cells(record), grid.line(record));
         let refuse = |detail: String| at_line(line, detail);
         let [name, underlying] = [0, 1].map(|at| text_at(&cells, columns[at].map(|it| it.0)));
+        let is_a_note = cells.iter().filter(|cell| !cell.is_blank()).count() == 1 && name.is_some();
+        if is_a_note || name.is_some_and(|name| key(name) == "total") {
+            continue;
+        }
         let name = name.ok_or_else(|| refuse("the scenario has no name".to_owned()))?;
         if name.len().max(underlying.map_or(0, str::len)) > MAX_ID_BYTES {
             return Err(refuse(format!("a name is over {MAX_ID_BYTES} bytes long")));
         }
-        let place = *places.entry(name.to_owned()).or_insert(scenarios.len());
+        let place =
+            *places.entry(name.trim_end_matches('.').to_lowercase()).or_insert(scenarios.len());
         if place == scenarios.len() {
             Input::ScenarioList.check(place as f64 + 1.0).map_err(|fault| refuse(fault.detail))?;
             scenarios.push(Scenario::default());
@@ -96,6 +101,9 @@ pub fn read(file: &[u8], context: &Context) -> Result<Vec<Scenario>, Refusal> {
             }
         }
     }
+    if scenarios.is_empty() {
+        return Err(at_line(grid.line(header), "the header has no scenario under it".to_owned()));
+    }
     Ok(scenarios)
 }
 
@@ -104,7 +112,7 @@ fn at_line(line: u32, detail: String) -> Refusal {
     Refusal::from(Fault::new(FaultCode::InvalidValue, "", detail)).at(line as usize, 1)
 }
 
-/// A column that is not understood may be a move, so it is refused.
+/// A column of numbers that is not understood may be a move, so it is refused.
 fn header(grid: &Grid) -> Result<(Record, Columns), Refusal> {
     let role = |cell: &Cell| {
         let name = key(split_unit(cell.text.trim()).0);
@@ -114,6 +122,11 @@ fn header(grid: &Grid) -> Result<(Record, Columns), Refusal> {
     let rule = "the columns are scenario, underlying, days, spot, volatility, rate and dividends";
     let found = grid.records().take(MOST_TITLES).find(is_header);
     let header = found.ok_or_else(|| at_line(1, format!("no header was found: {rule}")))?;
+    let has_numbers = |at: usize| {
+        let mut first =
+            grid.records().filter(|record| record.start > header.start).take(MOST_TITLES);
+        first.any(|record| text_at(&grid.cells(record), Some(at)).and_then(rough_number).is_some())
+    };
     let mut columns = Columns::default();
     for (at, cell) in grid.cells(header).iter().enumerate().filter(|(_, cell)| !cell.is_blank()) {
         let unit = split_unit(cell.text.trim()).1;
@@ -121,6 +134,7 @@ fn header(grid: &Grid) -> Result<(Record, Columns), Refusal> {
         match role(cell).filter(|&role| columns[role].is_none() && (unit.is_empty() || is_percent))
         {
             Some(role) => columns[role] = Some((at, is_percent)),
+            None if role(cell).is_none() && columns[1].is_some() && !has_numbers(at) => {}
             None => {
                 return Err(at_line(
                     grid.line(header),
