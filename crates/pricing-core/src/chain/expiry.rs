@@ -116,6 +116,18 @@ impl<'a> ExpiryMarket<'a> {
         if self.is_in_the_money(contract) { (self.forward - contract.strike()).abs() } else { 0.0 }
     }
 
+    /// A bound under the price at any volatility. With events the least price itself is the hardest of
+    /// all to solve, so this is the greater of the one without them and Black's with them alone.
+    pub fn least_price(&self, contract: &Contract) -> Result<f64, Error> {
+        if self.events == 0.0 || self.market.rate_model.is_some() {
+            return Ok(0.0);
+        }
+        let still =
+            self.market.to_builder().borrow(self.borrow).volatility(0.0).events([]).build()?;
+        let without = if_any(self.pricer.price(contract, &still))?.map_or(0.0, |price| price.value);
+        Ok(without.max(self.black_price(contract, self.events)))
+    }
+
     /// σ²T and the events' variance.
     pub fn plain_variance(&self, volatility: f64) -> f64 {
         volatility * volatility * self.time + self.events

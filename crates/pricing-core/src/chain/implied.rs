@@ -53,19 +53,21 @@ impl Implied {
         let Some(option) = if_any(pricer.prepare(&quote.contract, &market))? else {
             return Ok(Self::default());
         };
-        Self::of(&option, forward_error, quote, false, |_| Ok(None))
+        Self::of(&option, expiry, forward_error, quote, false, |_| Ok(None))
     }
 
     /// `shortcut` may give the volatility of a price, which is otherwise sought.
     pub fn of(
         option: &Valuation,
+        expiry: &ExpiryMarket,
         forward_error: f64,
         quote: &Quote,
         with_mid: bool,
         mut shortcut: impl FnMut(f64) -> Result<Option<f64>, Error>,
     ) -> Result<Self, Error> {
-        let ((bid, ask), mut stale, mut near) = (sides(quote), false, None);
-        let mut least = f64::NEG_INFINITY;
+        let ((bid, ask), mut near) = (sides(quote), None);
+        let mut least = expiry.least_price(&quote.contract)?;
+        let mut stale = ask.is_some_and(|ask| least - ask > forward_error);
         let mut imply = |price: Option<f64>| {
             let Some(price) = price.filter(|&price| price > least.max(0.0)) else {
                 return Ok(None);

@@ -69,7 +69,8 @@ impl<'a> Nearby<'a> {
             return Ok(None);
         }
         let step = price - self.terms[0].0;
-        let is_near = step.abs() <= TANGENT_REACH * (self.terms[0].0 - self.option.problem.intrinsic());
+        let is_near =
+            step.abs() <= TANGENT_REACH * (self.terms[0].0 - self.option.problem.intrinsic());
         let mut error = if is_near { self.curvature * step * step } else { f64::INFINITY };
         for solves in 0.. {
             let (value, _) = self.polynomial(price);

@@ -36,7 +36,7 @@ impl Pricing<'_> {
         warnings.retain(|warning| warning.kind == WarningKind::AccuracyNotMet);
         let mut nearby = Nearby::new(&option, self.expiry, quote, &greeks);
         let shortcut = |price| nearby.as_mut().map_or(Ok(None), |nearby| nearby.volatility(price));
-        let implied = Implied::of(&option, self.forward_error, quote, true, shortcut)?;
+        let implied = Implied::of(&option, self.expiry, self.forward_error, quote, true, shortcut)?;
 
         let mut stale = self.slice.stale.contains(&place);
         let left_out = self.slice.left_out.binary_search(&place).is_ok();

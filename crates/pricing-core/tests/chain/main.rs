@@ -357,7 +357,11 @@ fn a_bid_just_over_parity_gets_the_volatility_that_gives_it() {
         quotes.extend([Call, Put].map(|side| {
             let contract = Contract::new(side, strike, 0.04).unwrap();
             let price = pricer.price(&contract, &truth).unwrap().value;
-            let half = if side == Call && strike < 99.0 { (0.9 * (price + strike - SPOT)).max(0.01) } else { 0.005 };
+            let half = if side == Call && strike < 99.0 {
+                (0.9 * (price + strike - SPOT)).max(0.01)
+            } else {
+                0.005
+            };
             Quote::new(contract, price - half, price + half)
         }));
     }
@@ -365,7 +369,10 @@ fn a_bid_just_over_parity_gets_the_volatility_that_gives_it() {
     for (quote, result) in quotes.iter().zip(results(&fit)) {
         let Some(volatility) = result.bid_volatility else { continue };
         let market = fit.market.to_builder().volatility(volatility).build().unwrap();
-        assert!((pricer.price(&quote.contract, &market).unwrap().value - quote.bid.unwrap()).abs() < 2e-4);
+        assert!(
+            (pricer.price(&quote.contract, &market).unwrap().value - quote.bid.unwrap()).abs()
+                < 2e-4
+        );
         checked += 1;
     }
     assert!(checked > 70, "{checked}");
