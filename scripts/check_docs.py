@@ -5,7 +5,7 @@ An example is a fenced block that is
 - `sh`, with a command that starts with `curl`. Comments from `# {` on are the expected JSON: the
   answer must hold each field shown (`, …` stands for the rest), and a number must agree to the
   digits shown. Unless that JSON has a `status`, every curl must succeed;
-- `python`, and calls localhost:8080; or
+- `python`, and calls localhost:8080 or imports the package, which must be installed; or
 - `rust`, and has a `fn main`.
 """
 
@@ -84,7 +84,7 @@ def run_example(language: str, code: str, address: str, folder: Path) -> bool:
     code, calls = ADDRESS.subn(address, code)
     if language == "sh" and calls and re.search(r"(^|\| *)curl ", code, re.MULTILINE):
         run_shell(code, folder)
-    elif language == "python" and calls:
+    elif language == "python" and (calls or "import pricing_core" in code):
         run([sys.executable, "-c", code], folder)
     elif language == "rust" and "fn main" in code:
         run_rust(code, folder)

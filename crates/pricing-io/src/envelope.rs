@@ -1,6 +1,9 @@
 //! What comes with a file.
 
+use std::sync::Arc;
+
 use crate::formats::Format;
+use crate::frame::Frame;
 
 /// All that a caller says about a file and its answer. The default says nothing.
 #[derive(Clone, Debug, Default)]
@@ -17,6 +20,8 @@ pub struct Envelope {
     pub request: Option<Vec<u8>>,
     /// A sheet of a portfolio's scenarios.
     pub scenarios: Option<Vec<u8>>,
+    /// Rows that are already in memory, in place of the file.
+    pub frame: Option<Arc<dyn Frame>>,
     /// Lifts the limit on rows, which only keeps the clients of a service from one another.
     pub any_length: bool,
 }

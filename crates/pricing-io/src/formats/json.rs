@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 use memchr::memmem;
 use serde::Deserialize;
@@ -9,6 +10,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, SeqAccess, Visit
 use serde_json::value::RawValue;
 
 use super::lines::{Lines, Place};
+use crate::frame::Frame;
 use crate::limits::{MIB, too_many_rows};
 use crate::request::symbol::{self, roots};
 use crate::request::{Include, Route};
@@ -19,36 +21,67 @@ const BYTES_PER_BYTE: usize = 40;
 /// The most JSON beside the rows of a chain or a portfolio: the dividends of thousands of shares.
 const MAX_MEMBER_BYTES: usize = 4 * MIB;
 
-/// JSON text, and where its rows lie in it.
+/// JSON text, and where its rows lie in it. Or else a frame that stands for such rows.
 pub struct Document {
     text: String,
     rows: Vec<Range<usize>>,
     lines: Lines,
+    /// With the column and the name of each field.
+    frame: Option<(Arc<dyn Frame>, Vec<(usize, String)>)>,
 }
 
 impl Document {
     fn new(text: String, rows: Vec<Range<usize>>) -> Self {
-        Self { text, rows, lines: Lines::default() }
+        Self { text, rows, lines: Lines::default(), frame: None }
+    }
+
+    pub fn of_frame(frame: Arc<dyn Frame>, fields: Vec<(usize, String)>) -> Self {
+        Self { frame: Some((frame, fields)), ..Self::new(String::new(), Vec::new()) }
     }
 
     pub fn len(&self) -> usize {
-        self.rows.len()
+        self.frame.as_ref().map_or(self.rows.len(), |(frame, _)| frame.rows())
     }
 
-    pub fn row(&self, index: usize) -> &str {
+    /// The length of a row's text.
+    pub fn length(&self, index: usize) -> usize {
+        self.rows.get(index).map_or(0, Range::len)
+    }
+
+    fn row(&self, index: usize) -> &str {
         &self.text[self.rows[index].clone()]
     }
 
+    pub fn fields(&self, index: usize) -> Result<Fields<'_>, Refusal> {
+        let Some((frame, columns)) = &self.frame else { return row(self.row(index)) };
+        let mut fields = Fields::with_capacity(columns.len());
+        for (column, name) in columns {
+            match frame.cell(index, *column) {
+                Raw::Null => {}
+                value => fields.push_dotted(name.as_str(), value),
+            }
+        }
+        Ok(fields)
+    }
+
+    /// A frame's rows are counted as a sheet's, below a header.
     pub fn place(&self, index: usize) -> Place {
-        self.lines.place(&self.text, self.rows[index].start)
+        match self.rows.get(index) {
+            Some(row) => self.lines.place(&self.text, row.start),
+            None => Place { line: index as u32 + 2, column: 1 },
+        }
     }
 
     /// The fields of the rows that may have this one, and can be read.
     fn rows_naming(&self, name: &str) -> impl Iterator<Item = Fields<'_>> {
+        let in_frame = self.frame.as_ref().map(|(_, all)| all.iter().any(|(_, it)| it == name));
         let name = memmem::Finder::new(name).into_owned();
-        let rows = (0..self.len()).map(|index| self.row(index));
-        rows.filter(move |text| text.len() <= MIB && name.find(text.as_bytes()).is_some())
-            .filter_map(|text| serde_json::from_str(text).ok())
+        let may_have = move |index: &usize| {
+            in_frame.unwrap_or_else(|| {
+                self.length(*index) <= MIB && name.find(self.row(*index).as_bytes()).is_some()
+            })
+        };
+        (0..self.len()).filter(may_have).filter_map(|index| self.fields(index).ok())
     }
 
     /// The share of each row that has an option's symbol and no spot.

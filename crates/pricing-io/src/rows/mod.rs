@@ -1,5 +1,6 @@
 //! The rows of a file in any format, as fields: what a batch, a chain and a portfolio share.
 
+mod frame;
 mod row;
 mod sheets;
 mod spot;
@@ -63,7 +64,9 @@ impl Rows {
         settings.has_request = envelope.request.is_some();
         let (max_rows, settings, size) = (settings.max_rows, Arc::new(settings), body.len());
         let mut rest = json::Rest::default();
-        let (source, input, dialect) = if workbook::is_workbook(&body) {
+        let (source, input, dialect) = if let Some(frame) = &envelope.frame {
+            (frame::read(frame, &settings)?, Format::Json, Dialect::FROM_WORKBOOK)
+        } else if workbook::is_workbook(&body) {
             let sheet = sheets::from_workbook(&body, settings.clone())?;
             (Source::Sheet(sheet), Format::Xlsx, Dialect::FROM_WORKBOOK)
         } else {

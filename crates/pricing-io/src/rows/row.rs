@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use super::{Rows, Source};
 use crate::formats::RowWriter;
-use crate::formats::json::{self, Document};
+use crate::formats::json::Document;
 use crate::formats::tables::JOINT;
 use crate::limits::MIB;
 use crate::refusal::{Code, Refusal};
-use crate::request::{Fields, Raw};
+use crate::request::Raw;
 use crate::table::left_out::label;
 use crate::table::{Line, LineKind, SheetRow};
 
@@ -50,8 +50,8 @@ impl Row<'_> {
     pub fn read(&self) -> Result<Line<'_>, Refusal> {
         match &self.0 {
             Inner::Sheet(row) => row.read(),
-            Inner::Json(document, index) if document.row(*index).len() <= MAX_ROW_BYTES => {
-                let fields: Fields = json::row(document.row(*index))?;
+            Inner::Json(document, index) if document.length(*index) <= MAX_ROW_BYTES => {
+                let fields = document.fields(*index)?;
                 let is_share = matches!(fields.get("type"), Some(Raw::Text(text)) if text.trim().eq_ignore_ascii_case("share"));
                 Ok(Line::new(if is_share { LineKind::Share } else { LineKind::Option }, fields))
             }

@@ -336,3 +336,12 @@ fn refuse_unfound(layouts: &[Layout], settings: &Settings) -> Result<(), Fault> 
         Err(Fault::new(FaultCode::InvalidValue, pointer_to(parameter), detail))
     })
 }
+
+/// Whether a sheet's reader would make anything of a column of this name.
+pub fn has_meaning(name: &str) -> bool {
+    use names::{Hint, Role};
+    match names::meaning(name) {
+        Some(meaning) => !matches!(meaning.role, Role::Own | Role::Hint(Hint::Heading)),
+        None => slips::slip(name).is_some(),
+    }
+}
