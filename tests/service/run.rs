@@ -172,3 +172,14 @@ fn it_has_no_limit_on_rows() {
     let ran = run(&["price", "-"], &format!("{{}}\n{}", "7\n".repeat(250_000)));
     assert!(text(&ran.stderr).contains("250001 of 250001 rows failed"), "{}", text(&ran.stderr));
 }
+
+#[test]
+fn a_chain_is_picked_from_a_file_of_many_underlyings() {
+    let chain = include_str!("../../examples/chain.csv");
+    let (_, quotes) = chain.split_once('\n').unwrap();
+    let day = format!("{chain}{}", quotes.replace("XYZ", "ABC").repeat(2));
+    let [alone, picked] =
+        [chain, &day].map(|file| run(&["chain", "-", "rate=4%", "underlying=XYZ"], file));
+    assert!(picked.status.success(), "{}", text(&picked.stderr));
+    assert!(picked.stdout == alone.stdout);
+}

@@ -22,6 +22,9 @@ impl Quotes<'_> {
     /// What the answer says of a row before the fit, and the quote if it goes into the fit. `None`
     /// for a line of a sheet that is no option.
     pub fn read(&self, index: usize) -> Option<(ChainQuote, Option<Quote>)> {
+        if self.source.leaves_out(index) {
+            return None;
+        }
         let (row, is_sheet) = (self.rows.row(index), self.rows.is_sheet());
         let mut echo = ChainQuote::default();
         let quote = match row.read() {

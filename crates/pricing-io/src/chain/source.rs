@@ -13,6 +13,8 @@ const DATE_LENGTH: usize = "2027-07-16".len();
 /// What most of the rows agree on. None of it depends on their order.
 pub struct Source {
     pub underlying: Option<String>,
+    /// The rows on other underlyings, in order, where the request picks one that the file has.
+    unpicked: Vec<usize>,
     day: Option<String>,
     /// How many rows are on that underlying and day.
     pub quotes: usize,
@@ -49,7 +51,10 @@ impl Source {
             [&rows.members, &rows.defaults, rows.query()].into_iter().find_map(underlying_of);
         let underlying =
             asked.map(ticker).or_else(|| commonest(said.iter().map(|s| &s.underlying)));
-        said.retain(|row| row.underlying.is_none() || row.underlying == underlying);
+        let is_picked = asked.is_some() && said.iter().any(|row| row.underlying == underlying);
+        let others =
+            said.extract_if(.., |row| row.underlying.is_some() && row.underlying != underlying);
+        let unpicked = others.filter(|_| is_picked).map(|other| other.row).collect();
         let day = commonest(said.iter().map(|row| &row.day));
         said.retain(|row| row.day.is_none() || row.day == day);
         let (quotes, has_spreads) = (said.len(), said.iter().any(|row| row.has_spread));
@@ -60,7 +65,12 @@ impl Source {
         said.retain(|row| markets.get(&row.market) == most);
         said.sort_by(|a, b| a.spot.total_cmp(&b.spot).then(a.market.cmp(&b.market)));
         let row = said.get(said.len() / 2).map(|middle| middle.row);
-        Ok(Self { underlying, day, quotes, row, mixed: markets.len() > 1, has_spreads })
+        Ok(Self { underlying, unpicked, day, quotes, row, mixed: markets.len() > 1, has_spreads })
+    }
+
+    /// Whether the request has left this row out, so that it gets no line in the answer.
+    pub fn leaves_out(&self, row: usize) -> bool {
+        self.unpicked.binary_search(&row).is_ok()
     }
 
     /// Why a row is no part of this chain, if it is not.

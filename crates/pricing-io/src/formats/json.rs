@@ -21,13 +21,15 @@ const BYTES_PER_BYTE: usize = 40;
 /// The most JSON beside the rows of a chain or a portfolio: the dividends of thousands of shares.
 const MAX_MEMBER_BYTES: usize = 4 * MIB;
 
+/// The column and the name of each field of a frame.
+type FieldColumns = Vec<(usize, String)>;
+
 /// JSON text, and where its rows lie in it. Or else a frame that stands for such rows.
 pub struct Document {
     text: String,
     rows: Vec<Range<usize>>,
     lines: Lines,
-    /// With the column and the name of each field.
-    frame: Option<(Arc<dyn Frame>, Vec<(usize, String)>)>,
+    frame: Option<(Arc<dyn Frame>, FieldColumns)>,
 }
 
 impl Document {
@@ -35,7 +37,7 @@ impl Document {
         Self { text, rows, lines: Lines::default(), frame: None }
     }
 
-    pub fn of_frame(frame: Arc<dyn Frame>, fields: Vec<(usize, String)>) -> Self {
+    pub fn of_frame(frame: Arc<dyn Frame>, fields: FieldColumns) -> Self {
         Self { frame: Some((frame, fields)), ..Self::new(String::new(), Vec::new()) }
     }
 
