@@ -20,7 +20,8 @@ pub fn listed(bytes: &[u8]) {
     let envelope = &Envelope { query: query.into(), ..Envelope::default() };
     for answer in [chain::answer, portfolio::answer] {
         let (start, cancel) = (processor_time(), &after(DEADLINE));
-        let context = Context { envelope, claim: &|_| Ok(()), now: NOW, workers: &OneThread, cancel };
+        let context =
+            Context { envelope, claim: &|_| Ok(()), now: NOW, workers: &OneThread, cancel };
         let reply = answer(body.to_vec(), &context);
         let took = processor_time() - start;
         assert!(took <= DEADLINE + STOPPING, "cancelled after {DEADLINE:?}, it took {took:?}");

@@ -7,7 +7,8 @@ use std::sync::Once;
 use std::time::Duration;
 
 use pricing_io::{
-    Allowance, Batch, Code, Endpoint, Fields, Envelope, Format, Job, MEMORY_PER_BYTE, inflated_size, Outcome, Refusal,
+    Allowance, Batch, Code, Endpoint, Envelope, Fields, Format, Job, MEMORY_PER_BYTE, Outcome,
+    Refusal, inflated_size,
 };
 use serde_json::{Value, json};
 use zip::write::SimpleFileOptions;
@@ -135,7 +136,8 @@ fn ask<'a>(size: usize, fields: impl FnOnce() -> Result<Fields<'a>, Refusal>) {
 }
 
 fn batch(endpoint: Endpoint, query: &str, body: &[u8], accept: Format) {
-    let envelope = Envelope { query: query.to_owned(), accepted: vec![accept], ..Envelope::default() };
+    let envelope =
+        Envelope { query: query.to_owned(), accepted: vec![accept], ..Envelope::default() };
     let (size, most) = (query.len() + body.len(), MEMORY_PER_BYTE * inflated_size(body));
     let book = as_claimed(size, || (Batch::read(endpoint, body.to_vec(), &envelope, NOW), most));
     let Ok(book) = book.inspect_err(check_problem) else { return };
