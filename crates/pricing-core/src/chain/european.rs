@@ -11,9 +11,9 @@ use std::collections::HashSet;
 use super::Quote;
 use super::bands::Band;
 use super::expiry::{ExpiryMarket, if_any};
-use super::implied::{Implied, LOCKED_WIDTH, is_plainly_stale, sides};
+use super::implied::{Implied, LOCKED_WIDTH, is_plainly_stale, payoff, sides};
 use super::sampled::sampled;
-use crate::{Error, OptionType, Pricer};
+use crate::{Error, OptionType, Pricer, Style};
 
 /// A quote in the money adds nothing if its spread is more than this many times the other's.
 const WIDER: f64 = 2.0;
@@ -109,9 +109,19 @@ pub(super) fn bands(
 }
 
 impl<'q> Reading<'q> {
-    /// `None` if it has no ask, or none that Black's formula gives.
+    /// `None` if it has no ask, or none that Black's formula gives, or if exercise now would pay most
+    /// of what that formula takes for its bid's time value.
     fn new(expiry: &ExpiryMarket, place: usize, quote: &'q Quote) -> Option<Self> {
         let (bid, ask) = sides(quote);
+        let (exercise, forward) =
+            (payoff(quote, expiry.spot()), expiry.black_price(&quote.contract, 0.0));
+        let is_american = quote.contract.style() == Style::American;
+        if is_american
+            && exercise > forward
+            && bid.is_some_and(|bid| bid - exercise < exercise - forward)
+        {
+            return None;
+        }
         let mut high = expiry.black_variance(&quote.contract, ask?)?;
         let mut low = bid.and_then(|bid| expiry.black_variance(&quote.contract, bid));
         if bid == ask {

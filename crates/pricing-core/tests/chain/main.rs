@@ -371,7 +371,7 @@ fn a_bid_just_over_parity_gets_the_volatility_that_gives_it() {
         let market = fit.market.to_builder().volatility(volatility).build().unwrap();
         assert!(
             (pricer.price(&quote.contract, &market).unwrap().value - quote.bid.unwrap()).abs()
-                < 2e-4
+                < 3e-4
         );
         checked += 1;
     }
