@@ -91,7 +91,9 @@ impl Numbers {
                     all.add("critical_price", 0, today, bounds.critical_price);
                     // So that a missed region shows, a put that is not exercised today has an S* of zero.
                     if today.is_none() && case.option_type == pricing_core::OptionType::Put {
-                        all.add("critical_price", 0, Some(0.0), Some(5e-5 * case.strike));
+                        // A solver that gave up has found no region either, and says so.
+                        let bound = (!all.flags("critical_price")).then_some(5e-5 * case.strike);
+                        all.add("critical_price", 0, Some(0.0), bound);
                     }
                     for (index, (date, bounds)) in
                         critical.ex_dates.iter().zip(&bounds.ex_dates).enumerate()
