@@ -195,7 +195,7 @@ fn a_file_that_may_date_its_prices_is_valued_then_or_refused() {
         let answer = service.post_bytes("/portfolio?rate=0.04", sheet.clone()).ok();
         let asks = answer["positions"][1]["error"]["errors"][0]["pointer"] == "/valuation_time";
         assert_eq!(
-            (asks, &answer["valuation_time"] == &time || asks),
+            (asks, answer["valuation_time"] == time || asks),
             (time.is_null(), true),
             "{sheet}: {answer}"
         );

@@ -40,7 +40,7 @@ pub fn read(file: &[u8], context: &Context) -> Result<Vec<Scenario>, Refusal> {
             it.sheet(it.tabs().iter().position(|(_, hidden)| !hidden).unwrap_or(0))
         })?
     } else {
-        csv::read(&text::decode(file.to_vec(), None)?.text, &Settings::read(Route::Portfolio, "")?)
+        csv::read(&text::decode(file, None)?.text, &Settings::read(Route::Portfolio, "")?)
     };
     let (header, columns) = header(&grid)?;
     let lines = || grid.records().filter(move |record| record.start > header.start);

@@ -25,7 +25,7 @@ pub(super) fn read(frame: &Arc<dyn Frame>, settings: &Arc<Settings>) -> Result<S
     let unnamed = "No column of the table is named for a field, such as type, strike or expiry.";
     let tables = Tables::find(grid(&**frame)?, settings)?;
     let tables = tables.ok_or_else(|| Refusal::new(Code::Malformed, unnamed))?;
-    Ok(Source::Sheet(tables.read(settings.clone())?))
+    Ok(Source::Sheet(Box::new(tables.read(settings.clone())?)))
 }
 
 /// The column and the name of each field. The fault is that of a column which needs a sheet's reader.

@@ -24,7 +24,7 @@ use crate::table::settings::Settings;
 
 enum Source {
     Json(Document),
-    Sheet(Sheet),
+    Sheet(Box<Sheet>),
 }
 
 /// A file whose rows have been found. Each is parsed only when it is asked for, by any thread.
@@ -68,7 +68,7 @@ impl Rows {
             (frame::read(frame, &settings)?, Format::Json, Dialect::FROM_WORKBOOK)
         } else if workbook::is_workbook(&body) {
             let sheet = sheets::from_workbook(&body, settings.clone())?;
-            (Source::Sheet(sheet), Format::Xlsx, Dialect::FROM_WORKBOOK)
+            (Source::Sheet(Box::new(sheet)), Format::Xlsx, Dialect::FROM_WORKBOOK)
         } else {
             let text::Decoded { text, recoded } = text::decode(body, envelope.charset.as_deref())?;
             let input = envelope.format.unwrap_or_else(|| Format::sniff(&text));
@@ -91,7 +91,7 @@ impl Rows {
                         byte_order_mark,
                         ..Dialect::PLAIN
                     };
-                    (Source::Sheet(sheet), Format::Csv, dialect)
+                    (Source::Sheet(Box::new(sheet)), Format::Csv, dialect)
                 }
             }
         };
