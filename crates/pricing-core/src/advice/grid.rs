@@ -157,19 +157,27 @@ mod tests {
     use super::*;
     use crate::math::normal::{cdf, pdf};
 
-    #[test]
-    fn a_kink_between_nodes_gives_bacheliers_formula() {
-        let mut kernel = Kernel::default();
-        kernel.set_variance(4.0);
-        for (kink, sign) in [(30.0, 1.0), (30.3, 1.0), (30.3, -1.0), (29.9, -1.0)] {
-            let f: Vec<f64> = (0..60).map(|node| sign * (f64::from(node) - kink)).collect();
+    /// The largest distance from Bachelier's formula, over kinks on and between nodes.
+    fn error_at(deviation: f64) -> f64 {
+        let (mut kernel, mut error) = (Kernel::default(), 0.0_f64);
+        kernel.set_variance(deviation * deviation);
+        for (kink, sign) in [(40.0, 1.0), (40.3, 1.0), (40.3, -1.0), (39.9, -1.0)] {
+            let f: Vec<f64> = (0..80).map(|node| sign * (f64::from(node) - kink)).collect();
             let (mut weights, mut means) = (Vec::new(), Vec::new());
             positive_part(&f, &mut weights);
-            kernel.expect(&weights, (20, 20), &mut Vec::new(), &mut means);
-            for (mean, forward) in means.iter().zip(&f[20..]) {
-                let expected = forward * cdf(forward / 2.0) + 2.0 * pdf(forward / 2.0);
-                assert!((mean - expected).abs() < 5e-5, "{kink} {mean} {expected}");
+            kernel.expect(&weights, (30, 20), &mut Vec::new(), &mut means);
+            for (mean, forward) in means.iter().zip(&f[30..]) {
+                let d = forward / deviation;
+                error = error.max((mean - forward * cdf(d) - deviation * pdf(d)).abs());
             }
         }
+        error
+    }
+
+    /// With twice the nodes to a deviation, the trapezoid rule alone would only halve the error.
+    #[test]
+    fn a_kink_between_nodes_gives_bacheliers_formula_to_sixth_order() {
+        let [coarse, fine] = [2.0, 4.0].map(error_at);
+        assert!(fine < coarse / 64.0, "{coarse} {fine}");
     }
 }

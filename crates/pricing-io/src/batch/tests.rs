@@ -84,5 +84,5 @@ fn a_sheet_gives_a_portfolio_every_field_of_a_position() {
             "Option multiplier=150 currency=USD symbol=BRKB1270319C85 bid=4.1 ask=4.3 quantity=-2 underlying=BRK/B spot={spot}"
         )
     );
-    assert_eq!(shown(2), "Other");
+    assert_eq!(shown(2), "Other(Cash)");
 }

@@ -9,7 +9,7 @@ use pricing_core::portfolio::{CumDividend, Entry, Position, Volatility};
 use super::answer::Holding;
 use super::request::Shared;
 use crate::listed::{Context, Terms, underlying_of};
-use crate::request::fields::{MAX_ID_BYTES, Slot};
+use crate::request::fields::MAX_ID_BYTES;
 use crate::request::{Calendar, Clock, Listed, Moment, Reading, Route, TermStructure};
 use crate::rows::DefaultSpot;
 use crate::table::left_out::Reason;
@@ -262,22 +262,22 @@ fn holding(
     let (marks, is_a_share) = (Marks::read(reading), line.kind == LineKind::Share);
     let Reading { reader, request, .. } = reading;
     reader.text(request.underlying);
-    let mut short = |slot: Slot, text: &str| match text.len() <= MAX_ID_BYTES {
-        true => Some(text.to_owned()),
-        false => reader
-            .refuse(slot, format_args!("{} is over {MAX_ID_BYTES} bytes long", shortened(text))),
+    let underlying = match name.len() <= MAX_ID_BYTES {
+        true => Some(name.to_owned()),
+        false => reader.refuse(
+            request.underlying,
+            format_args!("{} is over {MAX_ID_BYTES} bytes long", shortened(name)),
+        ),
     };
-    let underlying = short(request.underlying, name)
-        .filter(|name| name != UNNAMED || line.kind != LineKind::Unsupported);
+    let underlying =
+        underlying.filter(|name| name != UNNAMED || line.kind != LineKind::Unsupported);
     let currency = match request.currency.raw {
-        Some(Raw::Text(code)) => {
-            short(request.currency, code.trim()).filter(|code| !code.is_empty())
-        }
+        Some(Raw::Text(code)) if code.len() <= MAX_ID_BYTES => Some(code.trim()),
         _ => None,
     };
-    let currency = currency.map(|code| {
-        currency::code(&code)
-            .or(currency::named_in(&code))
+    let currency = currency.filter(|code| !code.is_empty()).map(|code| {
+        currency::code(code)
+            .or(currency::named_in(code))
             .map_or_else(|| code.to_uppercase(), str::to_owned)
     });
     let own = |reader: &mut crate::request::Reader| reader.number(request.multiplier);

@@ -219,7 +219,9 @@ fn clock(reader: &mut Reader, request: &Request, now: Timestamp) -> Option<Clock
     let valuation = valuation.unwrap_or(Moment::Instant(now));
     let sound = reader.faults.len() == faults;
     let days_per_year = reader.keyword(request.day_count, &[365, 360]).unwrap_or(365);
-    reader.text(request.currency);
+    if reader.text(request.currency).is_some_and(|code| code.len() > MAX_ID_BYTES) {
+        reader.refuse::<()>(request.currency, "it must be a code, such as USD");
+    }
     let abroad =
         is_another_currency(request.currency) || !zone.as_ref().is_none_or(times::is_in_the_us);
     let usual = if abroad { Calendar::None } else { Calendar::Us };

@@ -94,6 +94,7 @@ impl Layout {
             is_taken &= name != "multiplier"
                 || settings.route == Route::Portfolio
                 || settings.gives("deliverable")
+                || settings.choices.iter().any(|choice| choice.role == role)
                 || self.has(Role::Field("deliverable.shares"));
             let is_quote = matches!(role, BID | ASK) && settings.route != Route::Pricing;
             let Some(column) = self.settle(role, side, is_taken || is_quote, sample) else {
