@@ -44,6 +44,8 @@ def test_progress_ends_at_the_number_of_rows():
 
 def test_ctrl_c_from_another_thread_stops_an_hour_s_work():
     """That thread can run only if the GIL is free."""
+    # A job in a shell's background starts with the signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
     start = time.monotonic()
     with pytest.raises(KeyboardInterrupt):

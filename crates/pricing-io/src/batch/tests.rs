@@ -76,7 +76,9 @@ fn a_sheet_gives_a_portfolio_every_field_of_a_position() {
     let spot = (84.1 + 84.3) / 2.0;
     assert_eq!(
         shown(0),
-        format!("Share type=share currency=USD quantity=200 underlying=BRK/B spot={spot}")
+        format!(
+            "Share type=share currency=USD price={spot} quantity=200 underlying=BRK/B spot={spot}"
+        )
     );
     assert_eq!(
         shown(1),
