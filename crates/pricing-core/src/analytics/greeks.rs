@@ -35,9 +35,12 @@ pub(crate) fn greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Error> {
     greeks_for(valuation, Want::of(wanted))
 }
 
-/// The first-order Greeks, of which only those that a screen of quotes shows keep their promise.
-pub(crate) fn quoted_greeks(valuation: &Valuation) -> Result<Answer<Greeks>, Error> {
-    greeks_for(valuation, Want { rough: rhos(valuation), digits: false, ..Want::of(QUOTED) })
+/// The Greeks that a screen of quotes shows, and the `rough` ones with no promise. The rest mean nothing.
+pub(crate) fn quoted_greeks(
+    valuation: &Valuation,
+    rough: Quantities,
+) -> Result<Answer<Greeks>, Error> {
+    greeks_for(valuation, Want { rough, digits: false, ..Want::of(QUOTED) })
 }
 
 /// The sensitivities to the rates, and to those kinds of dividend that the option has.

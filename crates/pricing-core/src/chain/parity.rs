@@ -16,8 +16,10 @@ use super::expiry::{ExpiryMarket, if_any};
 use super::implied::is_plainly_stale;
 use super::sampled::sampled;
 use super::statistics::{Estimate, median, weighted_median};
+use crate::analytics::quoted_greeks;
 use crate::math::black;
 use crate::math::normal;
+use crate::solution::{Quantities, Quantity};
 use crate::{Error, Input, Market, OptionType, Pricer};
 
 /// The pairs nearest the money that are used: the first number of them, and up to the second if
@@ -176,13 +178,13 @@ impl Parity {
     ) -> Result<Vec<Option<[Side; 2]>>, Error> {
         let black =
             |pair: &Pair| [&pair.call, &pair.put].map(|q| black_greeks(expiry, q, pair.volatility));
+        let rhos = Quantities::of(&[Quantity::Rho, Quantity::YieldRho]);
         let beyond_black = |at: usize| {
             let (pair, mut differences) = (&self.pairs[at], [0.0; 8]);
             let (market, black) = (expiry.at(pair.volatility)?, black(pair));
             for (side, quote) in [&pair.call, &pair.put].into_iter().enumerate() {
                 let option = pricer.prepare(&quote.contract, &market);
-                let answer =
-                    if_any(option.and_then(|option| crate::analytics::quoted_greeks(&option)))?;
+                let answer = if_any(option.and_then(|option| quoted_greeks(&option, rhos)))?;
                 let Some(greeks) = answer.map(|answer| answer.value).filter(|g| g.vega > 0.0)
                 else {
                     return Ok(None);

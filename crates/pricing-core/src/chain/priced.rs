@@ -7,6 +7,8 @@ use super::quotes::PRICE_ROUNDING;
 use super::slice::Slice;
 use super::{Quote, QuoteFit, Status};
 use crate::advice::{Holding, advise};
+use crate::analytics::quoted_greeks;
+use crate::solution::Quantities;
 use crate::{Error, Market, Pricer, TradingDays, WarningKind};
 
 /// What the quotes of one expiry are priced with.
@@ -31,7 +33,7 @@ impl Pricing<'_> {
     /// `place` is the quote's among the sorted ones.
     pub fn price(&self, place: usize, quote: &Quote) -> Result<QuoteFit, Error> {
         let option = self.pricer.prepare(&quote.contract, self.market)?;
-        let answer = crate::analytics::quoted_greeks(&option)?;
+        let answer = quoted_greeks(&option, Quantities::default())?;
         let (greeks, mut warnings) = (answer.value, answer.warnings);
         warnings.retain(|warning| warning.kind == WarningKind::AccuracyNotMet);
         let mut nearby = Nearby::new(&option, self.expiry, quote, &greeks);

@@ -4,7 +4,7 @@
 //!
 //! | Ratio | Edge | What is shared | Then |
 //! |---|---|---|---|
-//! | Variance to the first ex-date over that from there to the next | Under 0.002 | The first average does not smooth the series' error | The Greeks start a level finer |
+//! | Variance to the first ex-date over that from there to the next | Under 0.1 | The first average does not smooth the error of the series, or of the rule beside the boundary | That series is a level finer, on a graded rule |
 //! | Yield over rate, of the equivalent put | Over 0.9 | The boundary ends where exercise gains nothing | So do the probabilities |
 //! | There, drift over variance | Over 20 | An error too small for the residuals moves the boundary | Everything starts a level finer |
 //! | Drift over deviation | Over 4 | The share passes the boundary within part of a piece | Longer quadrature rules |
@@ -12,7 +12,7 @@
 
 use crate::problem::Problem;
 
-const SHORT_START: f64 = 2e-3;
+const SHORT_START: f64 = 0.1;
 const YIELD_OVER_RATE: f64 = 0.9;
 const DRIFT_OVER_VARIANCE: f64 = 20.0;
 const DRIFT_OVER_DEVIATION: f64 = 4.0;

@@ -330,7 +330,7 @@ impl Pass<'_> {
         vectorized!(simd => for sources in &self.sources {
             let at = Points::new(simd, &sources.log_forward, &sources.variance);
             let weight = v::load(simd, &sources.weight, 0);
-            for terms in piece.terms(at.variance.reduce_min()).as_chunks::<LANES>().0 {
+            for terms in piece.terms(&at, self.for_curvature()).as_chunks::<LANES>().0 {
                 let mut sums = [[weight; LANES]; 4];
                 let (mut places, mut weights) = ([0.0; LANES], [0.0; LANES]);
                 for (lane, term) in terms.iter().enumerate() {

@@ -191,6 +191,16 @@ impl<'a> Induction<'a> {
         }
         let (keep, cash) = paid.map_or((1.0, 0.0), |paid| (paid.keep, model.cash_drop(paid)));
         let (bounds, drop) = (self.bounds[index], Drop::new(&later, keep, cash));
+        let mut resolution = self.resolution;
+        if let Some(level) = resolution.at_first_date.filter(|_| date == Some(0)) {
+            resolution = Resolution::for_price(level);
+            if let Some(piece) = later.pieces.last_mut()
+                && drop.back(piece.boundary.end()).0 > bounds.floor
+            {
+                // Nearer the boundary than this, time value is below the series' error.
+                piece.grade(later.payoff, totals.variance, resolution.series.sqrt());
+            }
+        }
         let payoff = Payoff { is_call: model.is_call, escrow };
         let projection = Projection {
             later: &later,
@@ -203,7 +213,7 @@ impl<'a> Induction<'a> {
             wipes_out: !model.is_call
                 && cash > 0.0
                 && (bounds.floor <= LOWEST || keep * bounds.floor.exp() < cash),
-            resolution: &self.resolution,
+            resolution: &resolution,
         };
         let terminal = projection.terminal()?;
         let time = later.time - totals.time;

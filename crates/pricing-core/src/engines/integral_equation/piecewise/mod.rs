@@ -85,8 +85,12 @@ impl<'a> Piecewise<'a> {
     /// A Greek is compared with a coarser level. The probabilities are rougher, and need a finer one.
     pub fn first_level(&self, wanted: Quantities, for_policy: bool) -> u8 {
         let is_certified = for_policy || wanted - Quantities::POLICY == Quantities::PRICE;
-        let goes_finer = wanted.has(Probability) || self.edges.has_short_start;
-        self.first_certified() - u8::from(!is_certified && !goes_finer)
+        self.first_certified() - u8::from(!is_certified && !wanted.has(Probability))
+    }
+
+    fn for_price(&self, level: u8) -> Resolution {
+        let at_first_date = self.edges.has_short_start.then_some(level + 1);
+        Resolution { at_first_date, ..Resolution::for_price(level) }
     }
 
     pub fn has_level(&self, level: u8) -> bool {
@@ -124,36 +128,32 @@ impl<'a> Piecewise<'a> {
         let bumped = of.is_bumped.then(|| Model::new(problem));
         let (model, log_price) =
             (bumped.as_ref().unwrap_or(&self.model), self.log_price(problem.lognormal_spot()));
-        let solved =
-            self.induction(model, log_price, Resolution::for_price(level), |mut induction| {
-                let at_spot = induction.at_spots(&[log_price; LANES])[0];
-                let mut solution = if at_spot.clearance <= 0.0 {
-                    Solution::exercised(problem, wanted)
-                } else {
-                    let mut held = Solution::new(
-                        at_spot.price * strike,
-                        at_spot.delta,
-                        at_spot.gamma / strike,
-                    );
-                    held.set(Speed, at_spot.speed / strike / strike);
-                    if wanted.has_any(Quantities::RISKS | Probability) {
-                        adjoint::add_to(&mut held, problem, &induction, log_price, wanted);
-                        // A band's lower end is placed well enough for all but the probabilities.
-                        let has_band =
-                            induction.periods.iter().any(|(each, _)| each.held_below.is_some());
-                        if has_band || level < 1 + u8::from(self.edges.gain_can_vanish) {
-                            held.remove(Probability);
-                        }
-                        held.allow_for_deep_paths(problem, -LOWEST, problem.expiry);
+        let solved = self.induction(model, log_price, self.for_price(level), |mut induction| {
+            let at_spot = induction.at_spots(&[log_price; LANES])[0];
+            let mut solution = if at_spot.clearance <= 0.0 {
+                Solution::exercised(problem, wanted)
+            } else {
+                let mut held =
+                    Solution::new(at_spot.price * strike, at_spot.delta, at_spot.gamma / strike);
+                held.set(Speed, at_spot.speed / strike / strike);
+                if wanted.has_any(Quantities::RISKS | Probability) {
+                    adjoint::add_to(&mut held, problem, &induction, log_price, wanted);
+                    // A band's lower end is placed well enough for all but the probabilities.
+                    let has_band =
+                        induction.periods.iter().any(|(each, _)| each.held_below.is_some());
+                    if has_band || level < 1 + u8::from(self.edges.gain_can_vanish) {
+                        held.remove(Probability);
                     }
-                    held
-                };
-                induction.add_own_errors(&mut solution, problem, at_spot.clearance);
-                if level >= self.first_certified() {
-                    solution.certified = Quantities::PRICE;
+                    held.allow_for_deep_paths(problem, -LOWEST, problem.expiry);
                 }
-                solution.price().is_finite().then_some(solution)
-            });
+                held
+            };
+            induction.add_own_errors(&mut solution, problem, at_spot.clearance);
+            if level >= self.first_certified() {
+                solution.certified = Quantities::PRICE;
+            }
+            solution.price().is_finite().then_some(solution)
+        });
         if of.is_bumped { solved } else { self.counted(level, solved) }
     }
 
@@ -178,28 +178,25 @@ impl<'a> Piecewise<'a> {
         let log_prices: Vec<_> =
             spots.iter().map(|spot| self.log_price(lognormal(*spot))).collect();
         let lowest = log_prices.iter().copied().reduce(f64::min)?;
-        let prices =
-            self.induction(&self.model, lowest, Resolution::for_price(level), |mut induction| {
-                let (error, mut prices) =
-                    (induction.error_in_value(), Vec::with_capacity(spots.len()));
-                for (spots, log_prices) in spots.chunks(LANES).zip(log_prices.chunks(LANES)) {
-                    let lanes = std::array::from_fn(|lane| log_prices[lane.min(spots.len() - 1)]);
-                    for (&spot, at_spot) in spots.iter().zip(induction.at_spots(&lanes)) {
-                        let payoff = problem.sign()
-                            * (spot - problem.strike)
-                            * f64::from(problem.is_american());
-                        let held = if at_spot.clearance <= 0.0 {
-                            payoff
-                        } else {
-                            at_spot.price * problem.strike
-                        };
-                        let unit = if problem.is_call() { lognormal(spot) } else { problem.strike };
-                        let error = if held.is_finite() { error * unit } else { f64::INFINITY };
-                        prices.push(Estimate { value: held.max(payoff).max(0.0), error });
-                    }
+        let prices = self.induction(&self.model, lowest, self.for_price(level), |mut induction| {
+            let (error, mut prices) = (induction.error_in_value(), Vec::with_capacity(spots.len()));
+            for (spots, log_prices) in spots.chunks(LANES).zip(log_prices.chunks(LANES)) {
+                let lanes = std::array::from_fn(|lane| log_prices[lane.min(spots.len() - 1)]);
+                for (&spot, at_spot) in spots.iter().zip(induction.at_spots(&lanes)) {
+                    let payoff =
+                        problem.sign() * (spot - problem.strike) * f64::from(problem.is_american());
+                    let held = if at_spot.clearance <= 0.0 {
+                        payoff
+                    } else {
+                        at_spot.price * problem.strike
+                    };
+                    let unit = if problem.is_call() { lognormal(spot) } else { problem.strike };
+                    let error = if held.is_finite() { error * unit } else { f64::INFINITY };
+                    prices.push(Estimate { value: held.max(payoff).max(0.0), error });
                 }
-                Some(prices)
-            });
+            }
+            Some(prices)
+        });
         self.counted(level, prices)
     }
 }

@@ -7,7 +7,7 @@ use super::digital::{Digital, Parts, Points, Values};
 use super::model::{Line, Payoff, Totals};
 use super::panel::{Panel, Window};
 use super::piece::Piece;
-use crate::math::vector::{self as v, Lanes, SimdBase, vectorized};
+use crate::math::vector::{self as v, Lanes, vectorized};
 
 /// An interval of ln F on which the value at the period's end is linear in F.
 #[derive(Debug, Clone, Copy)]
@@ -163,15 +163,15 @@ impl Solved<'_> {
             for digital in self.period.terminal.digitals.iter().chain(self.bermudan) {
                 digital.add_to(&at, &mut sum, parts);
             }
-            let nearest = at.variance.reduce_min();
             for piece in self.pieces {
+                let terms = piece.terms(&at, window);
                 // Each loop is compiled for its own parts.
                 if parts == Parts::Curvatures {
-                    for term in piece.terms(nearest) {
+                    for term in terms {
                         term.digital.add_to(&at, &mut sum, Parts::Curvatures);
                     }
                 } else {
-                    for term in piece.terms(nearest) {
+                    for term in terms {
                         term.digital.add_to(&at, &mut sum, parts);
                     }
                 }

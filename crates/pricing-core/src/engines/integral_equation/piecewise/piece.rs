@@ -3,11 +3,12 @@
 use std::f64::consts::FRAC_PI_2;
 use std::sync::LazyLock;
 
-use super::digital::Digital;
+use super::digital::{Digital, Points};
 use super::model::{Line, Payoff, Span};
+use super::panel::Window;
 use super::scheme::{Rules, polynomial};
 use crate::math::quadrature::gauss_legendre;
-use crate::math::vector::{self as v, LANES, Lanes, Simd, SimdFloat, Vector, vectorized};
+use crate::math::vector::{self as v, LANES, Lanes, Simd, SimdBase, SimdFloat, Vector, vectorized};
 
 /// A piece is distant from times that are this share of its own variance beyond it.
 const DISTANT: f64 = 0.25;
@@ -183,10 +184,15 @@ impl Piece {
         variance - span.end().variance > DISTANT * span.own.variance
     }
 
-    /// The terms for times at least `variance` from the period's end.
+    /// The terms for these states. There are none if all lie further above the boundary than the `window`.
     #[inline(always)]
-    pub fn terms(&self, variance: f64) -> &[Term] {
-        if self.distant.is_empty() || !self.is_distant(variance) {
+    pub fn terms<S: Simd>(&self, at: &Points<S>, window: Window) -> &[Term] {
+        let Boundary { span, nodes, .. } = &self.boundary;
+        let variance = (at.variance - span.before.variance).max(0.0);
+        let lowest = at.log_forward - variance * 0.5 - variance.sqrt() * window.deviations;
+        if lowest.reduce_min() > v::load(lowest.simd, nodes, 0).reduce_max() {
+            &[]
+        } else if self.distant.is_empty() || !self.is_distant(at.variance.reduce_min()) {
             &self.near
         } else {
             &self.distant

@@ -110,9 +110,9 @@ impl Induction<'_> {
         let (model, period) = (self.model, &self.periods[index].0);
         // Where the boundary jumps over prices at which the value is concave, a second region can
         // open above it a little sooner.
-        let may_leap =
+        let may_jump =
             self.periods[index..].iter().take(2).any(|(period, _)| period.date.is_none());
-        let in_doubt_below = period.terminal.concave_below.filter(|_| may_leap);
+        let in_doubt_below = period.terminal.concave_below.filter(|_| may_jump);
         for piece in &period.pieces {
             let (stretch, span) = (&model.stretches[piece.stretch], &piece.boundary.span);
             let date = piece.stretch.checked_sub(1).and_then(|before| model.stretches[before].date);

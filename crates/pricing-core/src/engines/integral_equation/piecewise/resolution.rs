@@ -18,6 +18,8 @@ pub struct Resolution {
     /// For the tail of a Chebyshev series, and the terms that it starts with beyond the usual.
     pub series: f64,
     pub spare_terms: f64,
+    /// The level of the series at the first ex-date, if it has one of its own.
+    pub at_first_date: Option<u8>,
     /// For the residual of value matching: in value, and as a share of the piece's gain from exercise.
     pub residual: f64,
     pub shape: f64,
@@ -35,6 +37,7 @@ pub struct Resolution {
     /// What the truncated tails and kernels cost at each ex-date.
     pub truncation: f64,
     /// In the adjoint pass, a multiplier is halved where a path's chance of getting to its node is this.
+    /// The bias from that levels off as this grows, so the first level has less, to show the second's.
     pub damping: f64,
 }
 
@@ -51,6 +54,7 @@ impl Resolution {
             tail_deviations: [4.7, 5.0, 5.5, 6.0, 6.4][level],
             series: [2e-6, 5e-7, 3e-8, 2e-9, 3e-10][level],
             spare_terms: [-3.0, 0.0, 4.0, 8.0, 10.0][level],
+            at_first_date: None,
             residual: [5e-6, 1e-6, 1e-7, 1e-8, 2e-9][level],
             shape: [1e-2, 3e-3, 3e-4, 5e-5, 1e-5][level],
             boundary: [f64::INFINITY; 2],
@@ -60,7 +64,7 @@ impl Resolution {
             for_boundary: window([4.7, 5.0, 5.8, 6.5, 7.0], [2.0, 3.0, 5.0, 8.0, 10.0]),
             for_values: window([5.5, 5.9, 6.3, 6.8, 7.2], [3.0, 4.0, 6.0, 9.0, 11.0]),
             truncation: [1e-7, 1e-8, 1e-9, 1e-10, 3e-11][level],
-            damping: [0.05, 0.02, 2e-3, 5e-4, 2e-4][level],
+            damping: [2e-3, 0.02, 2e-3, 5e-4, 2e-4][level],
         }
     }
 
