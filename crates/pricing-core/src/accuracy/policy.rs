@@ -18,12 +18,10 @@ use crate::problem::Band;
 use crate::solution::Quantity::{Boundary, CriticalPrice};
 use crate::solution::{Moment, Policy, Quantities};
 
-/// The levels go on until this share of the points between ex-dates keeps the promise.
+/// A grid's levels go on until this share of the points between ex-dates keeps the promise.
 const POINTS_KEPT: f64 = 0.7;
 /// A grid's boundary is thinned to at most this many points.
 const MOST_POINTS: usize = 64;
-/// Up to this many critical prices are cheaper to solve for singly than by another level.
-const FEW: usize = 2;
 
 /// `None` if the method cannot find the region.
 pub(super) fn trace(task: &Task) -> Result<Option<Policy>, Error> {
@@ -44,17 +42,16 @@ pub(super) fn trace(task: &Task) -> Result<Option<Policy>, Error> {
         .collect()
     };
     let budget = |policy: &Policy| {
+        // A grid can close up around any critical price but a call's at an ex-date.
+        let has_focus = |miss: &Focus| {
+            rule.extrapolates && !(problem.is_call() && matches!(miss.moment, Moment::Date(_)))
+        };
+        if !misses(policy).iter().all(has_focus) {
+            return Some(rule.other_work);
+        }
         let kept = policy.boundary.iter().filter(|point| tolerances.holds_for(point.1)).count();
         let lacks_points = is_whole && (kept as f64) < POINTS_KEPT * policy.boundary.len() as f64;
-        let misses = misses(policy);
-        // A call's value has a kink at an ex-date's critical price, which any grid places well.
-        let at_dates = misses.iter().filter(|miss| matches!(miss.moment, Moment::Date(_))).count();
-        if at_dates > if problem.is_call() { 0 } else { FEW } {
-            Some(rule.other_work)
-        } else {
-            let has_no_focus = !rule.extrapolates && !misses.is_empty();
-            (lacks_points || has_no_focus).then_some(rule.points_work)
-        }
+        (rule.extrapolates && lacks_points).then_some(rule.points_work)
     };
     let Some(mut policy) = refine(task, &mut *scheme, &mut 0.0, budget)? else { return Ok(None) };
     let mut spent = 0.0;
