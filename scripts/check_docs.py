@@ -62,6 +62,7 @@ def run(command: list[str], folder: Path) -> str:
 
 
 def run_shell(code: str, folder: Path) -> None:
+    code = code.replace("cargo run --release --", str(binary("dev")))
     comment = re.search(r"^# \{.*(\n#.*)*", code, re.MULTILINE)
     shown = json.loads(re.sub(r"(?m)^#|, …", "", comment[0]), parse_float=Decimal) if comment else {}
     strict = "" if "status" in shown else "--fail-with-body"

@@ -15,14 +15,16 @@ use utoipa::openapi::{
 };
 use utoipa::{IntoResponses, PartialSchema, ToSchema};
 
-use crate::routes::negotiation::{FORM, XLSX};
-use crate::routes::spec::{Refusals, form, header, refusal, workbook};
+use crate::routes::negotiation::XLSX;
+use crate::routes::spec::{Refusals, header, refusal, workbook};
 
 const DESCRIPTION: &str = "One result for each row, in order, sent as they are ready. Each is the answer to the row's \
 single request, or the row's own error. Query parameters are defaults for every row.
 
 The answer has the request's format, unless `Accept` picks another. Either body may be gzipped. A batch may have \
-250,000 rows and inflate to 64 MiB.";
+250,000 rows and inflate to 64 MiB.
+
+The body may also be `multipart/form-data`, with the rows as `file` and the rest of the JSON request as `request`.";
 
 pub fn path(endpoint: Endpoint) -> String {
     format!("/batch/{}", endpoint.name())
@@ -107,8 +109,7 @@ fn operation(endpoint: Endpoint) -> Operation {
                 Some(sheet.into()),
             ),
         )
-        .content(FORM, form(false))
-        // Not as `application/octet-stream`, beside which openapi-python-client cannot send JSON.
+        // Beside a form or `application/octet-stream`, openapi-python-client cannot send this JSON.
         .content(XLSX, workbook("A workbook: .xlsx, .xls or .ods."));
 
     let count = ObjectBuilder::new().schema_type(Type::Integer);
