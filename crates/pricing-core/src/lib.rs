@@ -33,6 +33,7 @@ mod cancel;
 pub mod chain;
 mod engines;
 mod error;
+mod input;
 mod inputs;
 mod keyword;
 mod math;
@@ -52,10 +53,10 @@ mod workers;
 
 pub use cancel::Cancel;
 pub use error::{Error, Fault, FaultKind};
+pub use input::Input;
 pub use inputs::{
-    Contract, Curve, Deliverable, Dividend, DividendModel, Event, Input, KornRogers,
-    MAX_CURVE_NODES, MAX_DIVIDENDS, MAX_EVENTS, Market, MarketBuilder, OptionType, RateModel,
-    Style,
+    Contract, Curve, Deliverable, Dividend, DividendModel, Event, KornRogers, MAX_CURVE_NODES,
+    MAX_DIVIDENDS, MAX_EVENTS, Market, MarketBuilder, OptionType, RateModel, Style,
 };
 pub use inputs::{
     Day, ExerciseTimes, MAX_KNOTS, MAX_SMILES, Smile, Surface, SurfaceData, TradingDays,

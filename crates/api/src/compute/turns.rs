@@ -85,7 +85,7 @@ impl Drop for Single {
     }
 }
 
-/// One batch's standing.
+/// The time that one batch has had.
 pub struct Account {
     turns: Arc<Turns>,
     had: Mutex<Duration>,

@@ -19,7 +19,7 @@ const LEAST_VOLATILITY: f64 = 1e-3;
 
 /// An input that can be bumped.
 #[derive(Clone, Copy)]
-enum Input {
+enum Parameter {
     Volatility,
     Calendar,
     Rate,
@@ -30,7 +30,7 @@ enum Input {
     Keep(usize),
 }
 
-impl Input {
+impl Parameter {
     /// The problem with `step` added to this input; `None` if that is out of range.
     fn bumped(self, problem: &Problem, step: f64) -> Option<Problem> {
         let mut bumped = problem.clone();
@@ -109,13 +109,13 @@ impl Bumper<'_> {
     fn add_differences(&mut self, base: &mut Solution, missing: Quantities) -> Result<(), Error> {
         // Each result, and the one that it is the slope of. Without a vega, volga is the price's curvature.
         let of_volga = if base.given().has(Vega) { Vega } else { Price };
-        let slopes: [(Input, &[(Quantity, Quantity)]); 6] = [
-            (Input::Volatility, &[(Vega, Price), (Vanna, Delta), (Volga, of_volga)]),
-            (Input::Calendar, &[(Theta, Price), (Charm, Delta)]),
-            (Input::Rate, &[(Rho, Price)]),
-            (Input::Yield, &[(YieldRho, Price)]),
-            (Input::RateVolatility, &[(RateVega, Price)]),
-            (Input::Correlation, &[(CorrelationDelta, Price)]),
+        let slopes: [(Parameter, &[(Quantity, Quantity)]); 6] = [
+            (Parameter::Volatility, &[(Vega, Price), (Vanna, Delta), (Volga, of_volga)]),
+            (Parameter::Calendar, &[(Theta, Price), (Charm, Delta)]),
+            (Parameter::Rate, &[(Rho, Price)]),
+            (Parameter::Yield, &[(YieldRho, Price)]),
+            (Parameter::RateVolatility, &[(RateVega, Price)]),
+            (Parameter::Correlation, &[(CorrelationDelta, Price)]),
         ];
         for (input, results) in slopes {
             let results = || results.iter().filter(|result| missing.has(result.0));
@@ -130,7 +130,7 @@ impl Bumper<'_> {
             }
         }
         for quantity in (missing & Quantities::of(&[CashDelta, KeepDelta])).iter() {
-            let input = if quantity == CashDelta { Input::Cash } else { Input::Keep };
+            let input = if quantity == CashDelta { Parameter::Cash } else { Parameter::Keep };
             let mut slopes = vec![Estimate::default(); self.problem.dates.len()];
             // A stochastic dividend has no input of its own.
             let known = self.problem.dates.iter().take_while(|date| date.interval == 0.0).count();
@@ -144,7 +144,7 @@ impl Bumper<'_> {
     }
 
     /// `None` if neither side has room.
-    fn stencil(&mut self, input: Input, needed: Quantities) -> Result<Option<Stencil>, Error> {
+    fn stencil(&mut self, input: Parameter, needed: Quantities) -> Result<Option<Stencil>, Error> {
         let fineness = self.scheme.fineness(self.level);
         let share = match self.scheme.convergence() {
             // A tree has no finer level to go on to, and a grid's first bound is at a level
@@ -165,7 +165,7 @@ impl Bumper<'_> {
                 return Ok(None);
             };
             self.settings.proceed()?;
-            let elapsed = if matches!(input, Input::Calendar) { step } else { 0.0 };
+            let elapsed = if matches!(input, Parameter::Calendar) { step } else { 0.0 };
             let variant = Variant { problem, is_bumped: true, elapsed };
             let solution = self.scheme.solve(variant, self.level, needed)?;
             Ok::<_, Error>(solution.filter(|each| !each.exercise_now))

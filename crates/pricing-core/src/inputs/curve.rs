@@ -5,9 +5,6 @@ use std::sync::Arc;
 use crate::error::Faults;
 use crate::{Error, FaultKind, Input};
 
-/// The most nodes that a [`Curve`] can have.
-pub const MAX_CURVE_NODES: usize = 500;
-
 /// Continuously compounded interest rates, linear in the log of the discount factor.
 ///
 /// The forward rate is constant between nodes, and keeps its last value beyond the last node.

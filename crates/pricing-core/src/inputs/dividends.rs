@@ -2,9 +2,6 @@
 
 use crate::keyword::keywords;
 
-/// The most dividends that a market can have, stochastic ones before expiry included.
-pub const MAX_DIVIDENDS: usize = 1000;
-
 keywords! {
     /// What is lognormal when the share pays cash dividends.
     #[derive(Default)]

@@ -1,11 +1,9 @@
 //! Curves of volatility, yield and borrow cost, and events such as earnings.
 
 use super::curve::NodeInputs;
+use super::ranges::MAX_EVENTS;
 use crate::error::Faults;
 use crate::{Curve, FaultKind, Input};
-
-/// The most events that a market can have.
-pub const MAX_EVENTS: usize = 500;
 
 /// Total variance may fall by this fraction between two nodes, which is rounding in σ²t.
 const VARIANCE_ROUNDING: f64 = 1e-14;

@@ -9,7 +9,7 @@ use crate::{Curve, RateModel};
 /// Below this a·t the closed forms cancel, and their series take over.
 const SERIES_LIMIT: f64 = 0.05;
 /// The best of a Brownian path is 0.8 of a deviation on average, so this many is a safe bound.
-const STRAY_DEVIATIONS: f64 = 1.5;
+const MAXIMUM_IN_DEVIATIONS: f64 = 1.5;
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct HullWhite {
@@ -84,10 +84,10 @@ impl HullWhite {
     /// discount factor strays by less than the time to expiry times the rate's last deviation.
     pub fn most_effect(self, problem: &Problem) -> f64 {
         let expiry = problem.expiry;
-        let stray = expiry * self.volatility * self.factor_variance(expiry).sqrt();
+        let deviation = expiry * self.volatility * self.factor_variance(expiry).sqrt();
         let cash: f64 = problem.dates.iter().map(|date| date.cash).sum();
         let least = problem.curve.forward_range(expiry).0.min(0.0) + problem.short_yield().min(0.0);
-        (STRAY_DEVIATIONS * stray).exp_m1()
+        (MAXIMUM_IN_DEVIATIONS * deviation).exp_m1()
             * (problem.strike + 2.0 * cash)
             * (-least * expiry).exp()
     }

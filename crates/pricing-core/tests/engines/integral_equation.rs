@@ -77,7 +77,7 @@ fn the_boundary_below_a_dividend_counts_at_a_high_volatility() {
 }
 
 #[test]
-fn a_curve_that_crosses_the_yield_makes_the_boundary_leap() {
+fn a_curve_that_crosses_the_yield_makes_the_boundary_jump() {
     let make = |draw: &mut Draw| {
         let case = Case::ordinary(draw);
         let (mut integral, mut last) = (0.0, 0.0);

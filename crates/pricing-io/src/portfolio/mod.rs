@@ -1,6 +1,8 @@
 //! `/portfolio`: a file of positions in, and its value, risks and actions out.
 
 pub mod answer;
+mod member;
+mod moves;
 mod position;
 mod previous;
 mod request;
@@ -19,8 +21,9 @@ use crate::request::Route;
 use position::Positions;
 use request::Shared;
 
+pub use moves::MOVES;
 pub use request::{INCLUDES, MAX_LEVELS, is_of_an_underlying};
-pub use scenarios::{MOVES, SCENARIO_LISTS};
+pub use scenarios::SCENARIO_LISTS;
 
 /// What the library holds for each position: its results, and perhaps a warning.
 const BYTES_PER_POSITION: usize = 600;

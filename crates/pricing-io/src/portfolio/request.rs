@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use pricing_core::Input;
 use pricing_core::portfolio::{Scenarios, underlying_key};
 
+use super::member::object;
 use super::scenarios;
 use crate::listed::Context;
 use crate::request::fields::{Field, Kind, Request, Slot, flat_fields};
@@ -188,24 +189,6 @@ fn unknown_members(members: &Fields, known: &[&'static str]) -> Vec<Fault> {
         Some(Fault::new(code, pointer_to(name), detail))
     });
     faults.take(MAX_FAULTS).collect()
-}
-
-pub(super) fn object<'r>(
-    fields: &'r Fields,
-    name: &str,
-    faults: &mut Vec<Fault>,
-) -> Option<&'r Fields<'r>> {
-    let raw = fields.get(name)?;
-    let Raw::Object(object) = raw else {
-        let detail = format!(
-            "`{}` is {raw}; it must be an object, or in a query dotted names such as \
-             underlyings.XYZ.spot and scenarios.spot.",
-            shortened(name)
-        );
-        faults.push(Fault::new(FaultCode::InvalidValue, pointer_to(name), detail));
-        return None;
-    };
-    Some(object)
 }
 
 fn in_body<'r>(given: Option<&'r Fields<'r>>, faults: &mut Vec<Fault>) -> Underlyings<'r> {

@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use pricing_core::Input;
 use pricing_core::portfolio::{Scenario, underlying_key};
 
-use super::scenarios::{MOVES, count_move, moves_of, set_common};
+use super::moves::{MOVES, count_move, moves_of, set_common};
 use crate::formats::{csv, text, workbook};
 use crate::listed::Context;
 use crate::request::Route;

@@ -116,7 +116,7 @@ impl Reader {
             for (name, raw) in fields.iter() {
                 match shape.slot(name) {
                     Some((slot, _)) if !self.route.knows(slot.field) => {
-                        self.stray(name, false, S::FIELDS)
+                        self.refuse_name(name, false, S::FIELDS)
                     }
                     Some((slot, place)) if seen & 1 << place == 0 => {
                         seen |= 1 << place;
@@ -125,14 +125,14 @@ impl Reader {
                         }
                     }
                     _ if self.is_full() => return,
-                    found => self.stray(name, found.is_some(), S::FIELDS),
+                    found => self.refuse_name(name, found.is_some(), S::FIELDS),
                 }
             }
         }
     }
 
     #[cold]
-    fn stray(&mut self, name: &str, repeated: bool, known: &[Field]) {
+    fn refuse_name(&mut self, name: &str, repeated: bool, known: &[Field]) {
         let route = self.route;
         let names = || known.iter().filter(|field| route.knows(field)).map(|field| field.name);
         let (code, advice) = if repeated {

@@ -50,5 +50,8 @@ pub fn named_in(text: &str) -> Option<&'static str> {
 /// That of the exchange after a ticker, as in `SHOP.TO`.
 pub fn of_ticker(ticker: &str) -> Option<&'static str> {
     let (_, exchange) = ticker.rsplit_once('.')?;
-    SUFFIXES.iter().find(|(all, _)| super::names::lists(all, exchange)).map(|(_, code)| *code)
+    SUFFIXES
+        .iter()
+        .find(|(all, _)| all.split(' ').any(|each| each == exchange))
+        .map(|(_, code)| *code)
 }

@@ -17,12 +17,12 @@ pub mod left_out;
 mod line;
 mod locale;
 mod market_value;
+mod misspelt;
 mod names;
 pub mod numbers;
 mod row;
 mod sections;
 pub mod settings;
-mod slips;
 mod spots;
 mod tabs;
 mod titles;
@@ -342,6 +342,6 @@ pub fn has_meaning(name: &str) -> bool {
     use names::{Hint, Role};
     match names::meaning(name) {
         Some(meaning) => !matches!(meaning.role, Role::Own | Role::Hint(Hint::Heading)),
-        None => slips::slip(name).is_some(),
+        None => misspelt::misspelt_field(name).is_some(),
     }
 }

@@ -90,7 +90,7 @@ pub(super) struct FreeBoundary {
     /// c: the time value one cell from it, as the equation gives it.
     pub curvature: f64,
     /// λ: what exercise adds to the value at that node.
-    lift: f64,
+    multiplier: f64,
 }
 
 impl FreeBoundary {
@@ -291,7 +291,7 @@ impl Implicit {
             region.below = (start > 0).then(|| self.boundary(obstacle, start, 1));
             region.above = (end < len).then(|| self.boundary(obstacle, end - 1, -1));
             let lifts = [region.below, region.above]
-                .map(|boundary| boundary.map_or(0.0, |boundary| boundary.lift));
+                .map(|boundary| boundary.map_or(0.0, |boundary| boundary.multiplier));
             self.add_tails(simd, &mut values[start..end], self.decoupled(region, lifts));
         }
         for run in exercised(&regions[first..], len) {
@@ -317,7 +317,7 @@ impl Implicit {
             inward,
             distance: 1.0 - theta,
             curvature,
-            lift: time_value + deficit[node],
+            multiplier: time_value + deficit[node],
         }
     }
 

@@ -69,7 +69,7 @@ fn lacks_a_year(text: &str) -> bool {
 
 impl Layout {
     /// Passes through the columns whose cells are not what their names suggest.
-    pub(super) fn drop_misfits(&mut self, sample: &Sample) {
+    pub(super) fn pass_misnamed_through(&mut self, sample: &Sample) {
         let is_number = |text: &str| rough_number(text).is_some();
         for (at, column) in self.columns.iter_mut().enumerate() {
             let Meaning { role, rank, side, .. } = column.meaning;

@@ -7,9 +7,9 @@ use crate::refusal::FaultCode;
 use crate::request::fields::Kind;
 use crate::table::dates::Written;
 use crate::table::grid::{CellType, rough_number};
+use crate::table::misspelt::misspelt_field;
 use crate::table::names::*;
 use crate::table::settings::Settings;
-use crate::table::slips::slip;
 
 /// What brokers call a share's dividend, beside the names that say `dividend`.
 const DIVIDEND_NAMES: &str =
@@ -43,13 +43,13 @@ impl Layout {
             if column.kept || rank == CHOSEN {
                 continue;
             }
-            let slip = (role == Role::Own && meaning(&column.name).is_none())
-                .then(|| slip(&column.name))
+            let meant = (role == Role::Own && meaning(&column.name).is_none())
+                .then(|| misspelt_field(&column.name))
                 .flatten();
             let is_dividend = matches!(
                 role,
                 Role::Amount(_) | Role::ExDate(_) | Role::Field("yield" | "dividends")
-            ) || matches!(slip, Some("dividends" | "yield"))
+            ) || matches!(meant, Some("dividends" | "yield"))
                 || lists(DIVIDEND_NAMES, &column.key)
                 || (role == Role::Own && column.key == "frequency");
             let is_for_options = sample
@@ -59,12 +59,12 @@ impl Layout {
             if has_other_lines
                 && !is_for_options
                 && !sample.is_empty(at)
-                && (is_dividend || slip.is_some())
+                && (is_dividend || meant.is_some())
             {
                 let role =
                     if is_dividend { Role::Hint(Hint::Dividend(part(column))) } else { Role::Own };
                 self.columns[at].meaning = Meaning { unit, ..Meaning::new(role, BY_CONTENT) };
-            } else if let Some(field) = slip.filter(|field| {
+            } else if let Some(field) = meant.filter(|field| {
                 self.could_be(field, at, sample, settings) && (is_for_options || !has_other_lines)
             }) {
                 let doubt = format!(

@@ -76,7 +76,7 @@ impl Layout {
             ..Layout::default()
         };
         let mut sample = Sample::new(grid, &section.rows, layout.columns.len());
-        layout.drop_misfits(&sample);
+        layout.pass_misnamed_through(&sample);
         layout.find_contracts(&sample, settings);
         sample.find_options(&mut layout);
         let above = section.above.map(|record| grid.cells(record)).unwrap_or_default();

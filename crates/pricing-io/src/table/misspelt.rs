@@ -1,4 +1,4 @@
-//! Names of columns that are a slip of the hand away from a field's.
+//! Names of columns that are a letter or two from a field's.
 
 use std::sync::LazyLock;
 
@@ -7,12 +7,12 @@ use crate::request::fields::flat_fields;
 use crate::request::names::alphabet;
 
 /// Everyday column names that happen to be a letter or two from a field's.
-const NOT_SLIPS: &str = "date ratio field stop slot sport stale tape time expired expiryyears exercisetime \
+const NOT_MISSPELT: &str = "date ratio field stop slot sport stale tape time expired expiryyears exercisetime \
     valuationtype accrual division dividenddelta criticalprice";
 
 /// The field that an unknown name was probably meant to be.
-pub fn slip(name: &str) -> Option<&'static str> {
-    /// Each spelling, its letters, the edits that make a slip of it, and its field.
+pub fn misspelt_field(name: &str) -> Option<&'static str> {
+    /// Each spelling, its letters, the edits that count as misspelling it, and its field.
     static SPELLINGS: LazyLock<Vec<(String, u32, usize, &str)>> = LazyLock::new(|| {
         let fields = flat_fields().filter(|(name, it)| it.only.is_empty() && *name != "symbol");
         let spellings = fields.flat_map(|(name, field)| {
@@ -30,7 +30,7 @@ pub fn slip(name: &str) -> Option<&'static str> {
         spellings.collect()
     });
     let name = key(split_unit(bare(Some(name).filter(|name| name.len() <= LONGEST_NAME)?)).0);
-    if name.len() > 40 || lists(NOT_SLIPS, &name) || name.starts_with("result") {
+    if name.len() > 40 || lists(NOT_MISSPELT, &name) || name.starts_with("result") {
         return None;
     }
     let letters = alphabet(&name);
@@ -56,7 +56,7 @@ mod tests {
     use crate::table::names::meaning;
 
     #[test]
-    fn a_slip_names_its_field() {
+    fn a_misspelling_names_its_field() {
         for (name, field) in [
             ("divdends", "dividends"),
             ("Annual Dividend", "dividends"),
@@ -67,10 +67,10 @@ mod tests {
             ("Event", "events"),
             ("Calender", "calendar"),
         ] {
-            assert_eq!(slip(name), Some(field), "{name}");
+            assert_eq!(misspelt_field(name), Some(field), "{name}");
         }
         for name in "book,trader,note,state,Strategy,Discount,Sector,FX Rate,Division,".split(',') {
-            assert_eq!((meaning(name), slip(name)), (None, None), "{name}");
+            assert_eq!((meaning(name), misspelt_field(name)), (None, None), "{name}");
         }
     }
 }
