@@ -18,7 +18,8 @@ use crate::problem::Band;
 use crate::solution::Quantity::{Boundary, CriticalPrice};
 use crate::solution::{Moment, Policy, Quantities};
 
-/// A grid's levels go on until this share of the points between ex-dates keeps the promise.
+/// The levels go on until this share of the points between ex-dates keeps the promise. A collocation takes
+/// only one more for them, since any that it still misses are beside a singularity.
 const POINTS_KEPT: f64 = 0.7;
 /// A grid's boundary is thinned to at most this many points.
 const MOST_POINTS: usize = 64;
@@ -41,7 +42,9 @@ pub(super) fn trace(task: &Task) -> Result<Option<Policy>, Error> {
         })
         .collect()
     };
+    let mut has_gone_on = false;
     let budget = |policy: &Policy| {
+        let may_go_on = rule.extrapolates || !std::mem::replace(&mut has_gone_on, true);
         // A grid can close up around any critical price but a call's at an ex-date.
         let has_focus = |miss: &Focus| {
             rule.extrapolates && !(problem.is_call() && matches!(miss.moment, Moment::Date(_)))
@@ -51,7 +54,7 @@ pub(super) fn trace(task: &Task) -> Result<Option<Policy>, Error> {
         }
         let kept = policy.boundary.iter().filter(|point| tolerances.holds_for(point.1)).count();
         let lacks_points = is_whole && (kept as f64) < POINTS_KEPT * policy.boundary.len() as f64;
-        (rule.extrapolates && lacks_points).then_some(rule.points_work)
+        (may_go_on && lacks_points).then_some(rule.points_work)
     };
     let Some(mut policy) = refine(task, &mut *scheme, &mut 0.0, budget)? else { return Ok(None) };
     let mut spent = 0.0;
@@ -88,7 +91,7 @@ fn refine(
     task: &Task,
     scheme: &mut dyn Scheme,
     spent: &mut f64,
-    budget: impl Fn(&Policy) -> Option<f64>,
+    mut budget: impl FnMut(&Policy) -> Option<f64>,
 ) -> Result<Option<Policy>, Error> {
     let (wanted, rule) =
         (task.want.promised & Quantities::POLICY, Rule::of(task, scheme.convergence()));

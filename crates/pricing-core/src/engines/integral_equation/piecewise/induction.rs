@@ -194,11 +194,13 @@ impl<'a> Induction<'a> {
         let mut resolution = self.resolution;
         if let Some(level) = resolution.at_first_date.filter(|_| date == Some(0)) {
             resolution = Resolution::for_price(level);
-            if let Some(piece) = later.pieces.last_mut()
-                && drop.back(piece.boundary.end()).0 > bounds.floor
-            {
-                // Nearer the boundary than this, time value is below the series' error.
-                piece.grade(later.payoff, totals.variance, resolution.series.sqrt());
+            if let Some(piece) = later.pieces.last_mut() {
+                // Within √series of the boundary, time value is below the series' error.
+                let clearance = bounds.floor - drop.back(piece.boundary.end()).0;
+                if clearance < piece.boundary.span.own.variance.sqrt() {
+                    let clearance = clearance.max(resolution.series.sqrt());
+                    piece.grade(later.payoff, totals.variance, clearance);
+                }
             }
         }
         let payoff = Payoff { is_call: model.is_call, escrow };
