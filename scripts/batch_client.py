@@ -60,8 +60,8 @@ def post(server: Server, body: bytes, headers: dict[str, str], path: str = "/bat
 def price(server: Server, body: bytes, rows: int, media_type: str = "application/json") -> Run:
     """Like `post`, but stops the benchmark unless every row was priced."""
     run = post(server, body, {"Content-Type": media_type})
-    # An answer names its dividend model, and a failed row does not.
-    answered = run.answer.count(b",escrowed," if media_type == "text/csv" else b'"dividend_model":')
+    # An answer names its method and dividend model, and a failed row does not.
+    answered = run.answer.count(b",roll_geske_whaley," if media_type == "text/csv" else b'"dividend_model":')
     if run.status != 200 or answered != rows:
         raise SystemExit(f"{answered} of {rows} rows were priced: {run.status} {run.answer[:400]!r}")
     return run

@@ -18,8 +18,8 @@ Finding = tuple[str, str, str, bool]
 
 
 def books(rows: int) -> dict[str, tuple[str, bytes]]:
-    lines = [f"call,100,100,2,{volatility},0.04,5@1" for volatility in volatilities(0.2, rows)]
-    header = "type,spot,strike,expiry,volatility,rate,dividends"
+    lines = [f"call,100,100,2,{volatility},0.04,5@1,escrowed" for volatility in volatilities(0.2, rows)]
+    header = "type,spot,strike,expiry,volatility,rate,dividends,dividend_model"
     return {
         "JSON": ("application/json", json_book(WHALEY, rows)),
         "NDJSON": ("application/x-ndjson", "\n".join(json_rows(WHALEY, rows)).encode()),
