@@ -66,7 +66,7 @@ impl<'a> Search<'a> {
     }
 
     /// The price at zero volatility. With a rate model or events that is the hardest price of all, so a
-    /// quote far above it makes do with the price without them.
+    /// quote that is surely above it makes do with the price without them.
     pub fn floor(&mut self) -> Result<f64, Error> {
         let problem = &self.problem;
         let under_hull_white = matches!(problem.rate_model, Some(RateModel::HullWhite { .. }));
@@ -81,7 +81,10 @@ impl<'a> Search<'a> {
         } else if !problem.events().is_empty() {
             let floor = zero_volatility::solve(problem, Quantities::PRICE).price();
             let reading = scale::Scale::new(problem, floor).read(self.quote, None);
-            if reading.is_some_and(|reading| reading > CLEAR_OF_EVENTS * self.events_volatility()) {
+            let low = self.events_volatility().min(*Input::Volatility.range().end());
+            if reading.is_some_and(|reading| reading > CLEAR_OF_EVENTS * low)
+                || self.solve(low).map(|at| at.price + at.error)? < self.quote
+            {
                 return Ok(floor);
             }
         }
