@@ -22,6 +22,5 @@ mod telemetry;
 
 pub use cli::main;
 
-/// It gives freed memory back to the system, so the process stays near what requests have claimed.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

@@ -19,7 +19,8 @@ pub async fn read(
     let too_large = || {
         Refusal::new(Code::TooLarge, format!("The body is over the limit of {} MiB.", limit / MIB))
     };
-    if body.size_hint().lower() > limit as u64 {
+    let declared = body.size_hint().lower();
+    if declared > limit as u64 {
         return Err(too_large());
     }
     let patience = state.settings.body_timeout;
@@ -47,6 +48,8 @@ pub async fn read(
         claim.grow_to(total)?;
         if total / MIB > bytes.len() / MIB {
             deadline = Instant::now() + patience;
+            // This spares the copies of growing. The pages count only once they are written.
+            let _ = bytes.try_reserve_exact((declared as usize).saturating_sub(bytes.len()));
         }
         bytes.extend_from_slice(&data);
     }

@@ -17,18 +17,18 @@ pub struct Decoded {
 }
 
 /// Decodes by the byte-order mark, else by the declared `charset`, else by the bytes themselves.
-pub fn decode(bytes: impl AsRef<[u8]>, charset: Option<&str>) -> Result<Decoded, Refusal> {
-    let bytes = bytes.as_ref();
+pub fn decode(bytes: impl Into<Vec<u8>>, charset: Option<&str>) -> Result<Decoded, Refusal> {
+    let bytes = bytes.into();
     let malformed = |detail: &str| Refusal::new(Code::Malformed, detail).at(1, 1);
-    let encoding = match (bytes, charset) {
+    let encoding = match (&bytes[..], charset) {
         // No library detects UTF-16 that has no mark.
         ([1..=255, 0, 1..=255, 0, ..], _) => UTF_16LE,
         ([0, 1..=255, 0, 1..=255, ..], _) => UTF_16BE,
         (_, Some(label)) => Encoding::for_label_no_replacement(label.as_bytes())
             .ok_or_else(|| malformed("The charset is not known; send UTF-8."))?,
-        (_, None) => detected(bytes),
+        (_, None) => detected(&bytes),
     };
-    let (text, encoding, is_damaged) = encoding.decode(bytes);
+    let (text, encoding, is_damaged) = encoding.decode(&bytes);
     if is_binary(&text) {
         return Err(malformed(
             "The body is an image, a PDF or another binary file, and not text or a workbook. \
@@ -41,7 +41,10 @@ pub fn decode(bytes: impl AsRef<[u8]>, charset: Option<&str>) -> Result<Decoded,
             format!("The text is not {name} at line {line} column {column}. Save it as UTF-8.");
         return Err(malformed(&detail).at(line as usize, column as usize));
     }
-    Ok(Decoded { recoded: encoding != UTF_8 || text.len() < bytes.len(), text: text.into_owned() })
+    let recoded = encoding != UTF_8 || text.len() < bytes.len();
+    let text =
+        if recoded { text.into_owned() } else { String::from_utf8(bytes).unwrap_or_default() };
+    Ok(Decoded { text, recoded })
 }
 
 fn detected(bytes: &[u8]) -> &'static Encoding {
