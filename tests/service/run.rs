@@ -183,3 +183,15 @@ fn a_chain_is_picked_from_a_file_of_many_underlyings() {
     assert!(picked.status.success(), "{}", text(&picked.stderr));
     assert!(picked.stdout == alone.stdout);
 }
+
+#[test]
+fn a_pipe_past_the_service_s_limit_is_answered_whole() {
+    let row = format!("{}{{\"strike\":90}}\n", " ".repeat(1 << 19));
+    let query = ["type=put", "spot=100", "expiry=1", "volatility=0.2", "rate=0.04"];
+    let input = row.repeat(130) + "{\"strike\":-1}\n";
+    let output = run(&[&["price", "-"], &query[..]].concat(), &input);
+    let lines = String::from_utf8(output.stdout).unwrap();
+    let rows: Vec<Value> = lines.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    assert_eq!(rows.iter().filter(|row| row["price"].is_f64()).count(), 130);
+    assert_eq!((rows.len(), &rows[130]["error"]["line"]), (131, &json!(131)));
+}

@@ -4,6 +4,7 @@ mod destination;
 mod healthcheck;
 mod run;
 mod serve;
+mod source;
 
 use std::error::Error;
 use std::io::Write;

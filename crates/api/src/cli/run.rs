@@ -1,8 +1,7 @@
 //! `pricing-api run`: a file answered as its route answers it, on all cores and with no deadline.
 
 use std::error::Error;
-use std::fs::File;
-use std::io::{self, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -10,12 +9,14 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use pricing_core::Cancel;
-use pricing_io::formats::{gzip, text};
+use pricing_io::batch::Parts;
+use pricing_io::formats::text;
 use pricing_io::listed::{Context, Counts};
-use pricing_io::{Batch, Endpoint, Envelope, Format, Threads, chain, portfolio};
+use pricing_io::{Batch, Endpoint, Envelope, Format, MIB, Threads, chain, portfolio};
 use serde_json::{Map, Value};
 
 use super::destination::Destination;
+use super::source::{Source, read};
 use crate::settings::Settings;
 
 const EXTENSIONS: [(&str, Format); 5] = [
@@ -25,6 +26,7 @@ const EXTENSIONS: [(&str, Format); 5] = [
     ("jsonl", Format::Ndjson),
     ("xlsx", Format::Xlsx),
 ];
+const PART_BYTES: usize = 16 * MIB;
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -67,7 +69,7 @@ fn parameter(text: &str) -> Result<(String, String), &'static str> {
 impl Run {
     /// Fails if the file is refused, or if any option in it is.
     pub fn run(self, settings: &Settings) -> Outcome<()> {
-        let (envelope, file) = (self.envelope()?, read(&self.file)?);
+        let (envelope, file) = (self.envelope()?, Source::open(&self.file)?);
         let name = self.output().map_or("the answer".into(), Path::to_string_lossy);
         let answer = || -> Outcome<Counts> {
             let mut out = Destination::open(self.output())?;
@@ -94,7 +96,7 @@ impl Run {
 
     fn answer(
         &self,
-        file: Vec<u8>,
+        file: Source,
         envelope: &Envelope,
         workers: &Threads,
         out: &mut impl Write,
@@ -109,15 +111,25 @@ impl Run {
         bar.enable_steady_tick(REDRAW_EVERY);
         let Some(endpoint) = Endpoint::ALL.into_iter().find(|it| it.name() == self.endpoint) else {
             let job = if self.endpoint == "chain" { chain::answer } else { portfolio::answer };
-            let reply = job(file, &context)?;
+            let reply = job(file.whole()?, &context)?;
             return Ok(out.write_all(&reply.bytes).map(|()| reply.counts)?);
         };
-        let batch = Batch::read(endpoint, file, envelope, now)?;
-        bar.set_length(batch.rows() as u64);
-        bar.set_style(ProgressStyle::with_template(
-            "{wide_bar} {human_pos} of {human_len} rows, {eta} left",
-        )?);
-        batch.write_all(&context, &|rows| bar.inc(rows as u64), |bytes| Ok(out.write_all(bytes)?))
+        let style =
+            ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} rows, {eta} left")?;
+        let begin = |rows: usize| {
+            bar.set_length(rows as u64);
+            bar.set_style(style);
+        };
+        let (done, write) =
+            (&|rows| bar.inc(rows as u64), |bytes: &[u8]| Ok(out.write_all(bytes)?));
+        let parts = || Some(Parts::new(endpoint, file.stream()?, PART_BYTES, &context));
+        if let Some((rows, parts)) = parts().and_then(Parts::check).zip(parts()) {
+            begin(rows);
+            return parts.write_all(done, write);
+        }
+        let batch = Batch::read(endpoint, file.whole()?, envelope, now)?;
+        begin(batch.rows());
+        batch.write_all(&context, done, write)
     }
 
     fn output(&self) -> Option<&Path> {
@@ -187,17 +199,4 @@ fn object<'a>(
 fn read_json(path: &Path) -> Outcome<Map<String, Value>> {
     serde_json::from_str(&text::decode(read(path)?, None)?.text)
         .map_err(|error| format!("{} is not a JSON object: {error}", path.display()).into())
-}
-
-/// A file's bytes, inflated if they are gzipped.
-fn read(path: &Path) -> Outcome<Vec<u8>> {
-    let (limit, mut bytes) = (pricing_io::MAX_LOCAL_BYTES, Vec::new());
-    let mut take = |source: &mut dyn Read| source.take(limit as u64 + 1).read_to_end(&mut bytes);
-    if path == "-" {
-        take(&mut io::stdin())
-    } else {
-        File::open(path).and_then(|mut it| take(&mut it))
-    }
-    .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
-    Ok(gzip::open_local(bytes)?)
 }

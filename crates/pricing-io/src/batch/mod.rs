@@ -1,6 +1,7 @@
 //! A batch that has been read, and the answering of its rows.
 
 mod output;
+mod parts;
 #[cfg(test)]
 mod tests;
 
@@ -12,6 +13,7 @@ use jiff::Timestamp;
 use pricing_core::Cancel;
 
 pub use output::{Failure, Output};
+pub use parts::Parts;
 
 use crate::envelope::Envelope;
 use crate::limits::admit_answer;
@@ -26,6 +28,8 @@ pub struct Batch {
     rows: Rows,
     spot: DefaultSpot,
     now: Timestamp,
+    /// If this is a part of a file: the rows and the lines before it.
+    before: (usize, u32),
     pub output: Output,
 }
 
@@ -71,6 +75,7 @@ impl Batch {
             spot: rows.default_spot(|_| false),
             rows,
             now,
+            before: (0, 0),
         })
     }
 
@@ -90,7 +95,7 @@ impl Batch {
         allowance: &mut Allowance,
         out: &mut Vec<u8>,
     ) -> Result<Outcome, TooCostly> {
-        let row = self.rows.row(index);
+        let (row, index) = (self.rows.row(index), self.before.0 + index);
         let written = out.len();
         let answered = catch_unwind(AssertUnwindSafe(|| {
             self.answer(&row, allowance, |answer| self.output.answer(out, index, &row, answer))
@@ -103,7 +108,9 @@ impl Batch {
             [Fault { code: FaultCode::NotAnOption, .. }] => Outcome::NotAnOption,
             _ => Outcome::Failed(problem.code),
         };
-        self.output.failure(out, index, &row, row.place(problem));
+        let mut placed = row.place(problem);
+        placed.problem.line = placed.problem.line.map(|line| line.saturating_add(self.before.1));
+        self.output.failure(out, index, &row, placed);
         Ok(outcome)
     }
 

@@ -1,6 +1,6 @@
 //! Files that come gzipped.
 
-use std::io::Read;
+use std::io::{self, BufRead, Read};
 
 use flate2::bufread::MultiGzDecoder;
 
@@ -29,6 +29,12 @@ pub fn inflate(
         admit(bytes.len())?;
     }
     Ok(bytes)
+}
+
+/// The bytes as they are read, inflated if they are gzipped.
+pub fn inflating<'a>(mut source: impl BufRead + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    let is_gzipped = is_gzipped(source.fill_buf()?);
+    Ok(if is_gzipped { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) })
 }
 
 /// A file of the user's own, inflated if it is gzipped.

@@ -191,6 +191,12 @@ impl Rows {
         Include { volatility: gives("surface"), strike: gives("strike_delta"), ..include }
     }
 
+    /// What the file as a whole has settled for its rows. `None` if it is more than a header and rows that
+    /// stand alone.
+    pub(crate) fn evidence(&self) -> Option<Option<impl PartialEq + use<>>> {
+        self.sheet().map_or(Some(None), |sheet| sheet.evidence().map(Some))
+    }
+
     /// The tables and worksheets of a book that do not count.
     pub fn left_out(&self) -> &[LeftOut] {
         self.sheet().map_or(&[], |sheet| &sheet.left_out)

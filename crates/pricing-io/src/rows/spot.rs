@@ -5,7 +5,7 @@ use crate::refusal::{Fault, FaultCode, shortened};
 use crate::table::key;
 
 /// The shares whose options would take it: all that matters is whether there are two.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct DefaultSpot {
     shares: Vec<String>,
 }

@@ -61,6 +61,12 @@ impl<T: PartialEq + Copy> Evidence<T> {
 }
 
 impl Locale {
+    /// All that bears on the reading of a row.
+    pub fn evidence(&self) -> impl PartialEq + use<> {
+        let doubted = self.votes.iter().flatten().map(|votes| votes.is_for_other());
+        (self.mark, self.order, doubted.collect::<Vec<_>>())
+    }
+
     fn add_number(&mut self, text: &str) {
         let proven = match is_plain(text) {
             true => text.bytes().any(|byte| byte == b'.').then_some(Mark::Point),

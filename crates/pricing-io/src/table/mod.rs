@@ -247,6 +247,18 @@ impl Sheet {
         self.facts.optioned.values().filter(|(_, lacks)| *lacks).map(|(ticker, _)| ticker.as_str())
     }
 
+    /// What the cells show of their marks, dates and units, if the sheet is one table of rows that stand alone.
+    pub fn evidence(&self) -> Option<impl PartialEq + use<>> {
+        let [layout] = &self.layouts[..] else { return None };
+        let below_first = self.grid.records().skip(1);
+        let is_plain = below_first.eq(self
+            .entries
+            .iter()
+            .step_by(layout.views.len().max(1))
+            .map(|it| it.record));
+        (is_plain && !self.rows_depend_on_others()).then(|| self.locale.evidence())
+    }
+
     /// Whether any line has a call and a put.
     pub fn has_two_sides(&self) -> bool {
         self.layouts.iter().any(|layout| layout.views.len() > 1)

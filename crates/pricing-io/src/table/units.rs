@@ -53,6 +53,10 @@ impl Votes {
         self.own += u32::from(is_small);
     }
 
+    pub fn is_for_other(self) -> bool {
+        self.other > 0 && self.other >= self.own
+    }
+
     /// The fault of a row whose number in this column is in doubt. One beyond the range has its own.
     pub fn doubt(
         self,
@@ -64,7 +68,7 @@ impl Votes {
         let (input, number) = (self.other > 0).then(|| unsettled(read, cells, settings))??;
         let is_days = input == Input::Expiry && is_too_large(input, number);
         let is_confirmed = settings.fraction.contains(&key(&layout.columns[read.column].name));
-        if !(is_days || self.other >= self.own)
+        if !(is_days || self.is_for_other())
             || number == 0.0
             || number > *input.range().end()
             || is_confirmed
