@@ -1,4 +1,6 @@
 //! Errors as RFC 9457 problems, and the one table of their codes and statuses.
+//!
+//! A failed row of a file holds the same problem, `status` and all, so the numbers are here.
 
 use std::borrow::Cow;
 use std::fmt;

@@ -16,8 +16,8 @@ const RELATIVE_DRIFT: f64 = 0.5;
 const FORWARD_NOISE: f64 = 1e-3;
 /// The expiries on each side that an expiry leans on.
 const NEIGHBOURS: usize = 3;
-/// With fewer pairs than this, a stale one cannot be outvoted.
-const FEW_PAIRS: usize = 3;
+/// With no more effective pairs than this, a stale one cannot be outvoted.
+const FEW_PAIRS: f64 = 2.0;
 /// So few pairs are overruled if they are this many errors from the neighbours.
 const OVERRULED: f64 = 4.0;
 
@@ -52,7 +52,7 @@ impl FeeCurve {
                 let apart = (own.value - prior.value).abs();
                 if apart <= OVERRULED * prior.error.hypot(own.error) {
                     Estimate::pooled([own, prior]).unwrap_or(own)
-                } else if shortfall.pairs < FEW_PAIRS && others.len() > 1 {
+                } else if shortfall.effective_pairs <= FEW_PAIRS && others.len() > 1 {
                     prior
                 } else {
                     own

@@ -58,6 +58,8 @@ pub(super) struct Parity {
     pub borrow: Estimate,
     /// The change in the borrow cost per unit added to the rate.
     pub per_rate: f64,
+    /// The pairs that would fix the borrow cost as well if all were equally precise.
+    pub effective_pairs: f64,
     /// In order of strike.
     pairs: Vec<Pair>,
 }
@@ -119,7 +121,7 @@ impl Parity {
         pairs.sort_by(|a, b| a.strike().total_cmp(&b.strike()));
         let borrow =
             Estimate { value: (free.forward / forward).ln() / time, error: error / forward / time };
-        Ok(Some(Self { time, borrow, per_rate: 1.0, pairs }))
+        Ok(Some(Self { time, borrow, per_rate: 1.0, effective_pairs: pairs.len() as f64, pairs }))
     }
 
     /// Roughly the total variance at the money.
@@ -156,6 +158,7 @@ impl Parity {
             let deviation = variance.sqrt() / self.time;
             let value = borrow + step.value.max(-0.5 * deviation).min(0.5 * deviation);
             self.borrow = Estimate { value, ..step };
+            self.effective_pairs = Estimate::effective_count(&steps);
             self.per_rate = median(slopes).unwrap_or(1.0);
             let taken = accepted(value) - borrow;
             let changes = self.pairs.iter_mut().zip(&sides);

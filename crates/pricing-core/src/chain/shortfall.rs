@@ -61,7 +61,12 @@ impl Settlement {
     pub fn shortfall(self, parity: &Parity) -> Shortfall {
         let Estimate { value, error } = parity.borrow;
         let amount = Estimate { value: value * self.expiry - self.lag, error: error * self.expiry };
-        Shortfall { settlement: self, amount, pairs: parity.pairs() }
+        Shortfall {
+            settlement: self,
+            amount,
+            pairs: parity.pairs(),
+            effective_pairs: parity.effective_pairs,
+        }
     }
 }
 
@@ -69,8 +74,9 @@ impl Settlement {
 pub(super) struct Shortfall {
     pub settlement: Settlement,
     pub amount: Estimate,
-    /// How many strikes it rests on.
+    /// How many strikes it rests on, and how many when each counts by its precision.
     pub pairs: usize,
+    pub effective_pairs: f64,
 }
 
 impl Shortfall {

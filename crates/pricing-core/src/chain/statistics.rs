@@ -53,7 +53,13 @@ impl Estimate {
         (pooled.value.is_finite() && pooled.error.is_finite()).then_some(pooled)
     }
 
-    /// The same with Cauchy's weights, which halve at `width` errors from the result, starting
+    /// Kish's effective sample size: (Σw)² / Σw², with the precisions as weights.
+    pub fn effective_count(estimates: &[Self]) -> f64 {
+        let sum = |power| estimates.iter().map(|each| each.error.powi(power)).sum::<f64>();
+        sum(-2).powi(2) / sum(-4)
+    }
+
+    /// The pooled mean with Cauchy's weights, which halve at `width` errors from the result, starting
     /// from the weighted median. A tight estimate outweighs wide ones that allow it. If most of the
     /// others contradict it, it counts as no more precise than they are. The error follows the scatter.
     pub fn robust(estimates: &[Self], width: f64) -> Option<Self> {

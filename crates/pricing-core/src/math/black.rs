@@ -1,4 +1,6 @@
 //! Black's (1976) formula on a forward of 1, in log-moneyness k = ln(K/F) and total variance w.
+//!
+//! The inverse is our own because the searches that call it start from a nearby value, which no library takes.
 
 use crate::math::{normal, roots};
 

@@ -135,3 +135,21 @@ fn thin_chains_that_are_hard_to_borrow_price_no_american_under_a_shorter_one() {
         }
     }
 }
+
+#[test]
+fn one_stale_pair_that_only_wide_ones_could_outvote_gives_way_to_the_other_expiries() {
+    let (truth, time) = (weekly(0.0), 70.0 * DAY);
+    let mut quotes = truth.quotes(4);
+    for (strike, half_spread, stale_by) in
+        [(97.0, 2.0, 0.0), (100.0, 0.05, 2.0), (102.0, 2.0, 0.0), (104.0, 2.0, 0.0)]
+    {
+        for (side, shift) in [(Call, 0.0), (Put, stale_by)] {
+            let contract = truth.contract(side, strike, time);
+            let mid = truth.price(&contract) + shift;
+            quotes.push(Quote::new(contract, mid - half_spread, mid + half_spread));
+        }
+    }
+    let fit = truth.fit(&quotes);
+    let forward = fit.expiries.iter().find(|expiry| expiry.time == time).unwrap().forward;
+    assert!((forward - SPOT * (RATE * time).exp()).abs() < 0.1, "{forward}");
+}
