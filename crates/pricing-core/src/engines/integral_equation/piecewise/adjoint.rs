@@ -9,7 +9,7 @@
 //! The cost is that of about one price, however many dividends there are.
 
 use super::collocation::{Equation, interpolated};
-use super::digital::{Black, Digital, Parts, Points};
+use super::digital::{Black, Digital, Parts, Points, Values};
 use super::drop::Drop;
 use super::induction::Induction;
 use super::model::{Line, Payoff, Span, Totals};
@@ -42,8 +42,9 @@ struct Sources {
     weight: Lanes,
 }
 
-/// Eight states at the end of a period, with the price's derivative in the value at each.
-type Weighted = (Lanes, Lanes);
+/// Eight states at the end of a period, with the price's derivative in the value at each, and the value of
+/// holding after the drop if the induction has kept it.
+type Weighted<'a> = (Lanes, Lanes, Option<&'a Values<Lanes>>);
 
 /// The derivatives in one period's parameters.
 #[derive(Default)]
@@ -125,7 +126,7 @@ fn sensitivities(
     };
     let mut weights = [0.0; LANES];
     weights[0] = if model.is_call { (-log_price).exp() } else { 1.0 };
-    let mut states = vec![([log_price; LANES], weights)];
+    let mut states = vec![([log_price; LANES], weights, None)];
     // The rate integrated from valuation, the date at the period's start, and the derivative in the
     // escrow there. At valuation the escrow comes out of the spot.
     let (mut rate, mut date, mut to_escrow) = (0.0, None, -delta);
@@ -154,8 +155,11 @@ fn sensitivities(
             }
             None => all.between_dates += exercised * growth,
         }
-        for index in (0..period.pieces.len()).rev() {
-            all.between_dates += pass.piece(index) * growth;
+        // No path is left if all have been exercised.
+        if !pass.sources.is_empty() {
+            for index in (0..period.pieces.len()).rev() {
+                all.between_dates += pass.piece(index) * growth;
+            }
         }
         pass.sources.append(&mut pass.below_band);
         let (next, at_end) = pass.end();
@@ -199,7 +203,7 @@ struct Pass<'a> {
     below_band: Vec<Sources>,
 }
 
-impl Pass<'_> {
+impl<'a> Pass<'a> {
     /// The kernel's second derivative has heavier tails than the kernel.
     fn for_curvature(&self) -> Window {
         Window {
@@ -222,10 +226,11 @@ impl Pass<'_> {
         let (mut to_cash, mut to_keep, mut to_a, mut to_b) = (0.0, 0.0, 0.0, 0.0);
         let (mut to_discount, mut to_growth) = (0.0, 0.0);
         let parts = if self.only_vega { Parts::Curvatures } else { Parts::All };
-        for (before, weights) in states {
+        for (before, weights, kept) in states.iter().filter(|state| state.1 != [0.0; LANES]) {
             let dropped = drop.across(before);
-            let values =
-                period.solved().sum(&dropped.log_forward, &variance, self.for_curvature(), parts);
+            let values = kept.copied().unwrap_or_else(|| {
+                period.solved().sum(&dropped.log_forward, &variance, self.for_curvature(), parts)
+            });
             let lower = period.held_below.unwrap_or(f64::NEG_INFINITY);
             let unexercised = dropped.log_forward.iter().any(|at| *at < lower).then(|| {
                 period.unexercised().sum(
@@ -259,7 +264,7 @@ impl Pass<'_> {
                 }
             }
             let sources = |weight| Sources { log_forward: dropped.log_forward, variance, weight };
-            self.sources.push(sources(weight));
+            self.sources.extend((weight != [0.0; LANES]).then(|| sources(weight)));
             self.below_band.extend(unexercised.map(|_| sources(weight_below)));
         }
         self.sums.add_payoff(payoff, totals, to_a, to_b);
@@ -378,7 +383,7 @@ impl Pass<'_> {
     }
 
     /// The states at the period's end with their weights, and the probability of exercise there.
-    fn end(&mut self) -> (Vec<Weighted>, f64) {
+    fn end(&mut self) -> (Vec<Weighted<'a>>, f64) {
         let (terminal, mut exercised) = (&self.period.terminal, 0.0);
         let mut states = Vec::with_capacity(1 + terminal.panels.len() * MAX_TERMS / LANES);
         let (mut places, mut weights, mut count, mut lower) =
@@ -402,7 +407,7 @@ impl Pass<'_> {
         if count > 0 {
             let filler = places[0];
             places[count..].fill(filler);
-            states.push((places, weights));
+            states.push((places, weights, None));
         }
         for (panel, _) in &terminal.panels {
             let mut derivatives = [0.0; MAX_TERMS];
@@ -418,7 +423,10 @@ impl Pass<'_> {
             });
             let (nodes, weights) = (panel.nodes(), panel.node_weights(&derivatives));
             let blocks = nodes[..panel.terms].as_chunks().0.iter().zip(weights.as_chunks().0);
-            states.extend(blocks.map(|(nodes, weights)| (*nodes, *weights)));
+            let blocks = blocks.enumerate();
+            states.extend(
+                blocks.map(|(at, (nodes, weights))| (*nodes, *weights, panel.held.get(at))),
+            );
         }
         (states, exercised)
     }

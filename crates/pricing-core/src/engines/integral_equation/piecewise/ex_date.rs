@@ -7,6 +7,7 @@
 
 use std::cell::Cell;
 
+use super::digital::{Parts, Values};
 use super::drop::Drop;
 use super::model::{LOWEST, Line, Payoff, Unresolved};
 use super::opening::NEGLIGIBLE;
@@ -93,7 +94,7 @@ impl Projection<'_> {
         if self.wipes_out {
             places[2..4].copy_from_slice(&LINE_NODES.map(|depth| absorption - depth));
         }
-        let (values, forwards) = self.values(&places);
+        let (values, forwards, _) = self.values(&places);
         let line = Line::through((forwards[0], values[0]), (forwards[1], values[1]));
         let mut terminal = Terminal {
             lines: vec![Linear { to: low.at, line, nodes: Some(nodes) }],
@@ -185,18 +186,23 @@ impl Projection<'_> {
         [low, high, time_value]
     }
 
-    /// The values at eight states if the option is held across the drop, and their F.
-    fn values(&self, log_forward: &Lanes) -> (Lanes, Lanes) {
+    /// The values at eight states if the option is held across the drop, their F, and what holding is
+    /// worth after the drop.
+    fn values(&self, log_forward: &Lanes) -> (Lanes, Lanes, Values<Lanes>) {
         let (later, dropped) = (self.later, self.drop.across(log_forward));
         let variance = [later.totals.variance; LANES];
         let boundary = later.boundary().unwrap_or(f64::NEG_INFINITY);
-        let mut held = [0.0; LANES];
+        let parts = if self.resolution.has_adjoint { Parts::All } else { Parts::Value };
+        let mut after = Values::default();
         if dropped.log_forward.iter().any(|at| *at > boundary) {
-            held = later
-                .solved()
-                .values(&dropped.log_forward, &variance, self.resolution.for_values)
-                .value;
+            after = later.solved().sum(
+                &dropped.log_forward,
+                &variance,
+                self.resolution.for_values,
+                parts,
+            );
         }
+        let mut held = after.value;
         let lower = later.held_below.unwrap_or(f64::NEG_INFINITY);
         if dropped.log_forward.iter().any(|at| *at < lower) {
             let below = later.unexercised().values(
@@ -226,7 +232,7 @@ impl Projection<'_> {
                 self.missed.set(self.missed.get().max(shortfall * self.bounds.probability(*at)));
             }
         }
-        (values, forwards)
+        (values, forwards, after)
     }
 
     /// The panels to try first.
@@ -304,7 +310,8 @@ impl Projection<'_> {
             for (nodes, values) in
                 nodes[..panel.terms].as_chunks().0.iter().zip(values.as_chunks_mut::<LANES>().0)
             {
-                let (held, forwards) = self.values(nodes);
+                let (held, forwards, after) = self.values(nodes);
+                panel.held.extend(self.resolution.has_adjoint.then_some(after));
                 *values = std::array::from_fn(|lane| held[lane] - base.at(forwards[lane]));
             }
             panel.fit(&values);

@@ -193,7 +193,8 @@ impl<'a> Induction<'a> {
         let (bounds, drop) = (self.bounds[index], Drop::new(&later, keep, cash));
         let mut resolution = self.resolution;
         if let Some(level) = resolution.at_first_date.filter(|_| date == Some(0)) {
-            resolution = Resolution::for_price(level);
+            resolution =
+                Resolution { has_adjoint: resolution.has_adjoint, ..Resolution::for_price(level) };
             if let Some(piece) = later.pieces.last_mut() {
                 // Within √series of the boundary, time value is below the series' error.
                 let clearance = bounds.floor - drop.back(piece.boundary.end()).0;

@@ -125,35 +125,44 @@ impl<'a> Piecewise<'a> {
     /// The price and the wanted Greeks or probabilities.
     pub fn at_spot(&mut self, of: Variant, level: u8, wanted: Quantities) -> Option<Solution> {
         let (problem, strike) = (of.problem, of.problem.strike);
+        let has_adjoint = wanted.has_any(Quantities::RISKS | Probability);
         let bumped = of.is_bumped.then(|| Model::new(problem));
         let (model, log_price) =
             (bumped.as_ref().unwrap_or(&self.model), self.log_price(problem.lognormal_spot()));
-        let solved = self.induction(model, log_price, self.for_price(level), |mut induction| {
-            let at_spot = induction.at_spots(&[log_price; LANES])[0];
-            let mut solution = if at_spot.clearance <= 0.0 {
-                Solution::exercised(problem, wanted)
-            } else {
-                let mut held =
-                    Solution::new(at_spot.price * strike, at_spot.delta, at_spot.gamma / strike);
-                held.set(Speed, at_spot.speed / strike / strike);
-                if wanted.has_any(Quantities::RISKS | Probability) {
-                    adjoint::add_to(&mut held, problem, &induction, log_price, wanted);
-                    // A band's lower end is placed well enough for all but the probabilities.
-                    let has_band =
-                        induction.periods.iter().any(|(each, _)| each.held_below.is_some());
-                    if has_band || level < 1 + u8::from(self.edges.gain_can_vanish) {
-                        held.remove(Probability);
+        let solved = self.induction(
+            model,
+            log_price,
+            Resolution { has_adjoint, ..self.for_price(level) },
+            |mut induction| {
+                let at_spot = induction.at_spots(&[log_price; LANES])[0];
+                let mut solution = if at_spot.clearance <= 0.0 {
+                    Solution::exercised(problem, wanted)
+                } else {
+                    let mut held = Solution::new(
+                        at_spot.price * strike,
+                        at_spot.delta,
+                        at_spot.gamma / strike,
+                    );
+                    held.set(Speed, at_spot.speed / strike / strike);
+                    if has_adjoint {
+                        adjoint::add_to(&mut held, problem, &induction, log_price, wanted);
+                        // A band's lower end is placed well enough for all but the probabilities.
+                        let has_band =
+                            induction.periods.iter().any(|(each, _)| each.held_below.is_some());
+                        if has_band || level < 1 + u8::from(self.edges.gain_can_vanish) {
+                            held.remove(Probability);
+                        }
+                        held.allow_for_deep_paths(problem, -LOWEST, problem.expiry);
                     }
-                    held.allow_for_deep_paths(problem, -LOWEST, problem.expiry);
+                    held
+                };
+                induction.add_own_errors(&mut solution, problem, at_spot.clearance);
+                if level >= self.first_certified() {
+                    solution.certified = Quantities::PRICE;
                 }
-                held
-            };
-            induction.add_own_errors(&mut solution, problem, at_spot.clearance);
-            if level >= self.first_certified() {
-                solution.certified = Quantities::PRICE;
-            }
-            solution.price().is_finite().then_some(solution)
-        });
+                solution.price().is_finite().then_some(solution)
+            },
+        );
         if of.is_bumped { solved } else { self.counted(level, solved) }
     }
 

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use super::digital::{Points, Values};
 use crate::math::quadrature::{MAX_ORDER, gauss_legendre};
-use crate::math::vector::{self as v, LANES, Simd, SimdBase, SimdFloat, Vector, vectorized};
+use crate::math::vector::{self as v, LANES, Lanes, Simd, SimdBase, SimdFloat, Vector, vectorized};
 
 /// The most terms in a series. Their number is a multiple of [`LANES`].
 pub const MAX_TERMS: usize = 5 * LANES;
@@ -54,13 +54,15 @@ pub struct Panel {
     half: f64,
     pub terms: usize,
     coefficients: [f64; MAX_TERMS],
+    /// For the adjoint pass: the value of holding just after the drop, at each eight nodes.
+    pub held: Vec<Values<Lanes>>,
 }
 
 impl Panel {
     /// A series that is zero.
     pub fn new(from: f64, to: f64, terms: usize) -> Self {
         let (middle, half) = (0.5 * (from + to), 0.5 * (to - from));
-        Self { from, to, middle, half, terms, coefficients: [0.0; MAX_TERMS] }
+        Self { from, to, middle, half, terms, coefficients: [0.0; MAX_TERMS], held: Vec::new() }
     }
 
     pub fn nodes(&self) -> [f64; MAX_TERMS] {

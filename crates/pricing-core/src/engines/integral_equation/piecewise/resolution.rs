@@ -36,6 +36,8 @@ pub struct Resolution {
     pub for_values: Window,
     /// What the truncated tails and kernels cost at each ex-date.
     pub truncation: f64,
+    /// Whether an adjoint pass follows.
+    pub has_adjoint: bool,
     /// In the adjoint pass, a multiplier is halved where a path's chance of getting to its node is this.
     /// The bias from that levels off as this grows, so the first level has less, to show the second's.
     pub damping: f64,
@@ -64,6 +66,7 @@ impl Resolution {
             for_boundary: window([4.7, 5.0, 5.8, 6.5, 7.0], [2.0, 3.0, 5.0, 8.0, 10.0]),
             for_values: window([5.5, 5.9, 6.3, 6.8, 7.2], [3.0, 4.0, 6.0, 9.0, 11.0]),
             truncation: [1e-7, 1e-8, 1e-9, 1e-10, 3e-11][level],
+            has_adjoint: false,
             damping: [2e-3, 0.02, 2e-3, 5e-4, 2e-4][level],
         }
     }
