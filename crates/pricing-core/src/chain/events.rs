@@ -5,7 +5,8 @@
 //! no such event, so the move is the root of what is left.
 
 use super::smiles::Age;
-use super::statistics::{median, significant_digits};
+use super::statistics::median;
+use crate::math::significant_digits;
 
 /// The intervals on each side that give the rate.
 const NEIGHBOURS: usize = 2;

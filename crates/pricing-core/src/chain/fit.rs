@@ -10,8 +10,9 @@ use super::slice::Slice;
 use super::smile::BlackSmile;
 use super::smiles::{Age, Smiles};
 use super::sorted::{Sorted, check, too_thin};
-use super::statistics::{Estimate, significant_digits};
+use super::statistics::Estimate;
 use super::{ExpiryFit, Fit, Quote, QuoteFit, Status, european, summary, warnings};
+use crate::math::significant_digits;
 use crate::workers::try_map;
 use crate::{
     Accuracy, Error, Event, Market, Pricer, Smile, Surface, SurfaceData, TradingDays, Workers,

@@ -5,7 +5,8 @@ use super::implied::is_plainly_stale;
 use super::parity::Parity;
 use super::shortfall::{self, FIRST_EXPIRIES, Settlement, Shortfall, Step};
 use super::sorted::Sorted;
-use super::statistics::{Estimate, significant_digits};
+use super::statistics::Estimate;
+use crate::math::significant_digits;
 use crate::workers::try_map;
 use crate::{Error, Market, Pricer, TradingDays, Workers};
 

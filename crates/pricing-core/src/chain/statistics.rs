@@ -12,11 +12,6 @@ const NARROW_WIDTH: f64 = 0.3;
 /// Two estimates this many errors apart cannot both be within their bids and asks.
 const CONTRADICTION: f64 = 2.5;
 
-/// Rounds to so many digits, which keeps a saved market short.
-pub(super) fn significant_digits(value: f64, digits: i32) -> f64 {
-    format!("{value:.*e}", digits as usize - 1).parse().unwrap_or(value)
-}
-
 /// The value with half the weight on either side, from `(value, weight)` pairs.
 pub(super) fn weighted_median(values: impl IntoIterator<Item = (f64, f64)>) -> Option<f64> {
     let mut values: Vec<_> = values.into_iter().collect();

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Position, Volatility, VolatilitySource};
 use crate::analytics::implied_volatility_near;
+use crate::math::significant_digits;
 use crate::{
     Contract, Error, Fault, FaultKind, Input, Market, OptionType, Pricer, Warning, WarningKind,
 };
@@ -87,8 +88,9 @@ impl Position {
                 if highest >= least - STALE * self.market.spot {
                     return Ok(zero);
                 }
+                let [price, shown] = [price, least].map(|each| significant_digits(each, 12));
                 let detail = format!(
-                    "The mark {price} is well below {least}, the least that any volatility gives. It is \
+                    "The mark {price} is well below {shown}, the least that any volatility gives. It is \
                      stale, or the spot, the rate or the dividends are wrong. Correct those, or give a \
                      `volatility`."
                 );

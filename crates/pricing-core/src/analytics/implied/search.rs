@@ -3,6 +3,7 @@
 use super::scale;
 use crate::accuracy::{self, Outcome, Want};
 use crate::analytics::answer::overflow;
+use crate::math::significant_digits;
 use crate::models::{hull_white::HullWhite, zero_volatility};
 use crate::problem::Problem;
 use crate::solution::{Estimate, Quantities, Quantity, Settings};
@@ -119,18 +120,18 @@ impl<'a> Search<'a> {
     }
 
     pub fn refuse(&self, kind: FaultKind, bound: f64) -> Error {
-        let quote = self.quote;
+        let [quote, shown] = [self.quote, bound].map(|each| significant_digits(each, 12));
         let detail = match kind {
             FaultKind::PriceBelowMinimum => format!(
-                "The price {quote} is below {bound}, the least that any volatility gives. Check the \
+                "The price {quote} is below {shown}, the least that any volatility gives. Check the \
                  spot, the rate and the dividends."
             ),
             FaultKind::PriceAboveMaximum => format!(
-                "The price {quote} is above {bound}, the most that any accepted volatility gives. \
+                "The price {quote} is above {shown}, the most that any accepted volatility gives. \
                  Check that it is per share."
             ),
             _ => format!(
-                "More than one volatility gives the price {quote}. Only a price above {bound} has \
+                "More than one volatility gives the price {quote}. Only a price above {shown} has \
                  one of its own."
             ),
         };
