@@ -9,8 +9,6 @@ use crate::state::AppState;
 use crate::{server, telemetry};
 
 pub fn serve(settings: Settings) -> Result<(), Box<dyn Error>> {
-    // Freed memory goes back to the system at once, so the process stays near what requests have claimed.
-    mimalloc::option_set(mimalloc::sys::mi_option_purge_delay, 0);
     let load = |path| {
         Keys::load(path)
             .map_err(|error| format!("cannot use the keys in {}: {error}", path.display()))

@@ -21,6 +21,9 @@ const SMALL: usize = 512 << 10;
 const SMALL_RESERVE: usize = 48 * MIB;
 /// The only file with large claims may pass the limit up to this, or a large file could never be served.
 const MOST_ALONE: usize = 400 * MIB;
+/// While more than this is claimed, freed memory goes back to the system at once. That keeps the process near
+/// what is claimed, and makes pricing a twentieth slower.
+const CROWDED: usize = 64 * MIB;
 
 pub struct Memory {
     limit: usize,
@@ -140,11 +143,22 @@ impl Claim {
         let fits = fits(then, own);
         if fits {
             self.file.iter().for_each(|file| file.store(own, Relaxed));
+            if (held.total() > CROWDED) != (then.total() > CROWDED) {
+                give_back_at_once(then.total() > CROWDED);
+            }
             (*held, self.bytes) = (then, bytes);
             self.memory.gauge.set(then.total() as f64);
         }
         fits
     }
+}
+
+/// Otherwise the allocator keeps freed memory for a second.
+fn give_back_at_once(at_once: bool) {
+    if at_once {
+        mimalloc::collect(true);
+    }
+    mimalloc::option_set(mimalloc::sys::mi_option_purge_delay, if at_once { 0 } else { 1000 });
 }
 
 impl Drop for Claim {
