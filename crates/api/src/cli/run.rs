@@ -69,7 +69,12 @@ fn parameter(text: &str) -> Result<(String, String), &'static str> {
 impl Run {
     /// Fails if the file is refused, or if any option in it is.
     pub fn run(self, settings: &Settings) -> Outcome<()> {
-        let (envelope, file) = (self.envelope()?, Source::open(&self.file)?);
+        let envelope = self.envelope()?;
+        // Only a batch can be answered in parts.
+        let file = match self.batch() {
+            Some(_) => Source::open(&self.file)?,
+            None => Source::Held(read(&self.file)?),
+        };
         let name = self.output().map_or("the answer".into(), Path::to_string_lossy);
         let answer = || -> Outcome<Counts> {
             let mut out = Destination::open(self.output())?;
@@ -109,7 +114,7 @@ impl Run {
             .with_style(ProgressStyle::with_template("{spinner} {elapsed}")?)
             .with_finish(ProgressFinish::AndClear);
         bar.enable_steady_tick(REDRAW_EVERY);
-        let Some(endpoint) = Endpoint::ALL.into_iter().find(|it| it.name() == self.endpoint) else {
+        let Some(endpoint) = self.batch() else {
             let job = if self.endpoint == "chain" { chain::answer } else { portfolio::answer };
             let reply = job(file.whole()?, &context)?;
             return Ok(out.write_all(&reply.bytes).map(|()| reply.counts)?);
@@ -130,6 +135,10 @@ impl Run {
         let batch = Batch::read(endpoint, file.whole()?, envelope, now)?;
         begin(batch.rows());
         batch.write_all(&context, done, write)
+    }
+
+    fn batch(&self) -> Option<Endpoint> {
+        Endpoint::ALL.into_iter().find(|it| it.name() == self.endpoint)
     }
 
     fn output(&self) -> Option<&Path> {

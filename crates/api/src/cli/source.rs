@@ -9,9 +9,9 @@ use pricing_io::formats::gzip;
 use pricing_io::{MAX_BYTES, MAX_LOCAL_BYTES};
 
 pub enum Source {
-    /// A file within the service's limit, inflated.
+    /// A file that has been read whole, and inflated.
     Held(Vec<u8>),
-    /// A larger one, or a copy of a pipe that has no name and so is gone with the process.
+    /// One past the service's limit, or a copy of a pipe that has no name and so is gone with the process.
     Large(File),
 }
 
@@ -19,10 +19,7 @@ impl Source {
     pub fn open(path: &Path) -> Result<Self, String> {
         let source = || {
             let is_a_pipe = path == "-" || !path.is_file();
-            let mut stream = match path == "-" {
-                true => gzip::inflating(io::stdin().lock())?,
-                false => gzip::inflating(BufReader::new(File::open(path)?))?,
-            };
+            let mut stream = opened(path)?;
             let mut start = Vec::new();
             if stream.by_ref().take(MAX_BYTES as u64 + 1).read_to_end(&mut start)? <= MAX_BYTES {
                 return Ok(Self::Held(start));
@@ -43,22 +40,31 @@ impl Source {
     }
 
     pub fn whole(self) -> Result<Vec<u8>, Box<dyn Error>> {
-        let mut bytes = Vec::new();
         match self {
-            Self::Held(held) => bytes = held,
-            Self::Large(file) => {
-                from_start(&file)
-                    .and_then(|all| all.take(MAX_LOCAL_BYTES as u64 + 1).read_to_end(&mut bytes))
-                    .map_err(|error| format!("cannot read the file: {error}"))?;
-            }
+            Self::Held(bytes) => Ok(gzip::open_local(bytes)?),
+            Self::Large(file) => to_end(from_start(&file), Path::new("the file")),
         }
-        Ok(gzip::open_local(bytes)?)
     }
 }
 
 /// A file's bytes, inflated if they are gzipped.
 pub fn read(path: &Path) -> Result<Vec<u8>, Box<dyn Error>> {
-    Source::open(path)?.whole()
+    to_end(opened(path), path)
+}
+
+fn to_end(stream: io::Result<impl Read>, name: &Path) -> Result<Vec<u8>, Box<dyn Error>> {
+    let mut bytes = Vec::new();
+    stream
+        .and_then(|all| all.take(MAX_LOCAL_BYTES as u64 + 1).read_to_end(&mut bytes))
+        .map_err(|error| format!("cannot read {}: {error}", name.display()))?;
+    Ok(gzip::open_local(bytes)?)
+}
+
+fn opened(path: &Path) -> io::Result<Box<dyn Read>> {
+    match path == "-" {
+        true => gzip::inflating(io::stdin().lock()),
+        false => gzip::inflating(BufReader::new(File::open(path)?)),
+    }
 }
 
 fn from_start(mut file: &File) -> io::Result<Box<dyn Read + '_>> {
