@@ -74,6 +74,11 @@ pub fn letters(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
+/// Whether the name is among those between the list's spaces.
+pub fn lists(list: &str, name: &str) -> bool {
+    list.split_ascii_whitespace().any(|listed| listed == name)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

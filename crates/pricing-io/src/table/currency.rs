@@ -1,5 +1,7 @@
 //! The currency that a cell, a title or a ticker shows.
 
+use crate::request::names::lists;
+
 const CODES: [&str; 32] = [
     "USD", "EUR", "GBP", "GBX", "CHF", "JPY", "CAD", "AUD", "NZD", "HKD", "SGD", "SEK", "NOK",
     "DKK", "PLN", "CZK", "HUF", "CNY", "CNH", "INR", "KRW", "TWD", "BRL", "MXN", "ZAR", "ILS",
@@ -50,8 +52,5 @@ pub fn named_in(text: &str) -> Option<&'static str> {
 /// That of the exchange after a ticker, as in `SHOP.TO`.
 pub fn of_ticker(ticker: &str) -> Option<&'static str> {
     let (_, exchange) = ticker.rsplit_once('.')?;
-    SUFFIXES
-        .iter()
-        .find(|(all, _)| all.split(' ').any(|each| each == exchange))
-        .map(|(_, code)| *code)
+    SUFFIXES.iter().find(|(all, _)| lists(all, exchange)).map(|(_, code)| *code)
 }

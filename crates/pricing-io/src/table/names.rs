@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 
 use crate::request::fields::{DIVIDENDS, Field, flat_fields};
 pub use crate::request::names::letters as key;
+pub use crate::request::names::lists;
 
 /// No name that means anything is longer.
 pub const LONGEST_NAME: usize = 80;
@@ -338,11 +339,6 @@ pub fn bare(name: &str) -> &str {
     repeated
         .filter(|name| look_up(&key(name)).is_some_and(|it| it.role.has_sides()))
         .unwrap_or(name)
-}
-
-/// Whether the name is among those between the list's spaces.
-pub fn lists(list: &str, name: &str) -> bool {
-    list.split_ascii_whitespace().any(|listed| listed == name)
 }
 
 /// Parts `Vol (%)`, `Vol %` or `vol_pct` into the name and its unit.
