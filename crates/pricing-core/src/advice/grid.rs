@@ -178,6 +178,6 @@ mod tests {
     #[test]
     fn a_kink_between_nodes_gives_bacheliers_formula_to_sixth_order() {
         let [coarse, fine] = [2.0, 4.0].map(error_at);
-        assert!(fine < coarse / 64.0, "{coarse} {fine}");
+        assert!(fine < 5e-5 && fine < coarse / 64.0, "{coarse} {fine}");
     }
 }
